@@ -1,0 +1,5 @@
+"""The error that the user can cure."""
+
+
+class InputError(ValueError):
+    """Bad input or a missing dependency. The message names the cause and, where there is one, the cure."""

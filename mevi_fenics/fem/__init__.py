@@ -1,0 +1,1 @@
+"""DOLFINx and PETSc: meshes, assembled operators, the sparse solver and forward solves."""

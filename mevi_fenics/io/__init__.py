@@ -1,0 +1,1 @@
+"""Case files, data readers, and results on disk."""

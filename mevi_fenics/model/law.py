@@ -1,0 +1,151 @@
+"""A constitutive law in UFL, its unknown parameter fields, and the balance law that it closes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from math import inf, isfinite
+from typing import Any, Literal, get_args
+
+from mevi_fenics.errors import InputError
+
+Prior = Literal["adaptive", "jumps", "smooth", "vague"]
+Kinematics = Literal["strain", "deformation_gradient", "gradient"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An unknown field with one value in each cell.
+
+    Inference works on an unbounded variable: the logarithm of the distance to a single bound, the logit between
+    two bounds, or the value itself when there is none.
+
+    Attributes:
+        name: The keyword that the law receives it by, and its name in the results.
+        initial: The first guess and the prior's median. A law's modulus needs none.
+        lower: Its lower bound.
+        upper: Its upper bound.
+        prior: ``"adaptive"`` learns by evidence both a smooth variation and sharp edges. ``"smooth"`` has no
+            edges. ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
+        spread: The prior's standard deviation about `initial`, on the unbounded variable.
+    """
+
+    name: str
+    _: KW_ONLY
+    initial: float | None = None
+    lower: float = 0.0
+    upper: float = inf
+    prior: Prior = "adaptive"
+    spread: float = 2**0.5
+
+    def __post_init__(self) -> None:
+        if not self.name.isidentifier():
+            raise InputError(f"The parameter name {self.name!r} is not a Python identifier.")
+        if not self.lower < self.upper:
+            raise InputError(f"The bounds of {self.name} are empty: {self.lower} to {self.upper}.")
+        if self.initial is not None and not self.lower < self.initial < self.upper:
+            raise InputError(f"{self.name} starts at {self.initial}, outside its bounds {self.lower} to {self.upper}.")
+        if self.prior not in get_args(Prior):
+            raise InputError(f"Unknown prior {self.prior!r}. The priors are {', '.join(get_args(Prior))}.")
+        if not (isfinite(self.spread) and self.spread > 0):
+            raise InputError(f"The spread of {self.name} must be positive, not {self.spread}.")
+
+    def bounded(self, unbounded: Any, exp: Callable[[Any], Any]) -> Any:
+        """The parameter's value, computed with the `exp` of NumPy, UFL or torch."""
+        if isfinite(self.lower) and isfinite(self.upper):
+            return self.lower + (self.upper - self.lower) / (1 + exp(-unbounded))
+        if isfinite(self.lower):
+            return self.lower + exp(unbounded)
+        return self.upper - exp(-unbounded) if isfinite(self.upper) else unbounded
+
+    def unbounded(self, value: Any, log: Callable[[Any], Any]) -> Any:
+        """The inverse of `bounded`."""
+        if isfinite(self.lower) and isfinite(self.upper):
+            return log((value - self.lower) / (self.upper - value))
+        if isfinite(self.lower):
+            return log(value - self.lower)
+        return -log(self.upper - value) if isfinite(self.upper) else value
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The trusted equation, ``−sign · div(flux) − density · ω² · field = source``.
+
+    The default is the balance of momentum at small strain. Heat conduction is
+    ``Balance("gradient", field="temperature", flux="heat_flux", sign=-1)``.
+
+    Attributes:
+        kinematics: What the law receives. ``"strain"``: the symmetric gradient of a vector field.
+            ``"deformation_gradient"``: I + ∇u, and the law gives the first Piola–Kirchhoff stress.
+            ``"gradient"``: the gradient of a scalar field.
+        field: The measured field's name in the results.
+        flux: The flux's name in the results.
+        sign: 1 if the flux points up the gradient, as stress does; −1 if down, as heat and fluid do.
+    """
+
+    kinematics: Kinematics = "strain"
+    _: KW_ONLY
+    field: str = "displacement"
+    flux: str = "stress"
+    sign: int = 1
+
+    def __post_init__(self) -> None:
+        if self.kinematics not in get_args(Kinematics):
+            raise InputError(f"Unknown kinematics {self.kinematics!r}. Use one of {', '.join(get_args(Kinematics))}.")
+        if self.sign not in (1, -1):
+            raise InputError(f"A balance law's sign is 1 or -1, not {self.sign}.")
+
+    def components(self, gdim: int) -> int:
+        """How many components the field has."""
+        return 1 if self.kinematics == "gradient" else gdim
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    """A closure written in UFL, as a stress or as an energy.
+
+    Either function takes the balance law's kinematic variable, then each parameter by keyword.
+
+    Attributes:
+        stress: Gives the stress, or flux.
+        energy: Gives the energy density, whose derivative is the stress.
+        parameters: The unknown fields. The first is the modulus: it is positive, and model error is measured
+            relative to it.
+        balance: The equation that this law closes.
+        name: Its name in the results.
+        gdim: The dimension that it holds in, or None for any.
+        bulk_ratio: Lamé's first parameter over the shear modulus, if known. A large one switches on the
+            treatment against locking.
+        constants: Fixed values to record with the result.
+    """
+
+    stress: Callable[..., Any] | None = None
+    energy: Callable[..., Any] | None = None
+    parameters: Sequence[Parameter] = (Parameter("youngs_modulus"),)
+    balance: Balance = Balance()
+    name: str = "custom"
+    gdim: int | None = None
+    bulk_ratio: float = 0.0
+    constants: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", tuple(self.parameters))
+        if (self.stress is None) == (self.energy is None):
+            raise InputError("A law takes either a stress or an energy.")
+        names = [p.name for p in self.parameters]
+        if not names or len(set(names)) < len(names):
+            raise InputError(f"A law needs at least one parameter, each with its own name, not {names}.")
+        if self.parameters[0].lower < 0:
+            raise InputError(f"The first parameter, {names[0]}, is the law's modulus and cannot be negative.")
+        for parameter in self.parameters[1:]:
+            if parameter.initial is None:
+                raise InputError(f"The parameter {parameter.name} needs an initial value.")
+
+    def __call__(self, kinematic: Any, **values: Any) -> Any:
+        """The stress as a UFL expression, given the kinematic variable and the parameters' values."""
+        import ufl
+
+        if self.stress is not None:
+            return self.stress(kinematic, **values)
+        assert self.energy is not None
+        variable = ufl.variable(kinematic)
+        stress = self.balance.sign * ufl.diff(self.energy(variable, **values), variable)
+        return ufl.sym(stress) if self.balance.kinematics == "strain" else stress

@@ -1,0 +1,167 @@
+"""The built-in laws. Each is an ordinary `Law`, written as a user would write one."""
+
+from collections.abc import Sequence
+from math import hypot, inf
+from typing import Any
+
+import ufl
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.model.law import Balance, Law, Parameter, Prior
+
+__all__ = [
+    "anisotropic",
+    "antiplane_shear",
+    "isotropic",
+    "neo_hookean",
+    "plane_strain",
+    "plane_stress",
+    "transversely_isotropic",
+]
+
+
+def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
+    """Isotropic linear elasticity of a thick specimen. With `poisson` None, the ratio is an unknown field."""
+    return _linear("plane_strain", 2, poisson, prior)
+
+
+def plane_stress(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
+    """Isotropic linear elasticity of a thin specimen. With `poisson` None, the ratio is an unknown field."""
+    return _linear("plane_stress", 2, poisson, prior)
+
+
+def isotropic(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
+    """Isotropic linear elasticity in 3D. With `poisson` None, the ratio is an unknown field."""
+    return _linear("isotropic", 3, poisson, prior)
+
+
+def transversely_isotropic(
+    poisson: float, direction: Sequence[float], *, thin: bool = False, prior: Prior = "adaptive"
+) -> Law:
+    """An isotropic matrix with fibres along `direction`, in 2D (plane strain, or plane stress if `thin`) or 3D.
+
+    Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus, and the shear
+    modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields.
+    """
+    _check(poisson, thin)
+    length = hypot(*direction)
+    if len(direction) not in (2, 3) or not 0 < length < inf:
+        raise InputError(f"The fibre direction must be a non-zero vector of 2 or 3 numbers, not {list(direction)}.")
+
+    def stress(strain: Any, youngs_modulus: Any, tensile_anisotropy: Any, shear_anisotropy: Any) -> Any:
+        a = ufl.as_vector([float(c) / length for c in direction])
+        along = ufl.dot(a, strain * a) * ufl.outer(a, a)
+        across = 2 * (ufl.sym(ufl.outer(a, strain * a)) - along)
+        extra = tensile_anisotropy * along + shear_anisotropy * across / (1 + poisson)
+        return youngs_modulus * (_hooke(strain, poisson, thin) + extra)
+
+    extras = [Parameter(f"{n}_anisotropy", initial=0, lower=-1, prior=prior) for n in ("tensile", "shear")]
+    return Law(
+        stress=stress,
+        parameters=[Parameter("youngs_modulus", prior=prior), *extras],
+        name="transversely_isotropic",
+        gdim=len(direction),
+        bulk_ratio=_bulk_ratio(poisson, thin),
+        constants={"poisson": poisson, "direction": list(direction), "thin": thin},
+    )
+
+
+def anisotropic(poisson: float, *, thin: bool = False, prior: Prior = "adaptive") -> Law:
+    """Any linear elastic material in 2D: an isotropic one, plus five unknown departures from it.
+
+    Each departure is relative to Young's modulus. ``bulk_excess`` changes the resistance to a change of area.
+    ``coupling_cos`` and ``coupling_sin`` tie area to shear, and turn with twice the material's angle;
+    ``shear_cos`` and ``shear_sin`` make shear depend on direction, and turn with four times that angle.
+    """
+    _check(poisson, thin)
+    names = ("bulk_excess", "coupling_cos", "coupling_sin", "shear_cos", "shear_sin")
+
+    def stress(strain: Any, youngs_modulus: Any, **departures: Any) -> Any:
+        bulk, c2, s2, c4, s4 = (departures[name] for name in names)
+        area, stretch, shear = ufl.tr(strain), strain[0, 0] - strain[1, 1], 2 * strain[0, 1]
+        mean = bulk * area + c2 * stretch + s2 * shear
+        normal = c2 * area + c4 * stretch + s4 * shear
+        skew = s2 * area + s4 * stretch - c4 * shear
+        extra = ufl.as_matrix([[mean + normal, skew], [skew, mean - normal]])
+        return youngs_modulus * (_hooke(strain, poisson, thin) + extra)
+
+    extras = [Parameter(name, initial=0, lower=-inf, prior=prior, spread=0.5) for name in names]
+    return Law(
+        stress=stress,
+        parameters=[Parameter("youngs_modulus", prior=prior), *extras],
+        name="anisotropic",
+        gdim=2,
+        bulk_ratio=_bulk_ratio(poisson, thin),
+        constants={"poisson": poisson, "thin": thin},
+    )
+
+
+def neo_hookean(poisson: float, *, prior: Prior = "adaptive") -> Law:
+    """Finite strain, in plane strain or 3D: ``W = μ/2 (Ī₁ − 3) + K/2 (J − 1)²``.
+
+    Young's modulus and `poisson` are those at small strain, and set μ and K.
+    """
+    _check(poisson, False)
+
+    def energy(F: Any, youngs_modulus: Any) -> Any:
+        J, first = ufl.det(F), ufl.inner(F, F) + (3 - F.ufl_shape[0])
+        shape = (J ** (-2 / 3) * first - 3) / (4 * (1 + poisson))
+        return youngs_modulus * (shape + (J - 1) ** 2 / (6 * (1 - 2 * poisson)))
+
+    return Law(
+        energy=energy,
+        parameters=[Parameter("youngs_modulus", prior=prior)],
+        balance=Balance("deformation_gradient"),
+        name="neo_hookean",
+        bulk_ratio=_bulk_ratio(poisson, False),
+        constants={"poisson": poisson},
+    )
+
+
+def antiplane_shear(poisson: float = 0.5, *, prior: Prior = "adaptive") -> Law:
+    """A slice that moves only across its plane. `poisson` only turns the shear modulus into Young's."""
+    _check(poisson, True)
+    return Law(
+        stress=lambda gradient, youngs_modulus: youngs_modulus / (2 + 2 * poisson) * gradient,
+        parameters=[Parameter("youngs_modulus", prior=prior)],
+        balance=Balance("gradient"),
+        name="antiplane_shear",
+        gdim=2,
+        constants={"poisson": poisson},
+    )
+
+
+def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:
+    thin = name == "plane_stress"
+    parameters = [Parameter("youngs_modulus", prior=prior)]
+    if fixed is None:
+        parameters.append(Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior=prior))
+    else:
+        _check(fixed, thin)
+    return Law(
+        stress=lambda strain, youngs_modulus, poisson=fixed: youngs_modulus * _hooke(strain, poisson, thin),
+        parameters=parameters,
+        name=name,
+        gdim=gdim,
+        bulk_ratio=0.0 if fixed is None else _bulk_ratio(fixed, thin),
+        constants={} if fixed is None else {"poisson": fixed},
+    )
+
+
+def _hooke(strain: Any, poisson: Any, thin: bool) -> Any:
+    """Isotropic stress for a Young's modulus of 1."""
+    trace = poisson / (1 - (1 if thin else 2) * poisson) * ufl.tr(strain)
+    return (strain + trace * ufl.Identity(strain.ufl_shape[0])) / (1 + poisson)
+
+
+def _bulk_ratio(poisson: float, thin: bool) -> float:
+    return 2 * poisson / (1 - (1 if thin else 2) * poisson)
+
+
+def _check(poisson: float, half_allowed: bool) -> None:
+    if poisson is None:
+        raise InputError("This law needs a fixed Poisson ratio.")
+    if poisson == 0.5 and not half_allowed:
+        raise InputError("A Poisson ratio of 0.5 makes this law infinitely stiff. Use 0.4999 for incompressible tissue.")
+    if not -1 < poisson <= 0.5:
+        raise InputError(f"A Poisson ratio of {poisson} is impossible: it lies between -1 and 0.5.")

@@ -1,0 +1,82 @@
+"""Measured values at points."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelGrid:
+    """The image that observations came from, so that results can go back onto it.
+
+    Attributes:
+        shape: Voxels along the image's three axes.
+        affine: 4×4, from voxel indices to the image's world coordinates.
+        to_points: (gdim + 1)×4, from homogeneous voxel indices to homogeneous coordinates of the observations.
+    """
+
+    shape: tuple[int, ...]
+    affine: np.ndarray
+    to_points: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Displacements, or another field, measured at points in any order.
+
+    Rows that hold a NaN or an infinity are dropped and counted.
+
+    Attributes:
+        points: (n, 2) or (n, 3) coordinates in the undeformed specimen.
+        values: (n, k) measured components; complex amplitudes for damped time-harmonic data.
+        components: The axis that each column of `values` lies along. The default is the first k.
+        deviations: (n, k) standard deviations, where the instrument gives them.
+        length_unit: The unit of both points and displacements, ``"px"`` for pixels, or None if unknown.
+        dropped: How many points were left out, by reason.
+        warnings: What a user should know about these data. They are carried into the result.
+        grid: The image that they came from, if any.
+    """
+
+    points: np.ndarray
+    values: np.ndarray
+    _: KW_ONLY
+    components: tuple[int, ...] = ()
+    deviations: np.ndarray | None = None
+    length_unit: str | None = None
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    grid: VoxelGrid | None = None
+
+    def __post_init__(self) -> None:
+        points = np.array(self.points, dtype=float)
+        values = np.array(self.values, dtype=complex if np.iscomplexobj(self.values) else float)
+        values = values[:, None] if values.ndim == 1 else values
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise InputError(f"Points must have shape (n, 2) or (n, 3), not {points.shape}.")
+        if values.ndim != 2 or len(values) != len(points):
+            raise InputError(f"There are {len(points)} points, but the values have shape {values.shape}.")
+        components = tuple(self.components) or tuple(range(values.shape[1]))
+        if len(set(components)) != values.shape[1] or not set(components) <= {0, 1, 2}:
+            raise InputError(f"Components {components} must name one axis (0, 1 or 2) for each column of the values.")
+        keep = np.isfinite(points).all(1) & np.isfinite(values).all(1)
+        dropped = dict(self.dropped)
+        if not keep.all():
+            dropped["not a number"] = dropped.get("not a number", 0) + int((~keep).sum())
+        settled = {"points": points[keep], "values": values[keep], "components": components, "dropped": dropped}
+        if self.deviations is not None:
+            settled["deviations"] = _deviations(self.deviations, keep, values.shape[1])
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+
+
+def _deviations(given: np.ndarray, keep: np.ndarray, columns: int) -> np.ndarray:
+    deviations = np.asarray(given, dtype=float)
+    if deviations.shape not in ((len(keep),), (len(keep), 1), (len(keep), columns)):
+        raise InputError(f"Deviations must have shape {(len(keep), columns)}, not {deviations.shape}.")
+    deviations = np.broadcast_to(deviations.reshape(len(keep), -1), (len(keep), columns))[keep]
+    if not (np.isfinite(deviations) & (deviations > 0)).all():
+        raise InputError("Every per-point deviation must be a positive number.")
+    return deviations

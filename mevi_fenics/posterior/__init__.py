@@ -1,0 +1,1 @@
+"""What is learned: fields, intervals, regions and verdicts."""

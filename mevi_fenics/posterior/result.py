@@ -1,0 +1,130 @@
+"""A finished inference as plain data: all that is stored, drawn and loaded back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.model.observations import VoxelGrid
+
+SUPPORTED, UNDETERMINED, VIOLATED = 0, 1, 2
+VERDICTS = ("supported", "undetermined", "violated")
+
+
+@dataclass(kw_only=True)
+class Region:
+    """A connected patch where the law needed help.
+
+    Attributes:
+        verdict: ``"violated"`` or ``"undetermined"``.
+        log_bayes_factor: The evidence against "the law holds here".
+        size: Its area or volume.
+        centre: Its centroid.
+        relative_stress_error: The norm of the stress that the law misses, over that of the stress.
+        cause: The likeliest cause, or ``"unexplained"``.
+        direction: The unit vector of the stiff axis or along the crack, for causes that have one.
+        cause_scores: How well each cause that was weighed accounts for the region, from 0 to 1.
+    """
+
+    verdict: str
+    log_bayes_factor: float
+    size: float
+    centre: list[float]
+    relative_stress_error: float
+    cause: str = "unexplained"
+    direction: list[float] | None = None
+    cause_scores: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Summary:
+    """The content of ``summary.json``.
+
+    Attributes:
+        engine: ``"newton"`` or ``"svi"``.
+        converged: Whether the engine met its convergence test.
+        parameters: The names of the law's fields; the first is the modulus.
+        field_name: The measured field's name, such as ``"displacement"``.
+        flux_name: The flux's name, such as ``"stress"``.
+        modulus_unit: The unit of the modulus and the stresses, or ``"relative"``.
+        length_unit: The unit of coordinates and displacements, if known.
+        regions: Strongest first. The cell field ``region`` holds their numbers from 1, and 0 elsewhere.
+        shares: The share of the specimen under each verdict.
+        fails_everywhere: Whether the law is off throughout the specimen.
+        floor: The relative stress error left everywhere, discretisation error included.
+        tolerance: The relative stress error that ``supported`` rules out.
+        patch_size: The diameter of the patch over which it does so.
+        log_evidence: Comparable between laws on the same data and mesh; None if the engine gives none.
+        experiments: For each, ``points`` used, ``dropped`` by reason, ``outliers``, ``noise`` by component,
+            ``noise_correlation`` between neighbours by component, and whether ``noise_learned``.
+        history: Convergence traces by name. ``step`` is their abscissa.
+        settings: As resolved.
+        warnings: In plain words.
+        timings: Seconds, by stage.
+        versions: By package.
+        seed: Of the random draws.
+    """
+
+    engine: str
+    converged: bool
+    parameters: list[str]
+    field_name: str
+    flux_name: str
+    modulus_unit: str
+    length_unit: str | None
+    regions: list[Region]
+    shares: dict[str, float]
+    fails_everywhere: bool
+    floor: float
+    tolerance: float
+    patch_size: float
+    log_evidence: float | None
+    experiments: list[dict[str, Any]]
+    history: dict[str, list[float]]
+    settings: dict[str, Any]
+    warnings: list[str]
+    timings: dict[str, float]
+    versions: dict[str, str]
+    seed: int
+
+
+@dataclass(kw_only=True, eq=False)
+class Misfit:
+    """One experiment's data beside the fit. `measured` and `fitted` are (n, k), and may be complex."""
+
+    points: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+    outlier: np.ndarray
+
+
+@dataclass(kw_only=True, eq=False)
+class Result:
+    """Fields on a mesh, and their summary.
+
+    Attributes:
+        points: (vertices, gdim) coordinates.
+        cells: (cells, corners) vertex numbers. Corners are in DOLFINx's order, which for quadrilaterals and
+            hexahedra is not VTK's.
+        cell_type: ``"triangle"``, ``"quadrilateral"``, ``"tetrahedron"`` or ``"hexahedron"``.
+        cell_data: Fields of shape (cells,), (cells, gdim) or (cells, gdim, gdim). Each parameter has ``NAME``,
+            ``NAME_lower`` and ``NAME_upper``. Then ``constitutive_precision``, ``verdict``, ``region``,
+            ``relative_stress_error``, ``detectable_error``, and the fluxes ``stress``, ``stress_constitutive``,
+            each with a ``_width``. Imaginary parts add ``_imag``, and later experiments ``_2``, ``_3``, ...
+        point_data: ``displacement`` and ``displacement_width``, of shape (vertices,) or (vertices, gdim), with
+            the same suffixes.
+        arrays: What the file for ParaView has no place for: draws, and the field at every node of each cell.
+        misfits: One for each experiment.
+        summary: Everything that is not a field.
+        grid: The image that the data came from, if any.
+    """
+
+    points: np.ndarray
+    cells: np.ndarray
+    cell_type: str
+    cell_data: dict[str, np.ndarray]
+    point_data: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray]
+    misfits: list[Misfit]
+    summary: Summary
+    grid: VoxelGrid | None = None

@@ -1,0 +1,1 @@
+"""Results for people: plots, the HTML page and the ParaView script."""

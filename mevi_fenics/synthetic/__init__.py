@@ -1,0 +1,1 @@
+"""Synthetic specimens and their simulated measurements."""
