@@ -162,6 +162,8 @@ def _check(poisson: float, half_allowed: bool) -> None:
     if poisson is None:
         raise InputError("This law needs a fixed Poisson ratio.")
     if poisson == 0.5 and not half_allowed:
-        raise InputError("A Poisson ratio of 0.5 makes this law infinitely stiff. Use 0.4999 for incompressible tissue.")
+        raise InputError(
+            "A Poisson ratio of 0.5 makes this law infinitely stiff. Use 0.4999 for incompressible tissue."
+        )
     if not -1 < poisson <= 0.5:
         raise InputError(f"A Poisson ratio of {poisson} is impossible: it lies between -1 and 0.5.")

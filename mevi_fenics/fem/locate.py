@@ -1,0 +1,87 @@
+"""Finding the cell that holds a point, and sampling fields there."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import scipy.sparse as sp
+from dolfinx import geometry
+
+TOLERANCE = 1e-4
+"""How far outside a cell a point may lie, in cell sizes. Coordinates in text files are rounded."""
+
+
+def locate(msh: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each point inside the mesh to one cell on one rank. Every rank passes all the points.
+
+    DOLFINx's own collision test has absolute tolerances, so it only proposes candidates here.
+
+    Returns:
+        The numbers of this rank's points, their local cells, and their reference coordinates.
+    """
+    tdim, comm = msh.topology.dim, msh.comm
+    owned = np.arange(msh.topology.index_map(tdim).size_local, dtype=np.int32)
+    nodes = msh.geometry.x[msh.geometry.dofmaps[0][owned], :tdim]
+    padding = TOLERANCE * np.ptp(nodes, axis=1).max(initial=0)
+    tree = geometry.bb_tree(msh, tdim, entities=owned, padding=padding)
+    hits = geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - tdim))))
+    point, cell = np.repeat(np.arange(len(points)), np.diff(hits.offsets)), hits.array
+    reference = _pull_back(msh, nodes[cell] - nodes[cell, :1], points[point] - nodes[cell, 0])
+    far = reference.sum(1) if nodes.size and _simplex(msh) else reference.max(1, initial=0)
+    outside = np.maximum(far - 1, -reference.min(1, initial=1))
+    order = np.lexsort((outside, point))
+    best = order[np.unique(point[order], return_index=True)[1]]
+    best = best[outside[best] <= TOLERANCE]
+    owner = np.full(len(points), comm.size)
+    owner[point[best]] = comm.rank
+    comm.Allreduce(MPI.IN_PLACE, owner, MPI.MIN)
+    best = best[owner[point[best]] == comm.rank]
+    return point[best], cell[best], reference[best]
+
+
+def sampling(V: Any, points: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """The matrix from values at all of a Lagrange space's nodes to values at points, whole on every rank.
+
+    Returns:
+        The matrix, with a row that sums to 1 for each point inside the mesh, and the mask of those points.
+    """
+    point, cell, reference = locate(V.mesh, points)
+    nodes = global_nodes(V)[cell]
+    shapes = V.element.basix_element.tabulate(0, reference)[0, :, :, 0] if len(point) else np.empty(nodes.shape)
+    point, nodes, shapes = (np.concatenate(V.mesh.comm.allgather(a)) for a in (point, nodes, shapes))
+    shapes[abs(shapes) < 1e-7] = 0
+    shapes /= shapes.sum(1, keepdims=True)
+    order = np.argsort(point)
+    offsets = np.arange(len(point) + 1) * nodes.shape[1]
+    matrix = sp.csr_array(
+        (shapes[order].ravel(), nodes[order].ravel(), offsets), (len(point), V.dofmap.index_map.size_global)
+    )
+    matrix.eliminate_zeros()
+    return matrix, np.isin(np.arange(len(points)), point)
+
+
+def global_nodes(V: Any) -> np.ndarray:
+    """The global numbers of the nodes of each owned cell."""
+    topology = V.mesh.topology
+    local = V.dofmap.list[: topology.index_map(topology.dim).size_local]
+    return V.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
+
+
+def _simplex(msh: Any) -> bool:
+    return msh.basix_cell() in (basix.CellType.triangle, basix.CellType.tetrahedron)
+
+
+def _pull_back(msh: Any, nodes: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    element = msh.ufl_domain().ufl_coordinate_element().basix_element
+    reference = np.tile(basix.geometry(msh.basix_cell()).mean(0), (len(targets), 1))
+    for _ in range(12 if len(targets) else 0):
+        table = element.tabulate(1, reference)[..., 0].transpose(1, 0, 2) @ nodes
+        step = np.linalg.solve(table[:, 1:].transpose(0, 2, 1), (targets - table[:, 0])[..., None])[..., 0]
+        reference = np.clip(reference + step, -0.25, 1.25)
+        if (_simplex(msh) and element.degree == 1) or abs(step[(abs(reference - 0.5) < 0.7).all(1)]).max(
+            initial=0
+        ) < 1e-9:
+            break
+    return reference
