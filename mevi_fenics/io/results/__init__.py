@@ -1,0 +1,86 @@
+"""Results on disk: written all or nothing, and read back whole. docs/results.md describes the files."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import MappingProxyType
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.results import arrays, destination, summary, swap, vtu
+from mevi_fenics.io.results.destination import check_destination
+from mevi_fenics.io.results.layout import ARRAYS, OVERVIEW, PAGE, PARAVIEW, RESERVED, SUMMARY, VTU, checksum
+from mevi_fenics.posterior.result import Result
+
+__all__ = ["check_destination", "read", "write"]
+
+
+def write(result: Result, folder: str | Path, *, extra: Mapping[str, str] = MappingProxyType({})) -> None:
+    """Store a result in a folder, in place of any earlier one. Under MPI, call it on one rank.
+
+    Other files in the folder are never changed. If one of them has the name of an `extra` file or of a NIfTI map,
+    and other content, ours is numbered: ``case-2.toml``.
+
+    Args:
+        result: What to store.
+        folder: Made if it is missing.
+        extra: More text files, by name. They come and go with the result.
+
+    Raises:
+        InputError: If the folder is unsuitable or the disk is full. An earlier result stays whole.
+    """
+    folder = Path(folder)
+    for name in extra:
+        if not destination.is_plain(name) or name in RESERVED:
+            raise InputError(f"An extra file cannot be called {name!r}. Give it a plain name of its own.")
+    with destination.opened(folder) as earlier:
+        checksums: dict[str, str] = {}
+        for wanted, content in _files(result, extra):
+            if free := destination.free_name(folder, wanted, content, earlier):
+                swap.stage(folder, free, content)
+                checksums[free] = checksum(content)
+        swap.stage(folder, SUMMARY, summary.encode(result.summary, checksums))
+        swap.commit(folder, earlier)
+
+
+def read(folder: str | Path) -> Result:
+    """Load the result that `write` stored in a folder. No code from the files is run.
+
+    Raises:
+        InputError: If there is none, if it is damaged, or if a newer release wrote it.
+    """
+    folder = Path(folder)
+    try:
+        with swap.reading(folder):
+            if not (folder / SUMMARY).is_file():
+                raise InputError(f"There is no result in {folder}. Give the folder that holds {SUMMARY}.")
+            facts, checksums = summary.decode(folder / SUMMARY)
+            if (folder / VTU).exists():
+                _verified(folder / VTU, checksums)
+            return arrays.decode(_verified(folder / ARRAYS, checksums), facts, folder / ARRAYS)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or folder}: {error.strerror}. Copy the result again.") from error
+
+
+def _verified(path: Path, checksums: Mapping[str, str]) -> bytes:
+    content = path.read_bytes()
+    if checksum(content) != checksums.get(path.name):
+        raise InputError(f"{path} is damaged, or is not from the same run as {SUMMARY}. Copy or compute it again.")
+    return content
+
+
+def _files(result: Result, extra: Mapping[str, str]) -> Iterator[tuple[str, bytes]]:
+    """Every file but the summary, one at a time so that only one is in memory."""
+    from mevi_fenics.report import maps, overview, page, panels, paraview
+
+    yield VTU, vtu.encode(result)
+    yield ARRAYS, arrays.encode(result)
+    painter = panels.Panels(result)
+    main = [painter.cells(shown) for shown in maps.main_maps(result)]
+    yield OVERVIEW, overview.overview(result, main)
+    yield PAGE, page.page(result, painter, main)
+    yield PARAVIEW, paraview.script(result, painter.foci[0])
+    if result.grid is not None:
+        from mevi_fenics.io.results import nifti
+
+        yield from nifti.encode(result, result.grid)
+    for name, text in extra.items():
+        yield name, text.encode(errors="surrogateescape")

@@ -1,0 +1,32 @@
+"""Scalar cell fields as NIfTI images, on the voxel grid that the data came from."""
+
+import gzip
+from collections.abc import Iterator
+
+import numpy as np
+from nibabel.nifti1 import Nifti1Image
+
+from mevi_fenics.io.results.layout import FORMAT_VERSION
+from mevi_fenics.model.observations import VoxelGrid
+from mevi_fenics.posterior.result import Result
+from mevi_fenics.report.sampling import on_lattice, values_at
+
+
+def encode(result: Result, grid: VoxelGrid) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content. A voxel has the value of the cell at its centre, or NaN outside the mesh."""
+    gdim = result.points.shape[1]
+    shape = np.array([*grid.shape, 1, 1][:3])
+    steps = grid.to_points[:gdim, :3].T
+    spanned = np.sort(np.argsort(np.linalg.norm(steps, axis=1) * (shape - 0.99))[-gdim:])  # leaves out a slice's normal
+    found = on_lattice(result, grid.to_points[:gdim, 3], steps[spanned], shape[spanned].tolist())
+    cells = np.broadcast_to(found.reshape([n if a in spanned else 1 for a, n in enumerate(shape)]), shape.tolist())
+    summary = result.summary
+    for name, field in result.cell_data.items():
+        if field.ndim > 1 or not name.isidentifier():
+            continue
+        with np.errstate(over="ignore"):
+            image = Nifti1Image(values_at(field, cells).astype(np.float32), grid.affine)
+        unit = f" ({summary.modulus_unit})" if name.startswith(summary.parameters[0]) else ""
+        notice = "" if summary.converged else " not converged:"
+        image.header["descrip"] = f"format_version={FORMAT_VERSION}{notice} {name}{unit}".encode(errors="replace")[:79]
+        yield f"{name}.nii.gz", gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)

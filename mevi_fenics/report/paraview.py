@@ -1,0 +1,37 @@
+"""The script that opens a result in ParaView."""
+
+import numpy as np
+
+from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Result
+from mevi_fenics.report.maps import Map, field_map
+from mevi_fenics.report.scales import colours
+from mevi_fenics.report.templates import render
+
+
+def script(result: Result, through: np.ndarray) -> bytes:
+    """The script's source. A 3D result is sliced `through` a point."""
+    names = (result.summary.parameters[0], "constitutive_precision", "verdict")
+    return render(
+        "paraview.py.j2",
+        maps=[_settings(name, field_map(result, name)) for name in names],
+        verdicts=VERDICTS,
+        violated=VIOLATED,
+        has_violations=bool((result.cell_data["verdict"] == VIOLATED).any()),
+        through=through.tolist() if len(through) == 3 else None,
+        notice="" if result.summary.converged else "Not converged",
+    )
+
+
+def vtk_text(text: str) -> str:
+    """Text that VTK shows as it is. Unescaped, ``$`` starts a formula and ``|`` a table's column."""
+    return text.replace("$", r"\$").replace("|", "¦")
+
+
+def _settings(name: str, shown: Map) -> dict[str, object]:
+    return {
+        "name": name,
+        "title": vtk_text(shown.title),
+        "range": (float(shown.scale.low), float(shown.scale.high)),
+        "log": shown.scale.log,
+        "colours": (colours(shown.ramp, len(shown.ramp)) / 255).round(3).tolist(),
+    }
