@@ -1,0 +1,76 @@
+"""The subcommands and their arguments."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from mevi_fenics import __version__
+from mevi_fenics.cli import ranks
+from mevi_fenics.errors import InputError
+
+_COMMANDS = {
+    "infer": "map the stiffness, and where the law fails, from a case file or a data file",
+    "demo": "write an example's case file and data, then run it",
+    "simulate": "make synthetic data, and their truth, by a forward solve",
+    "inspect": "show what is read from a data file, and what is dropped",
+    "compare": "weigh several laws on the same data",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The arguments. Only the named subcommand gets its flags, which keeps ``mevi --help`` quick."""
+    parser = _Parser(
+        prog="mevi",
+        description="Stiffness from measured displacements, with a map of where the material law fails.",
+        epilog="Exit codes: 0 done, 2 bad input, 3 not converged (results are written and marked), 130 interrupted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mevi_fenics {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        if list(argv[:1]) == [name]:
+            ranks.world()
+            _add_arguments(name, command)
+    given, unknown = parser.parse_known_args(argv)
+    if unknown:
+        from mevi_fenics.io.case.document import suggestion
+
+        command = commands.choices[given.command]
+        if unknown[0].startswith("-"):
+            cure = suggestion(unknown[0].partition("=")[0], (w for w in command.format_help().split() if w[:2] == "--"))
+        else:
+            cure = ' A number and its unit go in quotes, as in "50 Hz".'
+        raise InputError(f"Unknown argument {unknown[0]!r}.{cure} See `{command.prog} --help`.")
+    return given
+
+
+def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
+    from mevi_fenics.cli import flags
+
+    if name == "inspect":
+        parser.add_argument("file", type=Path, help="a data file")
+        parser.add_argument("--json", action="store_true", help="answer in JSON")
+        flags.add(parser, "reading the data")
+        return
+    if name == "demo":
+        from mevi_fenics.synthetic.shipped import NAMES
+
+        parser.add_argument("name", choices=NAMES, help="the example")
+        parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="the folder (default: results/NAME)")
+        flags.add(parser, "inference")
+        return
+    source = "a spec file" if name == "simulate" else "a case file (.toml), whose keys flags replace, or a data file"
+    parser.add_argument("file", type=Path, help=source)
+    parser.add_argument("-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to write to")
+    if name == "compare":
+        parser.add_argument("--law", dest="laws", metavar="LAW", action="append", required=True, help="one of the laws")
+        flags.add(parser, *(group for group in flags.GROUPS if group not in ("the law", "inference")))
+    elif name == "infer":
+        flags.add(parser, *flags.GROUPS)

@@ -1,0 +1,112 @@
+"""Keys of the case file as flags. Their types and help come from the file's own tables."""
+
+import argparse
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from msgspec import inspect
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.case import document, material
+from mevi_fenics.io.case.tables import CaseTables, InferenceTable
+from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
+
+GROUPS = {
+    "the law": ["material.law"],
+    "the material": [f"material.{key}" for key in ("poisson", "direction", "prior", "density", "thickness")],
+    "the experiment": [f"data.{key}" for key in ("frequency", "noise", "force", "force_axis")],
+    "the scale": ["reference.box", "reference.modulus", "output.modulus_unit"],
+    "the mesh": [f"mesh.{key}" for key in ("vertices", "size", "file", "cell", "degree")],
+    "inference": [f"inference.{key}" for key in InferenceTable.__struct_fields__],
+    "reading the data": [f"data.{field.name}" for field in fields(ReadOptions)],
+}
+_RENAMED = {
+    "reference.box": "reference",
+    "reference.modulus": "reference-modulus",
+    "mesh.size": "mesh-size",
+    "mesh.file": "mesh",
+}
+_PATHS = ("mesh.file", *(f"data.{key}" for key in FILE_OPTIONS))
+
+
+def add(parser: argparse.ArgumentParser, *groups: str) -> None:
+    """Give the parser the flags of these groups."""
+    for title in groups:
+        group = parser.add_argument_group(title)
+        for key in GROUPS[title]:
+            types, description = _key(key)
+            if inspect.BoolType in types:
+                form: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+            elif inspect.DictType in types:
+                form = {"nargs": "+", "action": "extend", "metavar": "ROLE=NAME"}
+            elif inspect.ListType in types:
+                form = {"nargs": "+", "metavar": "VALUE"}
+            else:
+                form = {"metavar": "FILE" if key in _PATHS else "VALUE"}
+            group.add_argument(_flag(key), dest=key, help=description.replace("%", "%%"), **form)
+
+
+def tables(given: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """The flags that were given, as the tables of a case file."""
+    found: dict[str, dict[str, Any]] = {}
+    for key, text in vars(given).items():
+        if "." in key and text is not None:
+            table, name = key.split(".")
+            if key in _PATHS:
+                value = str(Path(text).absolute())
+            else:
+                value = law(text) if name == "law" else _value(text, _key(key)[0], _flag(key))
+            found.setdefault(table, {})[name] = value
+    return found
+
+
+def law(name: str) -> str:
+    """A law's name, with the path of a user's file made independent of where the case file lies."""
+    own = material.split_own(name)
+    return f"{Path(own[0]).absolute()}:{own[1]}" if own else name
+
+
+def _flag(key: str) -> str:
+    return "--" + _RENAMED.get(key, key.split(".")[1].replace("_", "-"))
+
+
+def _key(key: str) -> tuple[dict[type, Any], str]:
+    """The types that a key takes, by class, and its description."""
+    table, name = key.split(".")
+    struct = next(document.table_in(f.type) for f in _CASE.fields if f.name == table)
+    assert struct is not None
+    return _types(next(f.type for f in struct.fields if f.name == name)), document.descriptions(struct.cls)[name]
+
+
+def _types(info: inspect.Type) -> dict[type, Any]:
+    return {type(part): part for part in document.alternatives(info)}
+
+
+def _value(given: Any, types: dict[type, Any], flag: str) -> Any:
+    if isinstance(given, str):
+        for kind, number in ((inspect.IntType, int), (inspect.FloatType, float)):
+            if kind in types:
+                with suppress(ValueError):
+                    return number(given)
+        if inspect.StrType not in types and inspect.LiteralType not in types:
+            raise InputError(f"{flag} takes {'whole ' * (inspect.FloatType not in types)}numbers, not {given!r}.")
+    elif inspect.DictType in types:
+        if not all("=" in pair for pair in given):
+            raise InputError(f"{flag} takes pairs, as in {flag} x=X ux=U.")
+        inner = _types(types[inspect.DictType].value_type)
+        return {role: _value(name, inner, flag) for role, name in (pair.split("=", 1) for pair in given)}
+    elif inspect.ListType in types:
+        if len(given) == 1 and inspect.StrType in types:
+            return _value(given[0], types, flag)
+        inner = _types(types[inspect.ListType].item_type)
+        if inspect.ListType in inner:
+            if len(given) not in (4, 6):
+                raise InputError(f"{flag} takes two corners: X0 Y0 X1 Y1, or X0 Y0 Z0 X1 Y1 Z1.")
+            given = [given[: len(given) // 2], given[len(given) // 2 :]]
+        return [_value(each, inner, flag) for each in given]
+    return given
+
+
+_CASE: Any = inspect.type_info(CaseTables)

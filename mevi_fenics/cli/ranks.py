@@ -1,0 +1,62 @@
+"""Running one command on several MPI ranks, or on a machine without MPI."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from mevi_fenics.errors import InputError
+
+_PATIENCE = 10.0
+"""Seconds that a failed rank waits to learn whether the others fail too."""
+
+
+@cache
+def world() -> Any:
+    """A private copy of the world's communicator, or None in a serial run. The first call is collective."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None
+
+
+def is_root() -> bool:
+    """Whether this is the rank that prints and writes."""
+    return world() is None or world().rank == 0
+
+
+def on_root[T](work: Callable[[], T]) -> T:
+    """Do `work` on rank 0, and give every rank its outcome or its `InputError`."""
+    if world() is None:
+        return work()
+    from mpi4py import MPI
+
+    try:
+        outcome: Any = work() if is_root() else None
+    except InputError as error:
+        outcome = error
+    outcome = MPI.COMM_WORLD.bcast(outcome)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def all_failed() -> bool:
+    """Whether every rank has failed, as this one has. The others may be waiting for it, so it never blocks."""
+    if world() is None:
+        return True
+    arrival, deadline = world().Ibarrier(), time.monotonic() + _PATIENCE
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def abort(code: int) -> None:
+    """End every rank of a parallel run."""
+    if world() is not None:
+        from mpi4py import MPI
+
+        MPI.COMM_WORLD.Abort(code)

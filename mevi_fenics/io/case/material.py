@@ -1,0 +1,77 @@
+"""Finds a law by the name that a case file gives it: built in, or defined in the user's Python file."""
+
+import inspect
+import runpy
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.case.document import suggestion
+from mevi_fenics.model.law import Law
+
+VISCOELASTIC = "viscoelastic"
+
+
+def split_own(name: str) -> tuple[str, str] | None:
+    """The file and the variable of a user's law, ``"file.py:name"``; None for a built-in one."""
+    file, _, variable = name.rpartition(":")
+    return (file, variable) if file.endswith(".py") else None
+
+
+def find(name: str, *, gdim: int, thin: bool, folder: Path) -> Law | Callable[..., Law]:
+    """The law of this name, or the function that makes it. A user's file is looked for in `folder`, and is run."""
+    from mevi_fenics.model import laws
+
+    if own := split_own(name):
+        return _own(folder / own[0], own[1])
+    plain = name.strip().lower().replace("-", "_").replace(" ", "_")
+    if plain == VISCOELASTIC:
+        plain = "isotropic" if gdim == 3 else "plane_stress" if thin else "plane_strain"
+    if plain not in laws.__all__:
+        known = sorted(laws.__all__)
+        raise InputError(
+            f"Unknown law {name!r}.{suggestion(plain, known)} The laws are {', '.join(known)}, "
+            'or your own as "file.py:name".'
+        )
+    return getattr(laws, plain)
+
+
+def keywords(maker: Law | Callable[..., Law]) -> dict[str, bool]:
+    """The keys that a law takes, each with whether it needs it."""
+    if isinstance(maker, Law):
+        return {"prior": False}
+    named = [p for p in inspect.signature(maker).parameters.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    return {"prior": False} | {p.name: p.default is p.empty for p in named}
+
+
+def make(name: str, maker: Law | Callable[..., Law], settings: Mapping[str, Any]) -> Law:
+    """The law that `find` found under `name`, with those of the `settings` that it takes."""
+    takes = keywords(maker)
+    for key, needed in takes.items():
+        if needed and key not in settings:
+            raise InputError(f"The law {name} needs the key {key}.")
+    given = {key: None if value == "unknown" else value for key, value in settings.items() if key in takes}
+    takes_prior = not isinstance(maker, Law) and "prior" in inspect.signature(maker).parameters
+    prior = None if takes_prior else given.pop("prior", None)
+    law = maker if isinstance(maker, Law) else maker(**given)
+    if not isinstance(law, Law):
+        raise InputError(f"{name} must return a mevi_fenics.Law, not {type(law).__name__}.")
+    if prior is not None:
+        law = replace(law, parameters=[replace(p, prior=prior) for p in law.parameters])
+    own = split_own(name)
+    return replace(law, name=own[1]) if own and law.name == Law.name else law
+
+
+def _own(file: Path, variable: str) -> Law | Callable[..., Law]:
+    if not file.is_file():
+        raise InputError(f"The law's file {file} does not exist.")
+    try:
+        names = runpy.run_path(str(file))
+    except Exception as error:
+        raise InputError(f"The law's file {file} failed: {type(error).__name__}: {error}") from error
+    if not callable(names.get(variable)):
+        defined = ", ".join(key for key, value in names.items() if isinstance(value, Law)) or "none"
+        raise InputError(f"{file} has no law, or function that makes one, named {variable!r}. Its laws: {defined}.")
+    return names[variable]

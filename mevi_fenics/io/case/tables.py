@@ -1,0 +1,117 @@
+"""The tables and keys of a case file. Their descriptions are the comments in written files and the flags' help."""
+
+import re
+from dataclasses import fields
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, defstruct
+
+from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.model.law import Prior
+
+Quantity = str | float
+Where = str | int | list[str | int]
+Axis = Literal["x", "y", "z"]
+
+
+def about(description: str) -> Meta:
+    """Annotates a key with what it means."""
+    return Meta(description=description)
+
+
+class Table(Struct, frozen=True, kw_only=True):
+    """The base of every table."""
+
+
+class BoundaryTable(Table, kw_only=True):
+    """``[[boundary]]``."""
+
+    where: Annotated[Where, about("a side, a mesh tag, or a list; on the other boundaries the traction is unknown")]
+    traction: Annotated[Quantity | list[Quantity], about('"free", or one for each component, which may be "unknown"')]
+
+
+class _Loading(Table, kw_only=True):
+    file: Annotated[str, about("the measured displacements")]
+    frequency: Annotated[Quantity | None, about('of the vibration, such as "50 Hz"; absent in a static test')] = None
+    noise: Annotated[
+        Quantity | list[Quantity] | None, about("its standard deviation, or one for each component; learned if absent")
+    ] = None
+    force: Annotated[Quantity | None, about("a load cell's reading, positive in tension")] = None
+    force_axis: Annotated[Axis | None, about("the axis that the force acts along")] = None
+
+
+_READING = dict(re.findall(r"^\s+(\w+): (.+?)\.?$", ReadOptions.__doc__ or "", re.MULTILINE))
+DataTable: Any = defstruct(
+    "DataTable",
+    [
+        *((f.name, Annotated[f.type, about(_READING.get(f.name, ""))], None) for f in fields(ReadOptions)),
+        ("boundary", tuple[BoundaryTable, ...], ()),
+    ],
+    bases=(_Loading,),
+    kw_only=True,
+    module=__name__,
+)
+"""``[data]``: one experiment's loading, and every option of the readers."""
+
+
+class LawKeys(Table, kw_only=True):
+    """The keys that choose a law."""
+
+    law: Annotated[str, about('the law under test: a built-in one by name, or your own as "file.py:name"')]
+    poisson: Annotated[float | Literal["unknown"] | None, about('Poisson\'s ratio, or "unknown" to infer it')] = None
+    direction: Annotated[list[float] | None, about("of the fibres, as a vector")] = None
+    thin: Annotated[bool | None, about("plane stress if true, plane strain if false")] = None
+
+
+class MaterialTable(LawKeys, kw_only=True):
+    """``[material]``."""
+
+    prior: Annotated[Prior | None, about("on the modulus: adaptive, smooth, jumps or vague")] = None
+    density: Annotated[Quantity | None, about('needed with a frequency, such as "1000 kg/m^3"')] = None
+    thickness: Annotated[Quantity | None, about("needed with a force in 2D")] = None
+
+
+class MeshTable(Table, kw_only=True):
+    """``[mesh]``."""
+
+    vertices: Annotated[list[int] | None, about("along each axis of a mesh over the bounding box")] = None
+    size: Annotated[Quantity | None, about("of the cells of a mesh that follows the data's outline")] = None
+    file: Annotated[str | None, about("a gmsh or XDMF mesh, in the data's length unit")] = None
+    cell: Annotated[str | None, about("triangle, quadrilateral, tetrahedron or hexahedron")] = None
+    degree: Annotated[int | None, about("of the displacement, 1 or 2")] = None
+
+
+class ReferenceTable(Table, kw_only=True):
+    """``[reference]``."""
+
+    box: Annotated[list[list[float]], about("two opposite corners of a region that sets the modulus's scale")]
+    modulus: Annotated[Quantity | None, about("in that region; if absent it is 1, and the result is relative")] = None
+
+
+class InferenceTable(Table, kw_only=True):
+    """``[inference]``. The keys after `seed` are read by the SVI engine only."""
+
+    engine: Annotated[Literal["newton", "svi"], about("newton, or svi for the paper's algorithm")] = "newton"
+    seed: Annotated[int, Meta(ge=0), about("of the random draws")] = 0
+    device: Annotated[Literal["auto", "cpu", "cuda"] | None, about("for svi: auto, cpu or cuda")] = None
+    preset: Annotated[Literal["default", "paper"] | None, about("for svi: default, or the paper's sizes")] = None
+    start: Annotated[Literal["cold", "newton"] | None, about("for svi: cold, or from a newton result")] = None
+    steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("for svi: the most steps to take")] = None
+
+
+class OutputTable(Table, kw_only=True):
+    """``[output]``."""
+
+    modulus_unit: Annotated[str | None, about("of moduli and stresses in the results")] = None
+
+
+class CaseTables(Table, kw_only=True):
+    """A whole case file."""
+
+    data: Annotated[list[DataTable], Meta(min_length=1)]
+    material: MaterialTable
+    mesh: MeshTable = MeshTable()
+    boundary: tuple[BoundaryTable, ...] = ()
+    reference: ReferenceTable | None = None
+    inference: InferenceTable = InferenceTable()
+    output: OutputTable = OutputTable()
