@@ -54,9 +54,9 @@ def field_map(result: Result, name: str | None = None) -> Map:
             scale = Scale(scale.high / 1e4, scale.high, log=True)
         return Map(label(name), "Low where the law needs help", values, scale, scales.TRUST)
     if name == "detectable_error":
-        return doubt_map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values)
+        return _doubt_map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values)
     if name == "relative_stress_error":
-        return doubt_map(f"{label(summary.flux_name)} error (%)", "The share that the law misses", 100 * values)
+        return _doubt_map(f"{label(summary.flux_name)} error (%)", "The share that the law misses", 100 * values)
     parameter = name.removesuffix("_lower").removesuffix("_upper")
     has_unit = parameter == summary.parameters[0] or name.startswith(summary.flux_name)
     title = label(name) + (f" ({summary.modulus_unit})" if has_unit else "")
@@ -65,13 +65,13 @@ def field_map(result: Result, name: str | None = None) -> Map:
     return Map(title, note, values, Scale.covering(values, trim=_TRIM, least_span=0.2), scales.MATERIAL, hatched)
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def width_map(result: Result, name: str) -> Map:
     """The width of a parameter's 95% interval: relative for the modulus, absolute for the others."""
     width = result.cell_data[f"{name}_upper"] - result.cell_data[f"{name}_lower"]
     if name != result.summary.parameters[0]:
-        return doubt_map(f"{label(name)}: interval", "Width of the 95% interval", width)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return doubt_map("Interval width (%)", "95% interval over the mean", 100 * width / result.cell_data[name])
+        return _doubt_map(f"{label(name)}: interval", "Width of the 95% interval", width)
+    return _doubt_map("Interval width (%)", "95% interval over the mean", 100 * width / result.cell_data[name])
 
 
 def main_maps(result: Result) -> list[Map]:
@@ -88,7 +88,7 @@ def further_maps(result: Result) -> list[Map]:
     return maps
 
 
-def doubt_map(title: str, note: str, values: np.ndarray) -> Map:
+def _doubt_map(title: str, note: str, values: np.ndarray) -> Map:
     """A map of errors or widths, darker where they are larger."""
     return Map(title, note, values, Scale.covering(values, trim=_TRIM, least_span=0.2), scales.DOUBT)
 

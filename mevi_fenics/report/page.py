@@ -8,7 +8,7 @@ import numpy as np
 from mevi_fenics.posterior.result import Misfit, Result
 from mevi_fenics.report import charts, scales, words
 from mevi_fenics.report.drawing import Drawing
-from mevi_fenics.report.maps import doubt_map, further_maps
+from mevi_fenics.report.maps import Map, further_maps
 from mevi_fenics.report.panels import Panels
 from mevi_fenics.report.templates import render
 
@@ -47,7 +47,9 @@ def _experiment(result: Result, panels: Panels, misfit: Misfit, facts: Mapping[s
         rows["RMS residual, without outliers"] = rms.tolist()
         unit = result.summary.length_unit if result.summary.field_name == "displacement" else None
         title = f"{words.label(result.summary.field_name)} misfit" + (f" ({unit})" if unit else "")
-        shown = doubt_map(title, "Distance from data to fit", np.linalg.norm(residuals[usable], axis=1))
+        distance = np.linalg.norm(residuals[usable], axis=1)
+        scale = scales.Scale(0, 3 * float(np.linalg.norm(rms)) or 1)
+        shown = Map(title, "Distance from data to fit", distance, scale, scales.DOUBT)
         standardised = parts[np.tile(usable, repeats)] / np.where(rms > 0, rms, 1)
         pictures = [panels.points(shown, misfit.points[usable]), charts.histogram(standardised, "Residuals")]
     return {"rows": [(words.label(name), value) for name, value in _rows(rows, digits=3)], "pictures": pictures}

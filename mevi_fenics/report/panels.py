@@ -15,8 +15,8 @@ PAGE = 1560  # the width of a row of panels, in pixels
 NUMBERED = 12  # how many regions are numbered on the verdict map
 _LEFT, _RIGHT, _TOP = 76, 24, 72  # a panel's margins
 _THINNEST = 60  # a thinner specimen is stretched to this
-_SHADES = 252  # the palette holds a ramp, and then these four
-_DARK, _LIGHT, _BLANK, _OUTSIDE = range(_SHADES, 256)
+_SHADES = 251  # odd, so that a ramp has a middle; the palette holds a ramp, and then these four
+_DARK, _LIGHT, _BLANK, _OUTSIDE = range(_SHADES, _SHADES + 4)
 _FIXED = bytes.fromhex(INK[1:] + "ffffff" + "e4e6e9" + "ffffff")
 
 
@@ -110,8 +110,7 @@ class Panels:
 def _shades(shown: Map) -> np.ndarray:
     """Each value's place in the palette."""
     position = shown.scale(shown.values)
-    shades = np.round(position * 2) / 2 if shown.is_verdict else position
-    return np.where(np.isnan(position), _BLANK, np.round(shades * (_SHADES - 1))).astype(np.uint8)
+    return np.where(np.isnan(position), _BLANK, np.round(position * (_SHADES - 1))).astype(np.uint8)
 
 
 def _marks(violated: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """The script that opens a result in ParaView."""
 
+from pathlib import Path
+
 import numpy as np
 
 from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Result
@@ -8,11 +10,20 @@ from mevi_fenics.report.scales import colours
 from mevi_fenics.report.templates import render
 
 
-def script(result: Result, through: np.ndarray) -> bytes:
-    """The script's source. A 3D result is sliced `through` a point."""
+def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> bytes:
+    """The script's source.
+
+    Args:
+        result: What it shows.
+        through: The point that a 3D result is sliced through.
+        folder: The last place where it looks for ``result.vtu``.
+        checksum: That file's CRC-32.
+    """
     names = (result.summary.parameters[0], "constitutive_precision", "verdict")
     return render(
         "paraview.py.j2",
+        folder=str(folder.absolute()),
+        checksum=checksum,
         maps=[_settings(name, field_map(result, name)) for name in names],
         verdicts=VERDICTS,
         violated=VIOLATED,
@@ -32,6 +43,7 @@ def _settings(name: str, shown: Map) -> dict[str, object]:
         "name": name,
         "title": vtk_text(shown.title),
         "range": (float(shown.scale.low), float(shown.scale.high)),
+        "ticks": shown.scale.round_values(4),
         "log": shown.scale.log,
         "colours": (colours(shown.ramp, len(shown.ramp)) / 255).round(3).tolist(),
     }

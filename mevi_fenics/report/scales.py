@@ -44,8 +44,8 @@ class Scale:
             return (np.log(clipped) - np.log(self.low)) / (np.log(self.high) - np.log(self.low))
         return (clipped - self.low) / (self.high - self.low)
 
-    def ticks(self, most: int) -> list[tuple[float, str]]:
-        """Up to about `most` round values, as their positions and labels."""
+    def round_values(self, most: int) -> list[float]:
+        """Up to about `most` round values within the range."""
         if not self.log:
             rough = (self.high - self.low) / most
             decade = 10.0 ** floor(log10(rough))
@@ -57,7 +57,11 @@ class Scale:
             multiples = (1, 2, 5) if 3 * span <= most else (1, 3) if 2 * span <= most or span < 2 else (1,)
             powers = range(floor(low), floor(high) + 1, ceil(span / most))
             values = [v for p in powers for m in multiples if self.low <= (v := m * 10.0**p) <= self.high]
-        return [(float(self(value)), _label(value, 1e4 if self.log else 1e6)) for value in values]
+        return values
+
+    def ticks(self, most: int) -> list[tuple[float, str]]:
+        """The round values' positions and labels."""
+        return [(float(self(value)), _label(value, 1e4 if self.log else 1e6)) for value in self.round_values(most)]
 
 
 def _label(value: float, large: float) -> str:

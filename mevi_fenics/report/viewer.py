@@ -40,9 +40,10 @@ def plot(
     through = focus(result)
     surfaces = [grid.slice(normal=axis, origin=through) for axis in "xyz"] if solid else [grid]
 
+    light = {"ambient": 0.55, "diffuse": 0.5} if solid else {"lighting": False}
     plotter = pyvista.Plotter(off_screen=True if screenshot else None)
     for surface in surfaces:
-        plotter.add_mesh(surface, **(_style(shown) | options))
+        plotter.add_mesh(surface, **(_style(shown) | light | options))
         if surface.cell_data["violated"].any():
             violated = surface.extract_cells(np.flatnonzero(surface.cell_data["violated"]))
             edges = violated.extract_feature_edges(feature_edges=False, manifold_edges=False, non_manifold_edges=False)
@@ -53,6 +54,7 @@ def plot(
         plotter.add_mesh(grid.outline(), color=INK)
     else:
         plotter.view_xy()
+    plotter.camera.zoom(0.85)  # clear of the colour bar
     if show:
         plotter.show(screenshot=screenshot or False)
     return plotter
@@ -70,8 +72,8 @@ def _map(result: Result, name: str | None) -> Map:
 
 
 def _style(shown: Map) -> dict[str, Any]:
-    bar = {"title": vtk_text(shown.title), "color": INK, "fmt": "%.3g", "position_x": 0.2, "position_y": 0.02}
-    style = {"scalars": "shown", "lighting": False, "scalar_bar_args": bar}
+    bar = {"title": vtk_text(shown.title) + "\n", "color": INK, "fmt": "%.3g", "position_x": 0.2, "position_y": 0.04}
+    style = {"scalars": "shown", "scalar_bar_args": bar}
     if shown.is_verdict:
         bar["n_labels"] = 0
         return style | {"cmap": list(shown.ramp), "clim": (-0.5, 2.5), "annotations": dict(enumerate(VERDICTS))}

@@ -33,7 +33,7 @@ def write(result: Result, folder: str | Path, *, extra: Mapping[str, str] = Mapp
             raise InputError(f"An extra file cannot be called {name!r}. Give it a plain name of its own.")
     with destination.opened(folder) as earlier:
         checksums: dict[str, str] = {}
-        for wanted, content in _files(result, extra):
+        for wanted, content in _files(result, folder, extra):
             if free := destination.free_name(folder, wanted, content, earlier):
                 swap.stage(folder, free, content)
                 checksums[free] = checksum(content)
@@ -67,17 +67,18 @@ def _verified(path: Path, checksums: Mapping[str, str]) -> bytes:
     return content
 
 
-def _files(result: Result, extra: Mapping[str, str]) -> Iterator[tuple[str, bytes]]:
-    """Every file but the summary, one at a time so that only one is in memory."""
+def _files(result: Result, folder: Path, extra: Mapping[str, str]) -> Iterator[tuple[str, bytes]]:
+    """Every file but the summary, by name."""
     from mevi_fenics.report import maps, overview, page, panels, paraview
 
-    yield VTU, vtu.encode(result)
+    grid = vtu.encode(result)
+    yield VTU, grid
     yield ARRAYS, arrays.encode(result)
     painter = panels.Panels(result)
     main = [painter.cells(shown) for shown in maps.main_maps(result)]
     yield OVERVIEW, overview.overview(result, main)
     yield PAGE, page.page(result, painter, main)
-    yield PARAVIEW, paraview.script(result, painter.foci[0])
+    yield PARAVIEW, paraview.script(result, painter.foci[0], folder, checksum(grid))
     if result.grid is not None:
         from mevi_fenics.io.results import nifti
 

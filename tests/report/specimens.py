@@ -1,0 +1,108 @@
+"""Results made by hand, with a violated disc and fields that are simple functions of position."""
+
+from itertools import permutations, product
+
+import numpy as np
+
+from mevi_fenics.posterior.result import SUPPORTED, UNDETERMINED, VERDICTS, VIOLATED, Misfit, Region, Result, Summary
+
+NAMES = ("youngs_modulus", "displacement", "stress")
+SHAPES = [
+    ("triangle", (12, 8), (30.0, 20.0)),
+    ("quadrilateral", (12, 8), (30.0, 20.0)),
+    ("tetrahedron", (6, 5, 4), (30.0, 20.0, 16.0)),
+    ("hexahedron", (6, 5, 4), (30.0, 20.0, 16.0)),
+]
+AWKWARD = "$\\frac{a|$ <script>alert(1)</script> \"'''&µ"
+
+
+def mesh(cell_type, counts, extent):
+    """A box, with corners in DOLFINx's order. Half of its simplices have a negative orientation."""
+    gdim = len(counts)
+    axes = [np.linspace(0, length, n + 1) for length, n in zip(extent, counts, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, gdim)
+    numbers = np.arange(len(points)).reshape([n + 1 for n in counts])
+    ends = (slice(None, -1), slice(1, None))
+    boxes = np.column_stack([numbers[corner[::-1]].ravel() for corner in product(ends, repeat=gdim)])
+    if cell_type in ("quadrilateral", "hexahedron"):
+        return points, boxes
+    paths = [np.cumsum([0, *steps]) for steps in permutations((1, 2, 4)[:gdim])]
+    return points, boxes[:, paths].reshape(-1, gdim + 1)
+
+
+def specimen(
+    cell_type="triangle", counts=(12, 8), extent=(30.0, 20.0), *, hole=False, violated=True, heat=False, seed=0
+):
+    """The modulus is 1 + x / extent; the disc is centred at 0.65 of the extent, and the hole at 0.25."""
+    rng, extent, gdim = np.random.default_rng(seed), np.array(extent), len(counts)
+    points, cells = mesh(cell_type, counts, extent)
+    if hole:
+        cells = cells[np.linalg.norm(points[cells].mean(1) / extent - 0.25, axis=1) > 0.15]
+    at, n = points[cells].mean(1) / extent, len(cells)
+    disc = (np.linalg.norm(at - 0.65, axis=1) < 0.2) & violated
+    verdict = np.where(disc, VIOLATED, np.where(at[:, 0] < 0.1, UNDETERMINED, SUPPORTED)).astype(np.int8)
+    modulus, field, flux = ("conductivity", "temperature", "heat_flux") if heat else NAMES
+    mean, width = 1 + at[:, 0], 0.02 + 0.05 * at[:, 1] + 0.3 * disc
+    shape = (n, gdim) if heat else (n, gdim, gdim)
+    cell_data = {modulus: mean, f"{modulus}_lower": mean - width, f"{modulus}_upper": mean + width}
+    cell_data |= {"loss_factor": at[:, 1], "loss_factor_lower": at[:, 1] - width, "loss_factor_upper": at[:, 1] + width}
+    cell_data |= {
+        "constitutive_precision": np.where(disc, 10.0, 1e6) * rng.lognormal(size=n),
+        "verdict": verdict,
+        "region": disc.astype(np.int32),
+        "relative_stress_error": np.where(disc, 0.3, 0.002),
+        "detectable_error": np.where(at[:, 0] < 0.05, np.inf, 0.005 / at[:, 0]),
+    }
+    cell_data |= {flux + end: rng.normal(size=shape) for end in ("", "_constitutive", "_width")}
+    values = rng.normal(size=len(points) if heat else points.shape)
+    fitted = values.reshape(len(points), -1)
+    misfit = Misfit(
+        points=points,
+        measured=fitted + 0.01 * rng.normal(size=fitted.shape),
+        fitted=fitted,
+        outlier=np.arange(len(points)) == 3,
+    )
+    region = Region(
+        verdict="violated",
+        log_bayes_factor=5321.0,
+        size=float(disc.mean() * extent.prod()),
+        centre=(0.65 * extent).tolist(),
+        relative_stress_error=0.3,
+        cause="anisotropy",
+        direction=[0.6, 0.8, 0.0][:gdim],
+        cause_scores={"bad data": 0.1, "anisotropy": 0.93},
+    )
+    steps = np.arange(20.0)
+    summary = Summary(
+        engine="newton",
+        converged=True,
+        parameters=[modulus, "loss_factor"],
+        field_name=field,
+        flux_name=flux,
+        modulus_unit="kPa",
+        length_unit="mm",
+        regions=[region] if violated else [],
+        shares={name: float(np.mean(verdict == code)) for code, name in enumerate(VERDICTS)},
+        fails_everywhere=False,
+        floor=0.002,
+        tolerance=0.1,
+        patch_size=3.0,
+        log_evidence=1234.5,
+        experiments=[{"points": len(points), "dropped": {"not a number": 2}, "outliers": 1, "noise": [0.01] * gdim}],
+        history={"step": steps.tolist(), "change": (0.7**steps).tolist(), "log_evidence": (-(0.5**steps)).tolist()},
+        settings={"law": "plane_strain", "mesh": {"degree": 1}, "data": [{"file": "a.csv"}]},
+        warnings=["The data are coarse."],
+        timings={"engine": 1.25},
+        versions={"mevi_fenics": "0.1.0"},
+        seed=seed,
+    )
+    return Result(
+        points=points,
+        cells=cells,
+        cell_type=cell_type,
+        cell_data=cell_data,
+        point_data={field: values, f"{field}_width": abs(values) / 100},
+        arrays={"draws": rng.normal(size=(4, n)).astype(np.float32)},
+        misfits=[misfit],
+        summary=summary,
+    )
