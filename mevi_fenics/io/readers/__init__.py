@@ -1,33 +1,38 @@
-"""Data files in, observations out."""
+"""Data files in, observations out.
+
+`formats` picks a reader by the file's content. Each reader gives `Samples`, which `pipeline` cleans.
+"""
 
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
-from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.model.observations import Observations
 
 
 def read(path: str | PathLike[str], **options: Any) -> Observations:
-    """Read a comma-separated table. The options are the fields of `ReadOptions`."""
-    unit = ReadOptions(**options).length_unit
-    try:
-        with open(path) as file:
-            header = [name.strip().rstrip("]").split(" [") for name in file.readline().split(",")]
-            table = dict(zip((name[0] for name in header), np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    for axis in "xyz":
-        if f"u{axis}_real" in table:
-            table[f"u{axis}"] = table[f"u{axis}_real"] + 1j * table[f"u{axis}_imag"]
-    components = tuple(i for i, axis in enumerate("xyz") if f"u{axis}" in table)
-    if not components or "x" not in table or "y" not in table:
-        raise InputError(f"{path} needs the columns x, y, and ux or uy.")
+    """Read measured displacements from a text table or a MAT, NumPy, HDF5, VTK, XDMF or NIfTI file.
+
+    Args:
+        path: The file. Its format is told from its content, not from its name.
+        **options: The fields of `mevi_fenics.io.readers.options.ReadOptions`, for what the file does not say.
+
+    Returns:
+        Undeformed points and their displacements in one unit, with the dropped points counted by reason.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more than one way.
+    """
+    from mevi_fenics.io.readers import pipeline
+
+    samples = pipeline.load(path, ReadOptions.of(options))
     return Observations(
-        np.column_stack([table[axis] for axis in "xyz" if axis in table]),
-        np.column_stack([table["u" + "xyz"[i]] for i in components]),
-        components=components,
-        length_unit=header[0][1] if len(header[0]) > 1 else unit,
+        samples.points,
+        samples.values,
+        components=samples.components,
+        deviations=samples.deviations,
+        length_unit=samples.point_unit,
+        dropped=samples.dropped,
+        warnings=tuple(samples.warnings),
+        grid=samples.grid,
     )

@@ -1,6 +1,13 @@
 """What a user can tell the readers where a file does not say it."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
 
 FILE_OPTIONS = ("mask", "imaginary_file")  # the options that hold a path
 
@@ -15,8 +22,8 @@ class ReadOptions:
         pixel_size: The size of a pixel, such as "0.025 mm", or one size for each of x, y and z.
         columns: The column, by name or by number from 1, for each role: x, y, z, ux, uy, uz, value, mask.
         variables: The array for each role: points, displacement, or any role of a column.
-        axis_order: A letter for each axis of an array: x, y, z, c (component), t (time offset), n (point).
-        components: The directions to keep, such as "xy" or "z", or those of components that have no names.
+        axis_order: A letter for each axis of an array: x, y, z, n (point), c (component), t (time), p (real, imag).
+        components: The directions to keep, or those of unnamed components, such as "xy"; "ijk" are NIfTI's voxel axes.
         crop: Two opposite corners of the box to keep, in the unit of the result.
         mask: An image file that is non-zero where the data are to be kept.
         thin: Keep one point in this many along each axis.
@@ -40,3 +47,80 @@ class ReadOptions:
     deformed: bool | None = None
     encoding: str | None = None
     decimal_mark: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, (is_valid, expected) in _RULES.items():
+            value = getattr(self, name)
+            if value is not None and not is_valid(value):
+                raise InputError(f"{name} must be {expected}, not {value!r}.")
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "ReadOptions":
+        """The options from keywords, with a suggestion for one that is misspelt."""
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - known:
+            raise InputError(f"{name!r} is not an option of the readers.{suggestion(name, known)}")
+        return cls(**options)
+
+
+def suggestion(name: str, known: list[str]) -> str:
+    """A sentence that offers the nearest of the `known` names, or lists them."""
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(name, known, n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else f" There are: {listing(known)}."
+
+
+def listing(names: list[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    return ", ".join(repr(name[:60]) for name in names[:40]) + (", ..." if len(names) > 40 else "")
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and bool(value.strip())
+
+
+def _are_letters(value: Any, allowed: str) -> bool:
+    return _is_text(value) and len(set(value) & set(allowed)) == len(value)
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _are_sizes(value: Any) -> bool:
+    return _is_text(value) or (isinstance(value, list | tuple) and 1 <= len(value) <= 3 and all(map(_is_text, value)))
+
+
+def _is_box(value: Any) -> bool:
+    try:
+        corners = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        return False
+    return corners.shape in ((2, 2), (2, 3)) and not np.isnan(corners).any()
+
+
+_RULES = {
+    "length_unit": (_is_text, 'a unit such as "mm"'),
+    "displacement_unit": (_is_text, 'a unit such as "um"'),
+    "pixel_size": (_are_sizes, 'a length with its unit, such as "0.025 mm", or one for each axis'),
+    "columns": (
+        lambda value: isinstance(value, dict) and all(_is_text(v) or _is_count(v) for v in value.values()),
+        'a table of roles and columns, by name or by number from 1, such as {x = "east", y = 2}',
+    ),
+    "variables": (
+        lambda value: isinstance(value, dict) and all(map(_is_text, value.values())),
+        'a table of roles and names, such as {points = "P", displacement = "U"}',
+    ),
+    "axis_order": (lambda value: _are_letters(value, "xyznctp"), 'different letters of "xyznctp", such as "cyx"'),
+    "components": (
+        lambda value: _are_letters(value, "xyz") or _are_letters(value, "ijk"),
+        'different letters of "xyz", or of "ijk"',
+    ),
+    "crop": (_is_box, "two opposite corners, such as [[0, 0], [20, 10]]"),
+    "thin": (_is_count, "a whole number from 1"),
+    "deformed": (lambda value: isinstance(value, bool), "true or false"),
+    "encoding": (_is_text, 'a name such as "cp1251"'),
+    "decimal_mark": (lambda value: value in (".", ","), '"." or ","'),
+    **dict.fromkeys(FILE_OPTIONS, (lambda value: isinstance(value, os.PathLike) or _is_text(value), "a file's path")),
+}

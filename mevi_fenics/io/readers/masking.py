@@ -1,0 +1,74 @@
+"""Which voxels or rows belong to the specimen."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import formats
+from mevi_fenics.io.readers.options import ReadOptions, listing
+from mevi_fenics.io.readers.samples import Samples
+
+
+def mark_outside(samples: Samples, options: ReadOptions) -> None:
+    """Mark what lies outside the masks, or else an image's background. No point may have been dropped yet."""
+    inside = samples.mask
+    if inside is not None and "mask" not in {**(options.columns or {}), **(options.variables or {})}:
+        name = samples.used["mask"]
+        if "valid" not in name.lower() and not inside.all():  # programs differ on whether a mask keeps or removes
+            action = "Points where it is zero are dropped" if inside.any() else "It is zero everywhere, and not used"
+            samples.warnings.append(f"{name!r} looks like a mask. {action}.")
+            inside = inside if inside.any() else None
+    if options.mask is not None:
+        try:
+            kept = _from_file(Path(options.mask).expanduser(), samples)
+        except InputError as error:
+            raise InputError(f"The mask {options.mask}: {error}") from None
+        inside = kept if inside is None else inside & kept
+    if inside is not None:
+        samples.failed = {"outside the mask": ~inside, **samples.failed}
+    elif (background := _background(samples)) is not None:
+        samples.failed["zero background"] = background
+        samples.warnings.append("Areas of exact zeros are dropped as background. To keep them, give a mask.")
+
+
+def _from_file(path: Path, samples: Samples) -> np.ndarray:
+    with formats.reading():
+        kind = formats.identify(path)
+        if kind == "table":
+            raise InputError('It is text. Use a NIfTI, NumPy, MAT or HDF5 file, or a column: columns = {mask = "..."}.')
+        if kind == "nifti":
+            from mevi_fenics.io.readers import nifti
+
+            mask, affine, _ = nifti.load(path)
+            if samples.grid is not None and not _same_place(affine, samples.grid.affine):
+                raise InputError("Its affine is not that of the data. Resample it onto the data's voxels.")
+        else:
+            found = formats.load(path, kind)
+            arrays = [array for name, array in found.arrays.items() if len(found.arrays) == 1 or "mask" in name.lower()]
+            if len(arrays) != 1:
+                raise InputError(f"It must hold one array, or one called mask, not {listing(found.listed())}.")
+            mask = arrays[0]
+    shape = samples.shape or (len(samples.points),)
+    if mask.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise InputError(f"It has shape {mask.shape}, but the data have shape {shape}. Make it on the same grid.")
+    return np.nan_to_num(mask).ravel() != 0
+
+
+def _same_place(affine: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two affines agree to a small part of a voxel."""
+    return bool(np.allclose(affine, other, rtol=1e-6, atol=1e-3 * np.abs(affine[:3, :3]).max()))
+
+
+def _background(samples: Samples) -> np.ndarray | None:
+    """An image's exact zeros, if they fill an area: a line or a face of them is a clamped boundary."""
+    shape = tuple(size for size in samples.shape or () if size > 1)
+    zero = ~samples.values.any(axis=1)
+    if len(shape) < 2 or zero.all():
+        return None
+    for failed in samples.failed.values():
+        zero &= ~failed
+    filled = zero.reshape(shape)
+    for _ in shape:
+        filled = np.moveaxis(filled[1:] & filled[:-1], 0, -1)
+    return zero if filled.any() else None

@@ -1,0 +1,122 @@
+"""NIfTI images from MR elastography."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import axes, limits
+from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.readers.plane import turn_onto
+from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.model.observations import VoxelGrid
+
+_UNITS = {1: "m", 2: "mm", 3: "um"}
+
+
+def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
+    """The voxels, with at least three axes; the affine; and the header."""
+    with path.open("rb") as raw:
+        is_packed = raw.read(2) == b"\x1f\x8b"
+    with (gzip.open if is_packed else open)(path, "rb") as file:
+        head = file.read(348)
+        file.seek(0)
+        image: Any
+        if head[344:] == b"ni1\0" or head[4:8] == b"ni2\0":  # a header, with its voxels in an .img file
+            image = nibabel.load(path)
+        else:
+            image = (nibabel.Nifti2Image if head[4:7] == b"n+2" else nibabel.Nifti1Image).from_stream(file)
+        limits.check_shape(image.shape)
+        voxels = np.array(image.dataobj)
+    return voxels.reshape(voxels.shape + (1,) * (3 - voxels.ndim)), image.affine, image.header
+
+
+def read(path: Path, options: ReadOptions) -> Samples:
+    """One sample for each voxel, at its world coordinates. A single slice gives coordinates in its plane."""
+    voxels, written, header = load(path)
+    shape, warnings = voxels.shape[:3], list[str]()
+    voxels = voxels.reshape(*shape, *(size for size in voxels.shape[3:] if size > 1))
+    values = axes.by_point(voxels, "xyz" + _further_axes(voxels, header, options.axis_order, warnings))
+    if not np.isfinite(written).all() or np.linalg.matrix_rank(written[:3, :3]) < 3:
+        raise InputError("The image's affine gives its voxels no volume. Correct the sform or qform in its header.")
+    is_placed = header["sform_code"] or header["qform_code"]  # if not, the standard only scales the indices
+    affine = written if is_placed else np.diag([*np.linalg.norm(written[:3, :3], axis=0), 1.0])
+    frame = _frame(shape, affine)
+    to_points = np.vstack([(frame @ affine[:3])[: 2 if 1 in shape else 3], [0, 0, 0, 1]])
+    points = np.indices(shape).reshape(3, -1).T @ to_points[:-1, :3].T + to_points[:-1, 3]
+    values, components = _vectors(values, frame, affine, options.components, warnings)
+    return Samples(
+        points=points,
+        values=values,
+        components=components,
+        point_unit=_UNITS.get(int(header["xyzt_units"]) % 8),
+        shape=shape,
+        grid=VoxelGrid(shape, written, to_points),
+        format="NIfTI",
+        warnings=warnings,
+    )
+
+
+def _further_axes(voxels: np.ndarray, header: Any, order: str | None, warnings: list[str]) -> str:
+    """The letters of the axes after the three of space."""
+    sizes = voxels.shape[3:]
+    if order is not None:
+        further = order.removeprefix(axes.spatial(order))
+        if axes.spatial(order) not in ("", "xy", "xyz") or axes.spatial(further) or len(further) != len(sizes):
+            raise InputError(f'axis_order must be "xyz" and then c, t or p for each of the further axes {sizes}.')
+        return further
+    is_vector = header["intent_code"] in (1006, 1007) or header["dim"][4] == 1
+    is_complex = np.iscomplexobj(voxels)
+    if not sizes or (len(sizes) == 1 and sizes[0] <= 3 and (is_vector or is_complex)):
+        return "c" * len(sizes)
+    if sizes == (3,):
+        warnings.append('The fourth axis is taken as three components. For time offsets, set axis_order = "xyzt".')
+        return "c"
+    if not is_complex and max(sizes) > 3 and (len(sizes) == 1 or (len(sizes) == 2 and min(sizes) <= 3)):
+        warnings.append(f"The {max(sizes)} time offsets are taken to cover one period evenly; axis_order confirms it.")
+        return "".join("t" if size > 3 else "c" for size in sizes)
+    raise InputError(
+        f"The image has shape {voxels.shape}. Say what its further axes are with axis_order: c for components, t for "
+        'time offsets, p for real and imaginary parts, as in "xyzp" or "xyztc".'
+    )
+
+
+def _frame(shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
+    """The axes of the result as rows: the world's, or for a slice the nearest ones that have x and y in its plane."""
+    if 1 not in shape:
+        return np.eye(3)
+    if shape.count(1) > 1:
+        raise InputError(f"The image has shape {shape}, so it is a line and not a slice or a volume.")
+    normal = np.cross(*(affine[:3, axis] for axis in range(3) if shape[axis] > 1))
+    across = int(np.abs(normal).argmax())
+    return turn_onto(normal, across)[[*(axis for axis in range(3) if axis != across), across]]
+
+
+def _vectors(
+    values: np.ndarray, frame: np.ndarray, affine: np.ndarray, letters: str | None, warnings: list[str]
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The components along the axes of the result, and those axes."""
+    count = values.shape[1]
+    voxel_axes = frame @ (affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
+    if letters is None and count == 1:
+        warnings.append("The one component is taken along z, which is across a slice. Otherwise set components.")
+        letters = "z"
+    elif letters is None and not np.allclose(
+        voxel_axes[:, :count], (frame if count == 3 else np.eye(3))[:, :count], atol=1e-4
+    ):
+        warnings.append(
+            "The voxel axes are not the world's. The components are taken along the world's: set components to "
+            f'"{"xyz"[:count]}" to confirm it, or to "{"ijk"[:count]}" if they follow the voxel axes.'
+        )
+    stored = axes.directions(count, letters)
+    names = "ijk" if stored[0] in "ijk" else "xyz"
+    basis = voxel_axes if names == "ijk" else frame if count == 3 else np.eye(3)
+    values = values @ basis[:, [names.index(letter) for letter in stored]].T
+    wanted = [names.index(letter) for letter in letters or stored]
+    kept = np.flatnonzero(np.abs(basis[:, wanted]).max(axis=1) > 1e-4) if names == "ijk" else np.sort(wanted)
+    if len(kept) != len(wanted):
+        raise InputError(f"The voxel axes {letters!r} are oblique to the coordinates. Give all three components.")
+    return values[:, kept], tuple(kept.tolist())

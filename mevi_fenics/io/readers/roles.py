@@ -1,0 +1,96 @@
+"""Which column or array plays which role: what the user names first, then what the names say."""
+
+from collections.abc import Mapping
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers.names import PARTS, Label, without_unit
+from mevi_fenics.io.readers.options import listing, suggestion
+
+AXES = ("x", "y", "z")
+MEASURED = ("ux", "uy", "uz", "displacement", "value")
+_ROLES = (*AXES, "mask", *MEASURED, *(f"{role}_{part}" for role in MEASURED for part in PARTS))
+
+
+def quantity(role: str) -> str:
+    """A role without its part: ``"ux"`` for ``"ux_imag"``."""
+    return role.partition("_")[0]
+
+
+def is_measurement(role: str) -> bool:
+    """Whether a role holds measured values themselves, rather than something that goes with them."""
+    return quantity(role) in MEASURED and role.partition("_")[2] in ("", "real", "amplitude")
+
+
+def chosen(names: list[str], given: Mapping[str, str | int] | None, key: str) -> dict[str, int]:
+    """The index of each name that the user gave under the option `key`, by role."""
+    known = [*_ROLES, "points"] if key == "variables" else list(_ROLES)
+    roles: dict[str, int] = {}
+    for role, name in (given or {}).items():
+        if role not in known:
+            raise InputError(f"{key}: {role!r} is not a role.{suggestion(role, known)}")
+        index = _find(names, name, key)
+        if index in roles.values():
+            raise InputError(f"{key}: {names[index]!r} is given two roles.")
+        roles[role] = index
+    return roles
+
+
+def assign(names: list[str], labels: list[Label], fixed: Mapping[str, int], key: str) -> dict[str, int]:
+    """Complete the `fixed` roles from the labels.
+
+    Fixing both x and y ends the search for coordinates, and fixing a measurement ends that for measurements.
+    """
+    closed: set[str] = set()
+    if "points" in fixed or {"x", "y"} <= fixed.keys():
+        closed.update(AXES)
+    if any(map(is_measurement, fixed)):
+        closed.update(MEASURED)
+    candidates: dict[str, list[int]] = {}
+    for index, label in enumerate(labels):
+        if (
+            label.role
+            and label.role not in fixed
+            and index not in fixed.values()
+            and quantity(label.role) not in closed
+        ):
+            candidates.setdefault(label.role, []).append(index)
+    if any(is_measurement(role) and quantity(role) != "displacement" for role in candidates if "amplitude" not in role):
+        candidates = {role: found for role, found in candidates.items() if not _is_magnitude(role)}
+    return {**{role: _best(role, found, names, labels, key) for role, found in candidates.items()}, **fixed}
+
+
+def _is_magnitude(role: str) -> bool:
+    """Beside components, a displacement with no direction is their length."""
+    return quantity(role) == "displacement" and role != "displacement_std"
+
+
+def _best(role: str, found: list[int], names: list[str], labels: list[Label], key: str) -> int:
+    top = max(labels[index].rank for index in found)
+    best = [index for index in found if labels[index].rank == top]
+    # X beside x is the material or metric coordinate, beside the spatial or the pixel one.
+    twins = sorted((without_unit(names[index]), index) for index in best)
+    if len(twins) == 2 and len(twins[0][0]) == 1 and twins[0][0].swapcase() == twins[1][0]:
+        return twins[0][1]
+    if len(best) > 1:
+        example = f'"{names[best[0]]}"' if names[best[0]] != names[best[1]] else best[0] + 1
+        raise InputError(
+            f"Each of {listing([names[index] for index in best])} could be {role}. "
+            f"Choose with {key}, as in {key} = {{{role} = {example}, ...}}."
+        )
+    return best[0]
+
+
+def _find(names: list[str], wanted: str | int, key: str) -> int:
+    text = str(wanted).strip()
+    if isinstance(wanted, str):
+        for form in (str, without_unit, lambda name: name.rpartition("/")[2], lambda name: without_unit(name).lower()):
+            matches = [index for index, name in enumerate(names) if form(name) in (text, text.lstrip("/"))]
+            if len(matches) > 1:
+                raise InputError(f"{key}: {len(matches)} are called {text!r}. Give the whole name, or a number.")
+            if matches:
+                return matches[0]
+    if key == "columns" and text.isdecimal():
+        if not 1 <= int(text) <= len(names):
+            raise InputError(f"columns: there is no column {text}. They are numbered from 1 to {len(names)}.")
+        return int(text) - 1
+    raise InputError(f"{key}: nothing is called {text!r}.{suggestion(text, names)}")

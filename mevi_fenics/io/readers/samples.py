@@ -1,0 +1,81 @@
+"""What every format is read into, before units are settled and points are dropped."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mevi_fenics.model.observations import VoxelGrid
+
+
+@dataclass(kw_only=True, eq=False)
+class Samples:
+    """Values at points. The steps that follow a reader change them in place.
+
+    Attributes:
+        points: (n, 2) or (n, 3) coordinates.
+        values: (n, k) measured components.
+        components: The axis of each column of `values`.
+        deviations: (n, k) standard deviations, in the unit of the values.
+        point_unit: The unit of the points, if it is known.
+        value_unit: The unit of the values, if it is known.
+        is_scalar: Whether the values are a field other than displacement, which has no unit of length.
+        is_indexed: Whether the points are only the indices of an array that came without coordinates.
+        deformed: Whether the points are those after deformation, if the file says.
+        shape: The shape of the image whose voxels, in C order, are the points; None for a list of points.
+        grid: Where that image lies in space, if it says.
+        failed: For each reason, the (n,) points that the file marks as not measured.
+        mask: The (n,) points that a mask in the file keeps.
+        unaligned: The values before they were turned into the specimen's plane, if they were.
+        format: The format's name.
+        used: The column or array of each role.
+        dropped: How many points were left out, by reason.
+        warnings: What the user should know.
+    """
+
+    points: np.ndarray
+    values: np.ndarray
+    components: tuple[int, ...]
+    deviations: np.ndarray | None = None
+    point_unit: str | None = None
+    value_unit: str | None = None
+    is_scalar: bool = False
+    is_indexed: bool = False
+    deformed: bool | None = None
+    shape: tuple[int, ...] | None = None
+    grid: VoxelGrid | None = None
+    failed: dict[str, np.ndarray] = field(default_factory=dict)
+    mask: np.ndarray | None = None
+    unaligned: np.ndarray | None = None
+    format: str = ""
+    used: dict[str, str] = field(default_factory=dict)
+    dropped: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, rows: np.ndarray, reason: str) -> None:
+        """Leave out the marked rows, and count them."""
+        if not rows.any():
+            return
+        self.dropped[reason] = self.dropped.get(reason, 0) + int(rows.sum())
+        self.failed = {why: marked[~rows] for why, marked in self.failed.items()}
+        for name in ("points", "values", "deviations", "mask", "unaligned"):
+            if (array := getattr(self, name)) is not None:
+                setattr(self, name, array[~rows])
+
+    def keep_components(self, components: tuple[int, ...]) -> None:
+        """Keep only the columns along these axes, in this order."""
+        columns = [self.components.index(axis) for axis in components]
+        self.values, self.components = self.values[:, columns], components
+        if self.deviations is not None:
+            self.deviations = self.deviations[:, columns]
+
+    def scale_points(self, factors: np.ndarray) -> None:
+        """Multiply each coordinate by its factor."""
+        self.points = self.points * factors
+        if self.grid is not None:
+            self.grid = replace(self.grid, to_points=np.append(factors, 1)[:, None] * self.grid.to_points)
+
+    def scale_values(self, factors: np.ndarray | float) -> None:
+        """Multiply each component, and its deviation, by its factor."""
+        self.values = self.values * factors
+        if self.deviations is not None:
+            self.deviations = self.deviations * factors

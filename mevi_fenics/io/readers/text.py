@@ -1,0 +1,57 @@
+"""From bytes to text with plain line ends, spaces and signs."""
+
+import codecs
+
+from mevi_fenics.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PLAIN = {"\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "−": "-", "–": "-", "“": '"', "”": '"'}
+_PLAIN |= dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
+_CONTROL = bytes([*range(9), *range(14, 26), *range(28, 31)])
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file that starts with these bytes can be text."""
+    encoding = _marked(head)
+    head = head.decode(encoding, "ignore").encode() if encoding else head
+    return len(head.translate(None, _CONTROL)) >= 0.99 * len(head)
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    """The text of a file.
+
+    Numbers and the usual column names are the same in every 8-bit code page, so what is not UTF-8 is read as
+    Western European unless `encoding` says otherwise.
+    """
+    encoding = encoding or _marked(raw[:4096])
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'encoding: {encoding!r} is not known. Use one such as "utf-8" or "cp1251".') from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"The file is not whole {encoding} text. Export it again, or set encoding.") from None
+        text = raw.decode("cp1252", "replace")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        for character, replacement in _PLAIN.items():
+            text = text.replace(character, replacement)
+    return text.rstrip("\x1a\0")
+
+
+def _marked(head: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
