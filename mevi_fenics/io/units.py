@@ -85,9 +85,9 @@ def size(unit: str, kind: Kind, key: str) -> float:
     if name in everyday:
         return everyday[name]
     if name.lower() not in _MILLI_OR_MEGA:
-        for known, factor in everyday.items():
+        for known in everyday:
             if known.lower() == name.lower():
-                return factor
+                return everyday[known]
     if kind == "frequency" and name in ("1/s", "/s", "s^-1"):
         raise InputError(f"{key}: {unit!r} could count cycles or radians. Write Hz or rad/s.")
     factor = _from_pint(name, kind)

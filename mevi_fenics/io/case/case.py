@@ -20,6 +20,7 @@ from mevi_fenics.model.problem import Meshing, Problem, Reference
 
 STATIC_POISSON, HARMONIC_POISSON = 0.3, 0.49
 """Poisson's ratio where a case gives none. Time-harmonic data mostly come from soft tissue."""
+_MESH_SOURCES = {"vertices", "size", "file"}
 _HEADING = "The case as it was run. `mevi infer` on this file repeats the run."
 
 
@@ -30,6 +31,9 @@ def load(path: str | Path, overrides: Mapping[str, Mapping[str, Any]] | None = N
         given = tables.setdefault(name, {})
         for table in given if isinstance(given, list) else [given]:
             if isinstance(table, dict):
+                replaced = _MESH_SOURCES if name == "mesh" and _MESH_SOURCES & keys.keys() else set()
+                for key in replaced & table.keys():
+                    del table[key]
                 table.update(keys)
     return Case(document.convert(tables, CaseTables, str(path)), Path(path).parent)
 
@@ -51,8 +55,10 @@ class Case:
             raise InputError(
                 "A viscoelastic law needs complex data, as in columns ux_real and ux_imag. These are real."
             )
+        if given.density is not None and all(table.frequency is None for table in tables.data):
+            warnings.append("The case gives a density but no frequency, so the data were taken for a static test.")
         observed[0] = replace(observed[0], warnings=(*observed[0].warnings, *warnings))
-        units = Units(observed[0].length_unit, self._modulus_unit(law), bare=law.balance.field != "displacement")
+        units = self.units(observed[0].length_unit, law)
         experiments = [experiment(t, o, tables.boundary, units) for t, o in zip(tables.data, observed, strict=True)]
 
         def number(key: Any, kind: Any, needed: bool) -> float | None:
@@ -84,6 +90,14 @@ class Case:
         """The law of this name for data of dimension `gdim`, with those keys of ``[material]`` that it takes."""
         return material.make(name, self._find(name, gdim), self._settings(name)[0])
 
+    def units(self, length_unit: str | None, law: Law) -> Units:
+        """The case's system of units. A law for another field than displacement takes bare numbers."""
+        given = self.tables.output.modulus_unit
+        if law.balance.field != "displacement":
+            return Units(length_unit, given or Problem.modulus_unit, bare=True)
+        size(given or "kPa", "stress", "modulus_unit")
+        return Units(length_unit, (given or "kPa").strip())
+
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `infer`."""
         keys = {key: value for key, value in structs.asdict(self.tables.inference).items() if value is not None}
@@ -111,7 +125,7 @@ class Case:
                 poisson=self._settings(name)[0].get("poisson"),
             ),
             mesh=with_paths(self.tables.mesh, ["file"]),
-            output=OutputTable(modulus_unit=self._modulus_unit(self.law(name, 2))),
+            output=OutputTable(modulus_unit=self.units(None, self.law(name, 2)).stress),
         )
         return document.dumps(resolved, heading=heading)
 
@@ -144,13 +158,6 @@ class Case:
                 'and can read as a violation. Set poisson to the right value, or to "unknown".'
             )
         return settings, warnings
-
-    def _modulus_unit(self, law: Law) -> str:
-        given = self.tables.output.modulus_unit
-        if law.balance.field != "displacement":
-            return given or Problem.modulus_unit
-        size(given or "kPa", "stress", "modulus_unit")
-        return (given or "kPa").strip()
 
     def _mesh(self, units: Units) -> dict[str, Any]:
         table = self.tables.mesh

@@ -148,10 +148,10 @@ def table_in(info: inspect.Type) -> inspect.StructType | None:
 def _checked(value: Any, info: inspect.Type, name: str, top: inspect.Type) -> Any:
     """`value` with lone tables put in lists where lists are due. Unknown keys and choices are refused."""
     parts = [part for part in alternatives(info) if not isinstance(part, inspect.NoneType)]
-    if isinstance(value, str) and len(parts) == 1 and isinstance(parts[0], inspect.LiteralType):
-        choices = [str(choice) for choice in parts[0].values]
-        if value not in choices:
-            raise InputError(f"{name} is one of {', '.join(choices)}, not {value!r}.")
+    choices = [choice for part in parts if isinstance(part, inspect.LiteralType) for choice in part.values]
+    if isinstance(value, str) and choices and value not in choices:
+        wanted = "a number without quotes, or " * (len(parts) > 1) + " or ".join(f'"{choice}"' for choice in choices)
+        raise InputError(f"{name} takes {wanted}, not {value!r}.")
     table = table_in(info)
     if table is None or not isinstance(value, Mapping | list):
         return value

@@ -23,14 +23,14 @@ class Table(Struct, frozen=True, kw_only=True):
     """The base of every table."""
 
 
-class BoundaryTable(Table, kw_only=True):
+class BoundaryTable(Table, frozen=True, kw_only=True):
     """``[[boundary]]``."""
 
     where: Annotated[Where, about("a side, a mesh tag, or a list; on the other boundaries the traction is unknown")]
     traction: Annotated[Quantity | list[Quantity], about('"free", or one for each component, which may be "unknown"')]
 
 
-class _Loading(Table, kw_only=True):
+class _Loading(Table, frozen=True, kw_only=True):
     file: Annotated[str, about("the measured displacements")]
     frequency: Annotated[Quantity | None, about('of the vibration, such as "50 Hz"; absent in a static test')] = None
     noise: Annotated[
@@ -54,7 +54,7 @@ DataTable: Any = defstruct(
 """``[data]``: one experiment's loading, and every option of the readers."""
 
 
-class LawKeys(Table, kw_only=True):
+class LawKeys(Table, frozen=True, kw_only=True):
     """The keys that choose a law."""
 
     law: Annotated[str, about('the law under test: a built-in one by name, or your own as "file.py:name"')]
@@ -63,7 +63,7 @@ class LawKeys(Table, kw_only=True):
     thin: Annotated[bool | None, about("plane stress if true, plane strain if false")] = None
 
 
-class MaterialTable(LawKeys, kw_only=True):
+class MaterialTable(LawKeys, frozen=True, kw_only=True):
     """``[material]``."""
 
     prior: Annotated[Prior | None, about("on the modulus: adaptive, smooth, jumps or vague")] = None
@@ -71,7 +71,7 @@ class MaterialTable(LawKeys, kw_only=True):
     thickness: Annotated[Quantity | None, about("needed with a force in 2D")] = None
 
 
-class MeshTable(Table, kw_only=True):
+class MeshTable(Table, frozen=True, kw_only=True):
     """``[mesh]``."""
 
     vertices: Annotated[list[int] | None, about("along each axis of a mesh over the bounding box")] = None
@@ -81,14 +81,14 @@ class MeshTable(Table, kw_only=True):
     degree: Annotated[int | None, about("of the displacement, 1 or 2")] = None
 
 
-class ReferenceTable(Table, kw_only=True):
+class ReferenceTable(Table, frozen=True, kw_only=True):
     """``[reference]``."""
 
     box: Annotated[list[list[float]], about("two opposite corners of a region that sets the modulus's scale")]
     modulus: Annotated[Quantity | None, about("in that region; if absent it is 1, and the result is relative")] = None
 
 
-class InferenceTable(Table, kw_only=True):
+class InferenceTable(Table, frozen=True, kw_only=True):
     """``[inference]``. The keys after `seed` are read by the SVI engine only."""
 
     engine: Annotated[Literal["newton", "svi"], about("newton, or svi for the paper's algorithm")] = "newton"
@@ -99,13 +99,13 @@ class InferenceTable(Table, kw_only=True):
     steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("for svi: the most steps to take")] = None
 
 
-class OutputTable(Table, kw_only=True):
+class OutputTable(Table, frozen=True, kw_only=True):
     """``[output]``."""
 
     modulus_unit: Annotated[str | None, about("of moduli and stresses in the results")] = None
 
 
-class CaseTables(Table, kw_only=True):
+class CaseTables(Table, frozen=True, kw_only=True):
     """A whole case file."""
 
     data: Annotated[list[DataTable], Meta(min_length=1)]

@@ -1,0 +1,82 @@
+"""What a forward solve is given: materials and supports."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.model.law import Law
+
+type Field = float | Callable[[np.ndarray], Any]
+"""A number, or a function of (3, n) coordinates."""
+
+
+@dataclass(frozen=True)
+class Material:
+    """A law with its parameters' values, and where it holds.
+
+    Attributes:
+        law: Any `Law`. The materials of one specimen share a balance law.
+        modulus: The law's first parameter. A function should be smooth: make a jump with a second material.
+        where: Marks the (3, n) centres of its cells; None for all. A later material replaces an earlier one.
+        parameters: The other parameters, by name. One that is left out has its initial value.
+        loss_factor: η, which multiplies the stress by 1 + iη in a time-harmonic solve.
+    """
+
+    law: Law
+    modulus: Field
+    _: KW_ONLY
+    where: Callable[[np.ndarray], np.ndarray] | None = None
+    parameters: Mapping[str, Field] = field(default_factory=dict)
+    loss_factor: Field = 0.0
+
+    def __post_init__(self) -> None:
+        others = [p.name for p in self.law.parameters[1:]]
+        for name in self.parameters.keys() - set(others):
+            known = f"Besides its modulus it has {', '.join(others)}" if others else "It has only its modulus"
+            raise InputError(f"The law {self.law.name} has no parameter {name!r}. {known}.")
+        for parameter, value in zip(self.law.parameters, self.values().values(), strict=True):
+            if not callable(value) and not parameter.lower < value < parameter.upper:
+                raise InputError(f"{parameter.name} is {value}, outside {parameter.lower} to {parameter.upper}.")
+        if not callable(self.loss_factor) and not 0 <= self.loss_factor < np.inf:
+            raise InputError(f"A loss factor is zero or positive, not {self.loss_factor}.")
+
+    def values(self) -> dict[str, Any]:
+        """Every parameter of the law, by name."""
+        first, *others = self.law.parameters
+        return {first.name: self.modulus} | {p.name: self.parameters.get(p.name, p.initial) for p in others}
+
+
+@dataclass(frozen=True)
+class Support:
+    """A prescribed displacement. In a time-harmonic solve it is in phase with the loads.
+
+    Attributes:
+        where: A boundary, as for `Boundary`; or None, with a `point`.
+        displacement: One entry for each component, None where it is free. A single number serves all.
+        point: Holds the node nearest to it, in place of a boundary.
+    """
+
+    where: Any = None
+    displacement: Field | Sequence[Field | None] = 0.0
+    _: KW_ONLY
+    point: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.where is None) == (self.point is None):
+            raise InputError("A support takes either a boundary (where) or a point.")
+
+
+def evaluate(value: Field, x: np.ndarray) -> np.ndarray:
+    """A field's values at (3, n) coordinates."""
+    return np.zeros(x.shape[1]) + (value(x) if callable(value) else value)
+
+
+def assign(materials: Sequence[Material], x: np.ndarray) -> np.ndarray:
+    """The number of the material at each of the (3, n) coordinates, or −1 where there is none."""
+    numbers = np.full(x.shape[1], -1)
+    for number, material in enumerate(materials):
+        numbers[slice(None) if material.where is None else np.asarray(material.where(x), dtype=bool)] = number
+    return numbers

@@ -1,0 +1,70 @@
+"""A synthetic instrument: samples a solution on a grid, and adds noise."""
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.forward import Solution
+from mevi_fenics.io.units import Units
+from mevi_fenics.model.observations import Observations
+from mevi_fenics.synthetic.spec import Noise, Sampling
+
+_OUTLIER_SIZE = 30
+
+
+def measure(
+    solution: Solution, sampling: Sampling, noise: Noise, units: Units, axes: str
+) -> tuple[Observations, np.ndarray]:
+    """The noisy observations, and the noise's standard deviation for each of their components.
+
+    Args:
+        solution: Solved on one rank.
+        sampling: With its `grid` set. Points outside the mesh are left out.
+        noise: What to add.
+        units: Those of the solution.
+        axes: The direction of each of the solution's components, such as ``"xy"``.
+    """
+    geometry = solution.displacement.function_space.mesh.geometry
+    x, grid = geometry.x[:, : geometry.dim], sampling.grid or []
+    lower, upper = sampling.box or (x.min(0), x.max(0))
+    if not len(grid) == len(lower) == len(upper) == geometry.dim or min(grid) < 2:
+        raise InputError(
+            f"[sampling] needs a grid, and any box, in {geometry.dim}D, as in grid = {[32] * geometry.dim}."
+        )
+    wanted = sorted(set(sampling.components or axes))
+    if not set(wanted) <= set(axes):
+        raise InputError(f"The sampled components are some of {axes!r}, not {sampling.components!r}.")
+    lines = [np.linspace(*line) for line in zip(lower, upper, grid, strict=True)]
+    points = np.stack(np.meshgrid(*lines[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, geometry.dim)
+    exact = solution.at(points)[:, [axes.index(axis) for axis in wanted]]
+    inside = np.isfinite(exact).all(1)
+    if not inside.any():
+        raise InputError("No point of the sampling grid lies in the specimen. Check the sampling's box.")
+    deviations = _deviations(noise, exact[inside], units)
+    rng, shape = np.random.default_rng(noise.seed), (*grid[::-1], len(wanted))
+    errors = _correlated(rng, shape, noise.correlation)
+    if np.iscomplexobj(exact):
+        errors = errors + 1j * _correlated(rng, shape, noise.correlation)
+    errors[rng.random(len(errors)) < noise.outliers] *= _OUTLIER_SIZE
+    values, components = exact + deviations * errors, tuple("xyz".index(axis) for axis in wanted)
+    return Observations(points[inside], values[inside], components=components, length_unit=units.length), deviations
+
+
+def _deviations(noise: Noise, exact: np.ndarray, units: Units) -> np.ndarray:
+    columns = exact.shape[1]
+    if noise.deviation is None:
+        return np.full(columns, (noise.percent or 0) / 100 * np.sqrt(np.mean(abs(exact) ** 2)))
+    given = noise.deviation if isinstance(noise.deviation, list) else [noise.deviation]
+    numbers = [units.number(each, "length", "deviation") for each in given]
+    if len(numbers) not in (1, columns) or min(numbers) < 0:
+        raise InputError(f"The noise's deviation is one positive length, or {columns}: one for each component.")
+    return np.broadcast_to(numbers, columns)
+
+
+def _correlated(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> np.ndarray:
+    """(points, components) errors of variance 1: a first-order autoregression along each axis of the grid."""
+    errors = rng.standard_normal(shape)
+    for axis in range(len(shape) - 1):
+        rows = np.moveaxis(errors, axis, 0)
+        for i in range(1, len(rows)):
+            rows[i] = correlation * rows[i - 1] + np.sqrt(1 - correlation**2) * rows[i]
+    return errors.reshape(-1, shape[-1])

@@ -1,0 +1,137 @@
+"""A solved spec: its data, its truth, and the inverse problem that they pose."""
+
+import textwrap
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from msgspec import structs
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.runtime import require_dolfinx
+from mevi_fenics.io.case import Case, document
+from mevi_fenics.io.case.tables import CaseTables
+from mevi_fenics.io.units import Units
+from mevi_fenics.model.observations import Observations
+from mevi_fenics.model.problem import Problem
+from mevi_fenics.synthetic import files, shipped, truth
+from mevi_fenics.synthetic.spec import Noise, Sampling, Spec
+
+if TYPE_CHECKING:
+    from mevi_fenics.fem.forward import Material, Solution
+
+DATA = "displacements.csv"
+
+
+def simulate(source: str | Path) -> "Simulation":
+    """Solve a spec file, or a shipped spec by its name: ``"brain"``, ``"phantom"`` or ``"block"``.
+
+    Under MPI, each rank that calls it solves the whole specimen.
+    """
+    path = shipped.path(str(source)) if source in shipped.NAMES else Path(source)
+    spec = document.convert(document.read(path), Spec, str(path))
+    case = _case(spec, path, DATA, None)
+    require_dolfinx()
+    from mevi_fenics.synthetic import regions, specimen
+
+    tagged = specimen.mesh_of(spec, path.parent)
+    gdim = tagged.mesh.geometry.dim
+    units = case.units(spec.specimen.length_unit, case.law(case.tables.material.law, gdim))
+    units.metres("a simulation")
+    materials = regions.materials(spec.region, gdim, units, path.parent)
+    return Simulation(spec, path, units, materials, specimen.solve(spec, tagged, materials, units))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A spec and its forward solution.
+
+    Attributes:
+        spec: The file's content.
+        path: The file.
+        units: Those of every number here.
+        materials: One for each region.
+        solution: The exact fields.
+    """
+
+    spec: Spec
+    path: Path
+    units: Units
+    materials: "list[Material]"
+    solution: "Solution"
+
+    def measured(self, *, noise: Noise | None = None, sampling: Sampling | None = None) -> "Simulation":
+        """The same solution under another noise or sampling."""
+        spec = structs.replace(self.spec, noise=noise or self.spec.noise, sampling=sampling or self.spec.sampling)
+        return replace(self, spec=spec)
+
+    @property
+    def observations(self) -> Observations:
+        """The sampled field, with its noise."""
+        return self._measurement[0]
+
+    def problem(self) -> Problem:
+        """The inverse problem of the case file that `write` would give."""
+        return self._case(DATA).problem([self.observations])
+
+    def truth(self) -> dict[str, np.ndarray]:
+        """Columns by sampled cell: its centre, ``modulus``, ``invalid``, and ``loss_factor`` for damped data.
+
+        The modulus is NaN where the law under test is invalid. It is relative if the case's result is.
+        """
+        declared = [region.invalid for region in self.spec.region]
+        return truth.moduli(self.solution, self.materials, declared, self.problem())
+
+    def stresses(self) -> dict[str, np.ndarray]:
+        """Columns by sampled cell: its centre, and ``stress_xx``, ``stress_xy``, ... on the scale of `truth`."""
+        return truth.stresses(self.solution, self.problem())
+
+    def write(self, folder: str | Path) -> list[str]:
+        """Write the data, the truth, the stresses and a case file. Returns the names of edited files that were kept."""
+        data, unit = self.observations, self.units.length or ""
+        axes = dict(zip("xyz", data.points.T, strict=False))
+        names = ["value"] if self.units.bare else ["u" + "xyz"[axis] for axis in data.components]
+        columns = axes | dict(zip(names, data.values.T, strict=True))
+        heading = f"{textwrap.fill(self.spec.description, 116)}\nRun it with: mevi infer case.toml -o DIR".strip()
+        texts = {
+            DATA: files.csv(columns, dict.fromkeys(axes if self.units.bare else columns, unit)),
+            "truth.csv": files.csv(self.truth()),
+            "stresses.csv": files.csv(self.stresses()),
+            "case.toml": self._case(str(Path(folder).resolve() / DATA)).as_toml(folder, heading=heading),
+        }
+        return files.write(Path(folder), texts)
+
+    @cached_property
+    def _measurement(self) -> tuple[Observations, np.ndarray]:
+        from mevi_fenics.synthetic.measuring import measure
+
+        sampling = structs.replace(self.spec.sampling, grid=self.spec.sampling.grid or self.spec.mesh.vertices)
+        scalar = self.materials[0].law.balance.kinematics == "gradient"
+        axes = ("x" if self.units.bare else "z") if scalar else "xyz"[: self.solution.centres.shape[1]]
+        return measure(self.solution, sampling, self.spec.noise, self.units, axes)
+
+    def _case(self, file: str) -> Case:
+        noise: list[Any] = [float(f"{deviation:.4g}") for deviation in self._measurement[1]]
+        if not (self.spec.noise.known and all(noise)):
+            return _case(self.spec, self.path, file, None)
+        noise = noise if self.units.bare else [f"{deviation} {self.units.length}" for deviation in noise]
+        return _case(self.spec, self.path, file, noise[0] if len(set(noise)) == 1 else noise)
+
+
+def _case(spec: Spec, path: Path, file: str, noise: Any) -> Case:
+    """The spec's ``[case]`` tables, over what the specimen and its first region imply."""
+    first, given = spec.region[0], spec.case or {}
+    implied: dict[str, dict[str, Any]] = {
+        "data": {"frequency": spec.specimen.frequency, "noise": noise},
+        "material": first.law_keys() | {"density": spec.specimen.density},
+    }
+    tables = dict(given)
+    for name, keys in implied.items():
+        own = given.get(name, {})
+        if not isinstance(own, dict):
+            raise InputError(f"{path}: [case.{name}] is one table, not a list.")
+        keys = {key: value for key, value in keys.items() if value is not None} | own
+        tables[name] = keys | {"file": file} if name == "data" else keys
+    return Case(document.convert(tables, CaseTables, f"{path}, in [case]"), path.parent)
