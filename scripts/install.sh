@@ -19,7 +19,7 @@ suits() {
 candidates() {
     printf '%s\n' python3.12 python3.13 python3 python3.14 python
     printf '%s\n' "$(pyenv root 2>/dev/null || echo "${PYENV_ROOT:-$HOME/.pyenv}")"/versions/3.*/bin/python
-    uv python find --no-project '>=3.12' 2>/dev/null || true
+    uv python find --system '>=3.12' 2>/dev/null || true
 }
 
 find_python() {
@@ -30,7 +30,7 @@ find_python() {
     fi
     found=$(candidates | while read -r python; do suits "$python" && echo "$python" && break; done || true)
     if [ -z "$found" ] && command -v uv >/dev/null && uv python install 3.12 >&2; then
-        found=$(uv python find --no-project 3.12)
+        found=$(uv python find --system 3.12)
     fi
     [ -n "$found" ] || fail "No Python 3.12 or newer with the venv module was found on PATH, in pyenv or in uv.
 Install one (on Ubuntu: apt install python3-venv), or name it: make PYTHON=/path/to/python."

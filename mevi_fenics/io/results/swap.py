@@ -78,8 +78,6 @@ def _point(link: Path, target: str, work: Path) -> None:
 
 def _settle(folder: Path) -> None:
     work = folder / _WORK
-    if not work.is_dir():
-        return
     for path in list(folder.iterdir()):
         if path.is_symlink() and os.readlink(path) == f"{_WORK}/current/{path.name}":
             if path.exists():
@@ -91,7 +89,8 @@ def _settle(folder: Path) -> None:
             (folder / Path(name).name).unlink(missing_ok=True)
         for path in sorted((work / "ready").iterdir(), key=lambda path: path.name == SUMMARY):
             os.replace(path, folder / path.name)
-    shutil.rmtree(work)
+    if work.exists():
+        shutil.rmtree(work)
 
 
 @contextmanager
