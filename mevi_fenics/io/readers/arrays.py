@@ -14,7 +14,7 @@ from mevi_fenics.io.readers.options import ReadOptions, listing
 from mevi_fenics.io.readers.samples import Samples
 
 _POINTS = re.compile(r"p|pts|points?|nodes?|coor|coords?|coordinates?|positions?|pos|xyz?|x|vertices|geometry", re.I)
-_VECTORS = re.compile(r"u|um|uh|uvw?|d", re.IGNORECASE)
+_VECTORS = re.compile(r"um|uh|uvw?", re.IGNORECASE)
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Arrays:
                 self.add(f"{name}/{child}", array[child])
         elif array.dtype.kind in "biufc" and array.size > 1:
             self.arrays[name] = array
-        elif array.size == 1 and re.fullmatch(r"(length_?)?units?", _leaf(name), re.IGNORECASE):
+        elif array.size == 1 and re.fullmatch(r"(length_?)?units?", roles.leaf(name), re.IGNORECASE):
             text = array.item()
             self.unit = lengths.known(text.decode(errors="replace") if isinstance(text, bytes) else str(text))
 
@@ -57,11 +57,8 @@ def read(source: Arrays, options: ReadOptions) -> Samples:
     if options.columns:
         return _matrix(source, options)
     names = list(source.arrays)
-    leaves = [_leaf(name) for name in names]
-    meanings = [
-        _label(label, leaf, source.arrays[name])
-        for label, leaf, name in zip(labels(leaves), leaves, names, strict=True)
-    ]
+    leaves = [roles.leaf(name) for name in names]
+    meanings = _labels(leaves, list(source.arrays.values()))
     dialect = dialects.recognise(leaves, "", options)
     chosen = roles.chosen(names, options.variables, "variables")
     assigned = roles.assign(names, meanings, dialect.with_choice(chosen), "variables")
@@ -85,8 +82,16 @@ def read(source: Arrays, options: ReadOptions) -> Samples:
     return samples
 
 
-def _leaf(name: str) -> str:
-    return re.split(r"[/.]", name.partition("@")[0])[-1]
+def _labels(leaves: list[str], arrays: list[np.ndarray]) -> list[Label]:
+    """The labels of arrays. Beside a whole displacement, a smaller array such as ``w`` is not one of its components."""
+    found = list(map(_label, labels(leaves), leaves, arrays))
+    whole = max(
+        (array.size for label, array in zip(found, arrays, strict=True) if label.role == "displacement"), default=0
+    )
+    return [
+        Label() if label.role in ("ux", "uy", "uz") and array.size < whole else label
+        for label, array in zip(found, arrays, strict=True)
+    ]
 
 
 def _label(label: Label, leaf: str, array: np.ndarray) -> Label:
@@ -111,7 +116,7 @@ def _complete(assigned: dict[str, int], chosen: dict[str, int], source: Arrays) 
         assigned.pop("points", None)
     # With no v or w beside it, u is the whole displacement.
     lone = {role: index for role, index in assigned.items() if roles.quantity(role) in roles.MEASURED}
-    if all(roles.quantity(role) == "ux" and "x" not in _leaf(names[i]).lower() for role, i in lone.items()):
+    if all(roles.quantity(role) == "ux" and "x" not in roles.leaf(names[i]).lower() for role, i in lone.items()):
         for role in lone.keys() - chosen.keys():
             assigned[role.replace("ux", "displacement")] = assigned.pop(role)
     if any(map(roles.is_measurement, assigned)):

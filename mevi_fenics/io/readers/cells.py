@@ -4,16 +4,20 @@ import csv
 import re
 from collections.abc import Iterable
 from math import nan
+from unicodedata import normalize
 
 from mevi_fenics.errors import InputError
 
 SPACES = " "  # as a separator: any run of white space
+EITHER = ".,"  # as a decimal mark: a spreadsheet converted some cells, and left others as they were
 
 _MISSING = re.compile(
     r"|[-+]?(nan(\(\w*\))?|inf|infinity|1[.,]#\w+|∞)|n[./]?a\.?|null|none|missing|invalid|[-—?*.]+|#[\w/]+[!?]|#n/?[av]|\\n",
     re.IGNORECASE,
 )
-_NUMERIC = re.compile(r"[-+(']?[.,]?\d(?:[\d.,' ]*\d|)\.?(?:[edED][-+]?\d+)?(?:[ij]| ?[-+] ?[\d.,eE+-]+[ij]\)?)?")
+_NUMERIC = re.compile(
+    r"[-+(']?[.,]?\d(?:[\d.,']| \d{3}(?!\d))*(?<![,'])(?:[edED][-+]?\d+)?(?:[ij]| ?[-+] ?[\d.,eE+-]+[ij]\)?)?"
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?!\d)")
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
@@ -44,18 +48,22 @@ def is_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
 
+def _last_mark(cell: str) -> str:
+    return "," if cell.rfind(",") > cell.rfind(".") else "."
+
+
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The decimal mark of these cells. A mark that could group thousands, as in 1,250, is no evidence."""
+    """The decimal mark of these cells, or `EITHER`. One that could group thousands, as in 1,250, is no evidence."""
     votes, doubtful = {".": 0, ",": 0}, None
     for cell in cells:
-        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        mark = _last_mark(cell)
         if mark in cell and not _GROUPED.fullmatch(cell):
             votes[mark] += 1
         elif "," in cell:
             doubtful = cell
     if doubtful and not any(votes.values()):
         raise InputError(f'The comma in {doubtful!r} could mark decimals or thousands. Set decimal_mark to "," or ".".')
-    return "," if votes[","] > votes["."] else "."
+    return "".join(mark for mark, count in votes.items() if count) or "."
 
 
 def number(cell: str, mark: str) -> float | complex:
@@ -66,9 +74,13 @@ def number(cell: str, mark: str) -> float | complex:
     """
     if is_missing(cell):
         return nan
-    text = cell.lower().lstrip("='").strip('"')  # how spreadsheets keep a number as text
+    text = normalize("NFKC", cell).lower().lstrip("='").strip('"')  # how spreadsheets keep a number as text
     if text in _TRUTH:
         return _TRUTH[text]
+    if mark == EITHER:
+        if _GROUPED.fullmatch(text):
+            raise ValueError(cell)
+        mark = _last_mark(text)
     if (grouped := _GROUPED.match(text)) and grouped[1] != mark:
         text = grouped[0].replace(grouped[1], "") + text[grouped.end() :]
     if mark == "," and "." in text:

@@ -55,11 +55,10 @@ class Dialect:
     def mark(self, samples: Samples, consulted: Mapping[int, np.ndarray]) -> None:
         """Mark the points that failed, given the numbers in the `consulted` columns."""
         samples.warnings += self.warnings
-        if (
-            self.pixel_x in consulted
-            and np.nanstd((samples.points[:, 0] - consulted[self.pixel_x])[samples.values[:, 0] != 0]) < 1e-2
-        ):
-            samples.point_unit = samples.value_unit = PIXELS
+        if self.pixel_x is not None and self.pixel_x in consulted:
+            offsets = (samples.points[:, 0] - consulted[self.pixel_x])[samples.values[:, 0] != 0]
+            if offsets.size and np.nanstd(offsets) < 0.01:  # the calibrated columns are only shifted pixels
+                samples.point_unit = samples.value_unit = PIXELS
         if flags := [consulted[index] for index in self.flags if index in consulted]:
             samples.failed["flagged as failed"] = np.any(np.equal(flags, -1), axis=0)
         if self.zero_is_failed and samples.values.any():

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import axes, roles
+from mevi_fenics.io.readers import axes, limits, roles
 from mevi_fenics.io.readers.options import ReadOptions
 
 
@@ -44,6 +44,7 @@ class Geometry:
             raise InputError(f"axis_order = {order!r} must have a letter for each of {', '.join(place or 'xy')}.")
         sizes = dict(zip(order, axes.fitted(measured, order, name).shape, strict=True))
         self.shape = tuple(sizes[axis] for axis in self._grid)
+        limits.check_whole(prod(self.shape), options)
         if not place:
             self.indices = {axis: self._spread(np.arange(sizes[axis]), axis, "") for axis in self._grid}
 

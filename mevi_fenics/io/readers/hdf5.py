@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers import lengths, limits
 from mevi_fenics.io.readers.arrays import Arrays
 
 _UNIT_ATTRIBUTES = ("unit", "units", "Unit", "Units", "length_unit")
@@ -34,7 +34,7 @@ def load(path: Path) -> Arrays:
                 is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
                 array = np.array("".join(map(chr, array.ravel()))) if is_text else array.T  # MATLAB is column-major
             found.add(name, array)
-            if unit := _unit(dataset) or _unit(dataset.parent) or _unit(file):
+            if unit := _unit(dataset) or lengths.known(_unit(dataset.parent) or _unit(file) or ""):
                 found.units[name] = unit
     return found
 

@@ -52,20 +52,22 @@ def count_roles(cells: list[str]) -> int:
 
 def find(text: str) -> Layout:
     """The layout of a table. The numbers tell the separator, and the names tell the header."""
-    sample = _sample(text)
-    best, separator = 0.0, SPACES
-    for candidate in _SEPARATORS:
-        score = sum(_numeric_share(split(line, candidate)) for line in sample if candidate in line.replace("\t", " \t"))
-        if score > 1.2 * best:
-            best, separator = score, candidate
-    if not best:
+    for count in (24, 2400):  # the second, for a table in which most points failed
+        sample = _sample(text, count)
+        scores = {
+            separator: sum(_numeric_share(split(line, separator)) for line in sample) for separator in _SEPARATORS
+        }
+        if best := max(scores.values()):
+            break
+    else:
         raise InputError("Found no rows of at least three numbers. A table needs x, y and a displacement in each row.")
-    layout = _with_header(text, separator, sample)
-    if separator == "\t" and len(layout.names or ()) != layout.width:  # tabs and spaces may only pad the columns
-        padded = _with_header(text, SPACES, sample)
-        if len(padded.names or ()) == padded.width:
-            return padded
-    return layout
+    # Where several separators split the rows about as well, as in "1,5 200,5", the header must fit too.
+    layouts = []
+    for separator in (separator for separator, score in scores.items() if 1.2 * score >= best):
+        layouts.append(layout := _with_header(text, separator, sample))
+        if len(layout.names or ()) == layout.width:
+            return layout
+    return layouts[0]
 
 
 def _lines(text: str) -> Iterator[tuple[int, int, str]]:
@@ -73,9 +75,9 @@ def _lines(text: str) -> Iterator[tuple[int, int, str]]:
         yield match.start(), match.end(), match[0][:_MAX_LINE]
 
 
-def _sample(text: str) -> list[str]:
+def _sample(text: str, count: int) -> list[str]:
     """Some lines, evenly spread."""
-    starts = {text.rfind("\n", 0, len(text) * step // 24) + 1 for step in range(24)}
+    starts = {text.rfind("\n", 0, len(text) * step // count) + 1 for step in range(count)}
     starts.add(text.rfind("\n", 0, len(text) - 1) + 1)
     lines = (text[start : start + _MAX_LINE].partition("\n")[0] for start in sorted(starts))
     return [line for line in lines if not is_comment(line)]
@@ -83,6 +85,8 @@ def _sample(text: str) -> list[str]:
 
 def _numeric_share(cells: list[str]) -> float:
     """How much of a row is numbers; zero unless it could hold a point and a value."""
+    if len(cells) < 3:
+        return 0.0
     numeric = sum(is_numeric(cell) or (cell != "" and is_missing(cell)) for cell in cells)
     return numeric / (len(cells) - cells.count("")) if numeric >= 3 and any(map(is_numeric, cells)) else 0.0
 
@@ -91,20 +95,21 @@ def _with_header(text: str, separator: str, sample: list[str]) -> Layout:
     rows = [cells for line in sample if _numeric_share(cells := split(line, separator))]
     widths = sorted(map(len, rows)) or [0]
     width = max(widths, key=widths.count)
-    header: tuple[tuple[int, bool], int, int, list[str]] | None = None
+    header: tuple[tuple[bool, int, bool], int, int, list[str]] | None = None
     first_row, run = None, 0
     for start, end, line in _lines(text):
         cells = split(line, separator)
         if not is_comment(line) and _is_row(cells, width):
             first_row, run = start if first_row is None else first_row, run + 1
-            if run > 20 or (header and header[0][0] >= 3):
+            if run > 20 or (header and header[0][0]):
                 break
             continue
-        names = _names(line, separator, width)
-        roles = count_roles(names)
-        merit = (roles if roles >= 2 and (len(names) == width or not is_comment(line)) else 0, len(names) == width)
-        is_unnamed_header = merit[1] and first_row is None and not (header and _units(line, separator, width))
-        if (merit[0] or is_unnamed_header) and (header is None or merit >= header[0]):
+        names = [name.strip("\"'") for name in _names(line, separator, width)]
+        roles, fits = count_roles(names), len(names) == width
+        is_title = roles < 2 or (is_comment(line) and not fits and (separator == SPACES or len(names) < width))
+        merit = (fits and roles >= 3, 0 if is_title else roles, fits)
+        is_unnamed_header = fits and first_row is None and not (header and _units(line, separator, width))
+        if (is_unnamed_header or not is_title) and (header is None or merit >= header[0]):
             header, first_row, run = (merit, start, end, names), None, 0
     if header is None:
         return Layout(separator, None, [], width, text[: first_row or 0], first_row or 0, rows)

@@ -3,6 +3,7 @@
 from math import ceil, prod
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers.options import ReadOptions
 
 MAX_BYTES = 2_000_000_000  # of a file, both on disk and unpacked
 MAX_VALUES = 250_000_000  # in one array
@@ -21,6 +22,12 @@ def check_shape(shape: tuple[int, ...]) -> None:
     """Refuse an array with too many values."""
     if (count := prod(map(int, shape))) > MAX_VALUES:
         raise InputError(f"An array holds {count:,} values, and the limit is {MAX_VALUES:,}. {SMALLER_FILE}")
+
+
+def check_whole(count: int, options: ReadOptions) -> None:
+    """Refuse too many points before they are read, if no option is going to leave some out."""
+    if options.crop is None and options.mask is None and options.thin in (None, 1):
+        check_points(count)
 
 
 def check_points(count: int, thin: int = 1) -> None:

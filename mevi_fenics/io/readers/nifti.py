@@ -1,6 +1,7 @@
 """NIfTI images from MR elastography."""
 
 import gzip
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
         else:
             image = (nibabel.Nifti2Image if head[4:7] == b"n+2" else nibabel.Nifti1Image).from_stream(file)
         limits.check_shape(image.shape)
-        voxels = np.array(image.dataobj)
+        voxels = np.asarray(image.dataobj)
     return voxels.reshape(voxels.shape + (1,) * (3 - voxels.ndim)), image.affine, image.header
 
 
@@ -38,6 +39,7 @@ def read(path: Path, options: ReadOptions) -> Samples:
     """One sample for each voxel, at its world coordinates. A single slice gives coordinates in its plane."""
     voxels, written, header = load(path)
     shape, warnings = voxels.shape[:3], list[str]()
+    limits.check_whole(prod(shape), options)
     voxels = voxels.reshape(*shape, *(size for size in voxels.shape[3:] if size > 1))
     values = axes.by_point(voxels, "xyz" + _further_axes(voxels, header, options.axis_order, warnings))
     if not np.isfinite(written).all() or np.linalg.matrix_rank(written[:3, :3]) < 3:
@@ -90,7 +92,7 @@ def _frame(shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:
         return np.eye(3)
     if shape.count(1) > 1:
         raise InputError(f"The image has shape {shape}, so it is a line and not a slice or a volume.")
-    normal = np.cross(*(affine[:3, axis] for axis in range(3) if shape[axis] > 1))
+    normal = np.linalg.inv(affine[:3, :3])[shape.index(1)]
     across = int(np.abs(normal).argmax())
     return turn_onto(normal, across)[[*(axis for axis in range(3) if axis != across), across]]
 

@@ -48,6 +48,7 @@ def _load(path: Path, options: ReadOptions) -> Samples:
     if (options.thin or 1) > 1 and len(samples.points) > 1:
         selection.thin(samples, options.thin or 1)
     limits.check_points(len(samples.points), options.thin or 1)
+    scaling.check_strain(samples)
     if samples.points.shape[1] == 2 and len(samples.components) == 3:
         samples.warnings.append('There are three components on a plane. Choose with components = "xy" or "z".')
     return samples

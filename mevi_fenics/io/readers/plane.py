@@ -90,8 +90,9 @@ def _into_plane(samples: Samples, normal: np.ndarray, is_stereo: bool) -> None:
     turned = centred @ turn.T
     spread = np.sqrt(np.abs(np.linalg.eigvalsh(centred.T @ centred)))
     if spread[0] > _CURVED * spread[1]:
+        depth = np.abs(turned[:, across]).max()
         samples.warnings.append(
-            f"The surface is curved: it lies up to {np.abs(turned[:, across]).max():.3g} {samples.point_unit or 'units'} "
+            f"The surface is curved: it lies up to {depth:.3g} {samples.point_unit or 'length units'} "
             "off the plane that it is projected on, which distorts its strains. Crop it to a flat part."
         )
     if len(samples.components) == 3:

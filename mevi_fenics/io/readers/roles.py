@@ -1,5 +1,6 @@
 """Which column or array plays which role: what the user names first, then what the names say."""
 
+import re
 from collections.abc import Mapping
 
 from mevi_fenics.errors import InputError
@@ -14,6 +15,11 @@ _ROLES = (*AXES, "mask", *MEASURED, *(f"{role}_{part}" for role in MEASURED for 
 def quantity(role: str) -> str:
     """A role without its part: ``"ux"`` for ``"ux_imag"``."""
     return role.partition("_")[0]
+
+
+def leaf(name: str) -> str:
+    """An array's name without its groups and its time."""
+    return re.split(r"[/.]", name.partition("@")[0])[-1]
 
 
 def is_measurement(role: str) -> bool:
@@ -83,7 +89,7 @@ def _best(role: str, found: list[int], names: list[str], labels: list[Label], ke
 def _find(names: list[str], wanted: str | int, key: str) -> int:
     text = str(wanted).strip()
     if isinstance(wanted, str):
-        for form in (str, without_unit, lambda name: name.rpartition("/")[2], lambda name: without_unit(name).lower()):
+        for form in (str, without_unit, leaf, lambda name: without_unit(name).lower()):
             matches = [index for index, name in enumerate(names) if form(name) in (text, text.lstrip("/"))]
             if len(matches) > 1:
                 raise InputError(f"{key}: {len(matches)} are called {text!r}. Give the whole name, or a number.")

@@ -49,7 +49,7 @@ class Rows:
 
     def _block(self, block: str, first: int) -> np.ndarray:
         separator = self._layout.separator
-        if block.strip() and (self._mark == "." or not ("." in block or separator == ",")):
+        if block.strip() and (self._mark == "." or (self._mark == "," != separator and "." not in block)):
             with suppress(ValueError):
                 lines = block.replace(self._mark, ".").split("\n")
                 table = np.loadtxt(lines, delimiter=separator.strip(" ") or None, comments=None, quotechar='"', ndmin=2)
@@ -97,9 +97,10 @@ class Rows:
         try:
             return cells.number(cell, self._mark)
         except ValueError:
+            mark = "that is clear" if self._mark == cells.EITHER else repr(self._mark)
             raise InputError(
-                f"Line {line}: {cell[:40]!r} in column {self._names[index]!r} is not a number with the decimal mark "
-                f"{self._mark!r}. Correct it, leave it empty, or set decimal_mark."
+                f"Line {line}: {cell[:40]!r} in column {self._names[index]!r} is not a number with a decimal mark "
+                f"{mark}. Correct it, leave it empty, or set decimal_mark."
             ) from None
 
     def _ends_abruptly(self, text: str) -> bool:
@@ -107,5 +108,5 @@ class Rows:
         last = len(self._names) - 1
         if text.endswith("\n") or last not in self._wanted:
             return False
-        *above, final = [len(row[last]) for row in self._layout.rows if len(row) > last] or [0]
-        return len(above) > 3 and final < min(above) - 1
+        *above, final = [len(row[last].lstrip("+-")) for row in self._layout.rows if len(row) > last] or [0]
+        return final < min(above, default=0) - (len(set(above)) > 1)

@@ -8,6 +8,8 @@ from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.units import PIXELS
 
+_ABSURD_STRAIN = 0.5
+
 
 def settle_units(samples: Samples, options: ReadOptions) -> None:
     """Leave the unit of both in `samples.point_unit`: that of the coordinates, or of the pixel size."""
@@ -15,6 +17,7 @@ def settle_units(samples: Samples, options: ReadOptions) -> None:
     value_unit = _agreed(
         samples.value_unit, lengths.plain(options.displacement_unit, "displacement_unit"), "displacement"
     )
+    unit: str | None
     if options.pixel_size is not None:
         unit, value_unit = _from_pixels(samples, options.pixel_size, wanted, value_unit)
     else:
@@ -31,6 +34,25 @@ def settle_units(samples: Samples, options: ReadOptions) -> None:
             )
         samples.scale_values(lengths.factor(value_unit, unit))
     samples.point_unit = samples.value_unit = unit
+
+
+def check_strain(samples: Samples) -> None:
+    """Warn if the mean strain is so large that points and displacements are probably in different units."""
+    count, gdim = samples.points.shape
+    if samples.is_scalar or np.iscomplexobj(samples.values) or count <= gdim:
+        return
+    some = slice(None, None, count // 5000 + 1)
+    points, values = samples.points[some], samples.values[some]
+    gradient = np.zeros((3, gdim))
+    gradient[list(samples.components)] = np.linalg.lstsq(points - points.mean(axis=0), values - values.mean(axis=0))[
+        0
+    ].T
+    strain = np.abs(np.linalg.svd(np.eye(3, gdim) + gradient, compute_uv=False) - 1).max()
+    if strain > _ABSURD_STRAIN:
+        samples.warnings.append(
+            f"The mean strain is {strain:.0%}. If that is too large, the displacements are not in the unit of the "
+            "coordinates: set displacement_unit, and pixel_size for pixels."
+        )
 
 
 def _agreed(stated: str | None, given: str | None, what: str) -> str | None:

@@ -13,8 +13,7 @@ from mevi_fenics.io.readers.text import decode
 def read(raw: bytes, options: ReadOptions) -> Samples:
     """The samples in the bytes of a text file."""
     text = decode(raw, options.encoding)
-    if len(text) > limits.MAX_POINTS and not (options.crop is not None or options.mask or (options.thin or 1) > 1):
-        limits.check_points(text.count("\n") - 1)
+    limits.check_whole(text.count("\n") - 1, options)
     found = layout.find(text)
     names = _names(found, options)
     meanings = labels(names)
