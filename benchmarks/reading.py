@@ -12,7 +12,7 @@ import numpy as np
 
 import mevi_fenics as mevi
 
-ROWS = (20_000, 200_000)
+ROWS = (40_000, 400_000)
 MOST = 12
 SPELLINGS = ("plain CSV", "UTF-16, decimal commas", "labels, empty cells")
 

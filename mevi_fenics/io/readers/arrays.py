@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import dialects, lengths, roles
+from mevi_fenics.io.readers import axes, dialects, lengths, roles
 from mevi_fenics.io.readers.assembly import Column, assemble, check_roles
 from mevi_fenics.io.readers.geometry import Geometry
 from mevi_fenics.io.readers.names import Label, labels
@@ -146,8 +146,7 @@ def _matrix(source: Arrays, options: ReadOptions) -> Samples:
             f"columns numbers the columns of one matrix, but the file holds {listing(source.listed())}. "
             'Choose arrays with variables; variables = {displacement = "..."} picks the matrix.'
         )
-    matrix = source.arrays[matrices[0]]
-    matrix = matrix.astype(np.result_type(matrix, float))
+    matrix = axes.widened(source.arrays[matrices[0]])
     headers = [f"column {number + 1}" for number in range(matrix.shape[1])]
     chosen = roles.chosen(headers, options.columns, "columns")
     check_roles(chosen, headers, "columns")

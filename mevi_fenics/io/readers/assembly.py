@@ -1,7 +1,7 @@
 """From one column of numbers for each role to points and values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from mevi_fenics.io.readers.roles import AXES, MEASURED, is_measurement, quantit
 from mevi_fenics.io.readers.samples import Samples
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
+class Column(NamedTuple):
     """(n,) numbers, with their name and their unit as the file writes them."""
 
     name: str

@@ -10,6 +10,11 @@ def spatial(order: str) -> str:
     return "".join(letter for letter in order if letter in "xyzn")
 
 
+def widened(array: np.ndarray) -> np.ndarray:
+    """In double precision, real or complex as it is."""
+    return array.astype(complex if np.iscomplexobj(array) else float, copy=False)
+
+
 def fitted(array: np.ndarray, order: str, name: str) -> np.ndarray:
     """The array with one axis for each letter, leaving out axes of length one if there are too many."""
     for candidate in (array, array.squeeze()):
@@ -24,7 +29,7 @@ def by_point(array: np.ndarray, order: str) -> np.ndarray:
     N time offsets are taken to be evenly spread over one period, and give the amplitude U = (2/N) Σ uₖ exp(-2πik/N),
     so that u(t) = Re(U exp(iωt)).
     """
-    array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)
+    array = widened(array)
     for letter in "pt":
         if letter not in order:
             continue

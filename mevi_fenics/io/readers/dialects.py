@@ -113,7 +113,8 @@ def _vic(names: list[str], stems: list[str], flags: tuple[int, ...], options: Re
     """Vic writes pixels as x, y, u, v, and real lengths as X, Y, Z, U, V, W (3D) or x_c, y_c, u_c, v_c (2D)."""
 
     def columns(wanted: Mapping[str, str], among: list[str] = stems) -> dict[str, int]:
-        return {role: among.index(name) for role, name in wanted.items()} if set(wanted.values()) <= set(among) else {}
+        is_there = all(among.count(name) == 1 for name in wanted.values())
+        return {role: among.index(name) for role, name in wanted.items() if is_there}
 
     pixels = columns(_VIC_PIXELS)
     units = dict.fromkeys(pixels.values(), PIXELS)

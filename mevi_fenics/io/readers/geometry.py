@@ -53,7 +53,7 @@ class Geometry:
         if role == "points":
             return dict(zip(roles.AXES, self._points.T, strict=False))
         if role in roles.AXES:
-            return {role: self._spread(array, role, name) if self._grid else array.ravel().astype(float)}
+            return {role: self._spread(array, role, name) if self._grid else axes.widened(array.ravel())}
         numbers = self._by_point(array, name, is_whole=roles.quantity(role) == "displacement")
         if numbers.shape[1] == 1:
             return {role: numbers[:, 0]}
@@ -71,7 +71,7 @@ class Geometry:
                 f"{name!r} has {vector.size} values for an axis of {self.shape[position]}. Check axis_order."
             )
         along = [-1 if letter == axis else 1 for letter in self._grid]
-        return np.broadcast_to(vector.astype(float).reshape(along), self.shape).ravel()
+        return np.broadcast_to(axes.widened(vector).reshape(along), self.shape).ravel()
 
     def _by_point(self, array: np.ndarray, name: str, *, is_whole: bool) -> np.ndarray:
         order, count = self._options.axis_order, prod(self.shape)

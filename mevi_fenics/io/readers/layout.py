@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import lengths
@@ -17,8 +17,7 @@ _MAX_PREAMBLE = 5000  # lines
 _MAX_LINE = 100_000  # characters
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """The parts of a table.
 
     Attributes:

@@ -6,7 +6,7 @@ A name is cut into known words, with or without marks between them, so that ``x-
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mevi_fenics.io.readers import lengths
 
@@ -38,8 +38,7 @@ _BRACKET = re.compile(r"[\[({<]([^\[\](){}<>]*)[\])}>]")
 PARTS = ("real", "imag", "amplitude", "phase", "std")
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     """The reading of one name.
 
     Attributes:

@@ -60,14 +60,17 @@ def assign(names: list[str], labels: list[Label], fixed: Mapping[str, int], key:
             and quantity(label.role) not in closed
         ):
             candidates.setdefault(label.role, []).append(index)
-    if any(is_measurement(role) and quantity(role) != "displacement" for role in candidates if "amplitude" not in role):
-        candidates = {role: found for role, found in candidates.items() if not _is_magnitude(role)}
+    candidates = {role: found for role, found in candidates.items() if not _is_magnitude(role, {*candidates, *fixed})}
     return {**{role: _best(role, found, names, labels, key) for role, found in candidates.items()}, **fixed}
 
 
-def _is_magnitude(role: str) -> bool:
-    """Beside components, a displacement with no direction is their length."""
-    return quantity(role) == "displacement" and role != "displacement_std"
+def _is_magnitude(role: str, present: set[str]) -> bool:
+    """Whether a role is only the length of a vector that is there too: an amplitude with no phase, or no direction."""
+    signed = {other for other in present if is_measurement(other) and not other.endswith("_amplitude")}
+    if role.endswith("_amplitude") and f"{quantity(role)}_phase" not in present:
+        return bool(signed)
+    is_whole = quantity(role) == "displacement" and role != "displacement_std"
+    return is_whole and any(quantity(other) != "displacement" for other in signed)
 
 
 def _best(role: str, found: list[int], names: list[str], labels: list[Label], key: str) -> int:
@@ -76,7 +79,9 @@ def _best(role: str, found: list[int], names: list[str], labels: list[Label], ke
     # X beside x is the material or metric coordinate, beside the spatial or the pixel one.
     twins = sorted((without_unit(names[index]), index) for index in best)
     if len(twins) == 2 and len(twins[0][0]) == 1 and twins[0][0].swapcase() == twins[1][0]:
-        return twins[0][1]
+        stems = set(map(without_unit, names))
+        if "Z" in stems or "z" not in stems:
+            return twins[0][1]
     if len(best) > 1:
         example = f'"{names[best[0]]}"' if names[best[0]] != names[best[1]] else best[0] + 1
         raise InputError(

@@ -1,5 +1,6 @@
 """Point data of VTK files: legacy, XML and VTKHDF."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,11 @@ from mevi_fenics.io.readers.arrays import Arrays
 
 def load(path: Path, suffix: str) -> Arrays:
     """The points and the point data of a file that has the format of this `suffix`, whatever its name."""
-    with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as complaints:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pyvista.vtk_verbosity("off"),
+        pyvista.VtkErrorCatcher(send_to_logging=False) as complaints,
+    ):
         data = pyvista.read(path, force_ext=suffix)
     if complaints.events or not isinstance(data, pyvista.DataSet) or not data.n_points:
         raise InputError(

@@ -153,6 +153,7 @@ def test_a_huge_array_is_refused_before_it_is_loaded(tmp_path):
 def test_vtk(tmp_path, field, suffix, binary, capfd):
     image = pyvista.ImageData(dimensions=(7, 5, 1), spacing=(0.5, 0.25, 1), origin=(1, -2, 0))
     image["stress"] = np.ones((35, 3))
+    image["u_magnitude"] = np.ones(35)
     image["Displacement"] = np.pad(field.values, ((0, 0), (0, 1)))
     (image if suffix == ".vti" else image.cast_to_unstructured_grid()).save(tmp_path / f"data{suffix}", binary=binary)
     path = (tmp_path / f"data{suffix}").rename(tmp_path / "data")

@@ -178,3 +178,9 @@ def test_a_long_table_with_one_odd_row(save):
 def test_layouts_that_mislead(save, text):
     data = read(save(text))
     assert (data.points.tolist(), data.values.tolist()) == ([[100.5, 200.5]], [[300.5, 400.5]])
+
+
+def test_capitals_win_only_if_they_are_a_whole_set(save, field):
+    field.check(read(save("x,y,X,Y,u,v", field.points + field.values, field.table)))
+    with pytest.raises(InputError, match="columns"):
+        read(save("x,y,z,X,Y,u,v", np.ones((35, 3)), field.table))
