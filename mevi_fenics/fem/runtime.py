@@ -29,6 +29,21 @@ def require_dolfinx() -> None:
         )
 
 
+def on_first_rank(comm: Any, action: Callable[[], None]) -> None:
+    """Run `action` on rank 0 while the others wait. If it fails, every rank raises its error."""
+    failure = None
+    if comm.rank == 0:
+        try:
+            action()
+        except Exception as error:
+            failure = error
+    if comm.size > 1:
+        received = comm.bcast(failure)
+        failure = failure or received
+    if failure is not None:
+        raise failure
+
+
 def compiled_form(form: Any) -> Any:
     """`dolfinx.fem.form`, recovering from a compilation that was killed."""
     from dolfinx import fem

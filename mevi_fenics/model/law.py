@@ -112,6 +112,7 @@ class Law:
         balance: The equation that this law closes.
         name: Its name in the results.
         gdim: The dimension that it holds in, or None for any.
+        complex: Whether it is a law for complex amplitudes. Its stress then takes and gives (real, imaginary) pairs.
         bulk_ratio: Lamé's first parameter over the shear modulus, if known. A large one switches on the
             treatment against locking.
         constants: Fixed values to record with the result.
@@ -123,6 +124,7 @@ class Law:
     balance: Balance = Balance()
     name: str = "custom"
     gdim: int | None = None
+    complex: bool = False
     bulk_ratio: float = 0.0
     constants: Mapping[str, Any] = field(default_factory=dict)
 
@@ -130,6 +132,8 @@ class Law:
         object.__setattr__(self, "parameters", tuple(self.parameters))
         if (self.stress is None) == (self.energy is None):
             raise InputError("A law takes either a stress or an energy.")
+        if self.complex and self.stress is None:
+            raise InputError("A law for complex amplitudes has no energy. Give its stress.")
         names = [p.name for p in self.parameters]
         if not names or len(set(names)) < len(names):
             raise InputError(f"A law needs at least one parameter, each with its own name, not {names}.")

@@ -1,6 +1,7 @@
 """The built-in laws. Each is an ordinary `Law`, written as a user would write one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import hypot, inf
 from typing import Any
 
@@ -17,6 +18,7 @@ __all__ = [
     "plane_strain",
     "plane_stress",
     "transversely_isotropic",
+    "viscoelastic",
 ]
 
 
@@ -129,6 +131,22 @@ def antiplane_shear(poisson: float = 0.5, *, prior: Prior = "adaptive") -> Law:
         gdim=2,
         constants={"poisson": poisson},
     )
+
+
+def viscoelastic(elastic: Law) -> Law:
+    """A linear law with a complex modulus: its stress times ``1 + i · loss_factor``, with that factor unknown.
+
+    Complex data apply this to any law by themselves.
+    """
+    if elastic.complex or elastic.balance.kinematics == "deformation_gradient":
+        raise InputError(f"Complex amplitudes need a linear elastic law, and {elastic.name} is not one.")
+
+    def stress(strains: Any, loss_factor: Any, **values: Any) -> Any:
+        real, imaginary = (elastic(strain, **values) for strain in strains)
+        return real - loss_factor * imaginary, imaginary + loss_factor * real
+
+    loss = Parameter("loss_factor", initial=0.1, lower=-inf, prior=elastic.parameters[0].prior, spread=0.5)
+    return replace(elastic, stress=stress, energy=None, parameters=[*elastic.parameters, loss], complex=True)
 
 
 def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:

@@ -1,0 +1,152 @@
+"""Running an inference, and the posterior that it returns."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from inspect import signature
+from os import PathLike
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
+from mevi_fenics.model.problem import Problem
+from mevi_fenics.posterior.result import Result, Summary
+
+
+class Posterior:
+    """What was learned. `infer` and `load` make it.
+
+    Attributes:
+        result: All of it as NumPy arrays, whole on every rank.
+    """
+
+    def __init__(self, result: Result, functions: Any = None) -> None:
+        self.result = result
+        if functions is not None:
+            self._functions = functions
+
+    @property
+    def summary(self) -> Summary:
+        """The verdict, the regions, the warnings and the settings."""
+        return self.result.summary
+
+    @property
+    def mesh(self) -> Any:
+        """The `dolfinx.mesh.Mesh` of the fields: the user's own, if one was given."""
+        return self._functions.mesh
+
+    def mean(self, name: str) -> Any:
+        """A field of the result as a `dolfinx.fem.Function`: a posterior mean, or a map such as ``"verdict"``."""
+        return self._functions.function(name, self._values(name))
+
+    def interval(self, name: str) -> tuple[Any, Any]:
+        """The lower and upper ends of the 95% credible interval of a parameter, a stress or the measured field."""
+        if name in self.summary.parameters:
+            return self.mean(f"{name}_lower"), self.mean(f"{name}_upper")
+        stem = max((s for s in self._stems if name.startswith(s)), key=len, default=name)
+        mean, width = self._values(name), self._values(f"{stem}_width{name[len(stem) :]}")
+        return self._functions.function(name, mean - width / 2), self._functions.function(name, mean + width / 2)
+
+    def draws(self, name: str) -> list[Any]:
+        """Posterior draws of a parameter, as functions. They are joint: draw i of each parameter belongs together."""
+        if name not in self.summary.parameters:
+            raise InputError(f"Draws are kept of {', '.join(self.summary.parameters)}, and not of {name!r}.")
+        return [self._functions.function(name, draw) for draw in self.result.arrays[f"{name}_draws"]]
+
+    def write(self, folder: str | PathLike[str], *, extra: Mapping[str, str] | None = None) -> None:
+        """Write the result's files, and any `extra` text files by name. An earlier result is replaced whole or not at all."""
+        from mevi_fenics.io import results
+
+        def store() -> None:
+            results.write(self.result, folder, extra=extra or {})
+
+        on_first_rank(self.mesh.comm, store) if "_functions" in vars(self) else store()
+
+    def plot(self, name: str | None = None, **options: Any) -> Any:
+        """Show a field, by default the modulus, with pyvista. ``screenshot="file.png"`` draws off screen."""
+        from mevi_fenics.report.viewer import plot
+
+        return plot(self.result, name, **options)
+
+    @cached_property
+    def _functions(self) -> Any:
+        require_dolfinx()
+        from mevi_fenics.posterior.functions import Functions
+
+        return Functions.rebuilt(self.result)
+
+    @property
+    def _stems(self) -> tuple[str, ...]:
+        return self.summary.field_name, self.summary.flux_name, f"{self.summary.flux_name}_constitutive"
+
+    def _values(self, name: str) -> np.ndarray:
+        if name in self.result.point_data:
+            return self.result.arrays[f"{name}_nodes"]
+        if name not in self.result.cell_data:
+            known = ", ".join([*self.result.cell_data, *self.result.point_data])
+            raise InputError(f"The result has no field {name!r}. It has {known}.")
+        return self.result.cell_data[name]
+
+
+def infer(
+    problem: Problem,
+    *,
+    engine: str = "newton",
+    seed: int = 0,
+    progress: Callable[[str, float], None] | None = None,
+    **options: Any,
+) -> Posterior:
+    """Infer the law's parameters, and where the law fails. Under MPI, every rank calls it.
+
+    Args:
+        problem: The law and the data.
+        engine: ``"newton"``, or ``"svi"`` for the paper's algorithm.
+        seed: Of every random draw. The same seed gives the same result.
+        progress: Called with the stage's name and the share of it that is done.
+        **options: Both engines take ``steps``, the most to take. SVI also takes ``device``, ``preset``, ``start``
+            and ``checkpoint``.
+
+    Raises:
+        InputError: If the problem cannot be solved as it stands. The message says why.
+    """
+    require_dolfinx()
+    from mevi_fenics.fem.discretisation import discretise
+    from mevi_fenics.posterior.assembly import assemble
+    from mevi_fenics.posterior.functions import Functions
+    from mevi_fenics.posterior.scale import check_scale
+
+    run, progress = _engine(engine, options), progress or (lambda stage, share: None)
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    progress("Assembling", 0.0)
+    begun = perf_counter()
+    model = discretise(problem)
+    check_scale(model)
+    assembled = perf_counter()
+    model, estimate = run(model, seed, progress, **options)
+    timings = {"assembly": assembled - begun, "engine": perf_counter() - assembled}
+    result = assemble(model, estimate, engine, seed, model.cells.comm.bcast(timings))
+    return Posterior(result, Functions(model.operators.V.mesh, model.cells.mine, result))
+
+
+def load(folder: str | PathLike[str]) -> Posterior:
+    """Open a stored result. DOLFINx is needed only once a field is asked for as a function."""
+    from mevi_fenics.io import results
+
+    return Posterior(results.read(folder))
+
+
+def _engine(name: str, options: Mapping[str, Any]) -> Callable[..., Any]:
+    run: Callable[..., Any]
+    if name == "newton":
+        from mevi_fenics.engines.newton.engine import run
+    elif name == "svi":
+        from mevi_fenics.engines.svi.engine import run
+    else:
+        raise InputError(f"Unknown engine {name!r}. The engines are newton and svi.")
+    known = [p.name for p in signature(run).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    if unknown := sorted(set(options) - set(known)):
+        raise InputError(f"The {name} engine has no option {unknown[0]!r}. It takes {', '.join(known)}.")
+    return run

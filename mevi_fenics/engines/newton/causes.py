@@ -1,0 +1,2 @@
+def weigh_causes(system, draws, regions, masks, patches, rng):
+    pass

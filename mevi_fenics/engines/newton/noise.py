@@ -1,0 +1,198 @@
+"""Measurement noise: a level and a spatial correlation for each component, and outliers.
+
+The covariance is ``sᵢ sⱼ Π ρₐ^|offsetₐ| + spikeᵢ δᵢⱼ``, with offsets in spacings. Each point is conditioned on a
+few earlier neighbours (Vecchia's approximation, exact on a grid), which gives a sparse whitening matrix.
+
+Every update compares a statistic of the whitened residuals with its mean over simulated residuals, which have
+passed through the same fit. Nothing is subtracted from a number near 1, so the level does not collapse when the
+field has enough freedom to follow the noise.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve_triangular
+
+from mevi_fenics.fem.discretisation import Trial
+from mevi_fenics.model.survey import patch_noise
+
+OUTLIER = 3.5
+"""A point this many deviations from what the rest predict is given the extra variance that keeps it there."""
+LAG = 8
+MOST_CORRELATION = 0.9
+LEAST_CORRELATION = 0.2
+"""Below this, a correlation does not repay the denser system."""
+
+
+class Noise:
+    """The noise of one experiment. Real and imaginary parts share theirs.
+
+    Attributes:
+        learned: Whether level and correlation are learned, or were given.
+        level: By component, the factor on `shape`.
+        shape: (points, components), the given deviations, or ones.
+        correlation: (components, gdim), between neighbours along each axis.
+        spikes: (points, components), the extra variance of outliers.
+        whiten: From residuals, in the order of `Trial.observe`, to independent unit ones.
+    """
+
+    def __init__(self, trial: Trial) -> None:
+        data = trial.data
+        self._cloud, components = data.cloud, len(data.source.components)
+        self._parts, count = data.values.shape[1] // components, len(data.points)
+        self.learned = trial.experiment.noise is None
+        self.shape = np.ones((count, components)) if data.deviations is None else data.deviations
+        self.level, self.correlation = np.ones(components), np.zeros((components, data.points.shape[1]))
+        spikes = data.survey.spikes.reshape(count, self._parts, components).max(1)
+        roughness = data.survey.roughness.reshape(self._parts, components).mean(0)
+        self._least = 1e-6 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
+        smooth = not trial.inertia or data.survey.wavelength > 30 * self._cloud.spacing
+        if data.deviations is None:
+            self.level = roughness / 2
+            for c in range(components if smooth else 0):
+                self.level[c], self.correlation[c] = patch_noise(self._cloud, data.values[:, c], spikes[:, c] == 0)
+            self.level = np.maximum(self.level, self._least)
+        self.spikes = (spikes / OUTLIER) ** 2 if smooth else np.zeros_like(spikes)
+        self.correlated = bool(self.correlation.any())
+        self._build()
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """(points, components), without outliers."""
+        return self.level * self.shape
+
+    @property
+    def outliers(self) -> np.ndarray:
+        """Whether each point has lost most of its weight in some component."""
+        return (self.spikes > self.deviations**2).any(1)
+
+    def update(self, whitened: np.ndarray, settled: bool) -> float:
+        """Learn from whitened residuals: the fit's in the first column, and simulated ones in the others.
+
+        Returns:
+            The largest change of a level, as a logarithm.
+        """
+        before, spiked = self.level, self.spikes.any()
+        if self.learned:
+            self._learn(whitened, settled)
+        self._weigh(self.whiten.T @ whitened, before * self.shape)
+        if self.learned or spiked or self.spikes.any():
+            self._build()
+        return float(abs(np.log(self.level / before)).max())
+
+    def _moments(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """(2, points, components): the products for the fit, and their means over the simulations."""
+        a, b = (x.reshape(self._parts, *self.shape.shape[::-1], -1) for x in (a, b))
+        simulated = np.einsum("pcns,pcns->nc", a[..., 1:], b[..., 1:]) / (a.shape[-1] - 1)
+        return np.stack([np.einsum("pcn,pcn->nc", a[..., 0], b[..., 0]), simulated]) / self._parts
+
+    def _learn(self, whitened: np.ndarray, settled: bool) -> None:
+        """Match the whitened residuals' variance, and the growth of the raw ones' differences along each axis.
+
+        A likelihood would set the correlation from the shortest waves. Real noise is smoother there than this
+        model, and the long waves, which are the ones that mimic stiffness, would be overrated a hundredfold.
+        """
+        count, clean = len(self.shape), self.spikes == 0
+        shape = (self._parts, -1, count, whitened.shape[1])
+        table = _clipped(whitened.reshape(shape) * clean.T[..., None])
+        observed, expected = self._moments(table, table).sum(1) + 1e-300
+        level = self.level * np.sqrt(np.clip(observed / expected, 0.02, 10))
+        if self.correlated:
+            table = spsolve_triangular(self.whiten.copy(), whitened).reshape(shape) / self.shape.T[..., None]
+
+        def variogram(partner: np.ndarray) -> np.ndarray:
+            usable = clean & clean[partner] & (partner >= 0)[:, None]
+            differences = _clipped((table - table[:, :, partner]) * usable.T[..., None])
+            observed, expected = self._moments(differences, differences).sum(1) + 1e-300
+            return observed / expected
+
+        growth = np.column_stack([variogram(far) / variogram(near) for near, far in self._partners])
+        trials = np.linspace(0, MOST_CORRELATION, 31)
+        wanted = np.interp(growth * _growth(self.correlation), _growth(trials), trials)
+        self.correlated |= bool(wanted.mean(1).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
+        if self.correlated:
+            wanted = np.clip(wanted, self.correlation - 0.3, self.correlation + 0.3)
+            level *= np.sqrt(_surprise(self.correlation) / _surprise(wanted))
+            self.correlation = wanted
+        self.level = np.maximum(level, self._least)
+
+    def _weigh(self, pulls: np.ndarray, deviations: np.ndarray) -> None:
+        """Find outliers. A point's pull over its precision is its distance from what all else predicts."""
+        squares, precision = self._moments(pulls, pulls)
+        # One point's simulated precision is rough, so an ordinary point's is not allowed far below the usual.
+        usual = np.median(precision * self.shape**2, axis=0) / self.shape**2
+        precision = np.maximum(precision, 1 / (self.spikes + 1 / usual))
+        surprise = squares / precision
+        surprise /= OUTLIER**2 * np.maximum(np.median(surprise, axis=0) / 0.455, 1)
+        own = deviations**2 * _surprise(self.correlation)
+        shrunk = (self.spikes + own) * np.maximum(surprise, 0.05) - own
+        self.spikes = np.maximum(np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), 0)
+
+    @cached_property
+    def _partners(self) -> list[list[np.ndarray]]:
+        """Along each axis, the points 1 and `LAG` spacings on from each point; -1 where there is none."""
+
+        def partner(shift: np.ndarray) -> np.ndarray:
+            found = self._cloud.nearest(1, shift=shift)[:, 0]
+            missed = np.linalg.norm(self._cloud.scaled[found] - self._cloud.scaled - shift, axis=1)
+            return np.where(missed < 0.8, found, -1)
+
+        return [[partner(lag * step) for lag in (1, LAG)] for step in np.eye(self.correlation.shape[1])]
+
+    @cached_property
+    def _earlier(self) -> np.ndarray:
+        """Each point, then its nearest neighbours among earlier points. The point itself fills any empty place."""
+        gdim, count = self.correlation.shape[1], len(self.shape)
+        near, own = self._cloud.nearest(3**gdim + 4 * gdim, shift=-0.2), np.arange(count)[:, None]
+        first = np.argsort(near >= own, axis=1, kind="stable")[:, : 2**gdim - self._cloud.on_grid]
+        return np.hstack([own, np.minimum(np.take_along_axis(near, first, 1), own)])
+
+    @property
+    def pattern(self) -> sp.csr_array:
+        """Ones wherever `whiten` can have an entry."""
+        ones = self.whiten.copy()
+        ones.data[:] = 1
+        return ones
+
+    def _build(self) -> None:
+        count, components = self.shape.shape
+        self._spiked = bool(self.spikes.any())
+        if self.correlated:
+            members = self._earlier
+            rows = np.stack([self._conditionals(c) for c in range(components)])
+        else:
+            members, rows = np.arange(count)[:, None], (self.deviations**2 + self.spikes).T[..., None] ** -0.5
+        rows = np.tile(rows, (self._parts, 1, 1))
+        columns = members + count * np.arange(len(rows))[:, None, None]
+        offsets = np.arange(len(rows) * count + 1) * members.shape[1]
+        self.whiten = sp.csr_array((rows.ravel(), columns.ravel(), offsets), (len(rows) * count,) * 2)
+        self.log_determinant = float(np.log(rows[..., 0]).sum())
+
+    def _conditionals(self, component: int) -> np.ndarray:
+        members, deviations = self._earlier, self.deviations[:, component]
+        real = (members != members[:, :1]) | (np.arange(members.shape[1]) == 0)
+        where = self._cloud.scaled[members]
+        rates = np.log(np.maximum(self.correlation[component], 1e-6))
+        matrix = np.exp(abs(where[:, :, None] - where[:, None]) @ rates) * (real[:, :, None] & real[:, None])
+        extra = (self.spikes[:, component] / deviations**2)[members] + ~real + 1e-4
+        matrix += extra[:, None] * np.eye(members.shape[1])
+        first = np.linalg.solve(matrix, np.broadcast_to(np.eye(members.shape[1])[:, :1], (*members.shape, 1)))[..., 0]
+        return first / np.sqrt(first[:, :1]) / deviations[members]
+
+
+def _growth(correlation: np.ndarray) -> np.ndarray:
+    """The mean square difference over `LAG` spacings, over that between neighbours."""
+    return (1 - correlation**LAG) / (1 - correlation)
+
+
+def _surprise(correlation: np.ndarray) -> np.ndarray:
+    """The share of a point's variance that earlier points do not predict."""
+    return (1 - correlation**2).prod(1)
+
+
+def _clipped(table: np.ndarray) -> np.ndarray:
+    """(parts, components, points, columns) residuals, with the fit's limited so that new outliers count little."""
+    limit = 4 * np.quantile(abs(table[..., :1]), 0.95, axis=(0, 2), keepdims=True)
+    table[..., :1] = np.clip(table[..., :1], -limit, limit)
+    return table

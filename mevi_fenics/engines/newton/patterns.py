@@ -1,0 +1,114 @@
+"""Errors of the law that are coherent: a change of the stiffness tensor that no change of modulus can mimic."""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.spatial import KDTree
+
+from mevi_fenics.engines.newton.system import System
+
+PATCH = 0.15
+"""The diameter of the patch that `detectable_error` is stated for, as a share of the specimen's size."""
+CLEAR = 100.0
+"""The χ² at which a pattern would be found."""
+
+
+def stiffness_patterns(system: System) -> np.ndarray:
+    """An orthonormal basis of the symmetric (fluxes, fluxes) matrices that are orthogonal to the law's stiffness."""
+    fluxes = system.model.operators.shape[3]
+    unit = np.eye(fluxes)
+    basis = np.array([np.outer(unit[i], unit[j]) for i, j in combinations_with_replacement(range(fluxes), 2)])
+    basis = basis + basis.transpose(0, 2, 1)
+    basis /= np.linalg.norm(basis, axis=(1, 2), keepdims=True)
+    stiffness = system.model.cells.sum(system.laws[0].response.tangent[..., :fluxes, :fluxes].sum((0, 1)))
+    return np.tensordot(np.linalg.svd(np.tensordot(basis, stiffness, 2)[None])[2][1:], basis, 1)
+
+
+def unit_strains(system: System, i: int) -> np.ndarray:
+    """An experiment's strain as (cells, rest, fluxes), scaled by the ratio of stress to strain near by."""
+    cells, law = system.model.cells, system.laws[i]
+    squares = cells.gather((law.strain**2).sum(1))
+    stiffness = system.model.law.parameters[0].bounded(system.state.parameters[cells.mine, 0], np.exp)
+    ratio = cells.pool(cells.gather((law.stress**2).sum(1) / stiffness**2)) / (cells.pool(squares) + 1e-300)
+    scaled = law.strain * (stiffness * np.sqrt(ratio[cells.mine]))[:, None]
+    return scaled.reshape(len(scaled), -1, system.model.operators.shape[3])
+
+
+def pattern_scores(system: System, scores: list[np.ndarray]) -> np.ndarray:
+    """(cells, patterns, columns): the evidence's gradient by each pattern's size in each cell, from `System.scores`.
+
+    A size of 1 is a stress error about as large as the stress.
+    """
+    patterns, moments = stiffness_patterns(system), np.zeros(())
+    for i, law in enumerate(system.laws):
+        strains = unit_strains(system, i) / law.scale[:, None, None]
+        moments = moments + strains.transpose(0, 2, 1) @ scores[i].reshape(*strains.shape[:2], -1)
+    fluxes = patterns.shape[1]
+    moments = moments.reshape(-1, fluxes**2, scores[0].shape[2])
+    return system.model.cells.gather(-(fluxes**0.5) * patterns.reshape(len(patterns), -1) @ moments)
+
+
+class Coherence(NamedTuple):
+    """The coherent error that most of the specimen shows.
+
+    Attributes:
+        size: Relative to the stress.
+        dispersion: The factor by which such errors' scores exceed chance. Evidence is overstated by as much.
+        uniformity: The share of those scores that one pattern, the same everywhere, explains.
+        log_bayes_factor: Of that one pattern.
+    """
+
+    size: float
+    dispersion: float
+    uniformity: float
+    log_bayes_factor: float
+
+
+def coherence(system: System, scores: np.ndarray) -> Coherence:
+    """Estimate it by moments in each of a dozen boxes, and take the median, which a local violation does not move.
+
+    The floor treats errors as independent from point to point, so it underrates a law that is wrong in the same way
+    over a wide area.
+    """
+    cells = system.model.cells
+    extent = np.ptp(cells.points, axis=0)
+    counts = np.maximum(np.round(extent / (extent.prod() / 12) ** (1 / cells.gdim)), 1).astype(int)
+    boxes = np.ravel_multi_index(((cells.centres - cells.points.min(0)) / extent * counts).astype(int).T, counts)
+    sums = np.tensordot(np.unique(boxes)[:, None] == boxes, scores, 1)
+    sums = np.concatenate([sums, sums.sum(0, keepdims=True)])
+    information = sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1)
+    spread = np.sqrt(2 * (information**2).sum((1, 2))) + 1e-150
+    observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
+    size = np.median((2 * sums.shape[1] * (observed - chance) / spread**2)[:-1])
+    steadied = information + 0.05 * spread[:, None, None] * np.eye(sums.shape[1])
+    gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2))
+    return Coherence(
+        size=float(np.sqrt(max(size, 0))),
+        dispersion=float(max(np.median((observed / chance)[:-1]), 1)),
+        uniformity=float(gains[-1] / (gains[:-1].sum() + 1e-300)),
+        log_bayes_factor=float(gains[-1] - sums.shape[1] * np.log1p(gains[-1])) / 2,
+    )
+
+
+def detectable_error(system: System, scores: np.ndarray, coherent: Coherence) -> tuple[np.ndarray, float]:
+    """The size at which an average pattern, in a patch around each cell, would stand clear of chance.
+
+    Returns:
+        That size by cell, and the patch's diameter.
+    """
+    cells, size = system.model.cells, np.median(system.model.cells.sizes)
+    diameter = max(PATCH * cells.volumes.sum() ** (1 / cells.gdim), 3 * size)
+    # Patches are centred on a lattice, and each cell takes the nearest.
+    sites = np.round((cells.centres - cells.points.min(0)) / (diameter / 5)).astype(int)
+    _, first, nearest = np.unique(
+        np.ravel_multi_index(sites.T, sites.max(0) + 1), return_index=True, return_inverse=True
+    )
+    pairs = KDTree(cells.centres[first]).sparse_distance_matrix(
+        KDTree(cells.centres), diameter / 2, output_type="ndarray"
+    )
+    patches = sp.csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (len(first), cells.count))
+    sums = patches @ scores[..., 1:].reshape(cells.count, -1)
+    chance = np.sqrt(CLEAR / ((sums**2).mean(1) + 1e-300))[nearest]
+    return np.sqrt(chance**2 + system.state.floor + (2 * coherent.size) ** 2), float(diameter)

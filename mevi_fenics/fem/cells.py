@@ -1,0 +1,101 @@
+"""The cells of a distributed mesh, as every rank sees them."""
+
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import basix
+import numpy as np
+import scipy.sparse as sp
+
+
+class Cells:
+    """Who touches whom, in a numbering that does not depend on the number of ranks.
+
+    Fields with a few numbers for each cell or node are whole on every rank. Operators, the system and its factors
+    are not: a rank holds the part that comes from its own cells.
+
+    Attributes:
+        comm: The mesh's communicator.
+        mine: The numbers of this rank's cells, in its local order.
+        owners: The rank of each cell.
+        points: The vertices' coordinates.
+        corners: Each cell's vertices.
+        centres: Each cell's centre.
+        volumes: Each cell's area or volume.
+        pairs: The two cells of each interior facet.
+        facets: The vertices of each interior facet.
+        on_boundary: Whether each cell touches the outside.
+    """
+
+    def __init__(self, msh: Any, local_volumes: np.ndarray) -> None:
+        self.comm, self.gdim, self.type = msh.comm, msh.geometry.dim, msh.topology.cell_name()
+        topology, owned = basix.topology(msh.basix_cell()), len(local_volumes)
+        original = np.asarray(msh.topology.original_cell_index)[:owned]
+        everyone = self.comm.allgather(original if len(original) == owned else np.zeros(owned, dtype=int))
+        order = np.argsort(np.concatenate(everyone), kind="stable")
+        self.count = len(order)
+        self.owners = np.repeat(np.arange(self.comm.size), [len(part) for part in everyone])[order]
+        self.mine = np.argsort(order)[self.owners[np.argsort(order)] == self.comm.rank]
+
+        nodes = msh.geometry.dofmaps[0][:owned, : len(topology[0])]
+        names = self.gather(msh.geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape))
+        coordinates = self.gather(msh.geometry.x[nodes, : self.gdim])
+        _, first, inverse = np.unique(names, return_index=True, return_inverse=True)
+        self.corners = np.argsort(np.argsort(first))[inverse].reshape(names.shape)
+        self.points = coordinates.reshape(-1, self.gdim)[np.sort(first)]
+        self.centres, self.volumes = coordinates.mean(1), self.gather(local_volumes)
+
+        sides = np.sort(self.corners[:, topology[-2]], axis=2).reshape(-1, len(topology[-2][0]))
+        order = np.lexsort(sides.T)
+        twin = np.flatnonzero((sides[order[1:]] == sides[order[:-1]]).all(1))
+        self.pairs = np.column_stack([order[twin], order[twin + 1]]) // len(topology[-2])
+        self.facets = sides[order[twin]]
+        outside = np.zeros(len(self.points), dtype=bool)
+        outside[sides[np.delete(order, np.r_[twin, twin + 1])]] = True
+        self.on_boundary = outside[self.corners].any(1)
+
+    def gather(self, local: np.ndarray) -> np.ndarray:
+        """A field on all cells, from each rank's values on its own."""
+        whole = np.zeros((self.count, *local.shape[1:]), dtype=local.dtype)
+        whole[self.mine] = local
+        return self.sum(whole)
+
+    def sum(self, part: np.ndarray) -> np.ndarray:
+        """The sum of an array over the ranks, in place where it can be."""
+        if self.comm.size > 1:
+            part = np.ascontiguousarray(part)
+            self.comm.Allreduce(MPI.IN_PLACE, part)
+        return part
+
+    def mean(self, field: np.ndarray) -> float:
+        """The mean of a cell field over the specimen."""
+        return float(np.average(field, weights=self.volumes))
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The side of the square or cube that cells like each one would tile."""
+        share = {"triangle": 2, "tetrahedron": 6}.get(self.type, 1)
+        return (share * self.volumes) ** (1 / self.gdim)
+
+    @cached_property
+    def jumps(self) -> sp.csr_array:
+        """From a cell field to its difference across each interior facet."""
+        return _rows(self.pairs, self.count, np.array([1.0, -1.0]))
+
+    @cached_property
+    def touching(self) -> sp.csr_array:
+        """1 for each pair of cells that share a vertex, a cell and itself included."""
+        incidence = _rows(self.corners, len(self.points), np.ones(self.corners.shape[1]))
+        return (incidence @ incidence.T).sign().tocsr()
+
+    def pool(self, field: np.ndarray) -> np.ndarray:
+        """The mean of a cell field over each cell's neighbourhood."""
+        counts = np.diff(self.touching.indptr)
+        return (self.touching @ field) / counts.reshape(-1, *[1] * (field.ndim - 1))
+
+
+def _rows(columns: np.ndarray, width: int, values: np.ndarray) -> sp.csr_array:
+    offsets = np.arange(len(columns) + 1) * columns.shape[1]
+    return sp.csr_array((np.tile(values, len(columns)), columns.flatten(), offsets), (len(columns), width))

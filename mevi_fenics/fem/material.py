@@ -1,0 +1,97 @@
+"""A law, compiled to give its stress and derivatives at the stress points."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.operators import Operators
+from mevi_fenics.fem.runtime import compiled_expression
+from mevi_fenics.model.law import Law
+
+
+class Response(NamedTuple):
+    """The law at each (local cell, stress point), with the parts and fluxes along one axis.
+
+    Attributes:
+        stress: (cells, points, n).
+        tangent: (cells, points, n, n), its derivative by the strain.
+        sensitivity: (cells, points, n, parameters), its derivative by the unbounded parameters.
+    """
+
+    stress: np.ndarray
+    tangent: np.ndarray
+    sensitivity: np.ndarray
+
+
+class Material:
+    """A law on the stress points of a mesh.
+
+    Attributes:
+        law: The law.
+        strain: The UFL coefficient for the strain, or gradient, as `Operators` orders it at a point.
+        unbounded: The UFL coefficient for the unbounded parameters.
+        stress: The law as a UFL vector that depends on those two.
+    """
+
+    def __init__(self, law: Law, operators: Operators) -> None:
+        self.law, self._shape, msh = law, operators.shape, operators.V.mesh
+        points, weights = operators.quadrature
+        size = operators.parts * len(operators.basis)
+        element = basix.ufl.quadrature_element(msh.basix_cell(), (size,), points=points, weights=weights)
+        self.strain = fem.Function(fem.functionspace(msh, element))
+        self.unbounded = fem.Function(fem.functionspace(msh, ("DG", 0, (len(law.parameters),))))
+        strain, unbounded = ufl.variable(self.strain), ufl.variable(self.unbounded)
+        self.stress = _stress_vector(law, operators.basis, strain, unbounded)
+        tangent, sensitivity = ufl.diff(self.stress, strain), ufl.diff(self.stress, unbounded)
+        table = [
+            [self.stress[i], *(tangent[i, j] for j in range(size)), *(sensitivity[i, j] for j in range(len(unbounded)))]
+            for i in range(size)
+        ]
+        self._kernel = compiled_expression(ufl.as_matrix(table), points, msh.comm)
+
+    @cached_property
+    def proportional(self) -> bool:
+        """Whether the stress is proportional to the modulus, so that a common factor can be set afterwards."""
+        modulus, others = self.law.parameters[0], self.law.parameters[1:]
+        values = np.tile([0.0, *(p.unbounded(p.initial, np.log) + 0.1 for p in others)], (self._shape[0], 1))
+        response = self(0.01 * np.cos(np.arange(np.prod(self._shape))), values)
+        same = np.allclose(response.sensitivity[..., 0], response.stress, rtol=1e-8, atol=0)
+        comm = self.strain.function_space.mesh.comm
+        return (modulus.lower, modulus.upper) == (0, np.inf) and all(comm.allgather(same))
+
+    def __call__(self, strain: np.ndarray, unbounded: np.ndarray) -> Response:
+        """The response to these strains, with (local cells, parameters) unbounded parameter values."""
+        count = self._shape[0]
+        for function, values in ((self.strain, strain), (self.unbounded, unbounded)):
+            dofmap = function.function_space.dofmap
+            function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:count].ravel()] = values.reshape(-1, dofmap.bs)
+        table = self._kernel.eval(self.strain.function_space.mesh, np.arange(count, dtype=np.int32))
+        size = table.shape[2]
+        return Response(table[..., 0], table[..., 1 : size + 1], table[..., size + 1 :])
+
+
+def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any) -> Any:
+    scalar = law.balance.kinematics == "gradient"
+    tensors = [ufl.as_tensor((b[0] if scalar else b).tolist()) for b in basis]
+    kinematics = [
+        sum(strain[start + i] * tensor for i, tensor in enumerate(tensors))
+        for start in range(0, len(strain), len(basis))
+    ]
+    if law.balance.kinematics == "deformation_gradient":
+        kinematics = [ufl.Identity(basis.shape[2]) + gradient for gradient in kinematics]
+    values = {p.name: p.bounded(unbounded[i], ufl.exp) for i, p in enumerate(law.parameters)}
+    try:
+        stresses = law(tuple(kinematics), **values) if law.complex else [law(kinematics[0], **values)]
+    except (TypeError, ValueError, AttributeError, NameError, IndexError) as error:
+        raise InputError(f"The law {law.name!r} could not be evaluated in UFL with {list(values)}: {error}") from error
+    for stress in stresses:
+        if (shape := getattr(stress, "ufl_shape", None)) != tensors[0].ufl_shape:
+            raise InputError(
+                f"The law {law.name!r} must give a UFL tensor of shape {tensors[0].ufl_shape}, not {shape}."
+            )
+    return ufl.as_vector([ufl.inner(stress, tensor) for stress in stresses for tensor in tensors])

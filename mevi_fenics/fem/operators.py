@@ -1,0 +1,121 @@
+"""The linear operators of a balance law on one function space."""
+
+from itertools import combinations
+from typing import Any
+
+import basix
+import numpy as np
+import scipy.sparse as sp
+import ufl
+from dolfinx import fem
+
+from mevi_fenics.fem.cells import Cells
+from mevi_fenics.fem.locate import global_nodes
+from mevi_fenics.fem.runtime import compiled_expression, compiled_form
+from mevi_fenics.model.law import Law
+
+POINTWISE_BULK = 15.0
+"""How much of a law's `bulk_ratio` acts at each stress point. The rest acts on the cell's mean change of volume,
+which keeps nearly incompressible material from locking."""
+
+
+def flux_basis(law: Law, gdim: int) -> np.ndarray:
+    """An orthonormal basis of the law's fluxes, as (fluxes, components, gdim). For stresses it is Mandel's."""
+    rows = law.balance.components(gdim)
+    if law.balance.kinematics != "strain":
+        return np.eye(rows * gdim).reshape(-1, rows, gdim)
+    e = np.eye(gdim)
+    shears = [(np.outer(e[i], e[j]) + np.outer(e[j], e[i])) / 2**0.5 for i, j in combinations(range(gdim), 2)]
+    return np.array([np.outer(a, a) for a in e] + shears)
+
+
+class Operators:
+    """Strain, divergence and mass, with the rows or contributions of this rank's cells.
+
+    A field is a vector ordered by (node, part, component), where complex data have two parts. Strains and
+    stresses are ordered by (cell, stress point, part, flux), in the basis `basis`.
+
+    Attributes:
+        V: The function space of one part.
+        cells: The mesh's cells.
+        basis: See `flux_basis`.
+        parts: 1, or 2 for complex data.
+        width: Values at a node.
+        size: The length of a field.
+        shape: (local cells, stress points, parts, fluxes).
+        quadrature: The reference stress points and their weights.
+        weights: The volume of each local stress point.
+        nodes: The global nodes of each local cell.
+        dofs: The field's entries for each local cell, ordered by (part, node, component).
+        cell_strain: Each cell's block of `strain`, for one part.
+        cell_divergence: Each cell's block of `divergence`, for one part.
+        strain: From a field to its strain, or gradient.
+        divergence: From a flux to nodal forces: the weak form ``sign · ∫ flux : ∇w``.
+        mass: ``∫ u · w``.
+        coordinates: Where each node is.
+        owners: The rank of each node.
+    """
+
+    def __init__(self, msh: Any, degree: int, law: Law) -> None:
+        gdim, cell = msh.geometry.dim, msh.basix_cell()
+        self.degree, self.basis, self.parts = degree, flux_basis(law, gdim), 2 if law.complex else 1
+        fluxes, components = self.basis.shape[:2]
+        self.V = fem.functionspace(msh, ("P", degree, (components,)) if components > 1 else ("P", degree))
+        self.nodes, numbering = global_nodes(self.V), self.V.dofmap.index_map
+        self.width = self.parts * components
+        self.size = numbering.size_global * self.width
+        simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
+        self.quadrature = basix.make_quadrature(cell, max(1, 2 * degree - 2) if simplex else 2 * degree)
+        self.shape = (len(self.nodes), len(self.quadrature[1]), self.parts, fluxes)
+        offsets = np.arange(self.width).reshape(self.parts, 1, components)
+        self.dofs = (self.width * self.nodes[:, None, :, None] + offsets).reshape(len(self.nodes), -1).astype(np.int32)
+        owned = self.V.tabulate_dof_coordinates()[: numbering.size_local, :gdim]
+        everyone = msh.comm.allgather(owned)
+        self.coordinates = np.concatenate(everyone)
+        self.owners = np.repeat(np.arange(msh.comm.size), [len(part) for part in everyone])
+
+        self.weights = self.at_stress_points(abs(ufl.JacobianDeterminant(msh))) * self.quadrature[1]
+        self.cells = Cells(msh, self.weights.sum(1))
+        u, w = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
+        gradient = self.at_stress_points(ufl.grad(u)).reshape(*self.shape[:2], components * gdim, -1)
+        blocks = self.basis.reshape(fluxes, -1) @ gradient
+        weighted = law.balance.sign * self.weights[:, :, None, None] * blocks
+        self.cell_strain = self._unlocked(blocks, law.bulk_ratio) if components > 1 else blocks
+        self.cell_divergence = weighted.reshape(len(blocks), -1, blocks.shape[-1]).transpose(0, 2, 1).copy()
+        self.strain = self._assembled(self.cell_strain)
+        self.divergence_transposed = self._assembled(weighted)
+        self.divergence = self.divergence_transposed.T
+
+        # Left without its reverse scatter, the matrix holds this rank's contributions.
+        matrix = fem.assemble_matrix(compiled_form(ufl.inner(u, w) * ufl.dx))
+        rows = np.repeat(np.arange(len(matrix.indptr) - 1, dtype=np.int32), np.diff(matrix.indptr))
+        where = matrix.index_map(0).local_to_global(rows), matrix.index_map(1).local_to_global(matrix.indices)
+        scalar = sp.coo_array((matrix.data[:: components**2], where), (numbering.size_global,) * 2)
+        self.mass = sp.kron(scalar, sp.eye_array(self.width), format="csr")
+
+    def at_stress_points(self, expression: Any) -> np.ndarray:
+        """A UFL expression's values at the stress points of this rank's cells."""
+        msh = self.V.mesh
+        compiled = compiled_expression(expression, self.quadrature[0], msh.comm)
+        return compiled.eval(msh, np.arange(len(self.nodes), dtype=np.int32))
+
+    def cell_mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean over each local cell of (cells, stress points, ...) values."""
+        return np.einsum("cq,cq...->c...", self.weights / self.weights.sum(1, keepdims=True), values)
+
+    def _unlocked(self, blocks: np.ndarray, bulk_ratio: float) -> np.ndarray:
+        if bulk_ratio <= POINTWISE_BULK:
+            return blocks
+        identity = np.trace(self.basis, axis1=1, axis2=2)
+        dilatation = identity @ blocks
+        ripple = dilatation - self.cell_mean(dilatation)[:, None]
+        return blocks - (1 - POINTWISE_BULK / bulk_ratio) / identity.sum() * identity[:, None] * ripple[:, :, None]
+
+    def _assembled(self, blocks: np.ndarray) -> sp.csr_array:
+        full = (*self.shape, blocks.shape[-1])
+        keep = abs(blocks) > 1e-12 * abs(blocks).max((1, 2, 3), keepdims=True, initial=0)
+        keep = np.broadcast_to(keep[:, :, None], full)
+        values = np.broadcast_to(blocks[:, :, None], full)[keep]
+        columns = np.broadcast_to(self.dofs.reshape(full[0], 1, self.parts, 1, full[-1]), full)[keep]
+        offsets = np.r_[0, np.cumsum(keep.sum(-1))].astype(np.int32)
+        return sp.csr_array((values, columns, offsets), (len(offsets) - 1, self.size))

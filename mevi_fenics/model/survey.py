@@ -1,0 +1,87 @@
+"""What the data say without any law: their wavelength, strain, noise and outliers, from local polynomial fits."""
+
+from itertools import combinations_with_replacement
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from mevi_fenics.model.cloud import Cloud
+
+CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
+
+
+class Survey(NamedTuple):
+    """First estimates from (points, columns) values.
+
+    Attributes:
+        wavelength: Of the waves that carry the strain; infinite for a uniform strain.
+        gradients: (samples, gdim, columns), at some of the points.
+        roughness: By column, the typical distance of a value from what its neighbours predict.
+        spikes: (points, columns), that distance where it is many times the typical one, and 0 elsewhere.
+    """
+
+    wavelength: float
+    gradients: np.ndarray
+    roughness: np.ndarray
+    spikes: np.ndarray
+
+
+def survey(cloud: Cloud, values: np.ndarray) -> Survey:
+    """Survey the data."""
+    gdim = cloud.points.shape[1]
+    everyone, neighbours = np.arange(len(values)), cloud.nearest(13 if gdim == 2 else 27)[:, 1:]
+    basis = cloud.monomials(everyone, neighbours, 2)
+    trusted = np.ones(len(values))
+    for _ in range(2):  # the second pass keeps a spike from accusing its neighbours
+        weights = _fit(basis, trusted[neighbours], slice(1))[:, 0]
+        misses = abs(values - np.einsum("nk,nkc->nc", weights, values[neighbours]))
+        misses /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
+        roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std())
+        spikes = np.where(misses > 6 * roughness, misses, 0)
+        trusted = 1 / (1 + (spikes / roughness).max(1) ** 2)
+
+    centres = cloud.sample(600)
+    neighbours = cloud.nearest(21 if gdim == 2 else 57, centres)
+    fit = _fit(cloud.monomials(centres, neighbours, 3), trusted[neighbours], slice(1, comb(gdim + 2, 2)))
+    gradients, curvatures = np.split(fit @ values[neighbours], [gdim], axis=1)
+    gradients = gradients / cloud.spacings[:, None]
+    pairs = combinations_with_replacement(range(gdim), 2)
+    factors = np.array([(4 if i == j else 2) / (cloud.spacings[i] * cloud.spacings[j]) ** 2 for i, j in pairs])
+    slope, bend = (gradients**2).sum((1, 2)).mean(), (factors @ curvatures**2).sum(1).mean()
+    return Survey(2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, roughness, spikes)
+
+
+def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float]:
+    """The deviation of one column's noise and its correlation between neighbours, for a field that is smooth.
+
+    Each patch of points is fitted by a cubic under each trial correlation, and votes by its restricted likelihood.
+    """
+    gdim = cloud.points.shape[1]
+    centres = cloud.sample(120)
+    neighbours = cloud.nearest(49 if gdim == 2 else 81, centres)
+    basis, local = cloud.monomials(centres, neighbours, 3), cloud.scaled[neighbours]
+    data = np.concatenate([basis, (values[neighbours] - values[centres, None])[..., None]], axis=2)
+    distances = abs(local[:, :, None] - local[:, None]).sum(3)
+    nugget = np.where(clean[neighbours], 1e-6, 1e8)[:, None] * np.eye(neighbours.shape[1])
+    freedom = np.maximum(clean[neighbours].sum(1) - basis.shape[2], 1)
+    scores, variances = [], []
+    for correlation in CORRELATIONS:
+        root = np.linalg.cholesky(correlation**distances + nugget)
+        pivots = np.diagonal(np.linalg.qr(np.linalg.solve(root, data), mode="r"), axis1=1, axis2=2) ** 2 + 1e-200
+        variances.append(pivots[:, -1] / freedom)
+        volume = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1) + np.log(pivots[:, :-1]).sum(1)
+        scores.append(-volume - freedom * np.log(variances[-1]))
+    best = int(np.argmax(np.median(np.array(scores) - scores[0], axis=1)))
+    return float(np.sqrt(np.median(variances[best]))), CORRELATIONS[best]
+
+
+def _fit(basis: np.ndarray, weights: np.ndarray, terms: slice) -> np.ndarray:
+    """The rows of each patch's weighted least-squares inverse that give these terms."""
+    weighted = basis * weights[..., None]
+    normal = basis.transpose(0, 2, 1) @ weighted
+    ridge = 1e-6 * normal[:, :1, :1] * np.diag(np.r_[1e-6, np.ones(basis.shape[2] - 1)])
+    picks = np.broadcast_to(
+        np.eye(basis.shape[2])[:, terms], (len(basis), basis.shape[2], terms.stop - (terms.start or 0))
+    )
+    return (weighted @ np.linalg.solve(normal + ridge, picks)).transpose(0, 2, 1)

@@ -1,0 +1,114 @@
+"""From an engine's estimate to the result that users see."""
+
+import platform
+from dataclasses import asdict
+from typing import Any
+
+import dolfinx
+import numpy as np
+import petsc4py
+import scipy
+
+from mevi_fenics import __version__
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.posterior import fields
+from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate
+from mevi_fenics.posterior.result import VERDICTS, Result, Summary
+from mevi_fenics.posterior.scale import find_scale
+from mevi_fenics.posterior.warnings import warnings
+
+
+def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, timings: dict[str, float]) -> Result:
+    """Name the fields, give the verdicts and write the summary."""
+    cells, findings, source = model.cells, estimate.findings, model.trials[0].data.source
+    scale = find_scale(model, estimate, np.random.default_rng([seed, 1]))
+    parameters, draws = fields.parameter_fields(model, estimate, scale)
+    stresses, point_data, nodal = fields.experiment_fields(model, estimate, scale)
+    verdict = fields.verdicts(findings)
+    validity = {
+        "constitutive_precision": 1 / estimate.variance,
+        "verdict": verdict,
+        "region": findings.labels.astype(np.int32),
+        "relative_stress_error": findings.error,
+        "detectable_error": findings.detectable,
+    }
+    summary = Summary(
+        engine=engine,
+        converged=estimate.converged,
+        parameters=[p.name for p in model.law.parameters],
+        field_name=model.law.balance.field,
+        flux_name=model.law.balance.flux,
+        modulus_unit=model.problem.modulus_unit if scale.absolute else "relative",
+        length_unit=source.length_unit,
+        regions=findings.regions,
+        shares={name: cells.mean(verdict == code) for code, name in enumerate(VERDICTS)},
+        fails_everywhere=findings.coherent >= WIDESPREAD,
+        floor=float(np.hypot(findings.floor, findings.coherent)),
+        tolerance=TOLERANCE,
+        patch_size=findings.patch_size,
+        log_evidence=estimate.log_evidence,
+        experiments=[
+            {
+                "points": len(trial.data.points),
+                "dropped": dict(trial.data.source.dropped)
+                | ({"outside the mesh": trial.data.outside} if trial.data.outside else {}),
+                "outliers": int(fit.outliers.sum()),
+                "noise": fit.noise.tolist(),
+                "noise_correlation": fit.correlation.tolist(),
+                "noise_learned": trial.experiment.noise is None,
+            }
+            for trial, fit in zip(model.trials, estimate.fits, strict=True)
+        ],
+        history=estimate.history,
+        settings=_settings(model) | estimate.settings,
+        warnings=[*warnings(model, estimate), *scale.warnings, *estimate.warnings],
+        timings=timings,
+        versions={
+            "mevi_fenics": __version__,
+            "python": platform.python_version(),
+            **{module.__name__: module.__version__ for module in (dolfinx, petsc4py, np, scipy)},
+        },
+        seed=seed,
+    )
+    return Result(
+        points=cells.points,
+        cells=cells.corners,
+        cell_type=cells.type,
+        cell_data=parameters | validity | stresses,
+        point_data=point_data,
+        arrays=draws | nodal,
+        misfits=fields.misfits(model, estimate),
+        summary=summary,
+        grid=source.grid,
+    )
+
+
+def _settings(model: Discretisation) -> dict[str, Any]:
+    problem, cells = model.problem, model.cells
+    experiments = [trial.experiment for trial in model.trials]
+    settings = {
+        "law": model.law.name,
+        **model.law.constants,
+        "priors": {p.name: p.prior for p in model.law.parameters},
+        "density": problem.density,
+        "thickness": problem.thickness,
+        "frequencies": [e.frequency for e in experiments],
+        "load_cells": [asdict(e.load_cell) for e in experiments if e.load_cell],
+        "reference": problem.reference and asdict(problem.reference),
+        "cell": cells.type,
+        "cells": cells.count,
+        "cell_size": np.median(cells.sizes),
+        "degree": model.operators.degree,
+        "ranks": cells.comm.size,
+    }
+    return _plain(settings)
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types, so that it loads back equal."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float | None) else str(value)

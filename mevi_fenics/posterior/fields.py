@@ -1,0 +1,82 @@
+"""Named fields from an estimate."""
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Findings
+from mevi_fenics.posterior.result import SUPPORTED, UNDETERMINED, VIOLATED, Misfit
+from mevi_fenics.posterior.scale import Scale
+
+Z95 = 1.959964
+Fields = dict[str, np.ndarray]
+
+
+def verdicts(findings: Findings) -> np.ndarray:
+    """Each cell's verdict. The law is supported only where a violation would have been seen, and none was."""
+    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD)
+    verdict = np.where(seen, SUPPORTED, UNDETERMINED)
+    for number, region in enumerate(findings.regions, 1):
+        verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED
+    return verdict.astype(np.int32)
+
+
+def parameter_fields(model: Discretisation, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields]:
+    """Each parameter's mean and 95% interval, and its draws as (draws, cells)."""
+    fields, arrays = {}, {}
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    for i, parameter in enumerate(model.law.parameters):
+        centre, draws = estimate.parameters[:, i], estimate.draws[:, i]
+        if i == 0:
+            centre, draws = centre + scale.shift, draws + scale.draws
+        deviation = np.sqrt(np.einsum("cs,cs->c", draws, draws, dtype=float) / draws.shape[1])
+        # Where the data say nothing, the mean of a wide log-normal would only show how wide the prior is.
+        spread = np.minimum(deviation, 0.5)[:, None] * nodes
+        fields[parameter.name] = parameter.bounded(centre[:, None] + spread, np.exp) @ weights / weights.sum()
+        for end, sign in (("lower", -1), ("upper", 1)):
+            fields[f"{parameter.name}_{end}"] = parameter.bounded(centre + sign * Z95 * deviation, np.exp)
+        arrays[f"{parameter.name}_draws"] = parameter.bounded(centre + draws.T, np.exp).astype(np.float32)
+    return fields, arrays
+
+
+def experiment_fields(model: Discretisation, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields, Fields]:
+    """The stresses by cell, and the measured fields by vertex and by every node of each cell."""
+    ops, cells, balance = model.operators, model.cells, model.law.balance
+    basis = ops.basis[:, 0] if balance.kinematics == "gradient" else ops.basis
+    nodes = cells.gather(ops.nodes)
+    at_vertices = np.zeros(len(cells.points), dtype=int)
+    at_vertices[cells.corners] = nodes[:, : cells.corners.shape[1]]
+    by_cell, by_vertex, by_node = {}, {}, {}
+    for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
+        for part in range(ops.parts):
+            suffix = "_imag" * part + (f"_{i + 1}" if i else "")
+            sign = -1 if part and trial.conjugated else 1
+            for name, mean, draws in (
+                (balance.flux, fit.stress, fit.stress_draws),
+                (f"{balance.flux}_constitutive", fit.constitutive, fit.constitutive_draws),
+            ):
+                changes = draws[:, part] + mean[:, part, :, None].astype(np.float32) * scale.draws.astype(np.float32)
+                variances = np.einsum("cks,cks->ck", changes, changes).astype(float) / changes.shape[2]
+                by_cell[name + suffix] = sign * np.exp(scale.shift) * np.tensordot(mean[:, part], basis, 1)
+                by_cell[f"{name}_width{suffix}"] = (
+                    2 * Z95 * np.exp(scale.shift) * np.tensordot(variances, basis**2, 1) ** 0.5
+                )
+            for name, values in (
+                (balance.field, sign * fit.field),
+                (f"{balance.field}_width", 2 * Z95 * fit.field_deviation),
+            ):
+                values = values.reshape(len(ops.owners), ops.parts, *basis.shape[1:-1])[:, part]
+                by_vertex[name + suffix], by_node[f"{name}{suffix}_nodes"] = values[at_vertices], values[nodes]
+    return by_cell, by_vertex, by_node
+
+
+def misfits(model: Discretisation, estimate: Estimate) -> list[Misfit]:
+    """The data beside the fit, in the user's own sign convention."""
+    found = []
+    for trial, fit in zip(model.trials, estimate.fits, strict=True):
+        measured, fitted = trial.data.values, (trial.observe @ fit.field).reshape(-1, len(trial.data.points)).T
+        if model.law.complex:
+            half = measured.shape[1] // 2
+            measured = measured[:, :half] + 1j * measured[:, half:]
+            fitted = fitted[:, :half] + (-1j if trial.conjugated else 1j) * fitted[:, half:]
+        found.append(Misfit(points=trial.data.points, measured=measured, fitted=fitted, outlier=fit.outliers))
+    return found

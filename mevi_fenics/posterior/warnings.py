@@ -1,0 +1,52 @@
+"""What a user should know before trusting a result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.operators import POINTWISE_BULK
+from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Fit
+
+LEAST_CELLS_PER_WAVELENGTH = {1: 20, 2: 4.5}
+LEAST_POINTS_PER_WAVELENGTH = 5
+
+
+def warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
+    """Each warning, as a sentence or two."""
+    findings = estimate.findings
+    if not estimate.converged:
+        yield "The run did not converge. Do not rely on these maps."
+    if findings.coherent >= WIDESPREAD:
+        yield (
+            f"The stress is off by about {findings.coherent:.0%} over most of the specimen. Either the law fails "
+            "everywhere, or the measurement has a systematic error such as lens distortion. Smooth changes of the "
+            "modulus cannot be told from that, so they are left out and the intervals are widened."
+        )
+    elif findings.floor > TOLERANCE:
+        yield f"The law holds only to {findings.floor:.0%} from point to point. The noise or the mesh may be the cause."
+    if model.operators.degree == 1 and model.law.bulk_ratio > POINTWISE_BULK and model.operators.shape[1] == 1:
+        yield "Linear triangles and tetrahedra lock in nearly incompressible material. Use degree 2."
+    for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
+        prefix = f"Experiment {i + 1}: " if len(model.trials) > 1 else ""
+        yield from (prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit)))
+
+
+def _about_data(model: Discretisation, trial: Trial, fit: Fit) -> Iterator[str]:
+    data, degree = trial.data, model.operators.degree
+    if data.outside:
+        yield f"{data.outside} points lie outside the mesh or in a hole, and were dropped."
+    if fit.outliers.mean() > 0.05:
+        yield f"{fit.outliers.mean():.0%} of the points were down-weighted as outliers. Check the data and their noise."
+    # Waves and antiplane motion are linear in the amplitude, whose scale is often arbitrary.
+    if model.law.balance.kinematics == "strain" and not trial.inertia and data.strain > 0.05:
+        yield f"The strain is about {data.strain:.0%}, which is large for a linear law. Check the units, or try neo_hookean."
+    if trial.inertia:
+        wavelength, size = model.wavelength(fit.field), np.median(model.cells.sizes)
+        if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size:
+            yield (
+                f"The mesh has {wavelength / size:.1f} cells a wavelength, and degree {degree} needs about "
+                f"{LEAST_CELLS_PER_WAVELENGTH[degree]:g}. On measured data the modulus will be too low."
+            )
+        if wavelength < LEAST_POINTS_PER_WAVELENGTH * data.cloud.spacing:
+            yield f"The data have only {wavelength / data.cloud.spacing:.1f} points a wavelength, so the fit may be a false one."
