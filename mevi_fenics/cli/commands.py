@@ -44,9 +44,11 @@ def inspect(given: Namespace) -> int:
     """``mevi inspect``."""
     from mevi_fenics.io.readers import inspection
 
-    facts = ranks.on_root(lambda: inspection.describe(given.file, **flags.tables(given).get("data", {})))
-    if ranks.is_root():
+    def show() -> None:
+        facts = inspection.describe(given.file, **flags.tables(given).get("data", {}))
         print(json.dumps(facts, indent=2) if given.json else inspection.as_text(facts))
+
+    ranks.on_root(show)
     return 0
 
 

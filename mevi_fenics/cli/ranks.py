@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from mevi_fenics.errors import InputError
+from mevi_fenics.fem.runtime import on_first_rank
 
 _PATIENCE = 10.0
 """Seconds that a failed rank waits to learn whether the others fail too."""
@@ -26,20 +26,14 @@ def is_root() -> bool:
     return world() is None or world().rank == 0
 
 
-def on_root[T](work: Callable[[], T]) -> T:
-    """Do `work` on rank 0, and give every rank its outcome or its `InputError`."""
+def on_root(action: Callable[[], None]) -> None:
+    """Run `action` on rank 0. If it fails, every rank raises its error."""
     if world() is None:
-        return work()
-    from mpi4py import MPI
+        action()
+    else:
+        from mpi4py import MPI
 
-    try:
-        outcome: Any = work() if is_root() else None
-    except InputError as error:
-        outcome = error
-    outcome = MPI.COMM_WORLD.bcast(outcome)
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
+        on_first_rank(MPI.COMM_WORLD, action)
 
 
 def all_failed() -> bool:

@@ -32,7 +32,7 @@ def simulate(source: str | Path) -> "Simulation":
     """
     path = shipped.path(str(source)) if source in shipped.NAMES else Path(source)
     spec = document.convert(document.read(path), Spec, str(path))
-    case = _case(spec, path, DATA, None)
+    case = _case(spec, path, {"file": DATA})
     require_dolfinx()
     from mevi_fenics.synthetic import regions, specimen
 
@@ -113,18 +113,22 @@ class Simulation:
         return measure(self.solution, sampling, self.spec.noise, self.units, axes)
 
     def _case(self, file: str) -> Case:
-        noise: list[Any] = [float(f"{deviation:.4g}") for deviation in self._measurement[1]]
-        if not (self.spec.noise.known and all(noise)):
-            return _case(self.spec, self.path, file, None)
-        noise = noise if self.units.bare else [f"{deviation} {self.units.length}" for deviation in noise]
-        return _case(self.spec, self.path, file, noise[0] if len(set(noise)) == 1 else noise)
+        data: dict[str, Any] = {"file": file, "columns": {"value": "value"} if self.units.bare else None}
+        deviations = [float(f"{deviation:.4g}") for deviation in self._measurement[1]]
+        if self.spec.noise.known and all(deviations):
+            noise = [each if self.units.bare else f"{each} {self.units.length}" for each in deviations]
+            data["noise"] = noise[0] if len(set(noise)) == 1 else noise
+        return _case(self.spec, self.path, data)
 
 
-def _case(spec: Spec, path: Path, file: str, noise: Any) -> Case:
-    """The spec's ``[case]`` tables, over what the specimen and its first region imply."""
+def _case(spec: Spec, path: Path, data: dict[str, Any]) -> Case:
+    """The spec's ``[case]`` tables, over the keys of `data` and what the specimen and its first region imply."""
     first, given = spec.region[0], spec.case or {}
     implied: dict[str, dict[str, Any]] = {
-        "data": {"frequency": spec.specimen.frequency, "noise": noise},
+        "data": {
+            "frequency": spec.specimen.frequency,
+        }
+        | data,
         "material": first.law_keys() | {"density": spec.specimen.density},
     }
     tables = dict(given)
@@ -133,5 +137,5 @@ def _case(spec: Spec, path: Path, file: str, noise: Any) -> Case:
         if not isinstance(own, dict):
             raise InputError(f"{path}: [case.{name}] is one table, not a list.")
         keys = {key: value for key, value in keys.items() if value is not None} | own
-        tables[name] = keys | {"file": file} if name == "data" else keys
+        tables[name] = keys | {"file": data["file"]} if name == "data" else keys
     return Case(document.convert(tables, CaseTables, f"{path}, in [case]"), path.parent)

@@ -168,8 +168,8 @@ def test_the_resolved_case_repeats_from_anywhere(case, tmp_path):
 
 
 def test_only_svi_gets_its_options(case):
-    text = LEAST + '[inference]\nengine = "svi"\nsteps = 7\nseed = 2'
-    assert case(text).options() == {"engine": "svi", "seed": 2, "steps": 7}
+    text = LEAST + '[inference]\nengine = "svi"\nstart = "cold"\nseed = 2'
+    assert case(text).options() == {"engine": "svi", "seed": 2, "start": "cold"}
     assert case(text, overrides={"inference": {"engine": "newton"}}).options() == {"engine": "newton", "seed": 2}
 
 

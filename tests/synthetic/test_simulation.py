@@ -122,6 +122,18 @@ def test_another_poisson_ratio_is_invalid_unless_it_is_inferred(solved):
     assert not solved(text + '[case.material]\npoisson = "unknown"').truth()["invalid"].any()
 
 
+def test_a_users_law_for_heat(solved, tmp_path):
+    (tmp_path / "heat.py").write_text(
+        "from mevi_fenics import Balance, Law, Parameter\n"
+        "heat = Balance('gradient', field='temperature', flux='heat_flux', sign=-1)\n"
+        "fourier = Law(stress=lambda gradient, k: -k * gradient, parameters=[Parameter('k')], balance=heat)"
+    )
+    text = BAR.replace("plane_strain", "heat.py:fourier").replace('["0.1 kPa", 0]', "-1")
+    solved(text.replace('"2 kPa"', "2").replace('"4000 Pa"', "2")).write(tmp_path / "out")
+    data = load(tmp_path / "out/case.toml").problem().experiments[0].data
+    assert data.values[:, 0] == pytest.approx(data.points[:, 0] / 2)
+
+
 def test_a_hole_is_not_sampled(solved):
     file = Path(__file__).parents[2] / "meshes/plate_with_hole.msh"
     text = BAR.replace("box = [[0, 0], [8, 4]]", "").replace("vertices = [9, 5]", f'file = "{file}"')

@@ -101,7 +101,7 @@ class Case:
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `infer`."""
         keys = {key: value for key, value in structs.asdict(self.tables.inference).items() if value is not None}
-        return keys if keys["engine"] == "svi" else {key: keys[key] for key in ("engine", "seed")}
+        return keys if keys["engine"] == "svi" else {k: v for k, v in keys.items() if k in ("engine", "seed", "steps")}
 
     def as_toml(self, folder: str | Path | None = None, *, heading: str = _HEADING) -> str:
         """The case with its defaults filled in. Paths are absolute, but for those inside its future `folder`."""

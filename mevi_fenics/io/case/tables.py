@@ -89,14 +89,14 @@ class ReferenceTable(Table, frozen=True, kw_only=True):
 
 
 class InferenceTable(Table, frozen=True, kw_only=True):
-    """``[inference]``. The keys after `seed` are read by the SVI engine only."""
+    """``[inference]``. The keys after `steps` are read by the SVI engine only."""
 
     engine: Annotated[Literal["newton", "svi"], about("newton, or svi for the paper's algorithm")] = "newton"
     seed: Annotated[int, Meta(ge=0), about("of the random draws")] = 0
+    steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("the most steps to take")] = None
     device: Annotated[Literal["auto", "cpu", "cuda"] | None, about("for svi: auto, cpu or cuda")] = None
     preset: Annotated[Literal["default", "paper"] | None, about("for svi: default, or the paper's sizes")] = None
     start: Annotated[Literal["cold", "newton"] | None, about("for svi: cold, or from a newton result")] = None
-    steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("for svi: the most steps to take")] = None
 
 
 class OutputTable(Table, frozen=True, kw_only=True):
