@@ -81,7 +81,7 @@ def convergence(history: dict[str, list[float]]) -> list[Chart]:
             continue
         steps = np.array(history["step"] if len(history.get("step", ())) == len(values) else range(len(values)), float)
         drawn = np.linspace(0, len(values) - 1, min(len(values), _MOST_STEPS)).round().astype(int)
-        scales = Scale.covering(steps), _padded(Scale.covering(values[drawn]))
+        scales = Scale(steps[0], max(steps[-1], steps[0] + 1)), _padded(Scale.covering(values[drawn]))
         plot = _Plot(words.label(name), f"Last value {words.number(values[-1])}", "step", *scales, (520, 340))
         plot.line("curve", steps[drawn], values[drawn])
         charts.append(plot.chart)

@@ -49,7 +49,7 @@ def field_map(result: Result, name: str | None = None) -> Map:
     if name == "verdict":
         return Map("Verdict", "Does the law hold here?", values, Scale(0, VIOLATED), scales.VERDICT)
     if name == "constitutive_precision":
-        scale = Scale.covering(values, trim=_TRIM)
+        scale = Scale.covering(values)  # untrimmed: the few lowest cells are what this map is for
         if scale.high > 0 and scale.low > scale.high / 1e4:  # a law that holds equally everywhere should look so
             scale = Scale(scale.high / 1e4, scale.high, log=True)
         return Map(label(name), "Low where the law needs help", values, scale, scales.TRUST)

@@ -18,7 +18,7 @@ def page(result: Result, panels: Panels, main: list[Drawing]) -> bytes:
     summary = result.summary
     titles = [f"Through region {n + 1}" for n in range(len(summary.regions))] or ["Through the middle"]
     experiments = zip(result.misfits, summary.experiments, strict=False)
-    run = {"engine": summary.engine, "seed": summary.seed, "cells": f"{len(result.cells)} ({result.cell_type})"}
+    run = {"engine": summary.engine, "seed": summary.seed}
     return render(
         "report.html.j2",
         result=result,

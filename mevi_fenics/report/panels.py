@@ -33,7 +33,7 @@ class Panels:
         extent = np.ptp(result.points, axis=0)
         solid = len(extent) == 3
         self.foci = [focus(result, n + 1) for n in range(min(len(result.summary.regions), NUMBERED) or 1)]
-        self.columns = 4 if solid or extent[1] > 2.2 * extent[0] else 1 if extent[0] > 3 * extent[1] else 2
+        self.columns = 4 if solid or extent[1] > 1.35 * extent[0] else 1 if extent[0] > 3 * extent[1] else 2
         room = np.array([PAGE // self.columns - _LEFT - _RIGHT, 290 if solid else 860 if self.columns == 4 else 620])
         self._views: list[View] = []
         self._captions: list[str] = []

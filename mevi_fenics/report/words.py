@@ -30,8 +30,10 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    """A share as a percentage. One just short of the whole is not rounded up to it."""
-    return "over 99%" if 0.995 <= share < 1 else f"{number(100 * share, 2)}%" if isfinite(share) else number(share)
+    """A share as a percentage. One close to the whole gets a decimal, and is not rounded up to it."""
+    if 0.9 < share < 1:
+        return f"{number(min(100 * share, 99.9))}%"
+    return f"{number(100 * share, 2)}%" if isfinite(share) else number(share)
 
 
 def coordinate(result: Result, value: float) -> str:
