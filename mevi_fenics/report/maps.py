@@ -10,7 +10,7 @@ from mevi_fenics.report import scales
 from mevi_fenics.report.scales import Scale
 from mevi_fenics.report.words import label
 
-_TRIM = 0.5  # percent of the cells that may lie beyond each end of a colour scale
+_TRIM = 0.1  # percent of the cells that may lie beyond each end of a colour scale
 
 
 @dataclass(frozen=True, eq=False)
