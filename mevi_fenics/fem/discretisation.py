@@ -124,7 +124,7 @@ def discretise(problem: Problem, comm: Any = None) -> Discretisation:
         if (given.geometry.dim, given.topology.dim) != (gdim, gdim) or given.topology.cell_name() not in CELLS:
             raise InputError(f"The data are in {gdim}D, so the mesh must be a {gdim}D one of {', '.join(CELLS)} cells.")
         vertices = given.topology.index_map(0).size_global
-        degree = problem.degree or _degree(measurements, law, vertices)
+        degree = _degree(problem, law, measurements, vertices)
         sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(given.comm))
         return _assemble(problem, law, measurements, given, degree)
     if not isinstance(given, Meshing | None):
@@ -141,24 +141,23 @@ def _make_mesh(
     cell = wish.cell or ("triangle" if gdim == 2 else "hexahedron" if wish.vertices is None else "tetrahedron")
     if CELLS[cell] != gdim or len(wish.vertices or extent) != gdim:
         raise InputError(f"The data are in {gdim}D, and the mesh's cell or vertices are not.")
-    if wish.vertices is not None:
-        size, vertices = 0.0, float(np.prod(wish.vertices, dtype=float))
-    else:
-        waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
-        size = wish.size or sizing.choose_size(measurements, min(waves, default=np.inf), problem.degree or 2, width)
-        vertices = float(np.prod(extent / size + 1))
-    degree = problem.degree or (
-        2 if wish.vertices is None and wish.size is None else _degree(measurements, law, vertices)
-    )
+    waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
+    if wish.vertices is None and wish.size is None:
+        degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
+        wish = replace(wish, size=sizing.choose_size(measurements, min(waves, default=np.inf), degree, width))
+        problem = replace(problem, degree=degree)
+    vertices = float(np.prod(wish.vertices if wish.size is None else extent / wish.size + 1, dtype=float))
+    degree = _degree(problem, law, measurements, vertices)
     sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(comm))
-    if wish.vertices is not None:
+    if wish.size is None:
         return meshing.box(comm, cloud.points.min(0), cloud.points.max(0), wish.vertices, cell), degree
-    return meshing.from_arrays(comm, *follow(cloud, size, cell), cell), degree
+    return meshing.from_arrays(comm, *follow(cloud, wish.size, cell), cell), degree
 
 
-def _degree(measurements: list[Measurement], law: Law, vertices: float) -> int:
-    """Quadratic, unless the mesh already has a vertex for each point and the material does not lock."""
-    return 1 if vertices > 0.9 * max(len(m.points) for m in measurements) and law.bulk_ratio < 15 else 2
+def _degree(problem: Problem, law: Law, measurements: list[Measurement], vertices: float) -> int:
+    count, gdim = max(m.points.shape for m in measurements)
+    waves = any(experiment.frequency for experiment in problem.experiments)
+    return problem.degree or sizing.choose_degree(gdim, waves, law.bulk_ratio, vertices / count)
 
 
 def _machines(comm: Any) -> int:

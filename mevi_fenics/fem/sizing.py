@@ -8,11 +8,27 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.measurement import Measurement
+from mevi_fenics.fem.operators import POINTWISE_BULK
 
 CELLS_PER_WAVELENGTH = float(os.environ.get("CPW", 8))
+COARSEST = {2: float(os.environ.get("HS", 2.6)), 3: 2.0}
+"""By dimension, the largest quadratic cell, in spacings of the data."""
+LEAST_CELLS = {2: 16, 3: 5}
+"""Along an edge of the square or cube of the specimen's size, unless the data are fewer."""
 MOST_UNKNOWNS = 20_000_000
-AUTOMATIC_NODES = {2: 45_000, 3: 12_500}
-"""The most nodes that a chosen mesh has for one real vector field. Several or complex fields get fewer."""
+AUTOMATIC_NODES = {(2, 1): 70_000, (2, 2): 45_000, (3, 1): 16_000, (3, 2): 7_000}
+"""By dimension and degree, the most nodes that a chosen mesh has for one real vector field. Several or complex
+fields get fewer."""
+
+
+def choose_degree(gdim: int, waves: bool, bulk_ratio: float, vertices_per_point: float | None) -> int:
+    """Quadratic, unless linear cells do as well at a fraction of the cost.
+
+    They do if they do not lock, and either the user's mesh already has a vertex for each point, or the test is a
+    static one in 3D.
+    """
+    cheap = gdim == 3 and not waves if vertices_per_point is None else vertices_per_point > 0.9
+    return 1 if cheap and bulk_ratio <= POINTWISE_BULK else 2
 
 
 def choose_size(measurements: Sequence[Measurement], wavelength: float, degree: int, width: int) -> float:
@@ -25,17 +41,15 @@ def choose_size(measurements: Sequence[Measurement], wavelength: float, degree: 
         width: Values at a node, over all experiments.
     """
     cloud = min((m.cloud for m in measurements), key=lambda c: c.spacing)
-    gdim = cloud.points.shape[1]
-    coarsest = float(os.environ.get("HS", 2.8)) if gdim == 2 else 1.9
-    size = np.clip(wavelength / CELLS_PER_WAVELENGTH, cloud.spacing, coarsest * cloud.spacing) * degree / 2
-    size = max(size, cloud.spacing)
-    nodes = AUTOMATIC_NODES[gdim] * min(1, gdim / width) ** (1.2)
-    extent = np.ptp(cloud.points, axis=0)
-    while True:
-        filled = min(1, len(cloud.points) / np.prod(extent / cloud.spacings + 1))
-        if filled * np.prod(degree * np.ceil(extent / size - 1e-3) + 1) <= nodes:
-            return float(size)
+    gdim, extent = cloud.points.shape[1], np.ptp(cloud.points, axis=0)
+    coarsest = COARSEST[gdim] * cloud.spacing
+    size = min(np.clip(wavelength / CELLS_PER_WAVELENGTH, 0, coarsest), np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim])
+    size = max(size * degree / 2, cloud.spacing)
+    nodes = AUTOMATIC_NODES[gdim, degree] * min(1, gdim / width) ** 1.3
+    filled = min(1, len(cloud.points) / np.prod(extent / cloud.spacings + 1))
+    while filled * np.prod(degree * np.ceil(extent / size - 1e-3) + 1) > nodes:
         size *= 1.02
+    return float(size)
 
 
 def check_memory(gdim: int, nodes: float, width: int, degree: int, machines: int = 1) -> None:

@@ -20,11 +20,12 @@ class Solver:
         rows: The entries' rows.
         columns: The entries' columns.
         groups: A label for each unknown. Those with one label have the same neighbours, or nearly, and are
-            eliminated together.
+            numbered together.
+        wide: Whether the separators hold many hundreds of unknowns.
     """
 
     def __init__(
-        self, comm: Any, owners: np.ndarray, rows: np.ndarray, columns: np.ndarray, groups: np.ndarray | None = None
+        self, comm: Any, owners: np.ndarray, rows: np.ndarray, columns: np.ndarray, groups: np.ndarray | None = None, wide: bool = False
     ) -> None:
         self.comm = comm
         active = np.flatnonzero(owners >= 0)
@@ -48,12 +49,13 @@ class Solver:
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         self._factors = self._pc.getFactorMatrix()
-        import os
-
-        ordering = int(os.environ.get("ORD", 2 if len(active) < 30000 else 5))
-        for key, value in {6: 0, 7: ordering, 12: 1, 13: 1, 14: 50, 27: 128, 33: 1}.items():
+        # METIS, no permutation by value, no ScaLAPACK root, room for delayed pivots, wide solves, the determinant.
+        for key, value in {7: 5, 6: 0, 12: 1, 13: 1, 14: 50, 27: 128, 33: 1}.items():
             self._factors.setMumpsIcntl(key, value)
-        self._factors.setMumpsCntl(1, float(os.environ.get("PIV", 1e-8)))
+        if wide:  # the block low-rank kernels, with nothing compressed, are over twice as fast on large fronts
+            self._factors.setMumpsIcntl(35, 3)
+            self._factors.setMumpsCntl(7, 1e-300)
+        self._factors.setMumpsCntl(1, 1e-8)
 
     def factor(self, values: np.ndarray) -> None:
         """Factorise the matrix with these values for this rank's entries."""

@@ -50,7 +50,7 @@ class Priors:
             self.anchor[:, 0] = np.maximum(self.anchor[:, 0], 100 / cells.count)
 
         self.jumps = np.where(self._edged, FIRST_JUMP, LEAST_JUMP) * np.ones((len(cells.pairs), 1))
-        knots = int(env("KN", 300) / len(parameters) ** 0.5) * self._graded.any()
+        knots = int(env("KN", 200) / len(parameters) ** 0.5) * self._graded.any()
         self.trend = Smooth(cells.centres, len(parameters), knots, 3 * np.median(cells.sizes))
         self._trend_bounds = np.full(len(parameters), 1e-10), np.where(self._graded, 1, 1e-10)
         self.trend.set_variances(np.minimum(FIRST_TREND, self._trend_bounds[1]))

@@ -42,8 +42,8 @@ def start(model: Discretisation) -> System:
     if model.driven:
         state.floor = LOOSE
         value = guess * factor
-        if any(_incomplete(model, i) for i in range(len(model.trials))):
-            value = _scan(system, value)
+        if incomplete := [i for i in range(len(model.trials)) if _incomplete(model, i)]:
+            value = _scan(system, guess * _shear_wave_factor(system, incomplete[0]))
         else:
             _set_modulus(system, value)
         free = ~model.reference if reference and reference.modulus else slice(None)
@@ -102,6 +102,16 @@ def _incomplete(model: Discretisation, i: int) -> bool:
     trial = model.trials[i]
     missing = len(trial.data.columns) < model.operators.width
     return bool(trial.inertia) and (missing or trial.data.survey.wavelength < 7 * trial.data.cloud.spacing)
+
+
+def _shear_wave_factor(system: System, i: int) -> float:
+    """The factor on the modulus that gives the slowest wave the data's wavelength."""
+    trial, cells, fluxes = system.model.trials[i], system.model.cells, system.model.operators.shape[3]
+    tangent = cells.sum(system.laws[i].response.tangent[:, 0, :fluxes, :fluxes].sum(0)) / cells.count
+    stiffness = np.linalg.svd(tangent, compute_uv=False)
+    shear = stiffness[-1] if fluxes == cells.gdim else stiffness[1] / 2
+    wavelength = min(trial.data.survey.wavelength, 2 * np.ptp(cells.points, axis=0).max())
+    return float(trial.inertia * (wavelength / (2 * np.pi)) ** 2 / shear)
 
 
 def _scan(system: System, guess: float) -> float:

@@ -194,4 +194,5 @@ class System:
         groups = [np.repeat(np.arange(count), state.parameters.shape[1])]
         for block in self.blocks:
             groups += [block.u.start + nodes, block.u.start + nodes]
-        self.solver = Solver(model.cells.comm, np.concatenate(owners), rows, columns, np.concatenate(groups))
+        separator = self.size / len(ops.owners) ** (1 / model.cells.gdim)
+        self.solver = Solver(model.cells.comm, np.concatenate(owners), rows, columns, np.concatenate(groups), separator > 800)
