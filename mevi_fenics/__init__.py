@@ -26,6 +26,7 @@ _HOMES = {
     "infer": "api",
     "load": "api",
     "read": "io.readers",
+    "torch_operators": "engines.svi.operators",
 }
 __all__ = [*_HOMES, "laws"]
 

@@ -1,0 +1,113 @@
+"""A run's state on disk: a NumPy archive of plain arrays, with a JSON header that says whose it is."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from time import monotonic
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from mevi_fenics.engines.svi.training import State
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.discretisation import Discretisation
+
+FORMAT_VERSION = 1
+INTERVAL = 5.0
+"""The least time between two saves, in seconds. It grows so that saving takes at most a twentieth of a run."""
+
+
+class Checkpoint:
+    """The checkpoint of one problem under one set of settings."""
+
+    def __init__(self, path: str | os.PathLike[str], model: Discretisation, settings: Mapping[str, Any]) -> None:
+        self._path, self._due = Path(path), 0.0
+        priors = [f"{p.name} {p.prior} {p.spread} {p.initial}" for p in model.law.parameters]
+        self._header: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "settings": {**settings, "priors": priors},
+            "problem": [_signature(array) for array in _definition(model)],
+        }
+
+    def load(self) -> State | None:
+        """The stored state, or None if there is no file.
+
+        Raises:
+            InputError: If the file is not this run's. It is left as it is.
+        """
+        if not self._path.exists():
+            return None
+        try:
+            with self._path.open("rb") as file:
+                state = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            reason = self._difference(json.loads(state.pop("header").item()))
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile):
+            reason = "is damaged, or is not an SVI checkpoint"
+        if reason:
+            raise self.refusal(reason)
+        return state
+
+    def refusal(self, reason: str) -> InputError:
+        """The error for a file that cannot be resumed."""
+        return InputError(
+            f"The checkpoint {self._path} {reason}. It is untouched: delete it to start afresh, or write elsewhere."
+        )
+
+    def offer(self, state: State) -> None:
+        """Save, if enough time has passed since the last save."""
+        if monotonic() >= self._due:
+            self.save(state)
+
+    def save(self, state: State) -> None:
+        """Replace the file whole, or not at all."""
+        begun, partial = monotonic(), self._path.with_name(f".{self._path.name}.partial")
+        arrays: dict[str, Any] = state | {"header": np.array(json.dumps(self._header).encode())}
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with partial.open("wb") as file:
+                    np.savez(file, **arrays)
+                    file.flush()
+                    os.fsync(file.fileno())
+                partial.replace(self._path)
+            finally:
+                partial.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"The checkpoint {self._path} could not be written ({error.strerror}). Any earlier one is whole. "
+                "Make room, or choose another place, and run again."
+            ) from error
+        self._due = monotonic() + max(INTERVAL, 20 * (monotonic() - begun))
+
+    def _difference(self, header: dict[str, Any]) -> str | None:
+        if header["format_version"] != FORMAT_VERSION:
+            return f"has format version {header['format_version']}, and this release reads version {FORMAT_VERSION}"
+        for name, value in self._header["settings"].items():
+            if header["settings"][name] != value:
+                return f"was made with {name} = {header['settings'][name]}, not {value}"
+        ours, theirs = np.array(self._header["problem"]), np.array(header["problem"])
+        if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-11 * ours[:, :1]).any():
+            return "belongs to another problem: the data, noise, mesh, loads or law differ"
+        return None
+
+
+def _definition(model: Discretisation) -> Iterator[Any]:
+    """Arrays that together define the problem. The law is known by its response to one strain."""
+    ops, reference = model.operators, model.problem.reference
+    probe = np.sin(np.arange(ops.size) ** 2.0)
+    strain = ops.strain @ probe
+    values = [p.unbounded(p.initial, np.log) + 0.1 if p.initial else 0.1 for p in model.law.parameters]
+    yield from (model.cells.points, ops.divergence @ strain, model.reference, (reference and reference.modulus) or 0)
+    yield from model.material(0.05 * strain / abs(strain).max(), np.tile(values, (model.cells.count, 1)))
+    for trial in model.trials:
+        yield from (trial.data.values, trial.observe @ probe, trial.tested, trial.forces, trial.inertia)
+        yield 0 if trial.data.deviations is None else trial.data.deviations
+        yield trial.experiment.noise is None
+
+
+def _signature(array: Any) -> list[float]:
+    """Its norm and a projection. Unlike a hash, they survive another machine's rounding."""
+    values = np.nan_to_num(np.ravel(array).astype(float))
+    return [float(np.linalg.norm(values)), float(values @ np.cos(np.arange(len(values)) ** 2.0))]

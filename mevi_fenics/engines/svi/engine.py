@@ -1,0 +1,121 @@
+"""The SVI engine from start to estimate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+
+import numpy as np
+import torch
+
+from mevi_fenics.engines.svi.checkpoint import Checkpoint
+from mevi_fenics.engines.svi.devices import find_device, require_one_rank, threads
+from mevi_fenics.engines.svi.elbo import Approximation
+from mevi_fenics.engines.svi.findings import combine
+from mevi_fenics.engines.svi.guess import Guess, first_guess, second_opinion
+from mevi_fenics.engines.svi.presets import Preset, choose
+from mevi_fenics.engines.svi.statistics import summarise
+from mevi_fenics.engines.svi.training import State, Training
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.posterior.estimate import Estimate
+
+WEIGHTS_PER_THREAD = 10_000_000
+
+
+def run(
+    model: Discretisation,
+    seed: int,
+    progress: Callable[[str, float], None],
+    *,
+    steps: int | None = None,
+    device: str = "auto",
+    preset: str = "default",
+    start: str = "cold",
+    checkpoint: str | PathLike[str] | None = None,
+) -> tuple[Discretisation, Estimate]:
+    """Infer by stochastic variational inference.
+
+    Args:
+        model: The problem on its mesh.
+        seed: Of every random draw.
+        progress: Called with the stage's name and the share of it that is done.
+        steps: The most to take, those of a resumed run included.
+        device: ``"auto"``, ``"cpu"`` or ``"cuda"``.
+        preset: ``"default"``, or ``"paper"`` for the paper's sizes and schedule.
+        start: ``"cold"``, or ``"newton"`` to start from that engine's solution.
+        checkpoint: A file to keep the run in, and to resume it from if the file exists.
+    """
+    require_one_rank(model.cells.comm)
+    if start not in ("cold", "newton"):
+        raise InputError(f"Unknown start {start!r}. SVI starts cold, or from newton.")
+    if steps is not None and not (isinstance(steps, int) and steps >= 1):
+        raise InputError(f"The number of steps must be a whole number of at least 1, not {steps!r}.")
+    where, plan = find_device(device), choose(preset, model.operators.size * len(model.trials), cold=start == "cold")
+    if where.type not in ("cpu", "cuda"):
+        raise InputError(f"SVI runs on the devices cpu and cuda, not on {device!r}.")
+    steps, settings = steps or plan.steps, {"preset": preset, "start": start, "device": where.type}
+    store = None if checkpoint is None else Checkpoint(checkpoint, model, settings | {"seed": seed})
+    stored = store.load() if store else None
+
+    progress("Starting", 0.0)
+    guess, newton = first_guess(model, seed, partial(progress, "Starting"), cold=start == "cold")
+    first, stepping, last = map(int, np.random.SeedSequence(seed).generate_state(3))
+    generator = torch.Generator(where)
+    with torch.enable_grad():
+        q = Approximation(model, guess, plan, first, where, _dtype(guess))
+        training, weights = Training(q, plan, stepping, generator), sum(p.numel() for p in q.parameters())
+        if store and stored:
+            _resume(training, store, stored, steps)
+        del stored
+        with threads(1 + weights // WEIGHTS_PER_THREAD):
+            finite = _train(training, plan, steps, store, progress)
+            found = summarise(q, model, generator.manual_seed(last))
+    if not all(
+        np.isfinite(moments.deviation).all() for moments in (found.parameters, *found.stresses, *found.predicted)
+    ):
+        raise InputError(
+            "The law gives a stress that is not a number near SVI's fields. Check its domain and the data's units, "
+            "or start from the Newton engine."
+        )
+
+    progress("Judging", 0.0)
+    fields = np.array([moments.mean for moments in found.fields])
+    newton = newton or second_opinion(model, fields, found.parameters.mean, seed, partial(progress, "Judging"))
+    estimate, record = combine(model, found, newton), training.record
+    if not finite:
+        stop = f"The ELBO stopped being finite. The result is the last good state, from step {record.step}."
+        estimate.warnings.insert(0, stop)
+    sizes = {"steps": record.step, "stage_ends": record.ends, "hidden": list(plan.hidden), "weights": weights}
+    resolved: dict[str, object] = {**settings, **sizes, "torch": str(torch.__version__)}
+    return model, replace(estimate, converged=training.converged, history=training.history(), settings=resolved)
+
+
+def _dtype(guess: Guess) -> torch.dtype:
+    """Single precision, unless its rounding would show beside the noise."""
+    finest = min(noise.min() / abs(field).max() for noise, field in zip(guess.noise, guess.fields, strict=True))
+    return torch.float32 if finest > 1e-5 else torch.float64
+
+
+def _resume(training: Training, store: Checkpoint, stored: State, steps: int) -> None:
+    try:
+        training.restore(stored)
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise store.refusal("does not hold the arrays that this release needs") from error
+    if training.record.step > steps:
+        raise store.refusal(f"is at step {training.record.step}, past the {steps} asked for")
+
+
+def _train(
+    training: Training, plan: Preset, steps: int, store: Checkpoint | None, progress: Callable[[str, float], None]
+) -> bool:
+    def report(state: State) -> None:
+        if store:
+            store.offer(state)
+        record = training.record
+        progress(f"Fitting, step {record.step:,}", max(record.stage / len(plan.stages), record.step / steps))
+
+    finite = training.run(steps, report)
+    if store:
+        store.save(training.state())
+    return finite

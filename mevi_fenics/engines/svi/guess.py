@@ -1,0 +1,101 @@
+"""Where SVI starts, and the verdicts at its end. Both come from the Newton engine's system."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from mevi_fenics.engines.newton.engine import conclude
+from mevi_fenics.engines.newton.iteration import iterate
+from mevi_fenics.engines.newton.start import start
+from mevi_fenics.engines.newton.system import System
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.posterior.estimate import Estimate
+
+NEWTON_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Guess:
+    """A first state, with cells in the operators' order.
+
+    Attributes:
+        fields: (experiments, size).
+        parameters: (cells, parameters), unbounded.
+        stresses: (experiments, cells, entries) in balance, or None to start from the law's.
+        variances: Of each cell's relative stress error, or None.
+        jumps: (jumps, parameters), the variances of the jumps, or None.
+        whiten: For each experiment, from data residuals to independent unit ones.
+        noise: For each experiment, the typical deviation of each measured component.
+        centre: (cells, parameters), the mean of the parameters' vague prior.
+        anchor: (cells, parameters), its precision.
+    """
+
+    fields: np.ndarray
+    parameters: np.ndarray
+    stresses: np.ndarray | None = None
+    variances: np.ndarray | None = None
+    jumps: np.ndarray | None = None
+    whiten: list[sp.csr_array]
+    noise: list[np.ndarray]
+    centre: np.ndarray
+    anchor: np.ndarray
+
+
+def first_guess(
+    model: Discretisation, seed: int, progress: Callable[[float], None], *, cold: bool
+) -> tuple[Guess, Estimate | None]:
+    """The start, and the Newton engine's estimate if that engine had to run.
+
+    A cold start has smoothed data and a uniform modulus. Where the noise is not given, it takes the Newton engine's
+    noise model, and nothing else from that solution.
+    """
+    with closing(start(model)) as system:
+        guess = _read(system)
+        if cold and not any(noise.learned for noise in system.state.noises):
+            return guess, None
+        rng = np.random.default_rng(seed)
+        converged, history = iterate(system, rng, NEWTON_STEPS, progress)
+        solved, state = _read(system), system.state
+        if cold:
+            guess = replace(guess, whiten=solved.whiten, noise=solved.noise)
+        else:
+            guess = replace(
+                solved,
+                stresses=np.array(state.stresses),
+                variances=(state.floor + state.excess)[model.cells.mine],
+                jumps=state.priors.jumps + (model.cells.jumps @ state.parameters) ** 2,
+            )
+        return guess, conclude(system, rng, converged, history)
+
+
+def second_opinion(
+    model: Discretisation, fields: np.ndarray, parameters: np.ndarray, seed: int, progress: Callable[[float], None]
+) -> Estimate:
+    """The Newton engine's estimate, started from SVI's fields and its parameters on all cells.
+
+    SVI's precisions overstate what the data show, since its family hides how field and stress can move together.
+    Bayes factors taken with them would call noise a violation, so the variances are learned again.
+    """
+    with closing(start(model)) as system:
+        state, local = system.state, parameters[model.cells.mine]
+        state.fields, state.parameters = list(fields.copy()), parameters.copy()
+        state.stresses = [
+            model.material(model.operators.strain @ u, local).stress.reshape(len(local), -1) for u in fields
+        ]
+        rng = np.random.default_rng(seed)
+        return conclude(system, rng, *iterate(system, rng, NEWTON_STEPS, progress))
+
+
+def _read(system: System) -> Guess:
+    state, mine = system.state, system.model.cells.mine
+    return Guess(
+        fields=np.array(state.fields),
+        parameters=state.parameters[mine],
+        whiten=[noise.whiten for noise in state.noises],
+        noise=[np.median(noise.deviations, axis=0) for noise in state.noises],
+        centre=state.priors.centre[mine],
+        anchor=state.priors.anchor[mine],
+    )

@@ -1,0 +1,134 @@
+"""A problem's operators and residuals in torch, for SVI and for users' own loops."""
+
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mevi_fenics.engines.svi.devices import find_device, require_one_rank
+from mevi_fenics.engines.svi.sparse import SparseOperator
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.runtime import require_dolfinx
+from mevi_fenics.model.problem import Problem
+
+if TYPE_CHECKING:
+    from mevi_fenics.fem.discretisation import Discretisation
+
+
+def torch_operators(
+    problem: Problem, *, device: str | torch.device = "cpu", dtype: torch.dtype = torch.float64
+) -> "TorchOperators":
+    """Assemble a problem with DOLFINx, and give its operators and differentiable residuals in torch.
+
+    Args:
+        problem: The law and the data.
+        device: A torch device, or ``"auto"`` for the GPU if there is one.
+        dtype: ``torch.float32`` or ``torch.float64``. Complex data are held as real and imaginary parts.
+
+    Raises:
+        InputError: If torch is missing, the device or type cannot be used, or the mesh is distributed.
+    """
+    if dtype not in (torch.float32, torch.float64):
+        raise InputError(f"The operators' dtype is torch.float32 or torch.float64, not {dtype!r}.")
+    found = find_device(device)
+    require_dolfinx()
+    from mevi_fenics.fem.discretisation import discretise
+
+    return TorchOperators(discretise(problem), found, dtype)
+
+
+class TorchOperators:
+    """Sparse operators, and the three residuals of the model. `torch_operators` makes it.
+
+    Every argument may have one more axis at its end, for a batch. Cells and nodes are in DOLFINx's order.
+
+    Attributes:
+        V: The DOLFINx space of the measured field.
+        field_shape: A field is a vector by (node, part, component). Complex data have two parts.
+        parameter_shape: (cells, parameters). The values are unbounded: the logarithm of a modulus, for one.
+        stress_shape: A stress is a vector by (cell, stress point, part, flux).
+        basis: (fluxes, components, gdim), the tensor that each flux stands for. For stresses it is Mandel's basis.
+    """
+
+    def __init__(self, model: "Discretisation", device: torch.device, dtype: torch.dtype) -> None:
+        from mevi_fenics.engines.svi.law import TorchLaw
+
+        require_one_rank(model.cells.comm)
+        ops, tensor = model.operators, partial(torch.tensor, device=device, dtype=dtype)
+        self._model, self._sparse = model, partial(SparseOperator, device=device, dtype=dtype)
+        self._law = TorchLaw(model.material, ops, device, dtype)
+        self._observed = [tensor(trial.observed) for trial in model.trials]
+        self._forces = [tensor(trial.forces) for trial in model.trials]
+        self._tested = [tensor(trial.tested) for trial in model.trials]
+        self.V, self.basis = ops.V, tensor(ops.basis)
+        self.field_shape, self.stress_shape = (ops.size,), (int(np.prod(ops.shape)),)
+        self.parameter_shape = (model.cells.count, len(model.law.parameters))
+
+    @cached_property
+    def strain(self) -> SparseOperator:
+        """From a field to its strain, or gradient, which is ordered as a stress is."""
+        return self._sparse(self._model.operators.strain)
+
+    @cached_property
+    def divergence(self) -> SparseOperator:
+        """From a stress to nodal forces, ``∫ stress : ∇w``, times the balance law's sign."""
+        return self._sparse(self._model.operators.divergence)
+
+    @cached_property
+    def mass(self) -> SparseOperator:
+        """From a field to ``∫ u · w``."""
+        return self._sparse(self._model.operators.mass)
+
+    @cached_property
+    def jumps(self) -> SparseOperator:
+        """From a value in each cell to its difference across each interior facet."""
+        return self._sparse(self._model.cells.jumps[:, self._model.cells.mine])
+
+    @cached_property
+    def observe(self) -> list[SparseOperator]:
+        """For each experiment, from a field to its values at the data's points, component after component."""
+        return [self._sparse(trial.observe) for trial in self._model.trials]
+
+    def stress(self, field: Tensor, parameters: Tensor) -> Tensor:
+        """The stress that the law predicts."""
+        batch = _batch(field=(field, self.field_shape), parameters=(parameters, self.parameter_shape))
+        kinematics = self._law.kinematics(field.reshape(*self.field_shape, -1))
+        return self._law.stress(kinematics, parameters.reshape(*self.parameter_shape, -1)).reshape(-1, *batch)
+
+    def data_residual(self, field: Tensor, experiment: int = 0) -> Tensor:
+        """The field at the data's points, less the data."""
+        batch = _batch(field=(field, self.field_shape))
+        return self.observe[experiment] @ field - _lifted(self._observed[experiment], batch)
+
+    def balance_residual(self, field: Tensor, stress: Tensor, experiment: int = 0) -> Tensor:
+        """The force left over at each entry of a field. It is zero where the traction is unknown."""
+        batch = _batch(field=(field, self.field_shape), stress=(stress, self.stress_shape))
+        residual = _lifted(self.divergence @ stress, batch) - _lifted(self._forces[experiment], batch)
+        if inertia := self._model.trials[experiment].inertia:
+            residual = residual - inertia * _lifted(self.mass @ field, batch)
+        return residual * _lifted(self._tested[experiment], batch)
+
+    def constitutive_residual(self, field: Tensor, parameters: Tensor, stress: Tensor) -> Tensor:
+        """The stress, less what the law predicts."""
+        predicted = self.stress(field, parameters)
+        batch = _batch(field=(predicted, self.stress_shape), stress=(stress, self.stress_shape))
+        return _lifted(stress, batch) - _lifted(predicted, batch)
+
+
+def _batch(**arguments: tuple[Tensor, tuple[int, ...]]) -> tuple[int, ...]:
+    """The batch axis that the arguments share, if any has one, after checking each against its shape."""
+    for name, (tensor, shape) in arguments.items():
+        if tensor.shape[: len(shape)] != shape or tensor.ndim > len(shape) + 1:
+            raise InputError(
+                f"The {name} must have shape {shape}, and perhaps a batch axis, not {tuple(tensor.shape)}."
+            )
+    batches = {tuple(tensor.shape[len(shape) :]) for tensor, shape in arguments.values()} - {()}
+    if len(batches) > 1:
+        raise InputError(f"The {' and the '.join(arguments)} must have batches of one size.")
+    return batches.pop() if batches else ()
+
+
+def _lifted(vector: Tensor, batch: tuple[int, ...]) -> Tensor:
+    return vector[:, None] if batch and vector.ndim == 1 else vector

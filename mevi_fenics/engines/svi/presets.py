@@ -1,0 +1,80 @@
+"""Sizes and schedules."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mevi_fenics.errors import InputError
+
+
+class Stage(NamedTuple):
+    """A stretch of steps at one learning rate.
+
+    Attributes:
+        rate: Adam's.
+        held: Whether λ and θ are held. These stages are the first phase.
+        until: The step that it ends at, or None to end when the ELBO stops rising.
+    """
+
+    rate: float
+    held: bool = False
+    until: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """How to run.
+
+    Attributes:
+        hidden: The widths of both networks' hidden layers.
+        rank: Of each covariance's low-rank part.
+        samples: Draws in a step, as pairs of opposite sign.
+        weights: Weight functions drawn for each experiment in a step, or None for all.
+        precision: The constitutive precision in the first phase, or None to follow the noise.
+        tightening: The first steps, over which the balance's tolerance falls to its final value.
+        stages: The schedule.
+        span: The steps over which the ELBO is averaged to see whether it still rises.
+        steps: The most to take, unless the user says.
+    """
+
+    hidden: tuple[int, ...]
+    rank: int
+    samples: int
+    weights: int | None
+    precision: float | None
+    tightening: int
+    stages: tuple[Stage, ...]
+    span: int
+    steps: int
+
+
+def choose(name: str, unknowns: int, *, cold: bool) -> Preset:
+    """A preset for fields with this many values in all."""
+    if name == "paper":
+        stages = (
+            Stage(rate, held=True, until=end) for rate, end in ((3e-4, 200_000), (1e-4, 10**6), (3e-5, 2 * 10**6))
+        )
+        return Preset(
+            hidden=(2000,) * 3,
+            rank=10,
+            samples=10,
+            weights=250,
+            precision=1e4,
+            tightening=0,
+            stages=(*stages, Stage(3e-5)),
+            span=100_000,
+            steps=5_000_000,
+        )
+    if name != "default":
+        raise InputError(f"Unknown preset {name!r}. The presets are default and paper.")
+    rates = (1e-2, 3e-3, 1e-3, 3e-4) if cold else (1e-2, 3e-3, 1e-3)
+    return Preset(
+        hidden=(16 if unknowns < 2000 else 32,) * 3,
+        rank=10,
+        samples=4,
+        weights=None,
+        precision=None,
+        tightening=1000 * cold,
+        stages=(Stage(rates[0], held=True), *map(Stage, rates)),
+        span=500,
+        steps=50_000,
+    )

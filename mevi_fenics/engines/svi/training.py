@@ -1,0 +1,130 @@
+"""The loop: Adam on the ELBO, stage after stage."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+
+from mevi_fenics.engines.svi.elbo import TERMS, Approximation
+from mevi_fenics.engines.svi.presets import Preset
+
+BLOCK = 100
+"""The steps between two looks at the ELBO. Nothing else goes from the device to the host."""
+LEVEL = 0.005
+"""The ELBO has stopped rising when one span's mean passes the last one's by less than this for each unknown."""
+SLACK = 20.0
+"""The first factor on the balance's tolerance."""
+State = dict[str, np.ndarray]
+
+
+@dataclass
+class Record:
+    """How far a run has come.
+
+    Attributes:
+        step: Steps taken.
+        stage: Its place in the schedule.
+        ends: The step that each finished stage ended at.
+        terms: The mean of each of the ELBO's terms, for each finished block.
+    """
+
+    step: int = 0
+    stage: int = 0
+    ends: list[int] = field(default_factory=list)
+    terms: list[list[float]] = field(default_factory=list)
+
+
+class Training:
+    """A run. Each step's random numbers depend only on the seed and the step's number, so `state` is all of it."""
+
+    def __init__(self, q: Approximation, preset: Preset, seed: int, generator: torch.Generator) -> None:
+        self.q, self.record, self._preset, self._seed, self._generator = q, Record(), preset, seed, generator
+        origin = q.normals.origin
+        self._optimiser = torch.optim.Adam(q.parameters(), maximize=True, fused=origin.device.type in ("cpu", "cuda"))
+        self._total = origin.new_zeros(len(TERMS))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the ELBO has stopped rising in the last stage."""
+        return self.record.stage == len(self._preset.stages)
+
+    def step(self) -> None:
+        """One pass of the paper's Algorithm 1."""
+        record, preset = self.record, self._preset
+        stage = preset.stages[record.stage]
+        slack = SLACK ** (1 - record.step / preset.tightening) if record.step < preset.tightening else 1.0
+        self._generator.manual_seed(self._seed + record.step)
+        self._optimiser.param_groups[0]["lr"] = stage.rate
+        terms = self.q.terms(self._generator, learn=not stage.held, slack=slack)
+        terms.sum().backward()
+        self._optimiser.step()
+        self._optimiser.zero_grad()
+        self._total += terms.detach()
+        record.step += 1
+
+    def run(self, steps: int, report: Callable[[State], None]) -> bool:
+        """Step until convergence, or until step number `steps`. `report` is given each block's final state.
+
+        Returns:
+            False if the ELBO stopped being finite. The run is then back at the last state that was reported.
+        """
+        good = self.state()
+        while not self.converged and self.record.step < steps:
+            for _ in range(min(BLOCK - self.record.step % BLOCK, steps - self.record.step)):
+                self.step()
+            if not all(value.isfinite().all() for value in (self._total, *self.q.state_dict().values())):
+                self.restore(good)
+                return False
+            if self.record.step % BLOCK == 0:
+                self._close_block()
+            del good  # Under the paper's sizes it is over a gigabyte.
+            good = self.state()
+            report(good)
+        return True
+
+    def history(self, most: int = 400) -> dict[str, list[float]]:
+        """The ELBO and its terms at no more than `most` steps, each a mean over a block."""
+        step, rows = self.record.step, list(self.record.terms)
+        if step % BLOCK:
+            rows.append((self._total / (step % BLOCK)).tolist())
+        chosen = np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))
+        table = np.reshape(rows, (-1, len(TERMS)))[chosen]
+        columns = {f"elbo_{name}": column.tolist() for name, column in zip(TERMS, table.T, strict=True)}
+        return {"step": np.minimum((chosen + 1.0) * BLOCK, step).tolist(), "elbo": table.sum(1).tolist(), **columns}
+
+    def state(self) -> State:
+        """A copy of all that a run needs to go on."""
+        tensors = {"total": self._total} | {f"q/{name}": value for name, value in self.q.state_dict().items()}
+        for number, moments in self._optimiser.state_dict()["state"].items():
+            tensors |= {f"adam/{number}/{name}": value for name, value in moments.items()}
+        arrays = {name: value.to("cpu", copy=True).numpy() for name, value in tensors.items()}
+        return arrays | {"record": np.array(json.dumps(asdict(self.record)).encode())}
+
+    def restore(self, state: State) -> None:
+        """Go back to a `state`."""
+        self.record = Record(**json.loads(state["record"].item()))
+        self._total.copy_(torch.from_numpy(state["total"]))
+        self.q.load_state_dict({name[2:]: torch.from_numpy(a) for name, a in state.items() if name.startswith("q/")})
+        moments: dict[int, dict[str, Any]] = {}
+        for key in (key for key in state if key.startswith("adam/")):
+            _, number, name = key.split("/")
+            moments.setdefault(int(number), {})[name] = torch.tensor(state[key])
+        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": moments})
+
+    def _close_block(self) -> None:
+        record, preset = self.record, self._preset
+        record.terms.append((self._total / BLOCK).tolist())
+        self._total.zero_()
+        until, blocks = preset.stages[record.stage].until, preset.span // BLOCK
+        spans, rest = divmod(record.step - max([preset.tightening, *record.ends]), preset.span)
+        if until is not None:
+            over = record.step >= until
+        elif over := spans >= 2 and not rest:
+            before, after = np.sum(record.terms[-2 * blocks :], axis=1).reshape(2, -1).mean(1)
+            over = after - before < LEVEL * len(self.q.normals.origin)
+        if over:
+            record.stage += 1
+            record.ends.append(record.step)
