@@ -21,6 +21,7 @@ from mevi_fenics.fem.operators import Operators
 from mevi_fenics.fem.outline import follow
 from mevi_fenics.model import laws
 from mevi_fenics.model.law import Law
+from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import CELLS, Experiment, Meshing, Problem
 
 
@@ -90,6 +91,14 @@ class Discretisation:
         """Whether inertia or a known force enters the balance, and so makes the modulus absolute."""
         return any(trial.inertia or trial.forces[trial.tested].any() for trial in self.trials)
 
+    @property
+    def chosen_mesh(self) -> bool:
+        """Whether the mesh's size was left to be chosen, so that it may be changed."""
+        wish = self.problem.mesh
+        if wish is None:
+            return isinstance(self.problem.experiments[0].data, Observations)
+        return isinstance(wish, Meshing) and wish.vertices is None and wish.size is None
+
     def wavelength(self, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
         ops = self.operators
@@ -118,7 +127,7 @@ def discretise(problem: Problem, comm: Any = None) -> Discretisation:
     gdim = data[0].points.shape[1]
     width = len(data) * law.balance.components(gdim) * (2 if law.complex else 1)
     given = problem.mesh
-    if given is None and not isinstance(problem.experiments[0].data, type(data[0])):
+    if given is None and not isinstance(problem.experiments[0].data, Observations):
         given = problem.experiments[0].data.function_space.mesh
     if isinstance(given, mesh.Mesh):
         if (given.geometry.dim, given.topology.dim) != (gdim, gdim) or given.topology.cell_name() not in CELLS:

@@ -1,5 +1,6 @@
 """The linear operators of a balance law on one function space."""
 
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -92,6 +93,16 @@ class Operators:
         where = matrix.index_map(0).local_to_global(rows), matrix.index_map(1).local_to_global(matrix.indices)
         scalar = sp.coo_array((matrix.data[:: components**2], where), (numbering.size_global,) * 2)
         self.mass = sp.kron(scalar, sp.eye_array(self.width), format="csr")
+
+    @cached_property
+    def boundary_weights(self) -> np.ndarray:
+        """By node, the integral of its shape function over the boundary."""
+        identity = np.zeros((self.cells.gdim, *self.shape))
+        identity[:, :, :, 0] = self.basis[:, 0].T[:, None, None]
+        # By the divergence theorem, the forces of a uniform flux are its traction on the boundary.
+        forces = self.cells.sum(self.divergence @ identity.reshape(len(identity), -1).T).reshape(len(self.owners), -1)
+        weights = np.linalg.norm(forces, axis=1)
+        return np.where(weights > 1e-6 * weights.max(), weights, 0)
 
     def at_stress_points(self, expression: Any) -> np.ndarray:
         """A UFL expression's values at the stress points of this rank's cells."""

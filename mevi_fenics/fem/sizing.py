@@ -11,9 +11,11 @@ from mevi_fenics.fem.measurement import Measurement
 from mevi_fenics.fem.operators import POINTWISE_BULK
 
 CELLS_PER_WAVELENGTH = float(os.environ.get("CPW", 8))
+LEAST_CELLS_PER_WAVELENGTH = {1: 15, 2: 4.5}
+"""By degree. With fewer, the modulus is biased by more than about 1%."""
 COARSEST = {2: float(os.environ.get("HS", 2.6)), 3: 2.0}
 """By dimension, the largest quadratic cell, in spacings of the data."""
-LEAST_CELLS = {2: 16, 3: 5}
+LEAST_CELLS = {2: int(os.environ.get("LC", 24)), 3: 5}
 """Along an edge of the square or cube of the specimen's size, unless the data are fewer."""
 MOST_UNKNOWNS = 20_000_000
 AUTOMATIC_NODES = {(2, 1): 70_000, (2, 2): 45_000, (3, 1): 16_000, (3, 2): 7_000}

@@ -52,13 +52,16 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
     return Survey(2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, roughness, spikes)
 
 
-def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float]:
-    """The deviation of one column's noise and its correlation between neighbours, for a field that is smooth.
+def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float] | None:
+    """The deviation of one column's noise, and its correlation between neighbours.
 
     Each patch of points is fitted by a cubic under each trial correlation, and votes by its restricted likelihood.
+
+    Returns:
+        None if a quadratic fits much worse. What the cubic leaves is then more likely signal than noise.
     """
     gdim = cloud.points.shape[1]
-    centres = cloud.sample(120)
+    centres = cloud.sample(80)
     neighbours = cloud.nearest(49 if gdim == 2 else 81, centres)
     basis, local = cloud.monomials(centres, neighbours, 3), cloud.scaled[neighbours]
     data = np.concatenate([basis, (values[neighbours] - values[centres, None])[..., None]], axis=2)
@@ -68,7 +71,10 @@ def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[fl
     scores, variances = [], []
     for correlation in CORRELATIONS:
         root = np.linalg.cholesky(correlation**distances + nugget)
-        pivots = np.diagonal(np.linalg.qr(np.linalg.solve(root, data), mode="r"), axis1=1, axis2=2) ** 2 + 1e-200
+        squares = np.linalg.qr(np.linalg.solve(root, data), mode="r") ** 2 + 1e-200
+        if not correlation and np.median(squares[:, comb(gdim + 2, 2) :, -1].sum(1) / squares[:, -1, -1]) > 3:
+            return None
+        pivots = np.diagonal(squares, axis1=1, axis2=2)
         variances.append(pivots[:, -1] / freedom)
         volume = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1) + np.log(pivots[:, :-1]).sum(1)
         scores.append(-volume - freedom * np.log(variances[-1]))

@@ -5,7 +5,7 @@ import numpy as np
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Findings
 from mevi_fenics.posterior.result import SUPPORTED, UNDETERMINED, VIOLATED, Misfit
-from mevi_fenics.posterior.scale import Scale
+from mevi_fenics.posterior.scale import Scale, mean_value
 
 Z95 = 1.959964
 Fields = dict[str, np.ndarray]
@@ -23,15 +23,12 @@ def verdicts(findings: Findings) -> np.ndarray:
 def parameter_fields(model: Discretisation, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields]:
     """Each parameter's mean and 95% interval, and its draws as (draws, cells)."""
     fields, arrays = {}, {}
-    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     for i, parameter in enumerate(model.law.parameters):
         centre, draws = estimate.parameters[:, i], estimate.draws[:, i]
         if i == 0:
             centre, draws = centre + scale.shift, draws + scale.draws
         deviation = np.sqrt(np.einsum("cs,cs->c", draws, draws, dtype=float) / draws.shape[1])
-        # Where the data say nothing, the mean of a wide log-normal would only show how wide the prior is.
-        spread = np.minimum(deviation, 0.5)[:, None] * nodes
-        fields[parameter.name] = parameter.bounded(centre[:, None] + spread, np.exp) @ weights / weights.sum()
+        fields[parameter.name] = mean_value(parameter, centre, deviation)
         for end, sign in (("lower", -1), ("upper", 1)):
             fields[f"{parameter.name}_{end}"] = parameter.bounded(centre + sign * Z95 * deviation, np.exp)
         arrays[f"{parameter.name}_draws"] = parameter.bounded(centre + draws.T, np.exp).astype(np.float32)

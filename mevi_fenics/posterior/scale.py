@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.model.law import Parameter
 from mevi_fenics.posterior.estimate import Estimate, Fit
 
 SECTIONS = 20
@@ -67,9 +68,20 @@ def find_scale(model: Discretisation, estimate: Estimate, rng: np.random.Generat
             0.0, still, False, ["Nothing measured sets the modulus's scale, so it rests on the law's initial values."]
         )
     logs = estimate.parameters[:, 0]
-    median = np.quantile(logs, 0.5, weights=model.cells.volumes, method="inverted_cdf")
-    middle = np.argsort(abs(logs - median), kind="stable")[: len(logs) // 2]
-    return Scale(-float(median), -estimate.draws[middle, 0].mean(0), False, [])
+    middle = np.argsort(abs(logs - np.median(logs)), kind="stable")[: len(logs) // 2]
+    draws = -estimate.draws[middle, 0].mean(0)
+    means = mean_value(model.law.parameters[0], logs, np.sqrt(((estimate.draws[:, 0] + draws) ** 2).mean(1)))
+    median = np.quantile(means, 0.5, weights=model.cells.volumes, method="inverted_cdf")
+    return Scale(-float(np.log(median)), draws, False, [])
+
+
+def mean_value(parameter: Parameter, centre: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """A parameter's mean, from the mean and deviation of its unbounded variable.
+
+    The deviation is capped, since where the data say nothing the mean would only show how wide the prior is.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    return parameter.bounded(centre[:, None] + np.minimum(deviation, 0.5)[:, None] * nodes, np.exp) @ weights / weights.sum()
 
 
 def _match_force(model: Discretisation, trial: Trial, fit: Fit, rng: np.random.Generator) -> tuple[float, np.ndarray]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.operators import POINTWISE_BULK
+from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Fit
 
-LEAST_CELLS_PER_WAVELENGTH = {1: 20, 2: 4.5}
 LEAST_POINTS_PER_WAVELENGTH = 5
 
 

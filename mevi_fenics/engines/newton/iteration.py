@@ -32,7 +32,7 @@ def iterate(
     state, cells, priors = system.state, system.model.cells, system.state.priors
     probes = system.probes(rng, PROBES)
     history: dict[str, list[float]] = {"step": [], "change": [], "floor": []}
-    learned, previous, damping = 4 * warm, np.zeros_like(state.parameters), 1.0
+    learned, previous, damping = int(env("WL", 3)) * warm, np.zeros_like(state.parameters), 1.0
     for step in range(steps):
         system.factor()
         solution = system.solver.solve(system.right_sides(probes))
@@ -53,8 +53,11 @@ def iterate(
         before, doubted = state.floor, state.excess > max(state.floor, 0.1**2)
         scores = [system.scores(i, solution) for i in range(len(system.blocks))]
         drift = _learn_noise(system, probes, solution, settled=learned >= 3)
-        _learn_errors(system, scores, local=warm or step >= 1)
         coherent = coherence(system, pattern_scores(system, scores))
+        state.coherent = coherent.size
+        # An instrument's distortion would drive the floor up until it hid every local error. It is left to the noise.
+        most = max(WIDESPREAD**2, before / 4) if learned and coherent.size >= WIDESPREAD and coherent.distortion else MOST_FLOOR
+        _learn_errors(system, scores, most, local=warm or step >= 1)
         if learned or (step >= 2 and np.sqrt(cells.mean((change**2).mean(1))) < 0.1) or step >= env("WU", 4):
             dispersion = coherent.dispersion if coherent.size > WIDESPREAD / 2 else 1.0
             priors.update(
@@ -99,7 +102,7 @@ def _learn_noise(system: System, probes: Probes, solution: np.ndarray, *, settle
     return max(drifts)
 
 
-def _learn_errors(system: System, scores: list[np.ndarray], *, local: bool) -> None:
+def _learn_errors(system: System, scores: list[np.ndarray], most_floor: float, *, local: bool) -> None:
     """Update the floor from the bulk of the cells, and each cell's excess from its neighbourhood."""
     state, cells, before = system.state, system.model.cells, system.state.floor
     whole = sum(np.einsum("ces,ces->cs", q, q) for q in scores)
@@ -112,9 +115,11 @@ def _learn_errors(system: System, scores: list[np.ndarray], *, local: bool) -> N
     typical = np.median(surprise[:, :2], axis=0)
     capped = np.minimum(surprise, 6 * typical[np.minimum(np.arange(whole.shape[1]), 1)])
     weights = np.minimum(expected, np.median(expected))[:, 0]
-    state.floor = float(np.clip(updated(before, weights @ capped), LEAST_FLOOR, MOST_FLOOR))
+    state.floor = float(np.clip(updated(before, weights @ capped), LEAST_FLOOR, most_floor))
     if local:
         pooled = cells.pool(across / (across[:, 1:].mean(1, keepdims=True) + 1e-300))
         surprise = pooled[:, 0] / (1 + env("KE", 2) * cells.pool(pooled[:, 1:].std(1)))
+        if state.floor == most_floor:  # the floor has not taken up what is usual, so the excess must not either
+            surprise /= max(np.quantile(pooled[:, 0], env("QQ", 0.75)), 1)
         total = (before + state.excess) * np.clip(surprise**1.3, 0.05, 8)
         state.excess = np.clip(total - state.floor, 0, np.max([law.ceiling for law in system.laws], axis=0))

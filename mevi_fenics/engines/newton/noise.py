@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
+from mevi_fenics.engines.newton.variances import updated
 from mevi_fenics.fem.discretisation import Trial
 from mevi_fenics.model.survey import patch_noise
 
@@ -21,7 +22,7 @@ OUTLIER = 3.5
 """A point this many deviations from what the rest predict is given the extra variance that keeps it there."""
 LAG = 8
 MOST_CORRELATION = 0.9
-LEAST_CORRELATION = 0.2
+LEAST_CORRELATION = 0.25
 """Below this, a correlation does not repay the denser system."""
 
 
@@ -47,13 +48,14 @@ class Noise:
         spikes = data.survey.spikes.reshape(count, self._parts, components).max(1)
         roughness = data.survey.roughness.reshape(self._parts, components).mean(0)
         self._least = 1e-6 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
-        smooth = not trial.inertia or data.survey.wavelength > 30 * self._cloud.spacing
+        self._most = 2 * roughness / np.median(self.shape, axis=0)
         if data.deviations is None:
             self.level = roughness / 2
-            for c in range(components if smooth else 0):
-                self.level[c], self.correlation[c] = patch_noise(self._cloud, data.values[:, c], spikes[:, c] == 0)
+            for c in range(components):
+                if found := patch_noise(self._cloud, data.values[:, c], spikes[:, c] == 0):
+                    self.level[c], self.correlation[c] = found
             self.level = np.maximum(self.level, self._least)
-        self.spikes = (spikes / OUTLIER) ** 2 if smooth else np.zeros_like(spikes)
+        self.spikes = (spikes / OUTLIER) ** 2
         self.correlated = bool(self.correlation.any())
         self._build()
 
@@ -81,6 +83,11 @@ class Noise:
             self._build()
         return float(abs(np.log(self.level / before)).max())
 
+    def ignore(self, points: np.ndarray) -> None:
+        """Take all weight from the marked points."""
+        self.spikes = np.where(points[:, None], 1e10 * self.deviations**2, self.spikes)
+        self._build()
+
     def _moments(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """(2, points, components): the products for the fit, and their means over the simulations."""
         a, b = (x.reshape(self._parts, *self.shape.shape[::-1], -1) for x in (a, b))
@@ -96,8 +103,7 @@ class Noise:
         count, clean = len(self.shape), self.spikes == 0
         shape = (self._parts, -1, count, whitened.shape[1])
         table = _clipped(whitened.reshape(shape) * clean.T[..., None])
-        observed, expected = self._moments(table, table).sum(1) + 1e-300
-        level = self.level * np.sqrt(np.clip(observed / expected, 0.02, 10))
+        level = self.level * np.sqrt(updated(1.0, np.einsum("pcns,pcns->cs", table, table), negligible=1))
         if self.correlated:
             table = spsolve_triangular(self.whiten.copy(), whitened).reshape(shape) / self.shape.T[..., None]
 
@@ -115,7 +121,9 @@ class Noise:
             wanted = np.clip(wanted, self.correlation - 0.3, self.correlation + 0.3)
             level *= np.sqrt(_surprise(self.correlation) / _surprise(wanted))
             self.correlation = wanted
-        self.level = np.maximum(level, self._least)
+        # Noise cannot be rougher than the data are, so a poor fit does not pass for it.
+        roughness = np.sqrt(_surprise(self.correlation) / (1 + self.correlation**2).prod(1))
+        self.level = np.maximum(np.minimum(level, self._most / roughness), self._least)
 
     def _weigh(self, pulls: np.ndarray, deviations: np.ndarray) -> None:
         """Find outliers. A point's pull over its precision is its distance from what all else predicts."""

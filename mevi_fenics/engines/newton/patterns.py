@@ -8,20 +8,28 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from mevi_fenics.engines.newton.system import System
+from mevi_fenics.posterior.estimate import WIDESPREAD
 
 PATCH = 0.15
 """The diameter of the patch that `detectable_error` is stated for, as a share of the specimen's size."""
+MOST_DISTORTION = 3e-3
+"""The false strain that lenses and motion out of focus can add to static data."""
 CLEAR = 100.0
 """The χ² at which a pattern would be found."""
+
+
+def symmetric_basis(size: int) -> np.ndarray:
+    """An orthonormal basis of the symmetric (size, size) matrices."""
+    unit = np.eye(size)
+    basis = np.array([np.outer(unit[i], unit[j]) for i, j in combinations_with_replacement(range(size), 2)])
+    basis = basis + basis.transpose(0, 2, 1)
+    return basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True)
 
 
 def stiffness_patterns(system: System) -> np.ndarray:
     """An orthonormal basis of the symmetric (fluxes, fluxes) matrices that are orthogonal to the law's stiffness."""
     fluxes = system.model.operators.shape[3]
-    unit = np.eye(fluxes)
-    basis = np.array([np.outer(unit[i], unit[j]) for i, j in combinations_with_replacement(range(fluxes), 2)])
-    basis = basis + basis.transpose(0, 2, 1)
-    basis /= np.linalg.norm(basis, axis=(1, 2), keepdims=True)
+    basis = symmetric_basis(fluxes)
     stiffness = system.model.cells.sum(system.laws[0].response.tangent[..., :fluxes, :fluxes].sum((0, 1)))
     return np.tensordot(np.linalg.svd(np.tensordot(basis, stiffness, 2)[None])[2][1:], basis, 1)
 
@@ -56,14 +64,14 @@ class Coherence(NamedTuple):
     Attributes:
         size: Relative to the stress.
         dispersion: The factor by which such errors' scores exceed chance. Evidence is overstated by as much.
-        uniformity: The share of those scores that one pattern, the same everywhere, explains.
-        log_bayes_factor: Of that one pattern.
+        log_bayes_factor: Of such errors in each box, against none.
+        distortion: Whether an instrument's own distortion could be the cause.
     """
 
     size: float
     dispersion: float
-    uniformity: float
     log_bayes_factor: float
+    distortion: bool
 
 
 def coherence(system: System, scores: np.ndarray) -> Coherence:
@@ -77,18 +85,18 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     counts = np.maximum(np.round(extent / (extent.prod() / 12) ** (1 / cells.gdim)), 1).astype(int)
     boxes = np.ravel_multi_index(((cells.centres - cells.points.min(0)) / extent * counts).astype(int).T, counts)
     sums = np.tensordot(np.unique(boxes)[:, None] == boxes, scores, 1)
-    sums = np.concatenate([sums, sums.sum(0, keepdims=True)])
     information = sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1)
     spread = np.sqrt(2 * (information**2).sum((1, 2))) + 1e-150
     observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
-    size = np.median((2 * sums.shape[1] * (observed - chance) / spread**2)[:-1])
+    size = np.median(2 * sums.shape[1] * (observed - chance) / spread**2)
     steadied = information + 0.05 * spread[:, None, None] * np.eye(sums.shape[1])
-    gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2))
+    gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2)) / sums.shape[1]
     return Coherence(
         size=float(np.sqrt(max(size, 0))),
-        dispersion=float(max(np.median((observed / chance)[:-1]), 1)),
-        uniformity=float(gains[-1] / (gains[:-1].sum() + 1e-300)),
-        log_bayes_factor=float(gains[-1] - sums.shape[1] * np.log1p(gains[-1])) / 2,
+        dispersion=float(max(np.median(observed / chance), 1)),
+        log_bayes_factor=float(sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2),
+        distortion=system.model.law.balance.kinematics != "gradient"
+        and not any(t.inertia or max(size, WIDESPREAD**2) ** 0.5 * t.data.strain > MOST_DISTORTION for t in system.model.trials),
     )
 
 

@@ -41,7 +41,7 @@ class Priors:
         # Under a prior that ties cells together, the spread is that of the field's mean.
         self.anchor = np.ones((cells.count, 1)) / np.array([p.spread for p in parameters]) ** 2
         self.anchor[:, self._tied] /= cells.count
-        self.centre = np.tile(centre, (cells.count, 1))
+        self.centre = np.broadcast_to(centre, self.anchor.shape).copy()
         reference = model.problem.reference
         if reference and (reference.modulus or not model.driven):
             self.anchor[model.reference, 0] = PINNED
@@ -51,9 +51,13 @@ class Priors:
 
         self.jumps = np.where(self._edged, FIRST_JUMP, LEAST_JUMP) * np.ones((len(cells.pairs), 1))
         knots = int(env("KN", 200) / len(parameters) ** 0.5) * self._graded.any()
-        self.trend = Smooth(cells.centres, len(parameters), knots, 3 * np.median(cells.sizes))
+        self.trend = Smooth(cells, len(parameters), knots)
         self._trend_bounds = np.full(len(parameters), 1e-10), np.where(self._graded, 1, 1e-10)
         self.trend.set_variances(np.minimum(FIRST_TREND, self._trend_bounds[1]))
+        self._connect()
+
+    def _connect(self) -> None:
+        cells, parameters = self._cells, self._tied
         self.size = self.anchor.size + self.trend.coefficients.size
         self._differences = sp.hstack([cells.jumps, -cells.jumps @ self.trend.basis], format="csr")
         self._share = slice(cells.comm.rank, None, cells.comm.size)
@@ -102,6 +106,17 @@ class Priors:
         squares = (self.precisions * steps**2).sum() + (self.anchor * (fields - self.centre) ** 2).sum()
         return float(volume - squares - self.trend.squares(trend)) / 2
 
+    def inherit(self, coarse: "Priors", parents: np.ndarray, marked: np.ndarray) -> None:
+        """Take over a coarser mesh's variances and trend. Inside its marked cells, an edge may settle anywhere."""
+        pairs, old = parents[self._cells.pairs], coarse._cells
+        numbers = sp.coo_array((np.arange(len(old.pairs)) + 1, old.pairs.T), (old.count,) * 2)
+        same = (numbers + numbers.T).tocsr()[pairs[:, 0], pairs[:, 1]]
+        around = old.pool(abs(old.jumps).T @ coarse.jumps) / old.corners.shape[1] + FIRST_JUMP * marked[:, None]
+        kept = (same > 0) & ~marked[pairs].any(1)
+        self.jumps = np.where(kept[:, None], coarse.jumps[same - 1], np.maximum(self._edged * around[pairs].min(1), LEAST_JUMP))
+        self.trend = coarse.trend.at(self._cells.centres)
+        self._connect()
+
     def loosen(self, excess: np.ndarray) -> None:
         """Allow for the variances' own uncertainty, which the fitted ones leave out.
 
@@ -113,7 +128,7 @@ class Priors:
         around += env("LE", 0.1) * np.minimum(excess, 0.3)[:, None]
         self.jumps = np.maximum(self.jumps, self._edged * env("LJ", 0.3) * around[cells.pairs].mean(1))
         self.trend.set_variances(
-            self.trend.variances + self._graded * np.minimum(env("LT", 0.5) * self.trend.errors, 0.1**2)
+            self.trend.variances + self._graded * np.minimum(env("LT", 1.5) * self.trend.errors, 0.12**2)
         )
 
     def update(

@@ -1,15 +1,18 @@
 """Smooth random fields: splines whose coefficients are a sum of Gaussian processes of several lengths."""
 
+from copy import copy
+
 import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.engines.newton.variances import standard_error, updated
+from mevi_fenics.fem.cells import Cells
 
 
 class Smooth:
-    """Independent smooth fields at some points, each with a learned variance for each length.
+    """Independent smooth fields on cells, each with a learned variance for each length.
 
-    The splines are quadratic, on a lattice of about `knots` knots whose pitch is at least `pitch`. The lengths
+    The splines are quadratic, on a lattice of about `knots` knots whose pitch is at least three cells. The lengths
     double from that pitch up to the size of the box. With no knots, the fields are zero and add no unknowns.
 
     Attributes:
@@ -20,17 +23,28 @@ class Smooth:
         errors: The standard errors of those variances.
     """
 
-    def __init__(self, points: np.ndarray, fields: int, knots: int, pitch: float) -> None:
-        self.basis, places, pitch = (
-            _splines(points, knots, pitch) if knots else (sp.csr_array((len(points), 0)), points[:0], pitch)
-        )
-        count = max(1, np.log2(np.ptp(points, axis=0).max() / pitch))
+    def __init__(self, cells: Cells, fields: int, knots: int) -> None:
+        self._lower, extent = cells.points.min(0), np.ptp(cells.points, axis=0)
+        pitch = 3 * np.median(cells.sizes)
+        while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(knots, 3**cells.gdim):
+            pitch *= 1.03
+        self._spans, self._pitches = spans, extent / spans
+        self._used = np.unique(self._splines(cells.centres).indices)[: None if knots else 0]
+        self.basis = self._splines(cells.centres)[:, self._used]
+        places = np.column_stack(np.unravel_index(self._used, spans + 2)) * self._pitches
+        count = max(1, np.log2(extent.max() / pitch))
         self.lengths = 0.75 * pitch * 2.0 ** np.arange(count)
         squares = ((places[:, None] - places) ** 2).sum(2)
         self._kernels = np.exp(-squares / (2 * self.lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
         self._upper = np.triu_indices(len(places))
         self.coefficients = np.zeros((len(places), fields))
         self.errors = np.zeros((len(self.lengths), fields))
+
+    def at(self, points: np.ndarray) -> "Smooth":
+        """The same fields at other points of the mesh."""
+        other = copy(self)
+        other.basis = self._splines(points)[:, self._used]
+        return other
 
     def set_variances(self, variances: np.ndarray) -> None:
         """Take these variances, for each length and field."""
@@ -80,20 +94,13 @@ class Smooth:
         by_field = vectors.reshape(*self.coefficients.shape, vectors.shape[1]).transpose(1, 0, 2)
         return (matrices @ by_field).transpose(1, 0, 2).reshape(vectors.shape)
 
-
-def _splines(points: np.ndarray, most: int, pitch: float) -> tuple[sp.csr_array, np.ndarray, float]:
-    """The splines' values at the points, the knots' places, and their pitch."""
-    extent, gdim = np.ptp(points, axis=0), points.shape[1]
-    while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(most, 3**gdim):
-        pitch *= 1.03
-    places = (points - points.min(0)) / extent * spans
-    first = np.minimum(places.astype(int), spans - 1)
-    t = places - first
-    shapes = np.stack([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2], axis=2)
-    offsets = np.indices([3] * gdim).reshape(gdim, -1)
-    values = shapes[:, np.arange(gdim)[:, None], offsets].prod(1)
-    numbers = np.ravel_multi_index(tuple(first.T[:, :, None] + offsets[:, None]), spans + 2)
-    used, columns = np.unique(numbers, return_inverse=True)
-    rows = np.arange(len(points) + 1) * offsets.shape[1]
-    basis = sp.csr_array((values.ravel(), columns.ravel(), rows), (len(points), len(used)))
-    return basis, np.column_stack(np.unravel_index(used, spans + 2)) * extent / spans, pitch
+    def _splines(self, points: np.ndarray) -> sp.csr_array:
+        places, gdim = (points - self._lower) / self._pitches, points.shape[1]
+        first = np.minimum(places.astype(int), self._spans - 1)
+        t = places - first
+        shapes = np.stack([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2], axis=2)
+        offsets = np.indices([3] * gdim).reshape(gdim, -1)
+        values = shapes[:, np.arange(gdim)[:, None], offsets].prod(1)
+        columns = np.ravel_multi_index(tuple(first.T[:, :, None] + offsets[:, None]), self._spans + 2)
+        rows = np.arange(len(points) + 1) * offsets.shape[1]
+        return sp.csr_array((values.ravel(), columns.ravel(), rows), (len(points), np.prod(self._spans + 2)))

@@ -27,7 +27,7 @@ def start(model: Discretisation) -> System:
         fields=[np.zeros(ops.size) for _ in model.trials],
         parameters=np.tile(centre, (cells.count, 1)),
         stresses=[np.zeros((len(cells.mine), np.prod(ops.shape[1:]))) for _ in model.trials],
-        floor=1.0 if model.driven else float(os.environ.get("F0", 0.03)) ** 2,
+        floor=1.0 if model.driven else float(os.environ.get("F0", 0.1)) ** 2,
         excess=np.zeros(cells.count),
         noises=[Noise(trial) for trial in model.trials],
         priors=Priors(model, centre),
@@ -36,7 +36,7 @@ def start(model: Discretisation) -> System:
     system.factor(damping=FROZEN, loaded=False)
     if model.driven:
         factor = _stiffening(system)
-    _fit(system, loaded=False)
+    fit(system, loaded=False)
     for block, field in zip(system.blocks, state.fields, strict=True):
         block.centre = field.copy()
     if model.driven:
@@ -52,7 +52,7 @@ def start(model: Discretisation) -> System:
     return system
 
 
-def _fit(system: System, *, loaded: bool) -> np.ndarray:
+def fit(system: System, *, loaded: bool) -> np.ndarray:
     """Move the fields to the factorised system's solution."""
     solution = system.solver.solve(system.right_sides(loaded=loaded))
     system.advance(solution)
@@ -125,7 +125,7 @@ def _scan(system: System, guess: float) -> float:
             state.fields, state.stresses = fields, stresses
             _set_modulus(system, guess * 1.4**power)
             system.factor(damping=FROZEN)
-            solution = _fit(system, loaded=True)[:, None]
+            solution = fit(system, loaded=True)[:, None]
             errors = sum((system.scores(i, solution) ** 2).sum() for i in range(len(fields)))
             misfits = sum((system.misfit(i) ** 2).sum() for i in range(len(fields)))
             fits[power] = (

@@ -22,6 +22,7 @@ class State:
         excess: Each cell's own. It acts only across the predicted stress: an error along it is one of stiffness.
         noises: For each experiment.
         priors: On the parameters.
+        coherent: The relative error that is coherent over wide areas.
     """
 
     fields: list[np.ndarray]
@@ -31,3 +32,4 @@ class State:
     excess: np.ndarray
     noises: list[Noise]
     priors: Priors
+    coherent: float = 0.0

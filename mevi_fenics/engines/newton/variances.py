@@ -3,21 +3,20 @@
 import numpy as np
 
 
-def updated(variance: np.ndarray | float, scores: np.ndarray, caution: float = 0.0) -> np.ndarray:
+def updated(variance: np.ndarray | float, scores: np.ndarray, caution: float = 0.0, negligible: float = 0.1) -> np.ndarray:
     """MacKay's fixed point, lengthened towards Fisher's scoring step.
-
-    A variance stops falling at a tenth of its standard error, where it no longer matters.
 
     Args:
         variance: Of some Gaussian terms.
         scores: Along the last axis, the sum of the squared gradients of the evidence by those terms: first from the
             data, then from each simulation.
         caution: By how many deviations the data's score must pass the simulated ones for the variance to grow.
+        negligible: The share of its standard error at which the variance stops falling.
     """
     observed, expected, spread = scores[..., 0], scores[..., 1:].mean(-1) + 1e-300, scores[..., 1:].std(-1) + 1e-150
-    power = np.clip(expected / (variance * spread**2), 1, 2.5)
+    power = np.clip(expected / (variance * spread**2), 1, 3)
     factor = np.clip(observed / (expected + caution * spread), 0.01, 100) ** power
-    return variance * np.clip(np.maximum(factor, np.minimum(0.1 * standard_error(scores) / variance, 1)), 0.05, 8)
+    return variance * np.clip(np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), 0.05, 8)
 
 
 def standard_error(scores: np.ndarray) -> np.ndarray:
