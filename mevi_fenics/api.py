@@ -105,7 +105,8 @@ def infer(
         engine: ``"newton"``, or ``"svi"`` for the paper's algorithm.
         seed: Of every random draw. The same seed gives the same result.
         progress: Called with the stage's name and the share of it that is done.
-        **options: Both engines take ``steps``, the most to take. SVI also takes ``device``, ``preset``, ``start``
+        **options: Both engines take ``steps``, the most to take. Newton takes ``evidence``, to give the summary its
+            ``log_evidence``. SVI takes ``device``, ``preset``, ``start``
             and ``checkpoint``.
 
     Raises:

@@ -18,7 +18,7 @@ from mevi_fenics.fem.locate import sampling
 from mevi_fenics.fem.material import Material
 from mevi_fenics.fem.measurement import Measurement, observations
 from mevi_fenics.fem.operators import Operators
-from mevi_fenics.fem.outline import follow
+from mevi_fenics.fem.outline import follow, graded
 from mevi_fenics.model import laws
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
@@ -92,6 +92,11 @@ class Discretisation:
         return any(trial.inertia or trial.forces[trial.tested].any() for trial in self.trials)
 
     @property
+    def scale_free(self) -> bool:
+        """Whether a common factor on the modulus changes nothing."""
+        return not self.driven and not self.reference.any() and self.material.proportional
+
+    @property
     def chosen_mesh(self) -> bool:
         """Whether the mesh's size was left to be chosen, so that it may be changed."""
         wish = self.problem.mesh
@@ -151,7 +156,7 @@ def _make_mesh(
     if CELLS[cell] != gdim or len(wish.vertices or extent) != gdim:
         raise InputError(f"The data are in {gdim}D, and the mesh's cell or vertices are not.")
     waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
-    if wish.vertices is None and wish.size is None:
+    if chosen := wish.vertices is None and wish.size is None:
         degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
         wish = replace(wish, size=sizing.choose_size(measurements, min(waves, default=np.inf), degree, width))
         problem = replace(problem, degree=degree)
@@ -160,7 +165,8 @@ def _make_mesh(
     sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(comm))
     if wish.size is None:
         return meshing.box(comm, cloud.points.min(0), cloud.points.max(0), wish.vertices, cell), degree
-    return meshing.from_arrays(comm, *follow(cloud, wish.size, cell), cell), degree
+    arrays = follow(cloud, wish.size, cell)
+    return meshing.from_arrays(comm, *(graded(cloud, *arrays, cell) if chosen else arrays), cell), degree
 
 
 def _degree(problem: Problem, law: Law, measurements: list[Measurement], vertices: float) -> int:

@@ -59,20 +59,34 @@ class Material:
         """Whether the stress is proportional to the modulus, so that a common factor can be set afterwards."""
         modulus, others = self.law.parameters[0], self.law.parameters[1:]
         values = np.tile([0.0, *(p.unbounded(p.initial, np.log) + 0.1 for p in others)], (self._shape[0], 1))
-        response = self(0.01 * np.cos(np.arange(np.prod(self._shape))), values)
-        same = np.allclose(response.sensitivity[..., 0], response.stress, rtol=1e-8, atol=0)
-        comm = self.strain.function_space.mesh.comm
-        return (modulus.lower, modulus.upper) == (0, np.inf) and all(comm.allgather(same))
+        stress, _, sensitivity = self(0.01 * np.cos(np.arange(np.prod(self._shape))), values)
+        same = abs(sensitivity[..., 0] - stress).max(initial=0) <= 1e-9 * abs(stress).max(initial=0)
+        return (modulus.lower, modulus.upper) == (0, np.inf) and all(self.strain.function_space.mesh.comm.allgather(same))
 
     def __call__(self, strain: np.ndarray, unbounded: np.ndarray) -> Response:
-        """The response to these strains, with (local cells, parameters) unbounded parameter values."""
-        count = self._shape[0]
-        for function, values in ((self.strain, strain), (self.unbounded, unbounded)):
-            dofmap = function.function_space.dofmap
-            function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:count].ravel()] = values.reshape(-1, dofmap.bs)
-        table = self._kernel.eval(self.strain.function_space.mesh, np.arange(count, dtype=np.int32))
-        size = table.shape[2]
-        return Response(table[..., 0], table[..., 1 : size + 1], table[..., size + 1 :])
+        """The response to these strains, with (local cells, parameters) unbounded parameter values.
+
+        Where a strain lies outside the law's domain, as a step or noise can turn a point inside out, the law is
+        continued along its tangent from a smaller strain.
+        """
+        strain = strain.reshape(*self._shape[:2], -1)
+        valid, size = strain.copy(), strain.shape[2]
+        _assign(self.unbounded, unbounded, len(strain))
+        for _ in range(8):
+            _assign(self.strain, valid, len(strain))
+            table = self._kernel.eval(self.strain.function_space.mesh, np.arange(len(strain), dtype=np.int32))
+            if np.isfinite(table.sum()):
+                break
+            valid[~np.isfinite(table.sum((2, 3)))] /= 2
+        stress, tangent = table[..., 0], table[..., 1 : size + 1]
+        if (outside := (valid != strain).any(2)).any():
+            stress[outside] += (tangent[outside] @ (strain - valid)[outside][..., None])[..., 0]
+        return Response(stress, tangent, table[..., size + 1 :])
+
+
+def _assign(function: fem.Function, values: np.ndarray, cells: int) -> None:
+    dofmap = function.function_space.dofmap
+    function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:cells].ravel()] = values.reshape(-1, dofmap.bs)
 
 
 def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any) -> Any:

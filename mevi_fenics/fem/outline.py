@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem.meshing import box_arrays
+from mevi_fenics.fem.meshing import box_arrays, refined_arrays
 from mevi_fenics.model.cloud import Cloud
 
 
@@ -25,6 +25,17 @@ def follow(cloud: Cloud, size: float, cell_type: str) -> tuple[np.ndarray, np.nd
         raise InputError(f"A mesh of size {size:.3g} has fewer than 8 cells on these data. Give a smaller size.")
     used, cells = np.unique(cells, return_inverse=True)
     return points[used], cells
+
+
+def graded(cloud: Cloud, points: np.ndarray, cells: np.ndarray, cell_type: str) -> tuple[np.ndarray, np.ndarray]:
+    """A mesh of simplices, refined where the points are much denser than usual, as in a simulation's export."""
+    usual = len(cloud.points) / len(cells)
+    for _ in range(3 if cell_type in ("triangle", "tetrahedron") and not cloud.on_grid else 0):
+        counts = np.bincount(KDTree(points[cells].mean(1)).query(cloud.points)[1], minlength=len(cells))
+        if not (crowded := counts > 2.5 * usual + 3).any():
+            break
+        points, cells = refined_arrays(points, cells, cell_type, crowded)
+    return points, cells
 
 
 def _triangulation(cloud: Cloud, size: float) -> tuple[np.ndarray, np.ndarray]:

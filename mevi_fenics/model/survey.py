@@ -19,12 +19,15 @@ class Survey(NamedTuple):
         gradients: (samples, gdim, columns), at some of the points.
         roughness: By column, the typical distance of a value from what its neighbours predict.
         spikes: (points, columns), that distance where it is many times the typical one, and 0 elsewhere.
+        rough: (points, columns), its median around each point where that is several times the typical one, and 0
+            elsewhere.
     """
 
     wavelength: float
     gradients: np.ndarray
     roughness: np.ndarray
     spikes: np.ndarray
+    rough: np.ndarray
 
 
 def survey(cloud: Cloud, values: np.ndarray) -> Survey:
@@ -41,6 +44,9 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
         spikes = np.where(misses > 6 * roughness, misses, 0)
         trusted = 1 / (1 + (spikes / roughness).max(1) ** 2)
 
+    rough = 1.4826 * np.median(misses[neighbours], axis=1)
+    rough[rough < 3 * roughness] = 0
+
     centres = cloud.sample(600)
     neighbours = cloud.nearest(21 if gdim == 2 else 57, centres)
     fit = _fit(cloud.monomials(centres, neighbours, 3), trusted[neighbours], slice(1, comb(gdim + 2, 2)))
@@ -49,7 +55,7 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
     pairs = combinations_with_replacement(range(gdim), 2)
     factors = np.array([(4 if i == j else 2) / (cloud.spacings[i] * cloud.spacings[j]) ** 2 for i, j in pairs])
     slope, bend = (gradients**2).sum((1, 2)).mean(), (factors @ curvatures**2).sum(1).mean()
-    return Survey(2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, roughness, spikes)
+    return Survey(2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, roughness, spikes, rough)
 
 
 def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float] | None:

@@ -29,10 +29,10 @@ def warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
         yield "Linear triangles and tetrahedra lock in nearly incompressible material. Use degree 2."
     for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
         prefix = f"Experiment {i + 1}: " if len(model.trials) > 1 else ""
-        yield from (prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit)))
+        yield from (prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit, findings.floor)))
 
 
-def _about_data(model: Discretisation, trial: Trial, fit: Fit) -> Iterator[str]:
+def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> Iterator[str]:
     data, degree = trial.data, model.operators.degree
     if data.outside:
         yield f"{data.outside} points lie outside the mesh or in a hole, and were dropped."
@@ -43,10 +43,11 @@ def _about_data(model: Discretisation, trial: Trial, fit: Fit) -> Iterator[str]:
         yield f"The strain is about {data.strain:.0%}, which is large for a linear law. Check the units, or try neo_hookean."
     if trial.inertia:
         wavelength, size = model.wavelength(fit.field), np.median(model.cells.sizes)
-        if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size:
+        # Data that a coarse mesh fits to a fraction of a percent were made on that mesh.
+        if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size and floor > 0.005:
             yield (
                 f"The mesh has {wavelength / size:.1f} cells a wavelength, and degree {degree} needs about "
-                f"{LEAST_CELLS_PER_WAVELENGTH[degree]:g}. On measured data the modulus will be too low."
+                f"{LEAST_CELLS_PER_WAVELENGTH[degree]:g}. The modulus is likely too low."
             )
         if wavelength < LEAST_POINTS_PER_WAVELENGTH * data.cloud.spacing:
             yield f"The data have only {wavelength / data.cloud.spacing:.1f} points a wavelength, so the fit may be a false one."

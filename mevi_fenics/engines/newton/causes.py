@@ -42,8 +42,9 @@ def weigh_causes(system: System, regions: list[Region], outlines: list[np.ndarra
         # Anisotropy contains every Poisson ratio, so it must do clearly better.
         anisotropy *= 1 if anisotropic < env("AN", 0.8) * isotropic else 0.8 * max(poisson, 0) / max(anisotropy, 1e-9)
         traction = 1 - _traction(system, step, patch) / plain
-        if traction > 0.9 * max(anisotropy, poisson):  # a force at the edge is the simpler tale
-            anisotropy, poisson = min(anisotropy, 0.95 * traction), min(poisson, 0.95 * traction)
+        # A crack or a force at the edge can pass for odd material, but not the other way round.
+        if (plainer := max(crack * (crack > 0.5), traction * (traction > 0.9 * max(anisotropy, poisson)))) > 0:
+            anisotropy, poisson = min(anisotropy, 0.95 * plainer), min(poisson, 0.95 * plainer)
         region.cause_scores = {
             "anisotropy": anisotropy,
             "another Poisson ratio": poisson,

@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.engines.newton.draws import draw, widened
 from mevi_fenics.engines.newton.iteration import iterate
+from mevi_fenics.engines.newton.marginal import log_evidence
 from mevi_fenics.engines.newton.patterns import coherence
 from mevi_fenics.engines.newton.refinement import refine
 from mevi_fenics.engines.newton.regions import find, missed_energy
@@ -15,42 +16,58 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.posterior.estimate import Estimate
 
-Progress = Callable[[str, float], None]
 
-
-def run(model: Discretisation, seed: int, progress: Progress, *, steps: int = 60) -> tuple[Discretisation, Estimate]:
-    """Infer in at most `steps` steps.
+def run(
+    model: Discretisation, seed: int, progress: Callable[[str, float], None], *, steps: int = 60, evidence: bool = False
+) -> tuple[Discretisation, Estimate]:
+    """Infer in at most `steps` steps on each mesh, and with the law's `evidence` if it is asked for.
 
     Returns:
         The discretisation, which may have been refined, and the estimate on it.
     """
     if steps < 1:
         raise InputError(f"The number of steps must be at least 1, not {steps}.")
-    rng = np.random.default_rng(seed)
+    rng, coarse = np.random.default_rng(seed), None
     progress("Starting", 0.0)
-    system = start(model)
-    converged, history = iterate(system, rng, steps, lambda share: progress("Fitting", share))
-    coarse, cells = missed_energy(system), model.cells
-    if converged and (refined := refine(system)):
-        system, parents = refined
-        coarse = (coarse / cells.volumes)[parents] * system.model.cells.volumes
-        converged, more = iterate(system, rng, steps, lambda share: progress("Refining", share), warm=True)
-        more["step"] = [step + history["step"][-1] for step in more["step"]]
-        history = {name: values + more[name] for name, values in history.items()}
-    progress("Judging", 0.0)
-    estimate = conclude(system, rng, converged, history, coarse if system.model is not model else None)
-    estimate.settings = {"steps": steps, "cells_before_refinement": cells.count}
+    try:
+        system = start(model)
+        converged, history = iterate(system, rng, steps, lambda share: progress("Fitting", share))
+        if converged and (refined := refine(system)):
+            finer, parents = refined
+            coarse = (missed_energy(system) / model.cells.volumes)[parents] * finer.model.cells.volumes
+            system = finer
+            converged, more = iterate(system, rng, steps, lambda share: progress("Refining", share), warm=True)
+            more["step"] = [step + history["step"][-1] for step in more["step"]]
+            history = {name: values + more[name] for name, values in history.items()}
+        progress("Judging", 0.0)
+        estimate = conclude(system, rng, converged, history, coarse=coarse, evidence=evidence)
+    except FloatingPointError as error:
+        raise InputError(
+            f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "
+            "coordinates are in one unit, and the law's bounds and initial values."
+        ) from error
+    estimate.settings = {"steps": steps, "cells_before_refinement": model.cells.count}
     system.close()
     return system.model, estimate
 
 
-def conclude(system: System, rng: np.random.Generator, converged: bool, history: dict[str, list[float]], coarse: np.ndarray | None = None) -> Estimate:
+def conclude(
+    system: System,
+    rng: np.random.Generator,
+    converged: bool,
+    history: dict[str, list[float]],
+    *,
+    coarse: np.ndarray | None = None,
+    evidence: bool = False,
+) -> Estimate:
     """Draw from the posterior at the system's state, and judge the law there. `coarse` is as for `find`."""
-    state = system.state
+    state, marginal = system.state, None
+    if evidence:
+        system.factor()
+        marginal = log_evidence(system, system.solver.solve(system.right_sides()))
     state.priors.loosen(state.excess)
     system.factor()
     draws = draw(system, rng)
-    evidence = system.log_evidence(draws.step)
     coherent = coherence(system, draws.patterns)
     return Estimate(
         parameters=state.parameters,
@@ -60,5 +77,5 @@ def conclude(system: System, rng: np.random.Generator, converged: bool, history:
         findings=find(system, draws, coherent, rng, coarse),
         converged=converged,
         history=history,
-        log_evidence=evidence,
+        log_evidence=marginal,
     )

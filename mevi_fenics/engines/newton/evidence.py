@@ -7,7 +7,7 @@ both terms for all regions at once, the second from random probes. They understa
 
 import numpy as np
 
-from mevi_fenics.engines.newton.blocks import ALONG
+from mevi_fenics.engines.newton.linearised import ALONG
 from mevi_fenics.engines.newton.system import System
 
 

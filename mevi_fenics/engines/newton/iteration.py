@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mevi_fenics.engines.newton.blocks import ALONG
+from mevi_fenics.engines.newton.linearised import ALONG
 from mevi_fenics.engines.newton.patterns import coherence, pattern_scores
 from mevi_fenics.engines.newton.system import Probes, System
 from mevi_fenics.engines.newton.variances import updated
@@ -36,10 +36,11 @@ def iterate(
     for step in range(steps):
         system.factor()
         solution = system.solver.solve(system.right_sides(probes))
+        if system.model.scale_free:  # a common factor on the modulus is arbitrary, and would only wander
+            modulus = solution[: previous.size : previous.shape[1]]
+            modulus -= modulus.mean(0)
         change, shift = np.split(solution[system.m, 0].reshape(-1, previous.shape[1]), [cells.count])
         draws = solution[: change.size, 1:].reshape(*change.shape, -1)
-        if not system.model.driven and not system.model.reference.any():  # the scale is arbitrary
-            draws = draws - draws.mean(0) * (np.arange(change.shape[1]) == 0)[:, None]
         resolution = np.sqrt(np.einsum("cps,cps->cp", draws, draws) / PROBES + 0.003**2)
         moved = float(np.sqrt(cells.mean((np.minimum(abs(change / resolution), 3) ** 2).mean(1))))
 

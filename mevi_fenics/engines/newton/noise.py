@@ -8,6 +8,7 @@ passed through the same fit. Nothing is subtracted from a number near 1, so the 
 field has enough freedom to follow the noise.
 """
 
+import os
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +48,7 @@ class Noise:
         self.level, self.correlation = np.ones(components), np.zeros((components, data.points.shape[1]))
         spikes = data.survey.spikes.reshape(count, self._parts, components).max(1)
         roughness = data.survey.roughness.reshape(self._parts, components).mean(0)
-        self._least = 1e-6 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
+        self._least = 1e-3 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
         self._most = 2 * roughness / np.median(self.shape, axis=0)
         if data.deviations is None:
             self.level = roughness / 2
@@ -55,7 +56,10 @@ class Noise:
                 if found := patch_noise(self._cloud, data.values[:, c], spikes[:, c] == 0):
                     self.level[c], self.correlation[c] = found
             self.level = np.maximum(self.level, self._least)
-        self.spikes = (spikes / OUTLIER) ** 2
+        # Where the data are rough throughout a patch, as at a specimen's edge, none of them is trusted closely.
+        rough = data.survey.rough.reshape(count, self._parts, components).max(1)
+        self._least_spikes = self.learned * (float(os.environ.get("RG", 0.5)) * rough) ** 2
+        self.spikes = np.maximum((spikes / OUTLIER) ** 2, self._least_spikes)
         self.correlated = bool(self.correlation.any())
         self._build()
 
@@ -67,7 +71,7 @@ class Noise:
     @property
     def outliers(self) -> np.ndarray:
         """Whether each point has lost most of its weight in some component."""
-        return (self.spikes > self.deviations**2).any(1)
+        return (self.spikes > self.deviations**2 + self._least_spikes).any(1)
 
     def update(self, whitened: np.ndarray, settled: bool) -> float:
         """Learn from whitened residuals: the fit's in the first column, and simulated ones in the others.
@@ -135,7 +139,7 @@ class Noise:
         surprise /= OUTLIER**2 * np.maximum(np.median(surprise, axis=0) / 0.455, 1)
         own = deviations**2 * _surprise(self.correlation)
         shrunk = (self.spikes + own) * np.maximum(surprise, 0.05) - own
-        self.spikes = np.maximum(np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), 0)
+        self.spikes = np.maximum(np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), self._least_spikes)
 
     @cached_property
     def _partners(self) -> list[list[np.ndarray]]:

@@ -119,4 +119,10 @@ def detectable_error(system: System, scores: np.ndarray, coherent: Coherence) ->
     patches = sp.csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (len(first), cells.count))
     sums = patches @ scores[..., 1:].reshape(cells.count, -1)
     chance = np.sqrt(CLEAR / ((sums**2).mean(1) + 1e-300))[nearest]
-    return np.sqrt(chance**2 + system.state.floor + (2 * coherent.size) ** 2), float(diameter)
+    # A small-strain balance is itself off by about the strain, in a way that a uniform field cannot show.
+    # The amplitude of a wave is often in arbitrary units, so it is exempt.
+    neglected = np.zeros(cells.count)
+    for trial, law in zip(system.model.trials, system.laws, strict=True):
+        if system.model.law.balance.kinematics == "strain" and not trial.inertia:
+            neglected = np.maximum(neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / system.model.operators.shape[1])
+    return np.sqrt(chance**2 + system.state.floor + (2 * coherent.size) ** 2 + neglected), float(diameter)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mevi_fenics.engines.newton.priors import Priors
 from mevi_fenics.engines.newton.regions import suspects
+from mevi_fenics.engines.newton.restraint import Restraint
 from mevi_fenics.engines.newton.start import FROZEN, fit
 from mevi_fenics.engines.newton.state import State
 from mevi_fenics.engines.newton.system import System
@@ -46,12 +47,11 @@ def refine(system: System) -> tuple[System, np.ndarray] | None:
         floor=old.floor,
         excess=old.excess[parents],
         noises=old.noises,
+        restraints=[Restraint(finer, trial, field) for trial, field in zip(finer.trials, fields, strict=True)],
         priors=Priors(finer, old.priors.centre[parents]),
     )
     state.priors.inherit(old.priors, parents, marked)
     refined = System(finer, state)
-    for new, block in zip(refined.blocks, system.blocks, strict=True):
-        new.centre = (carry @ block.centre.reshape(-1, ops.width)).ravel()
     refined.factor(damping=FROZEN)
     fit(refined, loaded=True)
     return refined, parents

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from mevi_fenics.engines.newton.blocks import linearise
+from mevi_fenics.engines.newton.linearised import linearise
 from mevi_fenics.engines.newton.causes import weigh_causes
 from mevi_fenics.engines.newton.draws import Draws
 from mevi_fenics.engines.newton.evidence import log_bayes_factors
@@ -54,7 +54,7 @@ def find(system: System, draws: Draws, coherent: Coherence, rng: np.random.Gener
         kept = 1.0 if coarse is None or mask.all() else energy[around].sum() / coarse[around].sum()
         # Nothing the size of a few points is believed, short of overwhelming evidence.
         sizeable = weights.sum() >= (3 * resolution) ** cells.gdim or factor >= 20 * STRONG
-        real = mask.all() or (sizeable and kept >= FADED and effect >= max(REAL_EFFECT, coherent.size * env("CE", 2)))
+        real = mask.all() or (sizeable and kept >= FADED and effect >= max(REAL_EFFECT, min(2 * coherent.size, 0.6)))
         regions.append(
             Region(
                 verdict="violated" if real and factor >= STRONG else "undetermined",

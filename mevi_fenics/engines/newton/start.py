@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.engines.newton.noise import Noise
 from mevi_fenics.engines.newton.priors import Priors
+from mevi_fenics.engines.newton.restraint import Restraint
 from mevi_fenics.engines.newton.state import State
 from mevi_fenics.engines.newton.system import System
 from mevi_fenics.errors import InputError
@@ -30,6 +31,7 @@ def start(model: Discretisation) -> System:
         floor=1.0 if model.driven else float(os.environ.get("F0", 0.1)) ** 2,
         excess=np.zeros(cells.count),
         noises=[Noise(trial) for trial in model.trials],
+        restraints=[Restraint(model, trial) for trial in model.trials],
         priors=Priors(model, centre),
     )
     system = System(model, state)
@@ -37,8 +39,7 @@ def start(model: Discretisation) -> System:
     if model.driven:
         factor = _stiffening(system)
     fit(system, loaded=False)
-    for block, field in zip(system.blocks, state.fields, strict=True):
-        block.centre = field.copy()
+    state.restraints = [Restraint(model, trial, field) for trial, field in zip(model.trials, state.fields, strict=True)]
     if model.driven:
         state.floor = LOOSE
         value = guess * factor

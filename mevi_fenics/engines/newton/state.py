@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.engines.newton.noise import Noise
 from mevi_fenics.engines.newton.priors import Priors
+from mevi_fenics.engines.newton.restraint import Restraint
 
 
 @dataclass(eq=False)
@@ -21,6 +22,7 @@ class State:
         floor: What all cells share. It absorbs discretisation error.
         excess: Each cell's own. It acts only across the predicted stress: an error along it is one of stiffness.
         noises: For each experiment.
+        restraints: For each experiment.
         priors: On the parameters.
         coherent: The relative error that is coherent over wide areas.
     """
@@ -31,5 +33,6 @@ class State:
     floor: float
     excess: np.ndarray
     noises: list[Noise]
+    restraints: list[Restraint]
     priors: Priors
     coherent: float = 0.0

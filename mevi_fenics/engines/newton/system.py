@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.engines.newton.blocks import ALONG, Block, Linearised, linearise
+from mevi_fenics.engines.newton.blocks import Block
+from mevi_fenics.engines.newton.linearised import ALONG, Linearised, linearise
 from mevi_fenics.engines.newton.state import State
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.solver import Solver
@@ -44,7 +45,7 @@ class System:
         self.model, self.state = model, state
         self.m = slice(0, state.priors.size)
         self.laws: list[Linearised] = []
-        self.blocks: list[Block] = []
+        self.size = self.m.stop + 2 * model.operators.size * len(model.trials)
         self._analyse()
 
     def factor(self, *, relinearise: bool = True, damping: float = 0.0, loaded: bool = True) -> None:
@@ -59,9 +60,9 @@ class System:
                 for trial, field, stress in zip(model.trials, state.fields, state.stresses, strict=True)
             ]
         pieces, excess = [state.priors.values(damping)], state.excess[model.cells.mine]
-        for block, law, noise in zip(self.blocks, self.laws, state.noises, strict=True):
-            pieces += block.values(law, noise, state.floor, excess, loaded * block.trial.inertia)
-        values = np.concatenate(pieces)
+        for block, law, noise, restraint in zip(self.blocks, self.laws, state.noises, state.restraints, strict=True):
+            pieces += block.values(law, noise, restraint, state.floor, excess, loaded * block.trial.inertia)
+        values = np.concatenate(pieces, axis=None)
         if not model.cells.comm.allreduce(bool(np.isfinite(values.sum()))) == model.cells.comm.size:
             raise FloatingPointError("The law gave a stress that is not a number.")
         self.solver.factor(values)
@@ -78,27 +79,12 @@ class System:
             if first:
                 data = np.column_stack([self.misfit(i), *([probes.data[i]] if probes else [])])
                 right[block.u] = block.trial.observe.T @ (noise.whiten.T @ data)
-            right[block.u, 0] += block.restraint_pull(state.fields[i])
+            right[block.u, 0] += state.restraints[i].pull(state.fields[i])
             right[block.w, 0] = loaded * self.load(i) - ops.divergence @ self.laws[i].stress.ravel()
             if probes:
-                right[block.u, 1:] += block.restraint.T @ probes.restraints[i]
+                right[block.u, 1:] += state.restraints[i].root.T @ probes.restraints[i]
                 right[block.w, 1:] = ops.divergence @ self.error_kicks(i, probes).reshape(-1, right.shape[1] - 1)
         return right
-
-    def log_evidence(self, step: np.ndarray) -> float:
-        """Laplace's approximation at the present hyperparameters, given the system's (size, 1) solution.
-
-        It leaves out the flat prior on the fields, which is the same for every law on one mesh.
-        """
-        state, cells = self.state, self.model.cells
-        moved = step[self.m, 0].reshape(-1, state.parameters.shape[1])
-        total = state.priors.log_density(state.parameters + moved[: cells.count], moved[cells.count :])
-        for i, (block, noise) in enumerate(zip(self.blocks, state.noises, strict=True)):
-            misfit = self.misfit(i) - noise.whiten @ (block.trial.observe @ step[block.u, 0])
-            scores, law = self.scores(i, step), self.laws[i]
-            errors = np.vdot(self.errors(i, scores)[..., 0] / law.scale[:, None], scores)
-            total += noise.log_determinant + (cells.comm.allreduce(errors) - misfit @ misfit) / 2
-        return float(total - self.solver.log_determinant() / 2)
 
     def load(self, i: int) -> np.ndarray:
         """This rank's share of an experiment's known and inertial forces."""
@@ -174,25 +160,15 @@ class System:
 
     def _analyse(self) -> None:
         model, ops, state = self.model, self.model.operators, self.state
-        centres = [block.centre for block in self.blocks]
-        self.blocks, self.size = [], self.m.stop
-        for trial, noise in zip(model.trials, state.noises, strict=True):
-            self.blocks.append(Block(model, trial, noise, self.size))
-            self.size = self.blocks[-1].w.stop
-        for block, centre in zip(self.blocks, centres, strict=False):
-            block.centre = centre
-        holders = np.repeat(ops.owners, ops.width)
-        owners = [state.priors.owners]
+        self.blocks = [
+            Block(model, trial, noise, self.m.stop + 2 * ops.size * i)
+            for i, (trial, noise) in enumerate(zip(model.trials, state.noises, strict=True))
+        ]
+        holders, owners = np.repeat(ops.owners, ops.width), [state.priors.owners]
+        pieces = [state.priors.pattern()]
         for block in self.blocks:
             owners += [holders, np.where(block.trial.tested, holders, -1)]
-        rows, columns = state.priors.pattern()
-        rows = np.concatenate([rows, *(block.rows for block in self.blocks)], dtype=np.int32)
-        columns = np.concatenate([columns, *(block.columns for block in self.blocks)], dtype=np.int32)
-        for block in self.blocks:
-            del block.rows, block.columns
-        nodes, count = np.repeat(np.arange(len(ops.owners)), ops.width), state.priors.size // state.parameters.shape[1]
-        groups = [np.repeat(np.arange(count), state.parameters.shape[1])]
-        for block in self.blocks:
-            groups += [block.u.start + nodes, block.u.start + nodes]
+            pieces += [np.broadcast_arrays(*piece) for piece in block.pattern()]
+        rows, columns = (np.concatenate([piece[i] for piece in pieces], axis=None, dtype=np.int32) for i in (0, 1))
         separator = self.size / len(ops.owners) ** (1 / model.cells.gdim)
-        self.solver = Solver(model.cells.comm, np.concatenate(owners), rows, columns, np.concatenate(groups), separator > 800)
+        self.solver = Solver(model.cells.comm, np.concatenate(owners), rows, columns, wide=separator > 800)

@@ -1,0 +1,78 @@
+"""The law at the current state, and the size of the error that it is allowed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.material import Response
+
+ALONG = 0.1
+"""The share of the excess that acts along the predicted stress. Most error of that kind is one of stiffness, and is
+left to the modulus; but a crack or a plastic zone is too thin for a modulus to follow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The law at the current state, on this rank's cells. `entries` counts a cell's stress points, parts and fluxes.
+
+    Attributes:
+        strain: (cells, entries).
+        response: The law's stress and derivatives.
+        scale: (cells,), the stress that the error is relative to.
+        ceiling: For all cells, the largest relative variance that an error can need.
+        direction: (cells, entries), the unit vector along the predicted stress.
+        sensitivity: (cells, entries, parameters), the derivative of the stress with its error.
+    """
+
+    strain: np.ndarray
+    response: Response
+    scale: np.ndarray
+    ceiling: np.ndarray
+    direction: np.ndarray
+    sensitivity: np.ndarray
+
+    @property
+    def stress(self) -> np.ndarray:
+        """(cells, entries), as the law predicts it."""
+        return self.response.stress.reshape(self.strain.shape)
+
+    def on(self, cells: np.ndarray) -> "Linearised":
+        """The same, with the scale and direction of only these local cells."""
+        return replace(self, scale=self.scale[cells], direction=self.direction[cells])
+
+    def mixed(self, along: np.ndarray, across: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """(cells, entries, columns) vectors, with their parts along and across the predicted stress scaled."""
+        result = across[:, None, None] * vectors
+        differ = np.flatnonzero(along != across)
+        direction = self.direction[differ]
+        weight = (along - across)[differ, None, None] * (direction[:, None] @ vectors[differ])
+        result[differ] += direction[..., None] * weight
+        return result
+
+
+def linearise(
+    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray
+) -> Linearised:
+    """Evaluate the law."""
+    cells, modulus = model.cells, model.law.parameters[0]
+    count, local = len(cells.mine), parameters[cells.mine]
+    strain = (model.operators.strain @ field).reshape(count, -1)
+    response = model.material(strain, local)
+    stress = response.stress.reshape(strain.shape)
+    stiffness = modulus.bounded(local[:, 0], np.exp)
+    lengths = np.sqrt(np.einsum("ce,ce->c", stress, stress))
+    if field.any():
+        # The smaller stress, or else the huge strain across a crack would excuse any error there.
+        least = np.minimum(lengths**2, np.einsum("ce,ce->c", balanced, balanced))
+        squares = cells.gather(least / stiffness**2) / strain.shape[1]
+        nearby = cells.pool(squares) + 0.1 * np.median(squares) + 1e-3 * cells.mean(squares)
+    else:
+        nearby = np.full(cells.count, trial.data.strain**2)
+    ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
+    sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
+    sensitivity[..., 0] += (balanced - stress) * (
+        modulus.bounded(local[:, :1] + 1e-30j, np.exp).imag * 1e30 / stiffness[:, None]
+    )
+    direction = stress / np.maximum(lengths, 1e-300)[:, None]
+    return Linearised(strain, response, stiffness * np.sqrt(nearby[cells.mine]), ceiling, direction, sensitivity)

@@ -1,0 +1,32 @@
+"""A loose prior on the strain at the boundary, for the nodes that neither data nor balance hold."""
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+
+LOOSENESS = 3.0
+"""The prior's deviation, over the typical or the local strain, whichever is larger."""
+
+
+class Restraint:
+    """A Gaussian prior on the strain of the boundary's cells, about that of a first fit.
+
+    Nodes on a boundary with an unknown traction have no equation, and take wild strains if no point is near.
+
+    Attributes:
+        centre: The first fit; zero until there is one.
+        deviations: Of the strain, in each of this rank's boundary cells.
+        root: The square root of the precision.
+    """
+
+    def __init__(self, model: Discretisation, trial: Trial, centre: np.ndarray | None = None) -> None:
+        cells, ops = model.cells, model.operators
+        held, entries = cells.on_boundary[cells.mine], int(np.prod(ops.shape[1:]))
+        self.centre = np.zeros(ops.size) if centre is None else centre
+        local = np.sqrt(cells.pool(cells.gather(((ops.strain @ self.centre).reshape(-1, entries) ** 2).mean(1))))
+        self.deviations = LOOSENESS * np.maximum(local[cells.mine][held], trial.data.strain)
+        self.root = ops.strain[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
+
+    def pull(self, field: np.ndarray) -> np.ndarray:
+        """This rank's share of the gradient of the log prior."""
+        return self.root.T @ (self.root @ (self.centre - field))
