@@ -58,7 +58,7 @@ class Approximation(nn.Module):
         scales = [find_scales(model, guess, i) for i in range(len(model.trials))]
         generator = torch.Generator().manual_seed(seed)
         self.normals = first_normals(model, guess, scales, preset, generator, device, dtype)
-        self.law_precisions = first_law_precisions(model, guess, scales, preset, dtype).to(device)
+        self.law_precisions = first_law_precisions(model, guess, preset, dtype).to(device)
         self.jump_precisions = first_jump_precisions(model, guess, kinds, dtype).to(device)
 
         self._preset, self._modulus, self._shape = preset, model.law.parameters[0], ops.shape

@@ -1,7 +1,7 @@
 """Where SVI starts, and the verdicts at its end. Both come from the Newton engine's system."""
 
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from mevi_fenics.engines.newton.engine import conclude
 from mevi_fenics.engines.newton.iteration import iterate
 from mevi_fenics.engines.newton.start import start
 from mevi_fenics.engines.newton.system import System
+from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.posterior.estimate import Estimate
 
@@ -52,7 +53,7 @@ def first_guess(
     A cold start has smoothed data and a uniform modulus. Where the noise is not given, it takes the Newton engine's
     noise model, and nothing else from that solution.
     """
-    with closing(start(model)) as system:
+    with _started(model) as system:
         guess = _read(system)
         if cold and not any(noise.learned for noise in system.state.noises):
             return guess, None
@@ -79,7 +80,7 @@ def second_opinion(
     SVI's precisions overstate what the data show, since its family hides how field and stress can move together.
     Bayes factors taken with them would call noise a violation, so the variances are learned again.
     """
-    with closing(start(model)) as system:
+    with _started(model) as system:
         state, local = system.state, parameters[model.cells.mine]
         state.fields, state.parameters = list(fields.copy()), parameters.copy()
         state.stresses = [
@@ -87,6 +88,18 @@ def second_opinion(
         ]
         rng = np.random.default_rng(seed)
         return conclude(system, rng, *iterate(system, rng, NEWTON_STEPS, progress))
+
+
+@contextmanager
+def _started(model: Discretisation) -> Iterator[System]:
+    try:
+        with closing(start(model)) as system:
+            yield system
+    except FloatingPointError as error:
+        raise InputError(
+            f"The law {model.law.name} cannot be fitted to these data. {error} Check the data's units, and the "
+            "law's bounds and initial values."
+        ) from error
 
 
 def _read(system: System) -> Guess:

@@ -15,11 +15,8 @@ from mevi_fenics.fem.discretisation import Discretisation
 
 LAW_PRIOR, JUMP_PRIOR = 1e-8, 1e-6
 """The shape and rate of the Gamma priors on λ and θ, as in the paper."""
-FIRST_JUMP = 0.05
+FIRST_JUMP = 0.03
 """The deviation of a parameter's jumps in the first phase."""
-HELD, MOST_HELD = 60, 0.2
-"""The deviation of the law's error in the first phase, in balance tolerances, and its limit. A law that is held
-much harder lets a wild modulus take up its error, and the precisions then miss it."""
 STRIDE = 0.2
 """The relative change of modulus, stress or strain that a unit of Adam's variables makes from a cold start."""
 
@@ -54,14 +51,13 @@ def first_normals(
     return Normals([guess.fields, guess.parameters, corrections], deviations, basis, preset, generator).to(device)
 
 
-def first_law_precisions(
-    model: Discretisation, guess: Guess, scales: list[Scales], preset: Preset, dtype: torch.dtype
-) -> Precisions:
+def first_law_precisions(model: Discretisation, guess: Guess, preset: Preset, dtype: torch.dtype) -> Precisions:
     """λ by (cell, flux). A cell's stress points, parts and experiments share theirs."""
     cells, points, parts, fluxes = model.operators.shape
-    held = 1 / preset.precision if preset.precision else min(HELD * min(s.tolerance for s in scales), MOST_HELD) ** 2
-    variances = np.full(cells, held) if guess.variances is None else guess.variances
-    return Precisions(np.tile(variances[:, None], fluxes), np.array(len(scales) * points * parts), LAW_PRIOR, dtype)
+    variances = np.full(cells, 1 / preset.precision) if guess.variances is None else guess.variances
+    return Precisions(
+        np.tile(variances[:, None], fluxes), np.array(len(model.trials) * points * parts), LAW_PRIOR, dtype
+    )
 
 
 def first_jump_precisions(model: Discretisation, guess: Guess, kinds: np.ndarray, dtype: torch.dtype) -> Precisions:

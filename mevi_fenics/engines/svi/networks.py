@@ -1,7 +1,7 @@
 """The two perceptrons that carry the field's departure from its mean to the parameters and to the stress."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import batched, pairwise
 
 import torch
 from torch import Tensor, nn
@@ -20,21 +20,16 @@ class Networks(nn.Module):
     ) -> None:
         super().__init__()
         like, count = torch.empty(0, dtype=dtype, device="cpu"), len(outputs)
-        self._layers = [
-            (
-                nn.Parameter(like.new_empty(count, before, width).normal_(generator=generator)),
-                nn.Parameter(like.new_ones(count, 1, width)),
-                nn.Parameter(like.new_zeros(count, 1, width)),
-            )
-            for before, width in pairwise([inputs, *hidden])
-        ]
-        self.hidden = nn.ParameterList(parameter for layer in self._layers for parameter in layer)
+        self.hidden = nn.ParameterList()
+        for before, width in pairwise([inputs, *hidden]):
+            weight = like.new_empty(count, before, width).normal_(generator=generator)
+            self.hidden.extend([weight, like.new_ones(count, 1, width), like.new_zeros(count, 1, width)])
         self.last = nn.ParameterList(like.new_zeros(hidden[-1], size) for size in outputs)
 
     def forward(self, x: Tensor) -> list[Tensor]:
         """From (draws, inputs) to each network's (draws, outputs)."""
         x = torch.cat([x, -x]).expand(len(self.last), -1, -1)
-        for weight, gain, bias in self._layers:
+        for weight, gain, bias in batched(self.hidden.parameters(), 3):
             x = functional.silu(torch.addcmul(bias, gain, functional.layer_norm(torch.bmm(x, weight), gain.shape[2:])))
         plus, minus = x.chunk(2, 1)
         features = (plus - minus) * (0.3 / x.shape[2] ** 0.5)

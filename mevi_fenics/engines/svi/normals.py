@@ -22,7 +22,7 @@ class Sample(NamedTuple):
         centres: The parameters' mean given those fields.
         corrections: To the stress that the law predicts from `fields` and `centres`.
         parameters: Unbounded.
-        mean: The parameters' mean, as one column.
+        mean: The parameters' mean, as a vector.
         wander: The first half of `fields`, less their mean, as rows.
     """
 

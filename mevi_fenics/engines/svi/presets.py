@@ -29,7 +29,8 @@ class Preset:
         rank: Of each covariance's low-rank part.
         samples: Draws in a step, as pairs of opposite sign.
         weights: Weight functions drawn for each experiment in a step, or None for all.
-        precision: The constitutive precision in the first phase, or None to follow the noise.
+        precision: The constitutive precision in a cold start's first phase. Under a high one, a wild modulus takes
+            up the law's error, and the second phase is slow to undo that.
         tightening: The first steps, over which the balance's tolerance falls to its final value.
         stages: The schedule.
         span: The steps over which the ELBO is averaged to see whether it still rises.
@@ -40,7 +41,7 @@ class Preset:
     rank: int
     samples: int
     weights: int | None
-    precision: float | None
+    precision: float
     tightening: int
     stages: tuple[Stage, ...]
     span: int
@@ -72,7 +73,7 @@ def choose(name: str, unknowns: int, *, cold: bool) -> Preset:
         rank=10,
         samples=4,
         weights=None,
-        precision=None,
+        precision=0.2**-2,
         tightening=1000 * cold,
         stages=(Stage(rates[0], held=True), *map(Stage, rates)),
         span=500,

@@ -9,7 +9,8 @@ from mevi_fenics.fem.discretisation import Discretisation
 
 STRICTNESS = 0.15
 """The balance's tolerance, as a share of the relative error that the noise puts in the strain."""
-TOLERANCES = 2e-4, 0.02
+LEAST, LEAST_COLD, MOST = 2e-4, 4e-3, 0.02
+"""Its limits. Under a tighter balance, Adam moves too slowly to come from far."""
 
 
 class Scales(NamedTuple):
@@ -33,5 +34,6 @@ def find_scales(model: Discretisation, guess: Guess, i: int) -> Scales:
     modulus = model.law.parameters[0].bounded(guess.parameters[:, 0], np.exp)
     stress = model.material(strain, guess.parameters).stress / modulus[:, None, None]
     field = typical / np.sqrt(np.median(ops.strain.power(2).sum(1)))
-    tolerance = np.clip(STRICTNESS * guess.noise[i].min() / field, *TOLERANCES)
+    least = LEAST_COLD if guess.stresses is None else LEAST
+    tolerance = np.clip(STRICTNESS * guess.noise[i].min() / field, least, MOST)
     return Scales(float(np.sqrt(np.mean(stress**2))), float(field), float(tolerance))

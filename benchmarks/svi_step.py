@@ -1,0 +1,69 @@
+"""SVI's steps a second, against the bare cost of its networks: their two passes and their Adam update.
+
+Run it with ``python benchmarks/svi_step.py``. It uses one thread. The paper's sizes need a few gigabytes.
+"""
+
+from collections.abc import Callable
+from time import perf_counter
+
+from mpi4py import MPI  # noqa: F401
+
+import torch
+from engines import slab
+
+from mevi_fenics.engines.svi.elbo import Approximation
+from mevi_fenics.engines.svi.guess import first_guess
+from mevi_fenics.engines.svi.presets import choose
+from mevi_fenics.engines.svi.training import Training
+from mevi_fenics.fem.discretisation import Discretisation, discretise
+from mevi_fenics.synthetic import simulate
+
+
+def seconds(action: Callable[[], None], count: int) -> float:
+    """The time of one call, in the fastest of five rounds."""
+    rounds = []
+    for _ in range(5):
+        begun = perf_counter()
+        for _ in range(count):
+            action()
+        rounds.append((perf_counter() - begun) / count)
+    return min(rounds)
+
+
+def measure(model: Discretisation, name: str, count: int) -> str:
+    """One row's figures."""
+    preset, guess = (
+        choose(name, model.operators.size, cold=True),
+        first_guess(model, 0, lambda share: None, cold=True)[0],
+    )
+    q = Approximation(model, guess, preset, 0, torch.device("cpu"), torch.float32)
+    whole = seconds(Training(q, preset, 0, torch.Generator()).step, count)
+
+    networks, inputs = q.normals.networks, torch.randn(preset.samples // 2, model.operators.size, requires_grad=True)
+    optimiser = torch.optim.Adam(networks.parameters(), fused=True)
+
+    def bare_step() -> None:
+        sum(output.sum() for output in networks(inputs)).backward()
+        optimiser.step()
+        optimiser.zero_grad()
+
+    bare, weights = seconds(bare_step, count), sum(p.numel() for p in q.parameters())
+    times = f"{1e3 * whole:.3g} ms | {1e3 * bare:.3g} ms"
+    return f"{weights / 1e6:.3g} million | {1 / whole:.3g} | {times} | {whole / bare:.1f}"
+
+
+def main() -> None:
+    """Print a Markdown table."""
+    torch.set_num_threads(1)
+    small, brain = discretise(slab().problem()), discretise(simulate("brain").problem())
+    print("| Problem | Preset | Weights | Steps a second | Step | Networks alone | Ratio |\n" + "| --- " * 7 + "|")
+    for title, model, preset, count in (
+        ("Slab, 20×20", small, "default", 100),
+        ("Brain, 64×64", brain, "default", 30),
+        ("Brain, 64×64", brain, "paper", 2),
+    ):
+        print(f"| {title} | `{preset}` | {measure(model, preset, count)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,135 @@
+"""Stopping, killing and resuming."""
+
+import errno
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mevi_fenics as mevi
+from mevi_fenics.engines.svi.elbo import Approximation
+
+
+def run(problem, **options):
+    return mevi.infer(problem, **{"engine": "svi", "device": "cpu", "steps": 230} | options).result
+
+
+def assert_same(a, b):
+    np.testing.assert_equal((a.cell_data, a.point_data, a.arrays), (b.cell_data, b.point_data, b.arrays))
+    assert a.summary.history == b.summary.history
+
+
+@pytest.fixture(scope="module", autouse=True)
+def whole(slab):
+    return run(slab.problem())
+
+
+@pytest.fixture(scope="module")
+def stored(slab, tmp_path_factory):
+    """The checkpoint of a run that stopped inside a block."""
+    path = tmp_path_factory.mktemp("stopped") / "checkpoint.npz"
+    assert not run(slab.problem(), steps=150, checkpoint=path).summary.converged
+    return path.read_bytes()
+
+
+@pytest.fixture
+def path(stored, tmp_path):
+    (tmp_path / "checkpoint.npz").write_bytes(stored)
+    return tmp_path / "checkpoint.npz"
+
+
+def test_a_stopped_run_goes_on_to_the_same_result(slab, whole, path):
+    stages = []
+    assert_same(run(slab.problem(), checkpoint=path, progress=lambda stage, share: stages.append(stage)), whole)
+    assert [s for s in stages if s.startswith("Fitting")] == ["Fitting, step 200", "Fitting, step 230"]
+
+
+def test_a_run_killed_while_it_writes_resumes_to_the_same_result(slab, whole, tmp_path):
+    path = tmp_path / "checkpoint.npz"
+    command = [sys.executable, Path(__file__).with_name("killed.py"), slab.path, path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+        line = child.stdout.readline()
+        child.kill()
+    assert line == "writing\n" and len(list(tmp_path.iterdir())) == 2
+    assert_same(run(slab.problem(), checkpoint=path), whole)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def refused(problem, path, words, **options):
+    before = path.read_bytes()
+    with pytest.raises(mevi.InputError, match=words):
+        run(problem, checkpoint=path, **options)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"seed": 1}, "seed = 0, not 1"),
+        ({"preset": "paper"}, "preset = default"),
+        ({"start": "newton"}, "start = cold"),
+        ({"steps": 100}, "at step 150"),
+    ],
+)
+def test_other_settings_are_refused(slab, path, options, words):
+    refused(slab.problem(), path, words, **options)
+
+
+def test_another_problem_is_refused(slab, path):
+    problem = slab.problem()
+    (experiment,) = problem.experiments
+    values = experiment.data.values.copy()
+    values[7, 1] *= 1.0001
+    changes = (
+        {"data": replace(experiment.data, values=values)},
+        {"noise": 0.1},
+        {"frequency": 51.0},
+        {"boundaries": ()},
+    )
+    for other in (
+        replace(problem, law=mevi.laws.plane_strain(0.3)),
+        replace(problem, mesh=mevi.Meshing(vertices=[9, 9])),
+        *(replace(problem, experiments=replace(experiment, **change)) for change in changes),
+    ):
+        refused(other, path, "another problem")
+
+
+def test_damaged_newer_and_pickled_files_are_refused(slab, path, stored):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].item())
+    assert header["format_version"] == 1
+    for change, words in (
+        ({"header": json.dumps(header | {"format_version": 2})}, "format version 2"),
+        ({"total": np.array([{}])}, "not an SVI checkpoint"),
+        ({"q/normals.offset": np.zeros(3)}, "does not hold the arrays"),
+    ):
+        np.savez(path, **arrays | change)
+        refused(slab.problem(), path, words)
+    for content in (b"", b"notes", stored[:5000]):
+        path.write_bytes(content)
+        refused(slab.problem(), path, "damaged")
+
+
+def test_a_full_disk_leaves_the_last_checkpoint(slab, path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    refused(slab.problem(), path, "could not be written")
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_bound_that_is_not_finite_keeps_the_last_good_state(slab, whole, path, monkeypatch):
+    terms, calls = Approximation.terms, iter(range(1000))
+    with monkeypatch.context() as patch:
+        patch.setattr(Approximation, "terms", lambda *a, **k: terms(*a, **k) * (np.nan if next(calls) > 60 else 1))
+        result = run(slab.problem(), checkpoint=path)
+    assert not result.summary.converged and np.isfinite(result.cell_data["youngs_modulus"]).all()
+    assert any("last good state, from step 200" in warning for warning in result.summary.warnings)
+    assert_same(run(slab.problem(), checkpoint=path), whole)

@@ -1,0 +1,133 @@
+"""The variational family, its bound and the loop, each against plain algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from mevi_fenics.engines.svi import normals, precisions, sparse, training
+from mevi_fenics.engines.svi.elbo import Approximation
+from mevi_fenics.engines.svi.guess import first_guess
+from mevi_fenics.engines.svi.operators import TorchOperators
+from mevi_fenics.engines.svi.presets import Stage, choose
+from mevi_fenics.engines.svi.scales import find_scales
+from mevi_fenics.engines.svi.statistics import summarise
+
+CPU = torch.device("cpu")
+
+
+@pytest.fixture(scope="module")
+def setting(slab):
+    from mevi_fenics.fem.discretisation import discretise
+
+    model = discretise(slab.problem())
+    return model, first_guess(model, 0, lambda share: None, cold=True)[0]
+
+
+def make(setting, device=CPU, dtype=torch.float64, **changes):
+    preset = replace(choose("default", 0, cold=True), **changes)
+    return training.Training(Approximation(*setting, preset, 0, device, dtype), preset, 0, torch.Generator())
+
+
+def seeded(seed=0):
+    return torch.Generator().manual_seed(seed)
+
+
+def test_draws_and_entropy_are_those_of_the_dense_covariance(setting):
+    q, sizes = make(setting).q.requires_grad_(False), [392, 338, 1014]
+    for factor in q.normals.factors:
+        factor.mul_(50)
+    q.requires_grad_(True)
+    covariances = [
+        scale[:, None] * (torch.eye(len(scale)) + normals.GAIN**2 * factor.T @ factor) * scale
+        for scale, factor in zip(q.normals.log_scale.exp().split(sizes), q.normals.factors, strict=True)
+    ]
+    dense, entropy = sum(torch.logdet(c) for c in covariances) / 2, q.normals.entropy()
+    torch.testing.assert_close(entropy, dense)
+    weights = [q.normals.log_scale, *q.normals.factors]
+    torch.testing.assert_close(torch.autograd.grad(entropy, weights), torch.autograd.grad(dense, weights))
+
+    found = summarise(q, setting[0], seeded())
+    ratios = found.fields[0].deviation / covariances[0].diag().sqrt().detach().numpy()
+    assert abs(ratios - 1).max() < 0.1
+    np.testing.assert_allclose(np.sqrt((found.parameters.draws**2).mean(2)), found.parameters.deviation, rtol=1e-5)
+
+
+def test_the_bound_is_built_on_the_public_residuals(setting):
+    (model, guess), q = setting, make(setting).q
+    ops, (sample, _, (draws,)) = TorchOperators(model, CPU, torch.float64), q.draw(2, seeded())
+    data, balance = q.terms(seeded(), learn=False)[:2]
+    misfit = ops.data_residual(draws.fields) / guess.noise[0][0]
+    torch.testing.assert_close(data, -misfit.square().sum(0).mean() / 2)
+    torch.testing.assert_close(draws.predicted.view(-1, 4), ops.stress(draws.fields, sample.parameters[:, None]))
+    # At the uniform first modulus, each force is over one number times its row's norm.
+    forces = (
+        ops.balance_residual(draws.fields, draws.stresses.view(-1, 4))
+        / ops.divergence.matrix.to_dense().norm(dim=1)[:, None]
+    )
+    stress = ops.stress(torch.tensor(guess.fields[0]), torch.tensor(guess.parameters)).square().mean().sqrt()
+    deviation = stress * find_scales(model, guess, 0).tolerance
+    torch.testing.assert_close(balance, -(forces / deviation).square().sum(0).mean() / 2)
+
+
+def test_subsampled_weight_functions_are_unbiased(setting):
+    whole, part = make(setting).q, make(setting, weights=100).q
+    with torch.no_grad():
+        ratios = [(part.terms(seeded(i), learn=False) / whole.terms(seeded(i), learn=False))[1] for i in range(200)]
+    assert np.std(ratios) > 0.05
+    assert np.mean(ratios) == pytest.approx(1, abs=4 * np.std(ratios) / 200**0.5)
+
+
+def test_the_gamma_update_is_the_closed_form_and_maximises_the_bound():
+    squares, factors = (
+        torch.tensor([1e-4, 2.0]).double(),
+        precisions.Precisions(np.ones(2), np.array(3), 0.1, torch.float64),
+    )
+    for _ in range(1000):
+        factors.learn(squares)
+    torch.testing.assert_close(factors.mean(), (0.1 + 3 / 2) / (0.1 + squares / 2))
+    factors.squares.requires_grad_()
+    assert torch.autograd.grad(factors.term(squares), factors.squares)[0].abs().max() < 1e-9
+
+
+def test_precisions_are_held_and_then_learned_until_the_bound_levels(setting, monkeypatch):
+    monkeypatch.setattr(training, "LEVEL", 1e9)
+    run, states = make(setting, stages=(Stage(1e-2, held=True, until=100), Stage(1e-3)), span=100, tightening=0), []
+    first = run.state()
+    assert run.run(1000, states.append) and run.converged
+    assert run.record.ends == [100, 300]
+    for name in ("q/law_precisions.squares", "q/jump_precisions.squares"):
+        assert (states[0][name] == first[name]).all() and (states[1][name] != first[name]).all()
+    assert all(abs(states[0][f"q/normals.networks.last.{i}"]).max() > 0 for i in range(2))
+
+
+def test_the_paper_preset_has_the_papers_sizes_and_schedule():
+    preset = choose("paper", 8192, cold=True)
+    assert (preset.hidden, preset.rank, preset.samples, preset.weights) == ((2000, 2000, 2000), 10, 10, 250)
+    assert preset.stages == ((3e-4, True, 2e5), (1e-4, True, 1e6), (3e-5, True, 2e6), (3e-5, False, None))
+
+
+def test_a_step_stays_on_its_device(setting, monkeypatch):
+    """The meta device holds no numbers, so reading one fails. It has no sparse product, which is mocked."""
+
+    def product(ctx, x, matrix, transpose):
+        assert x.is_meta and matrix.is_meta
+        ctx.operands = transpose, matrix
+        return x.new_empty(matrix.shape[0], *x.shape[1:])
+
+    monkeypatch.setattr(sparse._Product, "forward", staticmethod(product))
+    run, on_host = make(setting, torch.device("meta"), torch.float32, weights=20, stages=(Stage(1e-3),)), []
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **(kwargs or {}))
+            tensors = [t for t in tree_leaves((args, result)) if isinstance(t, torch.Tensor)]
+            on_host.extend(function for t in tensors if not t.is_meta and t.ndim)
+            return result
+
+    with Watch():
+        run.step()
+    assert run.record.step == 1 and not on_host
