@@ -69,10 +69,14 @@ def make(seed, cause=None):
     spot = np.array([0.0, size[1] * rng.uniform(0.35, 0.65)])
     loads = [mevi.Boundary("top", [0.02 * rng.uniform(-1, 1), 0.04])]
     if cause == "wrong boundary condition":
-        loads.append(mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - spot[1]) < radius), (0.05 * direction).tolist()))
+        loads.append(
+            mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - spot[1]) < radius), (0.05 * direction).tolist())
+        )
     shear_speed = np.sqrt(background / (2 + 2 * poisson) / DENSITY)
     frequency = harmonic * shear_speed / rng.uniform(11, 22)
-    solution = forward.solve(msh, materials, supports=[forward.Support("bottom")], boundaries=loads, frequency=frequency, density=DENSITY)
+    solution = forward.solve(
+        msh, materials, supports=[forward.Support("bottom")], boundaries=loads, frequency=frequency, density=DENSITY
+    )
 
     noise = float(np.exp(rng.uniform(np.log(0.001), np.log(0.05))))
     instrument, where, values = _measure(rng, solution, size, noise)
@@ -81,17 +85,23 @@ def make(seed, cause=None):
         near = values[bump > 0]
         values += rng.uniform(1, 2) * np.sqrt(near.var(0).sum()) * bump[:, None] * direction
     sides = [mevi.Boundary(["left", "right"])] if cause == "wrong boundary condition" or rng.random() < 0.3 else []
-    experiment = mevi.Experiment(mevi.Observations(where, values, length_unit="mm"), frequency=frequency, boundaries=sides)
+    experiment = mevi.Experiment(
+        mevi.Observations(where, values, length_unit="mm"), frequency=frequency, boundaries=sides
+    )
 
     probes = rng.uniform(0.03, 0.97, (2000, 2)) * size
     probes = probes[np.isfinite(solution.at(probes)[:, 0])]
     distance = {
         None: np.full(len(probes), np.inf),
         "crack or slip": np.maximum(to_crack(probes.T) - 1, 0),
-        "wrong boundary condition": np.hypot(np.maximum(probes[:, 0] - 2.5, 0), np.maximum(abs(probes[:, 1] - spot[1]) - radius, 0)),
+        "wrong boundary condition": np.hypot(
+            np.maximum(probes[:, 0] - 2.5, 0), np.maximum(abs(probes[:, 1] - spot[1]) - radius, 0)
+        ),
     }.get(cause, np.maximum(np.linalg.norm(probes - centre, axis=1) - radius, 0))
     words = ["harmonic" if harmonic else "static", tissue, instrument] + ["hole"] * holed + ["free sides"] * bool(sides)
-    return Specimen(", ".join(words), noise, harmonic, cause, poisson, experiment, probes, modulus(probes.T), distance, direction)
+    return Specimen(
+        ", ".join(words), noise, harmonic, cause, poisson, experiment, probes, modulus(probes.T), distance, direction
+    )
 
 
 def _corners(rng):
@@ -99,7 +109,10 @@ def _corners(rng):
 
 
 def _tissue(rng, law, size, centre):
-    kind, background = rng.choice(["uniform", "inclusion", "graded", "both"], p=[0.15, 0.4, 0.25, 0.2]), rng.uniform(1, 4)
+    kind, background = (
+        rng.choice(["uniform", "inclusion", "graded", "both"], p=[0.15, 0.4, 0.25, 0.2]),
+        rng.uniform(1, 4),
+    )
     slope, swell, middle = rng.uniform(-0.4, 0.4, 2), rng.uniform(-0.4, 0.4), rng.uniform(0.2, 0.8, 2) * size
 
     def graded(x):
@@ -140,7 +153,9 @@ def _measure(rng, solution, size, noise):
     """Points about 0.9 mm apart, with noise as a share of the displacement's standard deviation."""
     kind = rng.choice(["grid", "scattered", "correlated", "outliers"], p=[0.4, 0.2, 0.2, 0.2])
     counts = np.round(size / 0.9).astype(int)
-    points = np.stack(np.meshgrid(*[np.linspace(0, s, n) for s, n in zip(size, counts, strict=True)], indexing="ij"), -1)
+    points = np.stack(
+        np.meshgrid(*[np.linspace(0, s, n) for s, n in zip(size, counts, strict=True)], indexing="ij"), -1
+    )
     if kind == "scattered":
         inner = points[1:-1, 1:-1]
         inner += rng.uniform(-0.35, 0.35, inner.shape)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from inspect import signature
 from os import PathLike
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -56,11 +57,11 @@ class Posterior:
         return [self._functions.function(name, draw) for draw in self.result.arrays[f"{name}_draws"]]
 
     def write(self, folder: str | PathLike[str], *, extra: Mapping[str, str] | None = None) -> None:
-        """Write the result's files, and any `extra` text files by name. An earlier result is replaced whole or not at all."""
+        """Write the result's files, and any `extra` text files by name. An earlier result is safe meanwhile."""
         from mevi_fenics.io import results
 
         def store() -> None:
-            results.write(self.result, folder, extra=extra or {})
+            results.write(self.result, Path(folder), extra=extra or {})
 
         on_first_rank(self.mesh.comm, store) if "_functions" in vars(self) else store()
 
@@ -136,7 +137,7 @@ def load(folder: str | PathLike[str]) -> Posterior:
     """Open a stored result. DOLFINx is needed only once a field is asked for as a function."""
     from mevi_fenics.io import results
 
-    return Posterior(results.read(folder))
+    return Posterior(results.read(Path(folder)))
 
 
 def _engine(name: str, options: Mapping[str, Any]) -> Callable[..., Any]:

@@ -63,7 +63,9 @@ class Comparison:
         """The comparison in plain words."""
         lines = ["Log evidence that each law holds everywhere (0 is the best; within 50 is a tie):"]
         for name, value in sorted(self.log_evidence.items(), key=lambda item: -item[1]):
-            shares = ", ".join(f"{share:.0%} {verdict}" for verdict, share in self.posteriors[name].summary.shares.items())
+            shares = ", ".join(
+                f"{share:.0%} {verdict}" for verdict, share in self.posteriors[name].summary.shares.items()
+            )
             lines.append(f"  {name}: {value:.0f} ({shares})")
         for place in self.regions:
             lines.append(f"Around ({', '.join(f'{x:.4g}' for x in place['centre'])}):")
@@ -125,7 +127,10 @@ def _standing(result: Result, mask: np.ndarray) -> dict[str, Any]:
         for number, region in enumerate(result.summary.regions, 1)
         if (labels == number).any()
     )
-    return {"verdict": VERDICTS[np.bincount(result.cell_data["verdict"][mask]).argmax()], "log_bayes_factor": float(against)}
+    return {
+        "verdict": VERDICTS[np.bincount(result.cell_data["verdict"][mask]).argmax()],
+        "log_bayes_factor": float(against),
+    }
 
 
 def _folder_name(name: str) -> str:

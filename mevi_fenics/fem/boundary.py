@@ -1,6 +1,7 @@
 """Named boundaries, and the loads that are known on them."""
 
 from collections.abc import Mapping, Sequence
+from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
@@ -107,7 +108,7 @@ def _components(load: Any, size: int, what: str) -> list[Any]:
     if len(parts) != size:
         raise InputError(f"{what} needs {size} components, and has {len(parts)}.")
     for part in parts:
-        if not (part is None or isinstance(part, ufl.core.expr.Expr) or (isinstance(part, Real) and np.isfinite(part))):
+        if not (part is None or isinstance(part, ufl.core.expr.Expr) or (isinstance(part, Real) and isfinite(part))):
             raise InputError(f"{what} holds {part!r}. A component is a number, a UFL expression, or None if unknown.")
     return parts
 

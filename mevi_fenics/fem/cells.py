@@ -43,7 +43,7 @@ class Cells:
         names = self.gather(msh.geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape))
         coordinates = self.gather(msh.geometry.x[nodes, : self.gdim])
         _, first, inverse = np.unique(names, return_index=True, return_inverse=True)
-        self.corners = np.argsort(np.argsort(first))[inverse].reshape(names.shape)
+        self.corners: np.ndarray = np.argsort(np.argsort(first))[inverse].reshape(names.shape)
         self.points = coordinates.reshape(-1, self.gdim)[np.sort(first)]
         self.centres, self.volumes = coordinates.mean(1), self.gather(local_volumes)
 
@@ -90,10 +90,18 @@ class Cells:
         incidence = _rows(self.corners, len(self.points), np.ones(self.corners.shape[1]))
         return (incidence @ incidence.T).sign().tocsr()
 
+    def grown(self, mask: np.ndarray) -> np.ndarray:
+        """These cells and all that touch them."""
+        return self.touching @ mask > 0
+
+    def shrunk(self, mask: np.ndarray) -> np.ndarray:
+        """These cells without those that touch any other."""
+        return ~self.grown(~mask)
+
     def pool(self, field: np.ndarray) -> np.ndarray:
         """The mean of a cell field over each cell's neighbourhood."""
         counts = np.diff(self.touching.indptr)
-        return (self.touching @ field) / counts.reshape(-1, *[1] * (field.ndim - 1))
+        return ((self.touching @ field).T / counts).T
 
 
 def _rows(columns: np.ndarray, width: int, values: np.ndarray) -> sp.csr_array:

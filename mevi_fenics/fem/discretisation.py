@@ -97,12 +97,12 @@ class Discretisation:
         return not self.driven and not self.reference.any() and self.material.proportional
 
     @property
-    def chosen_mesh(self) -> bool:
-        """Whether the mesh's size was left to be chosen, so that it may be changed."""
+    def refinable(self) -> bool:
+        """Whether the mesh was made here to follow the data, so that it may be changed."""
         wish = self.problem.mesh
         if wish is None:
             return isinstance(self.problem.experiments[0].data, Observations)
-        return isinstance(wish, Meshing) and wish.vertices is None and wish.size is None
+        return isinstance(wish, Meshing) and wish.vertices is None
 
     def wavelength(self, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
@@ -160,11 +160,12 @@ def _make_mesh(
         degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
         wish = replace(wish, size=sizing.choose_size(measurements, min(waves, default=np.inf), degree, width))
         problem = replace(problem, degree=degree)
-    vertices = float(np.prod(wish.vertices if wish.size is None else extent / wish.size + 1, dtype=float))
+    vertices = float(np.prod(np.array(wish.vertices, dtype=float) if wish.size is None else extent / wish.size + 1))
     degree = _degree(problem, law, measurements, vertices)
     sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(comm))
-    if wish.size is None:
+    if wish.vertices is not None:
         return meshing.box(comm, cloud.points.min(0), cloud.points.max(0), wish.vertices, cell), degree
+    assert wish.size is not None
     arrays = follow(cloud, wish.size, cell)
     return meshing.from_arrays(comm, *(graded(cloud, *arrays, cell) if chosen else arrays), cell), degree
 

@@ -61,7 +61,9 @@ class Material:
         values = np.tile([0.0, *(p.unbounded(p.initial, np.log) + 0.1 for p in others)], (self._shape[0], 1))
         stress, _, sensitivity = self(0.01 * np.cos(np.arange(np.prod(self._shape))), values)
         same = abs(sensitivity[..., 0] - stress).max(initial=0) <= 1e-9 * abs(stress).max(initial=0)
-        return (modulus.lower, modulus.upper) == (0, np.inf) and all(self.strain.function_space.mesh.comm.allgather(same))
+        return (modulus.lower, modulus.upper) == (0, np.inf) and all(
+            self.strain.function_space.mesh.comm.allgather(same)
+        )
 
     def __call__(self, strain: np.ndarray, unbounded: np.ndarray) -> Response:
         """The response to these strains, with (local cells, parameters) unbounded parameter values.

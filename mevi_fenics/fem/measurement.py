@@ -88,7 +88,10 @@ class Measurement:
         )
         _check_count(len(points), gdim, " at different places")
         measurement = cls(data, points, values, columns, deviations)
-        if measurement.strain * np.ptp(points, axis=0).max() <= 1e-7 * abs(values).max():
+        gradient = max(
+            abs(measurement.survey.gradients).mean(), 1e-3 * abs(values).max() / np.ptp(points, axis=0).max()
+        )
+        if measurement.strain <= 1e-4 * gradient:
             raise InputError("The data show no deformation: the specimen is at rest, or moves as a rigid body.")
         return measurement
 

@@ -10,12 +10,12 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.measurement import Measurement
 from mevi_fenics.fem.operators import POINTWISE_BULK
 
-CELLS_PER_WAVELENGTH = float(os.environ.get("CPW", 8))
+CELLS_PER_WAVELENGTH = 8
 LEAST_CELLS_PER_WAVELENGTH = {1: 15, 2: 4.5}
 """By degree. With fewer, the modulus is biased by more than about 1%."""
-COARSEST = {2: float(os.environ.get("HS", 2.6)), 3: 2.0}
+COARSEST = {2: 2.6, 3: 2.0}
 """By dimension, the largest quadratic cell, in spacings of the data."""
-LEAST_CELLS = {2: int(os.environ.get("LC", 24)), 3: 5}
+LEAST_CELLS = {2: 24, 3: 5}
 """Along an edge of the square or cube of the specimen's size, unless the data are fewer."""
 MOST_UNKNOWNS = 20_000_000
 AUTOMATIC_NODES = {(2, 1): 70_000, (2, 2): 45_000, (3, 1): 16_000, (3, 2): 7_000}
@@ -45,7 +45,9 @@ def choose_size(measurements: Sequence[Measurement], wavelength: float, degree: 
     cloud = min((m.cloud for m in measurements), key=lambda c: c.spacing)
     gdim, extent = cloud.points.shape[1], np.ptp(cloud.points, axis=0)
     coarsest = COARSEST[gdim] * cloud.spacing
-    size = min(np.clip(wavelength / CELLS_PER_WAVELENGTH, 0, coarsest), np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim])
+    size = min(
+        np.clip(wavelength / CELLS_PER_WAVELENGTH, 0, coarsest), np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim]
+    )
     size = max(size * degree / 2, cloud.spacing)
     nodes = AUTOMATIC_NODES[gdim, degree] * min(1, gdim / width) ** 1.3
     filled = min(1, len(cloud.points) / np.prod(extent / cloud.spacings + 1))

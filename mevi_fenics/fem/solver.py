@@ -23,7 +23,14 @@ class Solver:
     """
 
     def __init__(
-        self, comm: Any, owners: np.ndarray, rows: np.ndarray, columns: np.ndarray, *, symmetric: bool = True, wide: bool = False
+        self,
+        comm: Any,
+        owners: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        *,
+        symmetric: bool = True,
+        wide: bool = False,
     ) -> None:
         self.comm = comm
         active = np.flatnonzero(owners >= 0)

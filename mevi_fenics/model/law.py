@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 from mevi_fenics.errors import InputError
 
-Prior = Literal["adaptive", "jumps", "smooth", "vague"]
+Prior = Literal["adaptive", "jumps", "vague"]
 Kinematics = Literal["strain", "deformation_gradient", "gradient"]
 
 
@@ -23,8 +23,8 @@ class Parameter:
         initial: The first guess and the prior's median. A law's modulus needs none.
         lower: Its lower bound.
         upper: Its upper bound.
-        prior: ``"adaptive"`` learns by evidence both a smooth variation and sharp edges. ``"smooth"`` has no
-            edges. ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
+        prior: ``"adaptive"`` learns by evidence both a smooth variation and sharp edges.
+            ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
         spread: The prior's standard deviation about `initial`, on the unbounded variable.
     """
 

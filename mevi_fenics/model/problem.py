@@ -64,7 +64,8 @@ class Meshing:
 
     Attributes:
         vertices: Vertices along each axis of a mesh over the data's whole bounding box.
-        size: The cell size of a mesh that follows the data's outline and holes.
+        size: The cell size of a mesh that follows the data's outline and holes. It may be refined where the law
+            is in doubt.
         cell: ``"triangle"``, ``"quadrilateral"``, ``"tetrahedron"`` or ``"hexahedron"``.
     """
 

@@ -46,6 +46,7 @@ class Findings:
     Attributes:
         regions: Strongest first.
         labels: Each cell's region, counted from 1; 0 for none.
+        doubted: The cells around the regions that needed help too, and so are not supported.
         error: Each cell's relative stress error.
         detectable: The smallest relative stress error that would have been seen in a patch around each cell.
         patch_size: That patch's diameter.
@@ -55,6 +56,7 @@ class Findings:
 
     regions: list[Region]
     labels: np.ndarray
+    doubted: np.ndarray
     error: np.ndarray
     detectable: np.ndarray
     patch_size: float

@@ -13,7 +13,7 @@ Fields = dict[str, np.ndarray]
 
 def verdicts(findings: Findings) -> np.ndarray:
     """Each cell's verdict. The law is supported only where a violation would have been seen, and none was."""
-    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD)
+    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD) & ~findings.doubted
     verdict = np.where(seen, SUPPORTED, UNDETERMINED)
     for number, region in enumerate(findings.regions, 1):
         verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED

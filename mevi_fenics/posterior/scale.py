@@ -81,7 +81,11 @@ def mean_value(parameter: Parameter, centre: np.ndarray, deviation: np.ndarray) 
     The deviation is capped, since where the data say nothing the mean would only show how wide the prior is.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    return parameter.bounded(centre[:, None] + np.minimum(deviation, 0.5)[:, None] * nodes, np.exp) @ weights / weights.sum()
+    return (
+        parameter.bounded(centre[:, None] + np.minimum(deviation, 0.5)[:, None] * nodes, np.exp)
+        @ weights
+        / weights.sum()
+    )
 
 
 def _match_force(model: Discretisation, trial: Trial, fit: Fit, rng: np.random.Generator) -> tuple[float, np.ndarray]:

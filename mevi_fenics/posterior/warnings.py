@@ -25,22 +25,36 @@ def warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
         )
     elif findings.floor > TOLERANCE:
         yield f"The law holds only to {findings.floor:.0%} from point to point. The noise or the mesh may be the cause."
+    weak = any(r.verdict == "violated" and r.relative_stress_error < 0.4 for r in findings.regions)
+    if (
+        weak
+        and findings.coherent < WIDESPREAD
+        and estimate.settings.get("cells_before_refinement") == model.cells.count
+    ):
+        yield (
+            "The mesh was not refined around the regions. Cells that cut a sharp interface or a hole's edge can give "
+            "errors of this size, so check that the regions stay on a finer mesh."
+        )
     if model.operators.degree == 1 and model.law.bulk_ratio > POINTWISE_BULK and model.operators.shape[1] == 1:
         yield "Linear triangles and tetrahedra lock in nearly incompressible material. Use degree 2."
     for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
         prefix = f"Experiment {i + 1}: " if len(model.trials) > 1 else ""
-        yield from (prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit, findings.floor)))
+        yield from (
+            prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit, findings.floor))
+        )
 
 
 def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> Iterator[str]:
-    data, degree = trial.data, model.operators.degree
+    data, ops, degree = trial.data, model.operators, model.operators.degree
     if data.outside:
         yield f"{data.outside} points lie outside the mesh or in a hole, and were dropped."
     if fit.outliers.mean() > 0.05:
         yield f"{fit.outliers.mean():.0%} of the points were down-weighted as outliers. Check the data and their noise."
-    # Waves and antiplane motion are linear in the amplitude, whose scale is often arbitrary.
-    if model.law.balance.kinematics == "strain" and not trial.inertia and data.strain > 0.05:
-        yield f"The strain is about {data.strain:.0%}, which is large for a linear law. Check the units, or try neo_hookean."
+    squares = model.cells.gather(((ops.strain @ fit.field).reshape(*ops.shape[:2], -1) ** 2).sum(2).mean(1))
+    strain = np.sqrt(np.median(squares))
+    # A wave's amplitude is often in arbitrary units.
+    if model.law.balance.kinematics == "strain" and not trial.inertia and strain > 0.1:
+        yield f"The strain is about {strain:.0%}, too large for a linear law. Check the units, or try neo_hookean."
     if trial.inertia:
         wavelength, size = model.wavelength(fit.field), np.median(model.cells.sizes)
         # Data that a coarse mesh fits to a fraction of a percent were made on that mesh.
@@ -50,4 +64,4 @@ def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> 
                 f"{LEAST_CELLS_PER_WAVELENGTH[degree]:g}. The modulus is likely too low."
             )
         if wavelength < LEAST_POINTS_PER_WAVELENGTH * data.cloud.spacing:
-            yield f"The data have only {wavelength / data.cloud.spacing:.1f} points a wavelength, so the fit may be a false one."
+            yield f"The data have only {wavelength / data.cloud.spacing:.1f} points a wavelength. The fit may be false."

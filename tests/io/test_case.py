@@ -141,11 +141,11 @@ def test_laws_by_name(case):
 
 
 def test_a_law_for_another_field_takes_bare_numbers(case):
-    text = '[data]\nfile = "mm.csv"\nnoise = 0.1\n[material]\nlaw = "own.py:fourier"\nprior = "smooth"\n'
+    text = '[data]\nfile = "mm.csv"\nnoise = 0.1\n[material]\nlaw = "own.py:fourier"\nprior = "jumps"\n'
     problem = case(text + '[[boundary]]\nwhere = "top"\ntraction = 5\n[output]\nmodulus_unit = "W/(mm K)"').problem()
     assert (problem.law.name, problem.law.parameters[0].prior, problem.modulus_unit) == (
         "fourier",
-        "smooth",
+        "jumps",
         "W/(mm K)",
     )
     assert (problem.experiments[0].noise, problem.experiments[0].boundaries) == (0.1, [Boundary("top", [5])])

@@ -30,7 +30,9 @@ class Block:
         self._gram *= 1 + 1e-9 * (self._upper[0] == self._upper[1])
 
         self._held = model.cells.on_boundary[model.cells.mine]
-        strain = ops.cell_strain[self._held].reshape(self._held.sum(), ops.shape[1] * ops.shape[3], ops.cell_strain.shape[3])
+        strain = ops.cell_strain[self._held].reshape(
+            self._held.sum(), ops.shape[1] * ops.shape[3], ops.cell_strain.shape[3]
+        )
         self._strain_gram = self._upper_entries(strain.transpose(0, 2, 1) @ strain)
         self._own = np.flatnonzero(np.repeat(ops.owners, ops.width) == comm.rank)
         # A ridge far below any data's weight keeps the pivots of unobserved nodes from vanishing.

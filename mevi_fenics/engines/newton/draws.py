@@ -1,6 +1,5 @@
 """The final draws, widened by what the fitted hyperparameters leave out."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,6 @@ from mevi_fenics.engines.newton.patterns import pattern_scores
 from mevi_fenics.engines.newton.system import System
 from mevi_fenics.posterior.estimate import Fit
 
-env = lambda k, v: float(os.environ.get(k, v))
 DRAWS, BATCH = 64, 32
 
 
@@ -41,7 +39,8 @@ def draw(system: System, rng: np.random.Generator, count: int = DRAWS) -> Draws:
     step = system.solver.solve(system.right_sides())
     parameters, patterns = [], [pattern_scores(system, [system.scores(i, step) for i in experiments])]
     squares = np.zeros((len(experiments), ops.size))
-    balanced, predicted = [[] for _ in experiments], [[] for _ in experiments]
+    balanced: list[list[np.ndarray]] = [[] for _ in experiments]
+    predicted: list[list[np.ndarray]] = [[] for _ in experiments]
     for _ in range(count // BATCH):
         probes = system.probes(rng, BATCH)
         solution = system.solver.solve(system.right_sides(probes)[:, 1:])
@@ -90,10 +89,8 @@ def widened(system: System, draws: Draws, coherent: float, rng: np.random.Genera
 
     moved = draws.step[: state.parameters.size].reshape(shape)
     sides = abs(cells.jumps).T
-    within = env("WI", 0.6) * np.sqrt(
-        sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None]
-    )
-    bias = np.hypot(env("FB", 0.2) * np.sqrt(state.floor), coherent / 2)
+    within = 0.6 * np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
+    bias = np.hypot(0.2 * np.sqrt(state.floor), coherent / 2)
     total = (
         draws.parameters
         + moved[..., None].astype(np.float32) * unit(1, 1)

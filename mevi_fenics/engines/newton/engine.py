@@ -9,7 +9,7 @@ from mevi_fenics.engines.newton.iteration import iterate
 from mevi_fenics.engines.newton.marginal import log_evidence
 from mevi_fenics.engines.newton.patterns import coherence
 from mevi_fenics.engines.newton.refinement import refine
-from mevi_fenics.engines.newton.regions import find, missed_energy
+from mevi_fenics.engines.newton.regions import find
 from mevi_fenics.engines.newton.start import start
 from mevi_fenics.engines.newton.system import System
 from mevi_fenics.errors import InputError
@@ -33,9 +33,7 @@ def run(
         system = start(model)
         converged, history = iterate(system, rng, steps, lambda share: progress("Fitting", share))
         if converged and (refined := refine(system)):
-            finer, parents = refined
-            coarse = (missed_energy(system) / model.cells.volumes)[parents] * finer.model.cells.volumes
-            system = finer
+            system, coarse = refined
             converged, more = iterate(system, rng, steps, lambda share: progress("Refining", share), warm=True)
             more["step"] = [step + history["step"][-1] for step in more["step"]]
             history = {name: values + more[name] for name, values in history.items()}

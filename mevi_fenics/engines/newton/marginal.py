@@ -21,13 +21,17 @@ def log_evidence(system: System, step: np.ndarray) -> float:
         errors = np.vdot(system.errors(i, scores)[..., 0] / law.scale[:, None], scores)
         total += noise.log_determinant + (cells.comm.allreduce(errors) - misfit @ misfit) / 2
 
-        # The balance gives a density of forces. Its Jacobian turns that into one of fields, which has no units of stress.
+        # The balance gives a density of forces. Its Jacobian turns that into a density of fields.
         mass = ops.mass.tocoo()
         rows, columns = np.broadcast_arrays(ops.dofs[:, :, None], ops.dofs[:, None])
         owners = np.where(block.trial.tested, np.repeat(ops.owners, ops.width), -1)
-        balance = Solver(cells.comm, owners, np.r_[rows.ravel(), mass.row], np.r_[columns.ravel(), mass.col], symmetric=False)
+        balance = Solver(
+            cells.comm, owners, np.r_[rows.ravel(), mass.row], np.r_[columns.ravel(), mass.col], symmetric=False
+        )
         # A specimen with no support has rigid modes, whose share is the same under every law.
-        inertia = block.trial.inertia or -1e-9 * cells.comm.allreduce(abs(law.response.tangent).sum()) / cells.count / cells.volumes.sum() ** (2 / cells.gdim)
+        inertia = block.trial.inertia or -1e-9 * cells.comm.allreduce(
+            abs(law.response.tangent).sum()
+        ) / cells.count / cells.volumes.sum() ** (2 / cells.gdim)
         balance.factor(np.r_[block.stiffness(law).ravel(), -inertia * mass.data])
         total += balance.log_determinant()
         balance.close()

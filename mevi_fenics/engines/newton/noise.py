@@ -8,7 +8,6 @@ passed through the same fit. Nothing is subtracted from a number near 1, so the 
 field has enough freedom to follow the noise.
 """
 
-import os
 from functools import cached_property
 
 import numpy as np
@@ -49,7 +48,7 @@ class Noise:
         spikes = data.survey.spikes.reshape(count, self._parts, components).max(1)
         roughness = data.survey.roughness.reshape(self._parts, components).mean(0)
         self._least = 1e-3 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
-        self._most = 2 * roughness / np.median(self.shape, axis=0)
+        self._most = 2 * roughness / np.quantile(self.shape, 0.1, axis=0)
         if data.deviations is None:
             self.level = roughness / 2
             for c in range(components):
@@ -58,8 +57,8 @@ class Noise:
             self.level = np.maximum(self.level, self._least)
         # Where the data are rough throughout a patch, as at a specimen's edge, none of them is trusted closely.
         rough = data.survey.rough.reshape(count, self._parts, components).max(1)
-        self._least_spikes = self.learned * (float(os.environ.get("RG", 0.5)) * rough) ** 2
-        self.spikes = np.maximum((spikes / OUTLIER) ** 2, self._least_spikes)
+        self._least_spikes = (data.deviations is None) * (0.5 * rough) ** 2
+        self.spikes = np.maximum((spikes / OUTLIER) ** 2 - self.deviations**2, self._least_spikes)
         self.correlated = bool(self.correlation.any())
         self._build()
 
@@ -139,7 +138,9 @@ class Noise:
         surprise /= OUTLIER**2 * np.maximum(np.median(surprise, axis=0) / 0.455, 1)
         own = deviations**2 * _surprise(self.correlation)
         shrunk = (self.spikes + own) * np.maximum(surprise, 0.05) - own
-        self.spikes = np.maximum(np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), self._least_spikes)
+        self.spikes = np.maximum(
+            np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), self._least_spikes
+        )
 
     @cached_property
     def _partners(self) -> list[list[np.ndarray]]:

@@ -49,10 +49,11 @@ def pattern_scores(system: System, scores: list[np.ndarray]) -> np.ndarray:
 
     A size of 1 is a stress error about as large as the stress.
     """
-    patterns, moments = stiffness_patterns(system), np.zeros(())
+    patterns, terms = stiffness_patterns(system), []
     for i, law in enumerate(system.laws):
         strains = unit_strains(system, i) / law.scale[:, None, None]
-        moments = moments + strains.transpose(0, 2, 1) @ scores[i].reshape(*strains.shape[:2], -1)
+        terms.append(strains.transpose(0, 2, 1) @ scores[i].reshape(*strains.shape[:2], -1))
+    moments = sum(terms[1:], terms[0])
     fluxes = patterns.shape[1]
     moments = moments.reshape(-1, fluxes**2, scores[0].shape[2])
     return system.model.cells.gather(-(fluxes**0.5) * patterns.reshape(len(patterns), -1) @ moments)
@@ -63,7 +64,8 @@ class Coherence(NamedTuple):
 
     Attributes:
         size: Relative to the stress.
-        dispersion: The factor by which such errors' scores exceed chance. Evidence is overstated by as much.
+        dispersion: The factor by which such errors' scores exceed chance, or 1 if they are small. Other evidence
+            is overstated by as much.
         log_bayes_factor: Of such errors in each box, against none.
         distortion: Whether an instrument's own distortion could be the cause.
     """
@@ -93,10 +95,12 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2)) / sums.shape[1]
     return Coherence(
         size=float(np.sqrt(max(size, 0))),
-        dispersion=float(max(np.median(observed / chance), 1)),
+        dispersion=float(max(np.median(observed / chance), 1)) if size > (WIDESPREAD / 2) ** 2 else 1.0,
         log_bayes_factor=float(sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2),
         distortion=system.model.law.balance.kinematics != "gradient"
-        and not any(t.inertia or max(size, WIDESPREAD**2) ** 0.5 * t.data.strain > MOST_DISTORTION for t in system.model.trials),
+        and not any(
+            t.inertia or max(size, WIDESPREAD**2) ** 0.5 * t.data.strain > MOST_DISTORTION for t in system.model.trials
+        ),
     )
 
 
@@ -124,5 +128,7 @@ def detectable_error(system: System, scores: np.ndarray, coherent: Coherence) ->
     neglected = np.zeros(cells.count)
     for trial, law in zip(system.model.trials, system.laws, strict=True):
         if system.model.law.balance.kinematics == "strain" and not trial.inertia:
-            neglected = np.maximum(neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / system.model.operators.shape[1])
+            neglected = np.maximum(
+                neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / system.model.operators.shape[1]
+            )
     return np.sqrt(chance**2 + system.state.floor + (2 * coherent.size) ** 2 + neglected), float(diameter)

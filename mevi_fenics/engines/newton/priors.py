@@ -7,19 +7,20 @@ ends with a trend and no edges, an inclusion with a ring of edges and no trend, 
 The unknowns are the fields, by (cell, parameter), and then the trends' coefficients, by (knot, parameter).
 """
 
-import os
-
 import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.engines.newton.smooth import Smooth
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.solver import Solver
+from mevi_fenics.posterior.estimate import WIDESPREAD
 
-env = lambda k, v: float(os.environ.get(k, v))
-LEAST_JUMP, MOST_JUMP = env("LEAST", 1e-6), 1.0
-FIRST_JUMP, FIRST_TREND = env("B0", 1e-2), env("T0", 1e-5)
+LEAST_JUMP, FIRST_JUMP, MOST_JUMP = 1e-6, 1e-2, 1.0
+FIRST_TREND = 1e-5
+"""The trend starts far below the jumps, or it would blur the edges before they were found."""
+KNOTS = 200
 PINNED = 1e5
+"""The precision of a reference cell's parameter."""
 
 
 class Priors:
@@ -36,8 +37,7 @@ class Priors:
     def __init__(self, model: Discretisation, centre: np.ndarray) -> None:
         cells, parameters = model.cells, model.law.parameters
         self._cells, kinds = cells, np.array([p.prior for p in parameters])
-        self._tied, self._edged = kinds != "vague", np.isin(kinds, ("adaptive", "jumps"))
-        self._graded = np.isin(kinds, ("adaptive", "smooth"))
+        self._tied, self._graded = kinds != "vague", kinds == "adaptive"
         # Under a prior that ties cells together, the spread is that of the field's mean.
         self.anchor = np.ones((cells.count, 1)) / np.array([p.spread for p in parameters]) ** 2
         self.anchor[:, self._tied] /= cells.count
@@ -49,11 +49,10 @@ class Priors:
         elif not model.driven:
             self.anchor[:, 0] = np.maximum(self.anchor[:, 0], 100 / cells.count)
 
-        self.jumps = np.where(self._edged, FIRST_JUMP, LEAST_JUMP) * np.ones((len(cells.pairs), 1))
-        knots = int(env("KN", 200) / len(parameters) ** 0.5) * self._graded.any()
+        self.jumps = np.where(self._tied, FIRST_JUMP, LEAST_JUMP) * np.ones((len(cells.pairs), 1))
+        knots = int(KNOTS / len(parameters) ** 0.5) * bool(self._graded.any())
         self.trend = Smooth(cells, len(parameters), knots)
-        self._trend_bounds = np.full(len(parameters), 1e-10), np.where(self._graded, 1, 1e-10)
-        self.trend.set_variances(np.minimum(FIRST_TREND, self._trend_bounds[1]))
+        self.trend.set_variances(FIRST_TREND * self._graded)
         self._connect()
 
     def _connect(self) -> None:
@@ -113,9 +112,16 @@ class Priors:
         same = (numbers + numbers.T).tocsr()[pairs[:, 0], pairs[:, 1]]
         around = old.pool(abs(old.jumps).T @ coarse.jumps) / old.corners.shape[1] + FIRST_JUMP * marked[:, None]
         kept = (same > 0) & ~marked[pairs].any(1)
-        self.jumps = np.where(kept[:, None], coarse.jumps[same - 1], np.maximum(self._edged * around[pairs].min(1), LEAST_JUMP))
+        self.jumps = np.where(
+            kept[:, None], coarse.jumps[same - 1], np.maximum(self._tied * around[pairs].min(1), LEAST_JUMP)
+        )
         self.trend = coarse.trend.at(self._cells.centres)
         self._connect()
+
+    def invite(self, excess: np.ndarray) -> None:
+        """Free the law's further parameters where it fails, so that it fails only if no value of theirs will do."""
+        wanted = 0.3 * np.minimum(excess[self._cells.pairs].max(1, keepdims=True), 1)
+        self.jumps[:, 1:] = np.maximum(self.jumps[:, 1:], wanted)
 
     def loosen(self, excess: np.ndarray) -> None:
         """Allow for the variances' own uncertainty, which the fitted ones leave out.
@@ -125,11 +131,9 @@ class Priors:
         """
         cells = self._cells
         around = cells.pool(abs(cells.jumps).T @ self.jumps) / cells.corners.shape[1]
-        around += env("LE", 0.1) * np.minimum(excess, 0.3)[:, None]
-        self.jumps = np.maximum(self.jumps, self._edged * env("LJ", 0.3) * around[cells.pairs].mean(1))
-        self.trend.set_variances(
-            self.trend.variances + self._graded * np.minimum(env("LT", 1.5) * self.trend.errors, 0.12**2)
-        )
+        around += 0.1 * np.minimum(excess, 0.3)[:, None]
+        self.jumps = np.maximum(self.jumps, self._tied * 0.3 * around[cells.pairs].mean(1))
+        self.trend.set_variances(self.trend.variances + self._graded * np.minimum(1.5 * self.trend.errors, 0.12**2))
 
     def update(
         self,
@@ -137,25 +141,33 @@ class Priors:
         on_jumps: np.ndarray,
         on_unknowns: np.ndarray,
         draws: np.ndarray,
+        coherent: float,
         dispersion: float,
-        graded: bool,
     ) -> None:
-        """Learn the variances from the posterior's mean, and the draws that these unit normal numbers gave."""
+        """Learn the variances.
+
+        Args:
+            fields: The posterior's mean.
+            on_jumps: As for `kicks`.
+            on_unknowns: As for `kicks`.
+            draws: What those kicks gave.
+            coherent: The law's coherent error. If it is widespread, no trend can be told from it.
+            dispersion: The factor by which that error overstates the evidence.
+        """
         free = self.anchor[:, 0] < PINNED
         self.centre[np.ix_(free, ~self._tied)] = np.median(fields[:, ~self._tied], axis=0)
+        # As in the paper, each jump counts as free, though there are more jumps than cells. That favours few edges.
         drawn = (self._differences @ draws.reshape(self._differences.shape[1], -1)).reshape(on_jumps.shape)
         drawn = drawn / np.sqrt(self.jumps)[..., None] - on_jumps
         resolved = np.einsum("jps,jps->jp", drawn, drawn) / drawn.shape[2] + 1e-12
-        factor = np.clip(
-            self._steps(fields) ** 2 / (resolved * self.jumps) / dispersion, env("JLO", 0.25), env("JHI", 4)
-        )
-        self.jumps = np.clip(self.jumps * np.where(self._edged, factor, 1), LEAST_JUMP, MOST_JUMP)
+        factor = np.clip(self._steps(fields) ** 2 / (resolved * self.jumps * dispersion), 0.25, 4)
+        self.jumps = np.clip(self.jumps * np.where(self._tied, factor, 1), LEAST_JUMP, MOST_JUMP)
+        knots = slice(self.anchor.size, None)
         self.trend.update(
-            on_unknowns[self.anchor.size :],
-            draws[self.anchor.size :],
-            self._trend_bounds,
-            env("TC", 3),
-            dispersion if graded else 1e9,
+            on_unknowns[knots],
+            draws[knots],
+            np.where(self._graded, 1, 0),
+            dispersion if coherent < WIDESPREAD else np.inf,
         )
 
     def _steps(self, fields: np.ndarray) -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mevi_fenics.engines.newton.priors import Priors
-from mevi_fenics.engines.newton.regions import suspects
 from mevi_fenics.engines.newton.restraint import Restraint
 from mevi_fenics.engines.newton.start import FROZEN, fit
 from mevi_fenics.engines.newton.state import State
+from mevi_fenics.engines.newton.suspects import Suspects
 from mevi_fenics.engines.newton.system import System
 from mevi_fenics.fem import meshing
 from mevi_fenics.fem.locate import locate, sampling
@@ -18,21 +18,26 @@ MOST_SHARE = 0.3
 
 
 def refine(system: System) -> tuple[System, np.ndarray] | None:
-    """Halve the cells around the suspect regions of a mesh of simplices that was chosen here, and carry the state over.
+    """Halve the cells around the suspect regions of a mesh of simplices that was made here, and carry the state over.
 
     Returns:
-        The new system and each of its cells' parent; or None if there is nothing to refine. The old one is closed.
+        The new system, and the old one's `Suspects.energy` shared out over the new cells; or None if there is nothing
+        to refine. The old system is closed.
     """
     model, cells, old = system.model, system.model.cells, system.state
-    if not model.chosen_mesh or old.coherent >= WIDESPREAD or cells.type not in ("triangle", "tetrahedron"):
+    if not model.refinable or old.coherent >= WIDESPREAD or cells.type not in ("triangle", "tetrahedron"):
         return None
-    marked = np.any([np.zeros(cells.count, dtype=bool), *suspects(system)[1]], axis=0)
-    marked = cells.touching @ marked > 0
+    suspects = Suspects(system)
+    marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *suspects.outlines], axis=0))
     nodes = len(model.operators.owners) * (1 + (2**cells.gdim - 1) * marked.mean())
     if not 0 < marked.mean() <= MOST_SHARE or nodes > 1.3 * AUTOMATIC_NODES[cells.gdim, model.operators.degree]:
         return None
     system.close()
-    finer = model.on_mesh(meshing.from_arrays(cells.comm, *meshing.refined_arrays(cells.points, cells.corners, cells.type, marked), cells.type))
+    finer = model.on_mesh(
+        meshing.from_arrays(
+            cells.comm, *meshing.refined_arrays(cells.points, cells.corners, cells.type, marked), cells.type
+        )
+    )
     ops, parents = finer.operators, np.zeros(finer.cells.count, dtype=int)
     found, holders, _ = locate(model.operators.V.mesh, finer.cells.centres)
     parents[found] = cells.mine[holders]
@@ -43,7 +48,10 @@ def refine(system: System) -> tuple[System, np.ndarray] | None:
     state = State(
         fields=fields,
         parameters=parameters,
-        stresses=[finer.material(ops.strain @ u, parameters[finer.cells.mine]).stress.reshape(len(ops.nodes), -1) for u in fields],
+        stresses=[
+            finer.material(ops.strain @ u, parameters[finer.cells.mine]).stress.reshape(len(ops.nodes), -1)
+            for u in fields
+        ],
         floor=old.floor,
         excess=old.excess[parents],
         noises=old.noises,
@@ -54,4 +62,4 @@ def refine(system: System) -> tuple[System, np.ndarray] | None:
     refined = System(finer, state)
     refined.factor(damping=FROZEN)
     fit(refined, loaded=True)
-    return refined, parents
+    return refined, (suspects.energy / cells.volumes)[parents] * finer.cells.volumes

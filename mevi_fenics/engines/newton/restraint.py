@@ -25,7 +25,9 @@ class Restraint:
         self.centre = np.zeros(ops.size) if centre is None else centre
         local = np.sqrt(cells.pool(cells.gather(((ops.strain @ self.centre).reshape(-1, entries) ** 2).mean(1))))
         self.deviations = LOOSENESS * np.maximum(local[cells.mine][held], trial.data.strain)
-        self.root = ops.strain[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
+        self.root = (
+            ops.strain[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
+        )
 
     def pull(self, field: np.ndarray) -> np.ndarray:
         """This rank's share of the gradient of the log prior."""

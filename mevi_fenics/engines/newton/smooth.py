@@ -8,6 +8,9 @@ import scipy.sparse as sp
 from mevi_fenics.engines.newton.variances import standard_error, updated
 from mevi_fenics.fem.cells import Cells
 
+CAUTION = 3.0
+"""By how many deviations a score must pass the simulated ones for a variance to grow."""
+
 
 class Smooth:
     """Independent smooth fields on cells, each with a learned variance for each length.
@@ -48,7 +51,7 @@ class Smooth:
 
     def set_variances(self, variances: np.ndarray) -> None:
         """Take these variances, for each length and field."""
-        self.variances = np.broadcast_to(variances, self.errors.shape)
+        self.variances = np.broadcast_to(np.maximum(variances, 1e-10), self.errors.shape)
         self._root = np.linalg.inv(np.linalg.cholesky(np.tensordot(self.variances.T, self._kernels, 1)))
         self._precision = self._root.transpose(0, 2, 1) @ self._root
 
@@ -73,22 +76,15 @@ class Smooth:
         """The prior's quadratic form."""
         return float(np.vdot(coefficients, self._apply(self._precision, coefficients.reshape(-1, 1))))
 
-    def update(
-        self,
-        normal: np.ndarray,
-        draws: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
-        caution: float,
-        dispersion: float,
-    ) -> None:
-        """Learn the variances from the coefficients, and the draws of them that these unit normal numbers gave."""
+    def update(self, normal: np.ndarray, draws: np.ndarray, most: np.ndarray, dispersion: float) -> None:
+        """Learn the variances, up to `most` for each field, from the draws that these unit normal numbers gave."""
         if self.coefficients.size:
             weights = np.column_stack([-self.pull(), self.kicks(normal) - self._apply(self._precision, draws)])
             weights = weights.reshape(len(self.coefficients), -1)
             scores = ((self._kernels @ weights) * weights).sum(1).reshape(*self.errors.shape, -1)
             scores[..., 0] /= dispersion
             self.errors = standard_error(scores)
-            self.set_variances(np.clip(updated(self.variances, scores, caution), *bounds))
+            self.set_variances(np.minimum(updated(self.variances, scores, CAUTION), most))
 
     def _apply(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         by_field = vectors.reshape(*self.coefficients.shape, vectors.shape[1]).transpose(1, 0, 2)

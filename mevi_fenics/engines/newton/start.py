@@ -14,7 +14,6 @@ from mevi_fenics.fem.discretisation import Discretisation
 
 FROZEN = 1e14
 LOOSE = 0.3**2
-import os
 
 
 def start(model: Discretisation) -> System:
@@ -28,7 +27,7 @@ def start(model: Discretisation) -> System:
         fields=[np.zeros(ops.size) for _ in model.trials],
         parameters=np.tile(centre, (cells.count, 1)),
         stresses=[np.zeros((len(cells.mine), np.prod(ops.shape[1:]))) for _ in model.trials],
-        floor=1.0 if model.driven else float(os.environ.get("F0", 0.1)) ** 2,
+        floor=1.0 if model.driven else 0.1**2,
         excess=np.zeros(cells.count),
         noises=[Noise(trial) for trial in model.trials],
         restraints=[Restraint(model, trial) for trial in model.trials],
@@ -66,7 +65,7 @@ def _stiffening(system: System) -> float:
     The loads serve as the instrument, since they hold no derivative of the noise. For complex data, the sign
     convention is the one that leaves the least phase between the loads and the law's forces.
     """
-    model, state = system.model, system.state
+    model = system.model
     products, norms = _projections(system)
     if model.law.complex:
         trials = model.trials
@@ -139,8 +138,6 @@ def _scan(system: System, guess: float) -> float:
     best = min(range(-3, 4), key=objective)
     while abs(best) < 9 and (better := min((best, best - 1, best + 1), key=objective)) != best:
         best = better
-    if os.environ.get("V"):
-        print("scan", guess, {k: round(v[0]) for k, v in fits.items()})
     _set_modulus(system, guess * 1.4**best)
     state.fields, state.stresses = fits[best][1:]
     return guess * 1.4**best

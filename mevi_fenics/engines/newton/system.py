@@ -10,6 +10,7 @@ and the balance's multiplier w::
 Right-hand sides kicked by each Gaussian factor's own noise give draws of (δm, δu), and simulated values of q.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ class System:
             normal(priors.size),
             [normal(trial.observe.shape[0]) for trial in self.model.trials],
             [normal(cells.count, entries)[cells.mine] for _ in self.blocks],
-            [normal(rim.sum(), entries)[rim_places].reshape(-1, count) for _ in self.blocks],
+            [normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in self.blocks],
         )
 
     def error_kicks(self, i: int, probes: Probes) -> np.ndarray:
@@ -165,7 +166,7 @@ class System:
             for i, (trial, noise) in enumerate(zip(model.trials, state.noises, strict=True))
         ]
         holders, owners = np.repeat(ops.owners, ops.width), [state.priors.owners]
-        pieces = [state.priors.pattern()]
+        pieces: list[Sequence[np.ndarray]] = [state.priors.pattern()]
         for block in self.blocks:
             owners += [holders, np.where(block.trial.tested, holders, -1)]
             pieces += [np.broadcast_arrays(*piece) for piece in block.pattern()]

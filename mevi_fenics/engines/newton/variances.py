@@ -3,7 +3,9 @@
 import numpy as np
 
 
-def updated(variance: np.ndarray | float, scores: np.ndarray, caution: float = 0.0, negligible: float = 0.1) -> np.ndarray:
+def updated(
+    variance: np.ndarray | float, scores: np.ndarray, caution: float = 0.0, negligible: float = 0.1
+) -> np.ndarray:
     """MacKay's fixed point, lengthened towards Fisher's scoring step.
 
     Args:
@@ -16,7 +18,9 @@ def updated(variance: np.ndarray | float, scores: np.ndarray, caution: float = 0
     observed, expected, spread = scores[..., 0], scores[..., 1:].mean(-1) + 1e-300, scores[..., 1:].std(-1) + 1e-150
     power = np.clip(expected / (variance * spread**2), 1, 3)
     factor = np.clip(observed / (expected + caution * spread), 0.01, 100) ** power
-    return variance * np.clip(np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), 0.05, 8)
+    return variance * np.clip(
+        np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), 0.05, 8
+    )
 
 
 def standard_error(scores: np.ndarray) -> np.ndarray:

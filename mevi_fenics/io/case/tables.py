@@ -66,7 +66,7 @@ class LawKeys(Table, frozen=True, kw_only=True):
 class MaterialTable(LawKeys, frozen=True, kw_only=True):
     """``[material]``."""
 
-    prior: Annotated[Prior | None, about("on the modulus: adaptive, smooth, jumps or vague")] = None
+    prior: Annotated[Prior | None, about("on the modulus: adaptive, jumps or vague")] = None
     density: Annotated[Quantity | None, about('needed with a frequency, such as "1000 kg/m^3"')] = None
     thickness: Annotated[Quantity | None, about("needed with a force in 2D")] = None
 

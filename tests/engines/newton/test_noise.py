@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import mevi_fenics as mevi
+from mevi_fenics.engines.newton.noise import Noise
+from mevi_fenics.fem.discretisation import discretise
+
+
+@pytest.fixture(scope="module")
+def exact(slab):
+    return slab.measure(slab.solve(), noise=0, counts=(41, 51))[:2]
+
+
+def test_whitening_inverts_the_covariance_on_a_grid(slab):
+    points, values, _ = slab.measure(slab.solve(), counts=(7, 9))
+    trial = discretise(slab.problem(points, values, noise=0.5)).trials[0]
+    noise = Noise(trial)
+    noise.correlated, noise.correlation[:], noise.spikes[:] = True, [0.3, 0.7], 0
+    noise.ignore(np.zeros(len(points), dtype=bool))
+    steps = abs(trial.data.points[:, None] - trial.data.points) / [4, 3.75]
+    covariance = np.kron(np.eye(2), 0.25 * 0.3 ** steps[..., 0] * 0.7 ** steps[..., 1])
+    assert noise.whiten @ covariance @ noise.whiten.T == pytest.approx(np.eye(2 * len(points)), abs=2e-3)
+
+
+def test_each_components_level_is_learned_and_outliers_are_found(slab, exact):
+    points, values = exact
+    rng = np.random.default_rng(0)
+    values = values + [2e-3, 2e-4] * rng.standard_normal(values.shape)
+    lost = rng.choice(np.flatnonzero((abs(points - [12, 15]) < [11, 14]).all(1)), 30, replace=False)
+    values[lost, 1] += 0.02 * rng.choice([-1, 1], 30)
+    posterior = mevi.infer(slab.problem(points, values))
+    assert posterior.summary.experiments[0]["noise"] == pytest.approx([2e-3, 2e-4], rel=0.1)
+    misfit = posterior.result.misfits[0]
+    assert {tuple(p) for p in points[lost]} <= {tuple(p) for p in misfit.points[misfit.outlier]}
+    assert misfit.outlier.sum() < 60
+    assert posterior.summary.shares["violated"] == 0
+
+
+def test_correlated_noise_is_learned_and_not_blamed_on_the_law(slab, exact):
+    noise = np.random.default_rng(0).standard_normal((61, 71, 2))
+    for axis in (0, 1):
+        noise = lfilter([0.6], [1, -0.8], noise, axis=axis)
+    summary = mevi.infer(slab.problem(exact[0], exact[1] + 1e-3 * noise[20:, 20:].reshape(-1, 2))).summary
+    assert summary.experiments[0]["noise_correlation"] == pytest.approx([0.8, 0.8], abs=0.07)
+    assert summary.experiments[0]["noise"] == pytest.approx([1e-3, 1e-3], rel=0.25)
+    assert summary.shares["violated"] == 0 and summary.floor < 0.05
+
+
+def test_per_point_deviations_set_the_weights_and_their_level_is_learned(slab, exact):
+    points, values = exact
+    shape = np.where(points[:, :1] < 12, 1.0, 30.0) * np.ones(2)
+    data = mevi.Observations(
+        points, values + 2e-4 * shape * np.random.default_rng(0).standard_normal(shape.shape), deviations=1e-4 * shape
+    )
+    summary = mevi.infer(mevi.Problem(slab.law, mevi.Experiment(data))).summary
+    assert summary.experiments[0]["noise"] == pytest.approx(2e-4 * np.median(shape, axis=0), rel=0.15)
+    assert summary.experiments[0]["outliers"] < 20

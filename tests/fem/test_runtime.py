@@ -1,0 +1,44 @@
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, jit
+from petsc4py import PETSc
+
+import mevi_fenics as mevi
+from mevi_fenics.fem import meshing, runtime
+from mevi_fenics.fem.solver import Solver
+
+
+def test_a_killed_compilation_does_not_block_the_next(tmp_path, monkeypatch):
+    options = jit.get_options() | {"cache_dir": tmp_path, "timeout": 1}
+    monkeypatch.setattr(jit, "get_options", lambda _=None: options)
+    area = 1 * ufl.dx(meshing.box(MPI.COMM_SELF, [0, 0], [2, 3], [3, 3], "triangle"))
+    runtime.compiled_form(area)
+    for file in tmp_path.iterdir():
+        if file.suffix != ".c":
+            file.unlink()
+    assert fem.assemble_scalar(runtime.compiled_form(area)) == pytest.approx(6)
+
+
+def test_a_complex_petsc_is_told_how_to_switch(monkeypatch):
+    monkeypatch.setattr(PETSc, "ScalarType", np.complex128)
+    with pytest.raises(mevi.InputError, match="dolfinx-real-mode"):
+        runtime.require_dolfinx()
+
+
+@pytest.mark.parametrize("options", [{}, {"wide": True}, {"symmetric": False}])
+def test_the_solver_agrees_with_dense_algebra(options):
+    rng, symmetric = np.random.default_rng(0), options.get("symmetric", True)
+    matrix = rng.standard_normal((30, 30)) + np.diag(np.repeat([20, -20], 15))
+    matrix = (matrix + matrix.T) / 2 if symmetric else matrix
+    rows, columns = np.tril_indices(30) if symmetric else np.indices((30, 30)).reshape(2, -1)
+    kept, right = np.arange(30) % 7 > 0, rng.standard_normal((30, 3))
+    solver = Solver(MPI.COMM_SELF, np.where(kept, 0, -1), np.tile(rows, 2), np.tile(columns, 2), **options)
+    for factor in (1, 3):
+        solver.factor(np.tile(factor * matrix[rows, columns] / 2, 2))
+        dense = factor * matrix[np.ix_(kept, kept)]
+        assert solver.solve(right)[kept] == pytest.approx(np.linalg.solve(dense, right[kept]))
+        assert solver.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1])
+    assert not solver.solve(right)[~kept].any()
