@@ -65,7 +65,7 @@ def measures(result, simulation) -> dict[str, float]:
         "contrast": trust[valid].mean() - trust[~valid].mean(),
         "found": violated[~valid].mean(),
         "false": violated[valid].mean(),
-        "inclusion": np.median(fields["youngs_modulus"][~valid]),
+        "inclusion": fields["youngs_modulus"][~valid].min(),
     }
 
 

@@ -24,7 +24,11 @@ def tables(brain: dict[str, dict[str, float]], phantom: dict[str, dict[str, floa
     lines.append("| --- " * 8 + "|")
     row = "{error:.2%} | {coverage:.0%} | {width:.2%} | {contrast:.1f} | {found:.0%} | {false:.2%}"
     lines += [f"| {' | '.join(CLAIMS[name])} | {row.format(**figures)} |" for name, figures in brain.items()]
-    lines += ["", f"The false soft spot reads {brain['proof']['inclusion']:.2f} kPa, in white matter of 1.9 kPa.", ""]
+    lines += [
+        "",
+        f"The false soft spot falls to {brain['proof']['inclusion']:.2f} kPa, in white matter of 1.9 kPa.",
+        "",
+    ]
     lines += ["| Prior | Violated regions | Ratio | 99% band's width | Chord where the band holds 1.77 |"]
     lines.append("| --- " * 5 + "|")
     row = "{violated} | {ratio:.2f} | {band:.0%} | {covered:.0%}"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-VERTICES = 36
+VERTICES = 48
 
 
 @pytest.fixture

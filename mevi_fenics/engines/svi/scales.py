@@ -9,7 +9,7 @@ from mevi_fenics.fem.discretisation import Discretisation
 
 STRICTNESS = 0.15
 """The balance's tolerance, as a share of the relative error that the noise puts in the strain."""
-LEAST, LEAST_COLD, MOST = 2e-4, 4e-3, 0.02
+LEAST, LEAST_COLD, MOST = 2e-4, 2.5e-3, 0.02
 """Its limits. Under a tighter balance, Adam moves too slowly to come from far."""
 
 
