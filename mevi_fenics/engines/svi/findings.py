@@ -40,7 +40,7 @@ def combine(model: Discretisation, found: Statistics, newton: Estimate) -> Estim
             f"In {astray:.0%} of the specimen, SVI's modulus is over {TOLERANCE:.0%} from the Newton engine's. "
             "Use that engine, or start SVI from it."
         )
-    if model.chosen_mesh and any(region.verdict == "violated" for region in newton.findings.regions):
+    if model.problem.mesh is None and any(region.verdict == "violated" for region in newton.findings.regions):
         warnings.append(
             "SVI does not refine the mesh. Confirm each violated region with the Newton engine, which does."
         )
