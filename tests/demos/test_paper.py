@@ -39,7 +39,7 @@ def test_noise_widens_the_intervals_and_the_inclusion_stays(demo, tmp_path):
 
 
 def test_fewer_data_widen_the_intervals(demo, tmp_path):
-    figures = demo("sampling").main(tmp_path, VERTICES)
+    figures = demo("sampling").main(tmp_path, 36)
     assert figures["100%"]["width"] < figures["12.5%"]["width"]
     assert all(figures[name]["error"] < 0.02 and figures[name]["found"] > 0.7 for name in ("100%", "25%"))
     assert pictures(tmp_path) == {"sampling"}

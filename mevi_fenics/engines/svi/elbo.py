@@ -53,13 +53,13 @@ class Approximation(nn.Module):
         self, model: Discretisation, guess: Guess, preset: Preset, seed: int, device: torch.device, dtype: torch.dtype
     ) -> None:
         super().__init__()
-        ops, cells, kinds = model.operators, model.cells, np.array([p.prior for p in model.law.parameters])
+        ops, cells, tied = model.operators, model.cells, np.array([p.prior != "vague" for p in model.law.parameters])
         tensor = partial(torch.tensor, device=device, dtype=dtype)
         scales = [find_scales(model, guess, i) for i in range(len(model.trials))]
         generator = torch.Generator().manual_seed(seed)
         self.normals = first_normals(model, guess, scales, preset, generator, device, dtype)
         self.law_precisions = first_law_precisions(model, guess, preset, dtype).to(device)
-        self.jump_precisions = first_jump_precisions(model, guess, kinds, dtype).to(device)
+        self.jump_precisions = first_jump_precisions(model, guess, tied, dtype).to(device)
 
         self._preset, self._modulus, self._shape = preset, model.law.parameters[0], ops.shape
         self._typical = [s.stress for s in scales]
@@ -68,10 +68,8 @@ class Approximation(nn.Module):
             Likelihoods(model, trial, whiten, s, device, dtype)
             for trial, whiten, s in zip(model.trials, guess.whiten, scales, strict=True)
         ]
-        tied = sp.eye_array(len(kinds), format="csr")[kinds != "vague"]
-        self._jumps = SparseOperator(sp.kron(cells.jumps[:, cells.mine], tied), device, dtype)
-        smooth = kinds[kinds != "vague"] == "smooth"
-        self._smooth = tensor(smooth, dtype=torch.bool) if smooth.any() else None
+        picks = sp.eye_array(len(tied), format="csr")[tied]
+        self._jumps = SparseOperator(sp.kron(cells.jumps[:, cells.mine], picks), device, dtype)
         self._anchor = tensor(np.sqrt(guess.anchor).reshape(-1, 1))
         self._centre = self._anchor * tensor(guess.centre.reshape(-1, 1))
         self._reach = tensor(np.repeat([2**0.5 / (WANDER * s.field) for s in scales], ops.size))
@@ -120,7 +118,7 @@ class Approximation(nn.Module):
         ]
         if learn:
             self.law_precisions.learn(law)
-            self.jump_precisions.learn(jumps if self._smooth is None else jumps.mean(0).where(self._smooth, jumps))
+            self.jump_precisions.learn(jumps)
         return torch.stack(terms)
 
 

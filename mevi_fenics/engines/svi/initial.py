@@ -55,18 +55,10 @@ def first_law_precisions(model: Discretisation, guess: Guess, preset: Preset, dt
     """λ by (cell, flux). A cell's stress points, parts and experiments share theirs."""
     cells, points, parts, fluxes = model.operators.shape
     variances = np.full(cells, 1 / preset.precision) if guess.variances is None else guess.variances
-    return Precisions(
-        np.tile(variances[:, None], fluxes), np.array(len(model.trials) * points * parts), LAW_PRIOR, dtype
-    )
+    return Precisions(np.tile(variances[:, None], fluxes), len(model.trials) * points * parts, LAW_PRIOR, dtype)
 
 
-def first_jump_precisions(model: Discretisation, guess: Guess, kinds: np.ndarray, dtype: torch.dtype) -> Precisions:
-    """θ by (jump, parameter), for the parameters whose kind of prior is not vague.
-
-    Under a smooth prior all jumps share one θ, and only as many count as are independent: one fewer than the cells.
-    """
-    shape, smooth = (len(model.cells.pairs), len(kinds)), kinds == "smooth"
-    variances = np.full(shape, FIRST_JUMP**2) if guess.jumps is None else guess.jumps
-    variances = np.where(smooth, variances.mean(0), variances)
-    counts, tied = np.where(smooth, (model.cells.count - 1) / shape[0], 1), kinds != "vague"
-    return Precisions(variances[:, tied], counts[tied], JUMP_PRIOR, dtype)
+def first_jump_precisions(model: Discretisation, guess: Guess, tied: np.ndarray, dtype: torch.dtype) -> Precisions:
+    """θ by (jump, parameter), for the parameters whose prior has `tied` cells together."""
+    variances = np.full((len(model.cells.pairs), len(tied)), FIRST_JUMP**2) if guess.jumps is None else guess.jumps
+    return Precisions(variances[:, tied], 1, JUMP_PRIOR, dtype)

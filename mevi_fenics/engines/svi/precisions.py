@@ -19,22 +19,20 @@ class Precisions(nn.Module):
     """
 
     squares: Tensor
-    shape: Tensor
 
-    def __init__(self, variance: np.ndarray, count: np.ndarray, prior: float, dtype: torch.dtype) -> None:
+    def __init__(self, variance: np.ndarray, count: int, prior: float, dtype: torch.dtype) -> None:
         super().__init__()
         self.register_buffer("squares", torch.tensor(np.ascontiguousarray(variance * count), dtype=dtype))
-        self.register_buffer("shape", torch.tensor(prior + count / 2, dtype=dtype), persistent=False)
-        self._prior = prior
+        self._prior, self._shape = prior, prior + count / 2
 
     def mean(self) -> Tensor:
         """The expected precisions."""
-        return self.shape / torch.add(self._prior, self.squares, alpha=0.5)
+        return self._shape / torch.add(self._prior, self.squares, alpha=0.5)
 
     def term(self, squares: Tensor) -> Tensor:
         """Their part of the ELBO, less a constant, given an estimate of ``⟨Σ r²⟩``: likelihood, prior and entropy."""
         mean = self.mean()
-        rest = torch.sub(self.shape * mean.log(), mean, alpha=self._prior)
+        rest = torch.sub(self._shape * mean.log(), mean, alpha=self._prior)
         return torch.addcmul(rest, mean, squares, value=-0.5).sum()
 
     def learn(self, squares: Tensor) -> None:

@@ -67,7 +67,7 @@ def test_complex_data_at_two_frequencies_with_unknown_noise():
         wave = np.exp(-2j * np.pi * frequency / np.sqrt(1 + 0.2j) * GRID @ direction)
         values = (wave + 1e-3 * rng.standard_normal((len(GRID), 2)) @ [1, 1j]).conj()
         experiments.append(mevi.Experiment(mevi.Observations(GRID, values), frequency=frequency))
-    law = mevi.laws.antiplane_shear(prior="smooth")
+    law = mevi.laws.antiplane_shear()
     problem = mevi.Problem(law, experiments, mesh=mevi.Meshing(vertices=[6, 6]), degree=2, density=1)
     result = mevi.infer(problem, engine="svi", steps=200).result
     assert np.median(result.cell_data["youngs_modulus"]) == pytest.approx(3, rel=0.05)

@@ -84,7 +84,7 @@ def test_subsampled_weight_functions_are_unbiased(setting):
 def test_the_gamma_update_is_the_closed_form_and_maximises_the_bound():
     squares, factors = (
         torch.tensor([1e-4, 2.0]).double(),
-        precisions.Precisions(np.ones(2), np.array(3), 0.1, torch.float64),
+        precisions.Precisions(np.ones(2), 3, 0.1, torch.float64),
     )
     for _ in range(1000):
         factors.learn(squares)
