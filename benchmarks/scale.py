@@ -28,15 +28,13 @@ def write_case(folder, count, gdim):
     """Simulate a specimen with points 1 mm apart, and return its modulus as a function."""
     size, law = count - 1.0, mevi.laws.plane_strain(0.35) if gdim == 2 else mevi.laws.isotropic(0.35)
     stiff, fibrous = ball(np.full(gdim, 0.3 * size), 0.15 * size), ball(np.full(gdim, 0.68 * size), 0.14 * size)
-    fibres = mevi.laws.transversely_isotropic(0.35, [1, 1, 0][:gdim])
+    fibres = mevi.laws.transversely_isotropic(0.35, [1, 1] if gdim == 2 else [1, -1, 0])
     materials = [
         forward.Material(law, 3.0),
         forward.Material(law, 6.0, where=stiff),
         forward.Material(fibres, 3.0, where=fibrous, parameters={"tensile_anisotropy": 4.0}),
     ]
-    vertices, cell, degree = (
-        (int(0.9 * count), "quadrilateral", 2) if gdim == 2 else (int(1.2 * count), "hexahedron", 1)
-    )
+    vertices, cell, degree = (int(0.9 * count), "quadrilateral", 2) if gdim == 2 else (count + 2, "hexahedron", 1)
     frequency = np.sqrt(3 / 2.7 / 1e-6) / 12 if gdim == 2 else 0.0
     solution = forward.solve(
         meshing.box(MPI.COMM_SELF, np.zeros(gdim), np.full(gdim, size), [vertices] * gdim, cell),

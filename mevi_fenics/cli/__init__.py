@@ -12,6 +12,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code: 0 done, 2 bad input, 3 not converged, 130 interrupted."""
     # The dense algebra here is too small to gain from threads, and under MPI they would fight over the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # PETSc would answer a closed pipe or a termination with a crash report.
+    os.environ.setdefault("PETSC_OPTIONS", "-no_signal_handler")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -87,10 +87,9 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     counts = np.maximum(np.round(extent / (extent.prod() / 12) ** (1 / cells.gdim)), 1).astype(int)
     boxes = np.ravel_multi_index(((cells.centres - cells.points.min(0)) / extent * counts).astype(int).T, counts)
     sums = np.tensordot(np.unique(boxes)[:, None] == boxes, scores, 1)
-    information = sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1)
-    spread = np.sqrt(2 * (information**2).sum((1, 2))) + 1e-150
+    information, spread, surplus = _moments(sums)
+    size = np.median(2 * sums.shape[1] * (surplus - spread) / spread**2)
     observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
-    size = np.median(2 * sums.shape[1] * (observed - chance) / spread**2)
     steadied = information + 0.05 * spread[:, None, None] * np.eye(sums.shape[1])
     gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2)) / sums.shape[1]
     return Coherence(
@@ -121,8 +120,11 @@ def detectable_error(system: System, scores: np.ndarray, coherent: Coherence) ->
         KDTree(cells.centres), diameter / 2, output_type="ndarray"
     )
     patches = sp.csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (len(first), cells.count))
-    sums = patches @ scores[..., 1:].reshape(cells.count, -1)
-    chance = np.sqrt(CLEAR / ((sums**2).mean(1) + 1e-300))[nearest]
+    sums = (patches @ scores.reshape(cells.count, -1)).reshape(-1, *scores.shape[1:])
+    information, spread, surplus = _moments(sums)
+    chance = CLEAR * sums.shape[1] / (np.trace(information, axis1=1, axis2=2) + 1e-300)
+    # A pattern that is there already, though too faint for a region, is something to stand clear of as well.
+    present = np.maximum(2 * sums.shape[1] * (surplus - 5 * spread) / spread**2, 0)
     # A small-strain balance is itself off by about the strain, in a way that a uniform field cannot show.
     # The amplitude of a wave is often in arbitrary units, so it is exempt.
     neglected = np.zeros(cells.count)
@@ -131,4 +133,15 @@ def detectable_error(system: System, scores: np.ndarray, coherent: Coherence) ->
             neglected = np.maximum(
                 neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / system.model.operators.shape[1]
             )
-    return np.sqrt(chance**2 + system.state.floor + (2 * coherent.size) ** 2 + neglected), float(diameter)
+    squares = (chance + 4 * np.maximum(present, coherent.size**2))[nearest] + system.state.floor + neglected
+    return np.sqrt(squares), float(diameter)
+
+
+def _moments(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The covariance of (places, patterns, columns) scores by chance, and two figures of their sum of squares.
+
+    These are its deviation by chance and the data's surplus. Sizes of variance v give a surplus of v · deviation² / 2.
+    """
+    information = sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1)
+    surplus = (sums[..., 0] ** 2).sum(1) - np.trace(information, axis1=1, axis2=2)
+    return information, np.sqrt(2 * (information**2).sum((1, 2))) + 1e-150, surplus

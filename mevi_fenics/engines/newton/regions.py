@@ -89,10 +89,10 @@ def find(
 def _on_edges(system: System, energy: np.ndarray, effect: float) -> float:
     """The score of "mesh too coarse" where no refinement has tested it.
 
-    A cell that an interface cuts is a laminate, which misses a stress of up to about a third of the contrast. The
-    score stays below that of a physical cause that fits.
+    A cell that an interface cuts is a laminate, which misses a stress of up to about a third of the contrast. Unless
+    the effect is slight, the score stays below that of a physical cause that fits.
     """
     cells = system.model.cells
     squares = abs(cells.jumps).T @ ((cells.jumps @ system.state.parameters) ** 2).sum(1)
     contrast = min(np.sqrt(np.average(squares, weights=energy)), 1.5)
-    return 0.55 * float(np.clip((0.12 + 0.3 * contrast - effect) / 0.08, 0, 1))
+    return float(np.interp(effect, [0.18, 0.26], [1, 0.55]) * np.clip((0.12 + 0.3 * contrast - effect) / 0.08, 0, 1))

@@ -55,10 +55,14 @@ class Suspects:
         return float(np.sqrt(self.energy[mask].sum() / (self._stress * self._cells.volumes)[mask].sum()))
 
     def _outline(self, patch: np.ndarray) -> np.ndarray:
-        nearby = np.sqrt(self._cells.pool(np.minimum(self.error, 1) ** 2))
-        core = patch & (nearby >= 0.22 * np.quantile(nearby[patch], 0.9))
+        cells, error = self._cells, np.minimum(self.error, 1)
+        nearby = np.sqrt(error * np.sqrt(cells.pool(error**2)))
+        core = patch & (nearby >= 0.22 * np.average(nearby[patch], weights=nearby[patch] ** 2))
+        pieces = connected_components(cells.touching[core][:, core])[1]
+        squares = np.bincount(pieces, (nearby**2 * cells.volumes)[core])
+        core[core] = squares[pieces] >= 0.1 * squares.max()
         # The error that balance can see is often a broken ring around the true region, so its inside is filled.
-        cells, origin = self._cells, self._cells.centres[core].mean(0)
+        origin = cells.centres[core].mean(0)
         reach = 0.5 * cells.volumes[core].sum() ** (1 / cells.gdim)
         far = np.isinf(KDTree(cells.centres[core]).query(cells.centres, distance_upper_bound=reach)[0])
         extent = (cells.points[cells.corners[core]] + cells.centres[core, None]).reshape(-1, cells.gdim) / 2
