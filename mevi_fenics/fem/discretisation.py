@@ -120,8 +120,8 @@ class Discretisation:
         return result
 
 
-def discretise(problem: Problem, comm: Any = None) -> Discretisation:
-    """Mesh the problem if it has no mesh, and assemble its operators. `comm` is for a mesh that is made here."""
+def discretise(problem: Problem) -> Discretisation:
+    """Mesh the problem if it has no mesh, and assemble its operators."""
     data = [observations(experiment.data) for experiment in problem.experiments]
     law = problem.law
     if not law.complex and any(np.iscomplexobj(d.values) for d in data):
@@ -143,7 +143,7 @@ def discretise(problem: Problem, comm: Any = None) -> Discretisation:
         return _assemble(problem, law, measurements, given, degree)
     if not isinstance(given, Meshing | None):
         raise InputError(f"A problem's mesh is a dolfinx.mesh.Mesh, a Meshing or None, not {type(given).__name__}.")
-    msh, degree = _make_mesh(problem, given or Meshing(), law, measurements, width, comm or MPI.COMM_WORLD)
+    msh, degree = _make_mesh(problem, given or Meshing(), law, measurements, width, MPI.COMM_WORLD)
     return _assemble(problem, law, measurements, msh, degree)
 
 
@@ -155,8 +155,8 @@ def _make_mesh(
     cell = wish.cell or ("triangle" if gdim == 2 else "hexahedron" if wish.vertices is None else "tetrahedron")
     if CELLS[cell] != gdim or len(wish.vertices or extent) != gdim:
         raise InputError(f"The data are in {gdim}D, and the mesh's cell or vertices are not.")
-    waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
     if chosen := wish.vertices is None and wish.size is None:
+        waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
         degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
         wish = replace(wish, size=sizing.choose_size(measurements, min(waves, default=np.inf), degree, width))
         problem = replace(problem, degree=degree)
@@ -184,6 +184,7 @@ def _assemble(problem: Problem, law: Law, measurements: list[Measurement], msh: 
     operators = Operators(msh, degree, law)
     trials = []
     for experiment, data in zip(problem.experiments, measurements, strict=True):
+        data.check_deformed()
         matrix, inside = sampling(operators.V, data.points)
         loads = Loads(
             operators.V,

@@ -87,13 +87,15 @@ class Measurement:
             keys[order], data.points[order], values[order], None if deviations is None else deviations[order]
         )
         _check_count(len(points), gdim, " at different places")
-        measurement = cls(data, points, values, columns, deviations)
+        return cls(data, points, values, columns, deviations)
+
+    def check_deformed(self) -> None:
+        """Refuse data that hold no strain."""
         gradient = max(
-            abs(measurement.survey.gradients).mean(), 1e-3 * abs(values).max() / np.ptp(points, axis=0).max()
+            abs(self.survey.gradients).mean(), 1e-3 * abs(self.values).max() / np.ptp(self.points, axis=0).max()
         )
-        if measurement.strain <= 1e-4 * gradient:
+        if self.strain <= 1e-4 * gradient:
             raise InputError("The data show no deformation: the specimen is at rest, or moves as a rigid body.")
-        return measurement
 
     def within(self, inside: np.ndarray) -> "Measurement":
         """These data without the points that the mesh does not hold."""

@@ -33,13 +33,14 @@ class Survey(NamedTuple):
 def survey(cloud: Cloud, values: np.ndarray) -> Survey:
     """Survey the data."""
     gdim = cloud.points.shape[1]
-    everyone, neighbours = np.arange(len(values)), cloud.nearest(13 if gdim == 2 else 27)[:, 1:]
-    basis = cloud.monomials(everyone, neighbours, 2)
-    trusted = np.ones(len(values))
+    neighbours = cloud.nearest(13 if gdim == 2 else 27)[:, 1:]
+    trusted, misses = np.ones(len(values)), np.empty(values.shape)
     for _ in range(2):  # the second pass keeps a spike from accusing its neighbours
-        weights = _fit(basis, trusted[neighbours], slice(1))[:, 0]
-        misses = abs(values - np.einsum("nk,nkc->nc", weights, values[neighbours]))
-        misses /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
+        for batch in np.array_split(np.arange(len(values)), len(values) // 20_000 + 1):
+            near = neighbours[batch]
+            weights = _fit(cloud.monomials(batch, near, 2), trusted[near], slice(1))[:, 0]
+            misses[batch] = abs(values[batch] - np.einsum("nk,nkc->nc", weights, values[near]))
+            misses[batch] /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
         roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std())
         spikes = np.where(misses > 6 * roughness, misses, 0)
         trusted = 1 / (1 + (spikes / roughness).max(1) ** 2)

@@ -92,14 +92,13 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
     steadied = information + 0.05 * spread[:, None, None] * np.eye(sums.shape[1])
     gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2)) / sums.shape[1]
+    felt = np.sqrt(np.clip(size, WIDESPREAD**2, 0.5**2))  # beyond a half, the estimate says only "large"
     return Coherence(
         size=float(np.sqrt(max(size, 0))),
         dispersion=float(max(np.median(observed / chance), 1)) if size > (WIDESPREAD / 2) ** 2 else 1.0,
         log_bayes_factor=float(sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2),
         distortion=system.model.law.balance.kinematics != "gradient"
-        and not any(
-            t.inertia or max(size, WIDESPREAD**2) ** 0.5 * t.data.strain > MOST_DISTORTION for t in system.model.trials
-        ),
+        and not any(trial.inertia or felt * trial.data.strain > MOST_DISTORTION for trial in system.model.trials),
     )
 
 
