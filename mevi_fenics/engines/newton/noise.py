@@ -1,7 +1,6 @@
 """Measurement noise: a level and a spatial correlation for each component, and outliers.
 
-The covariance is ``sᵢ sⱼ Π ρₐ^|offsetₐ| + spikeᵢ δᵢⱼ``, with offsets in spacings. Each point is conditioned on a
-few earlier neighbours (Vecchia's approximation, exact on a grid), which gives a sparse whitening matrix.
+The covariance is ``sᵢ sⱼ Π ρₐ^|offsetₐ| + spikeᵢ δᵢⱼ``, with offsets in spacings.
 
 Every update compares a statistic of the whitened residuals with its mean over simulated residuals, which have
 passed through the same fit. Nothing is subtracted from a number near 1, so the level does not collapse when the
@@ -15,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
 from mevi_fenics.engines.newton.variances import updated
+from mevi_fenics.engines.newton.whitening import earlier_neighbours, whitening_rows
 from mevi_fenics.fem.discretisation import Trial
 from mevi_fenics.model.survey import patch_noise
 
@@ -75,6 +75,8 @@ class Noise:
     def update(self, whitened: np.ndarray, settled: bool) -> float:
         """Learn from whitened residuals: the fit's in the first column, and simulated ones in the others.
 
+        White noise may turn correlated only once the fit has `settled`, since an early misfit is correlated too.
+
         Returns:
             The largest change of a level, as a logarithm.
         """
@@ -122,10 +124,10 @@ class Noise:
         self.correlated |= bool(wanted.mean(1).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
         if self.correlated:
             wanted = np.clip(wanted, self.correlation - 0.3, self.correlation + 0.3)
-            level *= np.sqrt(_surprise(self.correlation) / _surprise(wanted))
+            level *= np.sqrt(_innovation(self.correlation) / _innovation(wanted))
             self.correlation = wanted
         # Noise cannot be rougher than the data are, so a poor fit does not pass for it.
-        roughness = np.sqrt(_surprise(self.correlation) / (1 + self.correlation**2).prod(1))
+        roughness = np.sqrt(_innovation(self.correlation) / (1 + self.correlation**2).prod(1))
         self.level = np.maximum(np.minimum(level, self._most / roughness), self._least)
 
     def _weigh(self, pulls: np.ndarray, deviations: np.ndarray) -> None:
@@ -136,7 +138,7 @@ class Noise:
         precision = np.maximum(precision, 1 / (self.spikes + 1 / usual))
         surprise = squares / precision
         surprise /= OUTLIER**2 * np.maximum(np.median(surprise, axis=0) / 0.455, 1)
-        own = deviations**2 * _surprise(self.correlation)
+        own = deviations**2 * _innovation(self.correlation)
         shrunk = (self.spikes + own) * np.maximum(surprise, 0.05) - own
         self.spikes = np.maximum(
             np.where(surprise > 1, self.spikes + (surprise - 1) / precision, shrunk), self._least_spikes
@@ -155,11 +157,7 @@ class Noise:
 
     @cached_property
     def _earlier(self) -> np.ndarray:
-        """Each point, then its nearest neighbours among earlier points. The point itself fills any empty place."""
-        gdim, count = self.correlation.shape[1], len(self.shape)
-        near, own = self._cloud.nearest(3**gdim + 4 * gdim, shift=-0.2), np.arange(count)[:, None]
-        first = np.argsort(near >= own, axis=1, kind="stable")[:, : 2**gdim - self._cloud.on_grid]
-        return np.hstack([own, np.minimum(np.take_along_axis(near, first, 1), own)])
+        return earlier_neighbours(self._cloud)
 
     @property
     def pattern(self) -> sp.csr_array:
@@ -169,11 +167,11 @@ class Noise:
         return ones
 
     def _build(self) -> None:
-        count, components = self.shape.shape
-        self._spiked = bool(self.spikes.any())
+        count = len(self.shape)
         if self.correlated:
             members = self._earlier
-            rows = np.stack([self._conditionals(c) for c in range(components)])
+            each = zip(self.correlation, self.deviations.T, self.spikes.T, strict=True)
+            rows = np.stack([whitening_rows(self._cloud, members, *component) for component in each])
         else:
             members, rows = np.arange(count)[:, None], (self.deviations**2 + self.spikes).T[..., None] ** -0.5
         rows = np.tile(rows, (self._parts, 1, 1))
@@ -182,24 +180,13 @@ class Noise:
         self.whiten = sp.csr_array((rows.ravel(), columns.ravel(), offsets), (len(rows) * count,) * 2)
         self.log_determinant = float(np.log(rows[..., 0]).sum())
 
-    def _conditionals(self, component: int) -> np.ndarray:
-        members, deviations = self._earlier, self.deviations[:, component]
-        real = (members != members[:, :1]) | (np.arange(members.shape[1]) == 0)
-        where = self._cloud.scaled[members]
-        rates = np.log(np.maximum(self.correlation[component], 1e-6))
-        matrix = np.exp(abs(where[:, :, None] - where[:, None]) @ rates) * (real[:, :, None] & real[:, None])
-        extra = (self.spikes[:, component] / deviations**2)[members] + ~real + 1e-4
-        matrix += extra[:, None] * np.eye(members.shape[1])
-        first = np.linalg.solve(matrix, np.broadcast_to(np.eye(members.shape[1])[:, :1], (*members.shape, 1)))[..., 0]
-        return first / np.sqrt(first[:, :1]) / deviations[members]
-
 
 def _growth(correlation: np.ndarray) -> np.ndarray:
     """The mean square difference over `LAG` spacings, over that between neighbours."""
     return (1 - correlation**LAG) / (1 - correlation)
 
 
-def _surprise(correlation: np.ndarray) -> np.ndarray:
+def _innovation(correlation: np.ndarray) -> np.ndarray:
     """The share of a point's variance that earlier points do not predict."""
     return (1 - correlation**2).prod(1)
 

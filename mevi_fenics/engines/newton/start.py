@@ -13,7 +13,9 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 
 FROZEN = 1e14
+"""The damping that holds the parameters still."""
 LOOSE = 0.3**2
+"""The first floor under loads."""
 
 
 def start(model: Discretisation) -> System:
@@ -35,17 +37,15 @@ def start(model: Discretisation) -> System:
     )
     system = System(model, state)
     system.factor(damping=FROZEN, loaded=False)
-    if model.driven:
-        factor = _stiffening(system)
+    factor = _stiffening(system) if model.driven else 1.0
     fit(system, loaded=False)
     state.restraints = [Restraint(model, trial, field) for trial, field in zip(model.trials, state.fields, strict=True)]
     if model.driven:
         state.floor = LOOSE
-        value = guess * factor
         if incomplete := [i for i in range(len(model.trials)) if _incomplete(model, i)]:
-            value = _scan(system, guess * _shear_wave_factor(system, incomplete[0]))
+            _scan(system, guess * _shear_wave_factor(system, incomplete[0]))
         else:
-            _set_modulus(system, value)
+            _set_modulus(system, guess * factor)
         free = ~model.reference if reference and reference.modulus else slice(None)
         if modulus.initial is None:
             state.priors.centre[free, 0] = state.parameters[0, 0]
@@ -114,7 +114,7 @@ def _shear_wave_factor(system: System, i: int) -> float:
     return float(trial.inertia * (wavelength / (2 * np.pi)) ** 2 / shear)
 
 
-def _scan(system: System, guess: float) -> float:
+def _scan(system: System, guess: float) -> None:
     """Try uniform moduli, and keep the one whose loose fit leaves the smallest objective."""
     _set_modulus(system, guess)
     state, fields, stresses, fits = system.state, system.state.fields, system.state.stresses, {}
@@ -140,7 +140,6 @@ def _scan(system: System, guess: float) -> float:
         best = better
     _set_modulus(system, guess * 1.4**best)
     state.fields, state.stresses = fits[best][1:]
-    return guess * 1.4**best
 
 
 def _set_modulus(system: System, value: float) -> None:
