@@ -17,7 +17,8 @@ from running import MEVI, measure
 from scipy.spatial import KDTree
 
 import mevi_fenics as mevi
-from mevi_fenics.fem import forward, meshing
+from mevi_fenics import forward
+from mevi_fenics.fem import meshing
 
 
 def ball(centre, radius):

@@ -1,15 +1,17 @@
 """Random specimens with known truth, simulated on a finer and different mesh than any inference uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
 import numpy as np
 
 import mevi_fenics as mevi
-from mevi_fenics.fem import forward, meshing
+from mevi_fenics import forward
+from mevi_fenics.fem import meshing
 
 CAUSES = ("anisotropy", "another Poisson ratio", "crack or slip", "bad data", "wrong boundary condition")
+EVERYWHERE = "anisotropy everywhere"
 DENSITY = 1e-6
 
 
@@ -38,8 +40,8 @@ def disc(centre, radius):
 
 
 def make(seed, cause=None):
-    """A specimen that obeys isotropic elasticity, or breaks it in one place for one of `CAUSES`."""
-    rng = np.random.default_rng([seed, CAUSES.index(cause) + 1 if cause else 0])
+    """A specimen that obeys isotropic elasticity, breaks it in one place for one of `CAUSES`, or `EVERYWHERE`."""
+    rng = np.random.default_rng([seed, (None, *CAUSES, EVERYWHERE).index(cause)])
     size = np.array([40.0, 40 * rng.uniform(0.8, 1.4)])
     harmonic, poisson = bool(rng.random() < 0.5), round(rng.uniform(0.25, 0.42), 2)
     law = mevi.laws.plane_strain(poisson)
@@ -49,9 +51,12 @@ def make(seed, cause=None):
 
     tissue, background, materials = _tissue(rng, law, size, elsewhere)
     modulus = _modulus(materials)
-    if cause == "anisotropy":
-        fibres, gain = mevi.laws.anisotropic(poisson), _fibres(angle, rng.uniform(0.6, 1.2))
-        materials.append(forward.Material(fibres, background, where=disc(centre, radius), parameters=gain))
+    if cause in ("anisotropy", EVERYWHERE):
+        fibres = {"law": mevi.laws.anisotropic(poisson), "parameters": _fibres(angle, rng.uniform(0.6, 1.2))}
+        if cause == EVERYWHERE:
+            materials = [replace(material, **fibres) for material in materials]
+        else:
+            materials.append(forward.Material(modulus=background, where=disc(centre, radius), **fibres))
     elif cause == "another Poisson ratio":
         materials.append(forward.Material(mevi.laws.plane_strain(0.48), background, where=disc(centre, radius)))
 
@@ -93,6 +98,7 @@ def make(seed, cause=None):
     probes = probes[np.isfinite(solution.at(probes)[:, 0])]
     distance = {
         None: np.full(len(probes), np.inf),
+        EVERYWHERE: np.zeros(len(probes)),
         "crack or slip": np.maximum(to_crack(probes.T) - 1, 0),
         "wrong boundary condition": np.hypot(
             np.maximum(probes[:, 0] - 2.5, 0), np.maximum(abs(probes[:, 1] - spot[1]) - radius, 0)

@@ -19,12 +19,11 @@ import mevi_fenics as mevi
 from mevi_fenics import synthetic
 from mevi_fenics.engines.newton.start import start
 from mevi_fenics.fem.discretisation import discretise
-from mevi_fenics.io.case import load
 
 
 def factorisation_seconds(case):
     """One numerical factorisation of the case's own system, with its analysis done and its values ready."""
-    system = start(discretise(load(case / "case.toml").problem()))
+    system = start(discretise(mevi.read_case(case / "case.toml")))
     factor, values = system.solver.factor, []
     system.solver.factor = values.append
     system.factor()

@@ -26,17 +26,22 @@ _HOMES = {
     "infer": "api",
     "load": "api",
     "read": "io.readers",
+    "read_case": "io.case",
+    "read_mesh": "io.meshes",
     "torch_operators": "engines.svi.operators",
 }
-__all__ = [*_HOMES, "laws"]
+_MODULES = {"forward": "fem.forward", "laws": "model.laws", "synthetic": "synthetic"}
+_NEED_DOLFINX = {"forward", "read_mesh"}
+__all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "laws":
-        return import_module(".model.laws", __name__)
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in _NEED_DOLFINX:
+        import_module(".fem.runtime", __name__).require_dolfinx()
+    module = import_module(f".{(_HOMES | _MODULES)[name]}", __name__)
+    return module if name in _MODULES else getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -7,6 +7,13 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+FIRST_THRESHOLD, LAST_THRESHOLD = 1e-6, 1e-2
+"""For pivots. Our symmetric matrices are quasi-definite, and a low threshold mostly serves at a third of the cost. But
+nodes with no data have tiny pivots, which can take every digit."""
+MOST_ERROR = 1e-2
+MOST_ROOM = 3200
+"""For delayed pivots, in percent of the estimated workspace."""
+
 
 class Solver:
     """Factorises one pattern many times, with new values each time.
@@ -48,45 +55,31 @@ class Solver:
         self._matrix.setPreallocationCOO(rows, columns)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._pc = PETSc.PC().create(comm)
-        self._pc.setOperators(self._matrix)
-        self._pc.setType("cholesky" if symmetric else "lu")
-        self._pc.setFactorSolverType("mumps")
-        self._pc.setFactorSetUpSolverType()
-        self._factors = self._pc.getFactorMatrix()
-        # METIS, no permutation by value, no ScaLAPACK root, room for delayed pivots, wide solves, the determinant.
-        for key, value in {7: 5, 6: 0, 12: 1, 13: 1, 14: 50, 27: 128, 33: 1}.items():
-            self._factors.setMumpsIcntl(key, value)
-        if wide:  # the block low-rank kernels, with nothing compressed, are over twice as fast on large fronts
-            self._factors.setMumpsIcntl(35, 3)
-            self._factors.setMumpsCntl(7, 1e-300)
-        if symmetric:  # our symmetric matrices are quasi-definite, and hardly need pivoting
-            self._factors.setMumpsCntl(1, 1e-8)
+        self._symmetric, self._wide = symmetric, wide
+        self._threshold, self._room = FIRST_THRESHOLD if symmetric else LAST_THRESHOLD, 50
+        self._prepare()
 
     def factor(self, values: np.ndarray) -> None:
         """Factorise the matrix with these values for this rank's entries."""
-        for room in (100, 400, 0):
-            self._matrix.setValuesCOO(values)
-            self._pc.setUp()
-            code = self._factors.getMumpsInfog(1)
-            if code not in (-8, -9) or not room:  # delayed pivots have outgrown the workspace
-                break
-            self._factors.setMumpsIcntl(14, room)
-        if code < 0:
-            raise (MemoryError if code in (-8, -9, -13, -19) else FloatingPointError)(f"MUMPS failed with code {code}.")
+        self._matrix.setValuesCOO(values)
+        self._factor()
 
-    def solve(self, share: np.ndarray) -> np.ndarray:
-        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer."""
+    def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
+        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer.
+
+        If `checked`, a step of refinement measures the error. Where it is large, this and all later factorisations
+        pivot more strictly.
+        """
         width, local = share.shape[1], np.take(share, self._order, axis=0)
         if self.comm.size > 1:
             whole, local = local, np.empty((self._sizes[0], width))
             self.comm.Reduce_scatter(whole, local, self._counts * width, MPI.SUM)
-        right = PETSc.Mat().createDense((self._sizes, (None, width)), array=local.ravel("F"), comm=self.comm)
-        left = right.duplicate()
-        self._factors.matSolve(right, left)
-        found = np.array(left.getDenseArray(), order="C")
-        right.destroy()
-        left.destroy()
+        found = self._solve(local)
+        while checked and self._threshold < LAST_THRESHOLD and self._error(local[:, 0], found[:, 0]) > MOST_ERROR:
+            self._threshold = min(100 * self._threshold, LAST_THRESHOLD)
+            self._renew()
+            self._factor()
+            found = self._solve(local)
         if self.comm.size > 1:
             self.comm.Allgatherv(found, (whole, self._counts * width))
             found = whole
@@ -102,3 +95,58 @@ class Solver:
         """Free the factors now. Under MPI, PETSc would otherwise keep them until the program ends."""
         for item in (self._factors, self._pc, self._matrix):
             item.destroy()
+
+    def _prepare(self) -> None:
+        self._pc = PETSc.PC().create(self.comm)
+        self._pc.setOperators(self._matrix)
+        self._pc.setType("cholesky" if self._symmetric else "lu")
+        self._pc.setFactorSolverType("mumps")
+        self._pc.setFactorSetUpSolverType()
+        self._factors = self._pc.getFactorMatrix()
+        # METIS, no permutation by value, no ScaLAPACK root, room for delayed pivots, wide solves, the determinant.
+        for key, value in {7: 5, 6: 0, 12: 1, 13: 1, 14: self._room, 27: 128, 33: 1}.items():
+            self._factors.setMumpsIcntl(key, value)
+        self._factors.setMumpsCntl(1, self._threshold)
+        if self._wide:  # the block low-rank kernels, with nothing compressed, are over twice as fast on large fronts
+            self._factors.setMumpsIcntl(35, 3)
+            self._factors.setMumpsCntl(7, 1e-300)
+
+    def _renew(self) -> None:
+        """PETSc does not factorise again after a failure, or for the same values."""
+        self._factors.destroy()
+        self._pc.destroy()
+        self._prepare()
+
+    def _factor(self) -> None:
+        self._pc.setUp()
+        while (code := self._factors.getMumpsInfog(1)) in (-8, -9) and self._room < MOST_ROOM:
+            self._room *= 4
+            self._renew()
+            self._pc.setUp()
+        if code < 0:
+            raise (MemoryError if code in (-8, -9, -13, -19) else FloatingPointError)(f"MUMPS failed with code {code}.")
+
+    def _solve(self, local: np.ndarray) -> np.ndarray:
+        right = PETSc.Mat().createDense((self._sizes, (None, local.shape[1])), array=local.ravel("F"), comm=self.comm)
+        left = right.duplicate()
+        self._factors.matSolve(right, left)
+        found = np.array(left.getDenseArray(), order="C")
+        right.destroy()
+        left.destroy()
+        return found
+
+    def _error(self, right: np.ndarray, found: np.ndarray) -> float:
+        """The relative error of a solution of the symmetric matrix, from this rank's rows of both."""
+        x, (upper, lower), diagonal = (
+            self._matrix.createVecRight(),
+            self._matrix.createVecs(),
+            self._matrix.getDiagonal(),
+        )
+        x.array[:] = found
+        self._matrix.mult(x, upper)
+        self._matrix.multTranspose(x, lower)
+        correction = self._solve((right - upper.array - lower.array + diagonal.array * found)[:, None])
+        for vector in (x, upper, lower, diagonal):
+            vector.destroy()
+        squares = self.comm.allreduce(np.array([np.vdot(correction, correction), np.vdot(found, found)]))
+        return float(np.sqrt(squares[0] / (squares[1] + 1e-300)))

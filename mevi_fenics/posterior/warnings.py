@@ -20,8 +20,8 @@ def warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
     if findings.coherent >= WIDESPREAD:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen. Either the law fails "
-            "everywhere, or the measurement has a systematic error such as lens distortion. Smooth changes of the "
-            "modulus cannot be told from that, so they are left out and the intervals are widened."
+            "everywhere, as under anisotropy or another Poisson ratio, or the measurement has a systematic error such "
+            "as lens distortion. Changes of the modulus may be artefacts of that. Compare other laws."
         )
     elif findings.floor > TOLERANCE:
         yield f"The law holds only to {findings.floor:.0%} from point to point. The noise or the mesh may be the cause."

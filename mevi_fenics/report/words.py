@@ -94,7 +94,8 @@ def verdict_text(result: Result) -> list[str]:
 
 def _headline(summary: Summary, regions: int) -> str:
     if summary.fails_everywhere:
-        return f"The law fails throughout the specimen. Do not rely on the {_modulus_name(summary)} anywhere."
+        doubt = "" if summary.shares.get("violated", 0) > 0.5 else ", or the measurement is distorted"
+        return f"The law fails throughout the specimen{doubt}. Do not rely on the {_modulus_name(summary)} anywhere."
     if regions:
         where = "one region" if regions == 1 else f"{regions} regions"
         return f"The law is violated in {where}. The {_modulus_name(summary)} means nothing there."

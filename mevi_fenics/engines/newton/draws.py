@@ -36,7 +36,7 @@ def draw(system: System, rng: np.random.Generator, count: int = DRAWS) -> Draws:
     def averaged(stresses: np.ndarray) -> np.ndarray:
         return cells.gather(ops.cell_mean(stresses.reshape(*ops.shape, -1)))
 
-    step = system.solver.solve(system.right_sides())
+    step = system.solver.solve(system.right_sides(), checked=True)
     parameters, patterns = [], [pattern_scores(system, [system.scores(i, step) for i in experiments])]
     squares = np.zeros((len(experiments), ops.size))
     balanced: list[list[np.ndarray]] = [[] for _ in experiments]

@@ -7,6 +7,7 @@ import numpy as np
 from mevi_fenics.engines.newton.model_error import update_errors
 from mevi_fenics.engines.newton.patterns import coherence, pattern_scores
 from mevi_fenics.engines.newton.system import Probes, System
+from mevi_fenics.engines.newton.uniform import uniform_error
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 PROBES = 16
@@ -62,9 +63,10 @@ def iterate(
         floor_drift = abs(np.sqrt(state.floor) - floor) / (floor + 0.02)
         distance = max(change / 0.2, flipped / 0.01, floor_drift / 0.07, noise_drift / 0.07)
         progress(min(updates / LEAST_UPDATES, 1) / max(distance, 1) ** 0.3)
-        if updates >= LEAST_UPDATES and distance < 1:
-            return True, history
-    return False, history
+        if converged := bool(updates >= LEAST_UPDATES and distance < 1):
+            break
+    state.uniform = uniform_error(system, solution[:, :1])
+    return converged, history
 
 
 def _move(system: System, solution: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, float, float]:

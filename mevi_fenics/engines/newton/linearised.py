@@ -70,9 +70,13 @@ def linearise(
     else:
         nearby = np.full(cells.count, trial.data.strain**2)
     ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
+    scale = stiffness * np.sqrt(nearby[cells.mine])
     sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
-    sensitivity[..., 0] += (balanced - stress) * (
-        modulus.bounded(local[:, :1] + 1e-30j, np.exp).imag * 1e30 / stiffness[:, None]
+    # The error grows with the stress. Without that, any parameter that softens the material would hide it.
+    growth = (
+        np.einsum("ce,cep->cp", stress, sensitivity) / np.maximum(lengths**2, 0.1 * strain.shape[1] * scale**2)[:, None]
     )
+    growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
+    sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
-    return Linearised(strain, response, stiffness * np.sqrt(nearby[cells.mine]), ceiling, direction, sensitivity)
+    return Linearised(strain, response, scale, ceiling, direction, sensitivity)

@@ -80,7 +80,7 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     """Estimate it by moments in each of a dozen boxes, and take the median, which a local violation does not move.
 
     The floor treats errors as independent from point to point, so it underrates a law that is wrong in the same way
-    over a wide area.
+    over a wide area. Where the boxes show little, the state's uniform error takes their place.
     """
     cells = system.model.cells
     extent = np.ptp(cells.points, axis=0)
@@ -92,11 +92,13 @@ def coherence(system: System, scores: np.ndarray) -> Coherence:
     observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
     steadied = information + 0.05 * spread[:, None, None] * np.eye(sums.shape[1])
     gains = (sums[..., :1] * np.linalg.solve(steadied, sums[..., :1])).sum((1, 2)) / sums.shape[1]
-    felt = np.sqrt(np.clip(size, WIDESPREAD**2, 0.5**2))  # beyond a half, the estimate says only "large"
+    uniform, squares = system.state.uniform if size < WIDESPREAD**2 else (0.0, 0.0)
+    felt = np.sqrt(np.clip(max(size, uniform**2), WIDESPREAD**2, 0.5**2))  # beyond a half, it says only "large"
+    evidence = sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
     return Coherence(
-        size=float(np.sqrt(max(size, 0))),
+        size=float(np.sqrt(max(size, uniform**2))),
         dispersion=float(max(np.median(observed / chance), 1)) if size > (WIDESPREAD / 2) ** 2 else 1.0,
-        log_bayes_factor=float(sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2),
+        log_bayes_factor=float(max(evidence, squares / 2)),
         distortion=system.model.law.balance.kinematics != "gradient"
         and not any(trial.inertia or felt * trial.data.strain > MOST_DISTORTION for trial in system.model.trials),
     )

@@ -25,7 +25,11 @@ def refine(system: System) -> tuple[System, np.ndarray] | None:
         to refine. The old system is closed.
     """
     model, cells, old = system.model, system.model.cells, system.state
-    if not model.refinable or old.coherent >= WIDESPREAD or cells.type not in ("triangle", "tetrahedron"):
+    if (
+        not model.refinable
+        or max(old.coherent, old.uniform[0]) >= WIDESPREAD
+        or cells.type not in ("triangle", "tetrahedron")
+    ):
         return None
     suspects = Suspects(system)
     marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *suspects.outlines], axis=0))

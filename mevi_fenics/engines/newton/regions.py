@@ -57,7 +57,7 @@ def find(
             from_mesh = float(suspects.energy[around].sum() < FADED * coarse[around].sum())
         # Nothing the size of a few points is believed, short of overwhelming evidence.
         sizeable = weights.sum() >= (3 * resolution) ** cells.gdim or factor >= 30 * STRONG
-        real = mask.all() or (sizeable and effect >= max(REAL_EFFECT, min(2 * coherent.size, 0.6)))
+        real = mask.all() or (sizeable and effect >= max(REAL_EFFECT, 2 * floor, min(2 * coherent.size, 0.6)))
         regions.append(
             Region(
                 verdict="violated" if real and factor >= STRONG else "undetermined",

@@ -54,7 +54,7 @@ def start(model: Discretisation) -> System:
 
 def fit(system: System, *, loaded: bool) -> np.ndarray:
     """Move the fields to the factorised system's solution."""
-    solution = system.solver.solve(system.right_sides(loaded=loaded))
+    solution = system.solver.solve(system.right_sides(loaded=loaded), checked=not loaded)
     system.advance(solution)
     return solution[:, 0]
 
@@ -82,13 +82,13 @@ def _stiffening(system: System) -> float:
 def _projections(system: System) -> tuple[np.ndarray, np.ndarray]:
     model, state, ops = system.model, system.state, system.model.operators
     rest = state.fields
-    solution = system.solver.solve(system.right_sides(loaded=False))[:, 0]
+    solution = system.solver.solve(system.right_sides(loaded=False), checked=True)[:, 0]
     state.fields = [field + solution[block.u] for field, block in zip(rest, system.blocks, strict=True)]
     right = np.zeros((system.size, 1))
     for i, block in enumerate(system.blocks):
         right[block.w, 0] = system.load(i)
     state.fields = rest
-    answer, loads = system.solver.solve(right)[:, 0], model.cells.sum(right)[:, 0]
+    answer, loads = system.solver.solve(right, checked=True)[:, 0], model.cells.sum(right)[:, 0]
 
     def amplitudes(field: np.ndarray) -> np.ndarray:
         return np.einsum("npc,p->nc", field.reshape(len(ops.owners), ops.parts, -1), np.array([1, 1j])[: ops.parts])

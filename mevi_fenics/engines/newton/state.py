@@ -25,6 +25,7 @@ class State:
         restraints: For each experiment.
         priors: On the parameters.
         coherent: The relative error that is coherent over wide areas.
+        uniform: The relative error that is the same everywhere, and its χ², once the iteration has ended.
     """
 
     fields: list[np.ndarray]
@@ -36,3 +37,4 @@ class State:
     restraints: list[Restraint]
     priors: Priors
     coherent: float = 0.0
+    uniform: tuple[float, float] = (0.0, 0.0)

@@ -24,6 +24,11 @@ _MESH_SOURCES = {"vertices", "size", "file"}
 _HEADING = "The case as it was run. `mevi infer` on this file repeats the run."
 
 
+def read_case(path: str | Path) -> Problem:
+    """The problem of a case file, with its data read. Its ``[inference]`` keys are not part of a problem."""
+    return load(path).problem()
+
+
 def load(path: str | Path, overrides: Mapping[str, Mapping[str, Any]] | None = None) -> "Case":
     """Read a case file. `overrides` replaces keys, by table; those of ``data`` go to every experiment."""
     tables = document.read(Path(path))
