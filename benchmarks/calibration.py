@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
-from specimens import CAUSES, Specimen, make
+from specimens import CAUSES, EVERYWHERE, Specimen, make
 
 import mevi_fenics as mevi
 
@@ -93,6 +93,17 @@ def table(outcomes):
     return "\n".join(lines)
 
 
+def everywhere(seeds):
+    """A sentence on specimens that are anisotropic throughout, for waves and for static tests."""
+    runs = [(s.harmonic, mevi.infer(s.problem()).summary) for s in (make(seed, EVERYWHERE) for seed in seeds)]
+    for name, harmonic in (("harmonic", True), ("static", False)):
+        summaries = [summary for kind, summary in runs if kind == harmonic]
+        yield (
+            f"Anisotropic everywhere, {name}: reported as that in {count(s.fails_everywhere for s in summaries)}; "
+            f"over half called supported in {count(s.shares['supported'] > 0.5 for s in summaries)}."
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
@@ -106,7 +117,8 @@ def main():
             outcomes.append(judge(specimen, mevi.infer(specimen.problem()).result))
             if args.each:
                 print(row(f"{seed}, {cause}, {specimen.description}, {specimen.noise:.2%}", outcomes[-1:]), flush=True)
-    print(table(outcomes))
+    print(table(outcomes), flush=True)
+    print(*everywhere(range(args.first, args.first + args.count * 2 // 5)), sep="\n")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -63,10 +64,10 @@ class Comparison:
         """The comparison in plain words."""
         lines = ["Log evidence that each law holds everywhere (0 is the best; within 50 is a tie):"]
         for name, value in sorted(self.log_evidence.items(), key=lambda item: -item[1]):
-            shares = ", ".join(
-                f"{share:.0%} {verdict}" for verdict, share in self.posteriors[name].summary.shares.items()
-            )
+            summary = self.posteriors[name].summary
+            shares = ", ".join(f"{share:.0%} {verdict}" for verdict, share in summary.shares.items())
             lines.append(f"  {name}: {value:.0f} ({shares})")
+            lines += [textwrap.indent(textwrap.fill(f"Warning: {text}", 100), " " * 4) for text in summary.warnings]
         for place in self.regions:
             lines.append(f"Around ({', '.join(f'{x:.4g}' for x in place['centre'])}):")
             lines += [

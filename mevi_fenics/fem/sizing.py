@@ -13,6 +13,8 @@ from mevi_fenics.fem.operators import POINTWISE_BULK
 CELLS_PER_WAVELENGTH = 8
 LEAST_CELLS_PER_WAVELENGTH = {1: 15, 2: 4.5}
 """By degree. With fewer, the modulus is biased by more than about 1%."""
+MESH_FLOOR = 0.005
+"""The relative stress error below which no mesh is too coarse: data that it fits so well were made on it."""
 COARSEST = {2: 2.6, 3: 2.0}
 """By dimension, the largest quadratic cell, in spacings of the data."""
 LEAST_CELLS = {2: 24, 3: 5}

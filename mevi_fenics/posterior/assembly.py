@@ -12,6 +12,7 @@ import scipy
 from mevi_fenics import __version__
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.posterior import fields
+from mevi_fenics.posterior.degeneracy import degenerate
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate
 from mevi_fenics.posterior.result import VERDICTS, Result, Summary
 from mevi_fenics.posterior.scale import find_scale
@@ -24,7 +25,8 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
     scale = find_scale(model, estimate, np.random.default_rng([seed, 1]))
     parameters, draws = fields.parameter_fields(model, estimate, scale)
     stresses, point_data, nodal = fields.experiment_fields(model, estimate, scale)
-    verdict = fields.verdicts(findings)
+    limp = degenerate(model, estimate.parameters)
+    verdict = fields.verdicts(findings, limp)
     validity = {
         "constitutive_precision": 1 / estimate.variance,
         "verdict": verdict,
@@ -61,7 +63,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         ],
         history=estimate.history,
         settings=_settings(model) | estimate.settings,
-        warnings=[*warnings(model, estimate), *scale.warnings, *estimate.warnings],
+        warnings=[*warnings(model, estimate, cells.mean(limp)), *scale.warnings, *estimate.warnings],
         timings=timings,
         versions={
             "mevi_fenics": __version__,

@@ -11,9 +11,9 @@ Z95 = 1.959964
 Fields = dict[str, np.ndarray]
 
 
-def verdicts(findings: Findings) -> np.ndarray:
+def verdicts(findings: Findings, degenerate: np.ndarray) -> np.ndarray:
     """Each cell's verdict. The law is supported only where a violation would have been seen, and none was."""
-    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD) & ~findings.doubted
+    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD) & ~findings.doubted & ~degenerate
     verdict = np.where(seen, SUPPORTED, UNDETERMINED)
     for number, region in enumerate(findings.regions, 1):
         verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED

@@ -6,17 +6,22 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.operators import POINTWISE_BULK
-from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH
+from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Fit
 
 LEAST_POINTS_PER_WAVELENGTH = 5
 
 
-def warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
-    """Each warning, as a sentence or two."""
+def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> Iterator[str]:
+    """Each warning, as a sentence or two. `degenerate` is the share of the specimen where the fitted law is that."""
     findings = estimate.findings
     if not estimate.converged:
         yield "The run did not converge. Do not rely on these maps."
+    if degenerate > 0.05:
+        yield (
+            f"In {degenerate:.0%} of the specimen, the fitted law has almost no stiffness against some strain. Such a "
+            "law can fit any data, so its parameters mean nothing. Add load cases, or use a law with fewer fields."
+        )
     if findings.coherent >= WIDESPREAD:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen. Either the law fails "
@@ -57,8 +62,7 @@ def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> 
         yield f"The strain is about {strain:.0%}, too large for a linear law. Check the units, or try neo_hookean."
     if trial.inertia:
         wavelength, size = model.wavelength(fit.field), np.median(model.cells.sizes)
-        # Data that a coarse mesh fits to a fraction of a percent were made on that mesh.
-        if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size and floor > 0.005:
+        if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size and floor > MESH_FLOOR:
             yield (
                 f"The mesh has {wavelength / size:.1f} cells a wavelength, and degree {degree} needs about "
                 f"{LEAST_CELLS_PER_WAVELENGTH[degree]:g}. The modulus is likely too low."

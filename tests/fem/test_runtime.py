@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 import mevi_fenics as mevi
 from mevi_fenics.fem import meshing, runtime
+from mevi_fenics.fem import solver as solver_module
 from mevi_fenics.fem.solver import Solver
 
 
@@ -42,3 +43,16 @@ def test_the_solver_agrees_with_dense_algebra(options):
         assert solver.solve(right)[kept] == pytest.approx(np.linalg.solve(dense, right[kept]))
         assert solver.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1])
     assert not solver.solve(right)[~kept].any()
+
+
+def test_a_checked_solve_pivots_again_when_tiny_pivots_take_its_digits(monkeypatch):
+    monkeypatch.setattr(solver_module, "FIRST_THRESHOLD", 1e-18)
+    rng = np.random.default_rng(0)
+    matrix = rng.standard_normal((12, 12))
+    matrix = matrix + matrix.T
+    np.fill_diagonal(matrix, 1e-16)
+    (rows, columns), right = np.tril_indices(12), rng.standard_normal((12, 1))
+    solver, exact = Solver(MPI.COMM_SELF, np.zeros(12, dtype=int), rows, columns), np.linalg.solve(matrix, right)
+    solver.factor(matrix[rows, columns])
+    assert solver.solve(right) != pytest.approx(exact, abs=0.01)
+    assert solver.solve(right, checked=True) == pytest.approx(exact, abs=0.01)

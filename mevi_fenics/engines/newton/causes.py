@@ -15,7 +15,7 @@ from mevi_fenics.engines.newton.priors import LEAST_JUMP, MOST_JUMP
 from mevi_fenics.engines.newton.remedies import other_material, other_traction
 from mevi_fenics.engines.newton.state import State
 from mevi_fenics.engines.newton.system import System
-from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH
+from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.posterior.result import Region
 
 FITS = 0.3
@@ -103,7 +103,7 @@ def _coarseness(system: System, outline: np.ndarray, effect: float) -> float:
     """How far the cells are too large for the waves, if the rest of the specimen shows that too."""
     model, state = system.model, system.state
     waves = [model.wavelength(field) for trial, field in zip(model.trials, state.fields, strict=True) if trial.inertia]
-    if not waves or state.floor + state.coherent**2 < 0.03**2:
+    if not waves or state.floor + state.coherent**2 < MESH_FLOOR**2:
         return 0.0
     share = min(waves) / np.median(model.cells.sizes[outline]) / LEAST_CELLS_PER_WAVELENGTH[model.operators.degree]
     return float(np.clip(3 * (1 - share), 0, 1) * np.clip((0.9 - effect) / 0.3, 0.4, 1))

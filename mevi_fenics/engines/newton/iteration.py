@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mevi_fenics.engines.newton.model_error import update_errors
+from mevi_fenics.engines.newton.pace import Pace
 from mevi_fenics.engines.newton.patterns import coherence, pattern_scores
 from mevi_fenics.engines.newton.system import Probes, System
 from mevi_fenics.engines.newton.uniform import uniform_error
@@ -29,13 +30,13 @@ def iterate(
         Whether it converged, and its history. ``change`` is the parameters' step in posterior deviations.
     """
     state, cells = system.state, system.model.cells
-    probes, step_taken = system.probes(rng, PROBES), np.zeros_like(state.parameters)
+    probes, pace = system.probes(rng, PROBES), Pace(state.parameters.shape)
     history: dict[str, list[float]] = {"step": [], "change": [], "floor": []}
     updates = 3 if warm else 0
     for step in range(steps):
         system.factor()
-        solution = system.solver.solve(system.right_sides(probes))
-        step_taken, change, length = _move(system, solution, step_taken)
+        solution = system.solver.solve(system.right_sides(probes), checked=True)
+        change, length = _move(system, solution, pace, settled=updates >= LEAST_UPDATES)
 
         floor, doubted = np.sqrt(state.floor), state.excess > max(state.floor, WIDESPREAD**2)
         scores = [system.scores(i, solution) for i in range(len(system.blocks))]
@@ -69,26 +70,26 @@ def iterate(
     return converged, history
 
 
-def _move(system: System, solution: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """Take the solution's step, guarded.
+def _move(system: System, solution: np.ndarray, pace: Pace, *, settled: bool) -> tuple[float, float]:
+    """Take the solution's step, guarded. Once the run has `settled`, a see-saw is damped harder, in the fields too.
 
     Returns:
-        The parameters' step as taken; and the length of the one asked for, in posterior deviations and as it is.
+        The length of the parameters' step as asked for, in posterior deviations and as it is.
     """
-    state, cells = system.state, system.model.cells
+    state, cells, width = system.state, system.model.cells, system.state.parameters.shape[1]
     if system.model.scale_free:  # a common factor on the modulus is arbitrary, and would only wander
-        modulus = solution[: previous.size : previous.shape[1]]
+        modulus = solution[: state.parameters.size : width]
         modulus -= modulus.mean(0)
-    change, shift = np.split(solution[system.m, 0].reshape(-1, previous.shape[1]), [cells.count])
+    change, shift = np.split(solution[system.m, 0].reshape(-1, width), [cells.count])
     draws = solution[: change.size, 1:].reshape(*change.shape, -1)
     deviations = np.sqrt(np.einsum("cps,cps->cp", draws, draws) / PROBES + 0.003**2)
-    # A cell whose step turns back takes half of it, which ends a see-saw.
-    taken = np.clip(np.where(change * previous < -0.5 * previous**2, 0.5, 1.0) * change, -LONGEST_STEP, LONGEST_STEP)
+    share = 0.5 if settled and pace.turned(change) else 1.0
+    taken = pace.take(change, least=1 / 16 if settled else 0.5, most=share, longest=LONGEST_STEP)
     state.parameters = state.parameters + taken
-    state.priors.trend.coefficients = state.priors.trend.coefficients + shift
-    system.advance(solution[:, :1].copy())
+    state.priors.trend.coefficients = state.priors.trend.coefficients + share * shift
+    system.advance(solution[:, :1].copy(), share)
     relative, absolute = (cells.mean((a**2).mean(1)) ** 0.5 for a in (np.minimum(abs(change / deviations), 3), change))
-    return taken, relative, absolute
+    return relative, absolute
 
 
 def _update_noise(system: System, probes: Probes, solution: np.ndarray, *, settled: bool) -> float:

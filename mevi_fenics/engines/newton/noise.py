@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
+from mevi_fenics.engines.newton.pace import Pace
 from mevi_fenics.engines.newton.variances import updated
 from mevi_fenics.engines.newton.whitening import earlier_neighbours, whitening_rows
 from mevi_fenics.fem.discretisation import Trial
@@ -59,7 +60,7 @@ class Noise:
         rough = data.survey.rough.reshape(count, self._parts, components).max(1)
         self._least_spikes = (data.deviations is None) * (0.5 * rough) ** 2
         self.spikes = np.maximum((spikes / OUTLIER) ** 2 - self.deviations**2, self._least_spikes)
-        self.correlated = bool(self.correlation.any())
+        self.correlated, self._pace = bool(self.correlation.any()), Pace(self.level.shape)
         self._build()
 
     @property
@@ -108,7 +109,8 @@ class Noise:
         count, clean = len(self.shape), self.spikes == 0
         shape = (self._parts, -1, count, whitened.shape[1])
         table = _clipped(whitened.reshape(shape) * clean.T[..., None])
-        level = self.level * np.sqrt(updated(1.0, np.einsum("pcns,pcns->cs", table, table), negligible=1))
+        step = np.log(updated(1.0, np.einsum("pcns,pcns->cs", table, table), negligible=1)) / 2
+        level = self.level * np.exp(self._pace.take(step, least=0.25 if settled else 1.0))
         if self.correlated:
             table = spsolve_triangular(self.whiten.copy(), whitened).reshape(shape) / self.shape.T[..., None]
 

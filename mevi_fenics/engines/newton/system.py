@@ -142,12 +142,13 @@ class System:
         parameters = solution[: self.state.parameters.size].reshape(*self.state.parameters.shape, -1)[cells.mine]
         return (law.response.tangent @ strains).reshape(*law.strain.shape, -1) + law.sensitivity @ parameters
 
-    def advance(self, step: np.ndarray) -> None:
-        """Move the fields and stresses by a (size, 1) solution. The stresses are then in balance exactly."""
+    def advance(self, step: np.ndarray, share: float = 1.0) -> None:
+        """Move the fields and stresses by a share of a (size, 1) solution. All of it puts them in balance exactly."""
         state = self.state
-        state.fields = [field + step[block.u, 0] for field, block in zip(state.fields, self.blocks, strict=True)]
+        state.fields = [u + share * step[block.u, 0] for u, block in zip(state.fields, self.blocks, strict=True)]
         state.stresses = [
-            law.stress + (self.law_changes(i, step) + self.errors(i, self.scores(i, step)))[..., 0]
+            share * (law.stress + (self.law_changes(i, step) + self.errors(i, self.scores(i, step)))[..., 0])
+            + (1 - share) * state.stresses[i]
             for i, law in enumerate(self.laws)
         ]
 
