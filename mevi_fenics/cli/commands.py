@@ -58,7 +58,7 @@ def compare(given: Namespace) -> int:
     if len(set(names)) < max(len(names), 2):
         raise InputError("Name at least two laws, each once, as in --law plane_strain --law anisotropic.")
     case = _case(given, given.file, names[0])
-    problem = case.problem()
+    problem = case.problem(rivals=names)
     laws = [case.law(name, problem.experiments[0].data.points.shape[1]) for name in names]
     _prepare(given.output)
     from mevi_fenics import comparison

@@ -103,8 +103,10 @@ def test_inspect_takes_the_readers_flags(capsys):
 
 
 def test_compare_names_each_law(capsys):
-    assert main(["compare", "case.toml", "--law", "plane_strain", "--law", "plane_stress", "-o", "laws"]) in (0, 3)
-    assert "plane_stress" in capsys.readouterr().out
+    laws = ["--law", "plane_strain", "--law", "transversely_isotropic", "--direction", "1", "0"]
+    assert main(["compare", "case.toml", *laws, "-o", "laws"]) in (0, 3)
+    out = capsys.readouterr().out
+    assert "transversely_isotropic" in out and "no effect" not in out
     assert len(list(Path("laws").glob("*/result.vtu"))) == 2
 
 

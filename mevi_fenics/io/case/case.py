@@ -50,10 +50,15 @@ class Case:
     tables: CaseTables
     folder: Path
 
-    def problem(self, observations: Sequence[Observations] | None = None) -> Problem:
-        """The problem in consistent numbers. `observations` stand in for the data files, one for each."""
+    def problem(self, observations: Sequence[Observations] | None = None, *, rivals: Sequence[str] = ()) -> Problem:
+        """The problem in consistent numbers.
+
+        Args:
+            observations: These stand in for the data files, one for each.
+            rivals: Other laws that will be run on it, and may use keys that its own does not.
+        """
         tables, given = self.tables, self.tables.material
-        warnings = self._settings(given.law)[1]
+        warnings = self._settings(given.law, rivals)[1]
         observed = list(observations or (self._read(table) for table in tables.data))
         law = self.law(given.law, observed[0].points.shape[1])
         if given.law.strip().lower() == material.VISCOELASTIC and not all(np.iscomplexobj(o.values) for o in observed):
@@ -148,11 +153,13 @@ class Case:
     def _find(self, name: str, gdim: int) -> Law | Callable[..., Law]:
         return material.find(name, gdim=gdim, thin=bool(self.tables.material.thin), folder=self.folder)
 
-    def _settings(self, name: str) -> tuple[dict[str, Any], list[str]]:
+    def _settings(self, name: str, rivals: Sequence[str] = ()) -> tuple[dict[str, Any], list[str]]:
         """The keys for the law of this name, and what the user should know about them."""
         given, takes = self.tables.material, material.keywords(self._find(name, 2))
         settings = {k: v for k in ("poisson", "direction", "thin", "prior") if (v := getattr(given, k)) is not None}
-        used = {*takes, "thin"} if name.strip().lower() == material.VISCOELASTIC else takes
+        used = {key for each in (name, *rivals) for key in material.keywords(self._find(each, 2))}
+        if name.strip().lower() == material.VISCOELASTIC:
+            used.add("thin")
         warnings = [f"The key {key} has no effect on the law {name}." for key in settings if key not in used]
         if given.law == "plane_stress":
             settings.setdefault("thin", True)
