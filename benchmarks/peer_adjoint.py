@@ -48,5 +48,4 @@ cost = pyadjoint.ReducedFunctional(misfit + weight * variation, pyadjoint.Contro
 flat = ReducedFunctionalNumPy(cost)
 options = {"maxiter": iterations, "maxcor": 30, "ftol": 0, "gtol": 0}
 found = minimize(lambda x: (flat(x), flat.derivative()), m.x.array.copy(), jac=True, method="L-BFGS-B", options=options)
-print(float(misfit), found.fun, found.nit, found.nfev, file=sys.stderr)
 answer(folder, f"adjoint_{weight}", centres, modulus=np.exp(found.x))

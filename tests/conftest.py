@@ -1,6 +1,7 @@
 """Small synthetic experiments, in mm and kPa, simulated on another mesh than any test inverts on."""
 
 import os
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -84,3 +85,11 @@ def fibrous(slab):
 def pulled(slab):
     """Static data of a slab with a disc twice as stiff."""
     return slab.measure(slab.solve(forward.Material(slab.law, 4.0, where=slab.inside)), noise=0.001)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of third-party data files, which are not part of the project."""
+    if not os.environ.get("MEVI_TEST_DATA"):
+        pytest.skip("MEVI_TEST_DATA is not set")
+    return Path(os.environ["MEVI_TEST_DATA"]).resolve()

@@ -1,8 +1,5 @@
 """Exports of DIC systems and solvers: imitations, and real ones if ``$MEVI_TEST_DATA`` names their folder."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -70,13 +67,6 @@ def test_comsol_text_export(save, field):
     assert "announces 36" in data.warnings[0]
 
 
-@pytest.fixture
-def folder():
-    if not os.environ.get("MEVI_TEST_DATA"):
-        pytest.skip("MEVI_TEST_DATA is not set")
-    return Path(os.environ["MEVI_TEST_DATA"])
-
-
 @pytest.mark.parametrize(
     ("name", "points", "dropped", "mean", "unit"),
     [
@@ -92,17 +82,19 @@ def folder():
         ("viscoelastic/incomp_visco_bimaterial.mat", 2601, 0, 0.011254, None),
     ],
 )
-def test_real_exports(folder, name, points, dropped, mean, unit):
-    found = describe(folder / name)
+def test_real_exports(public_data, name, points, dropped, mean, unit):
+    found = describe(public_data / name)
     assert (found["points"], found["dropped"], found["length_unit"]) == (points, dropped, unit)
     assert found["mean_displacement"][0] == pytest.approx(mean, abs=1e-6)
     assert found["components"] == ["x", "y"]
 
 
-def test_real_geometry(folder):
-    crack = describe(folder / "crack-tip/43-MT160_45.txt")
+def test_real_geometry(public_data):
+    crack = describe(public_data / "crack-tip/43-MT160_45.txt")
     assert (crack["lower"][0], crack["upper"][0]) == pytest.approx((25.4083, 34.0362), abs=1e-4)
-    assert "curved" in describe(folder / "vic3d/def_final_vic3d.csv")["warnings"][0]
-    disc = read(folder / "harmonic-disc/fenics_200hz.npy", axis_order="cyx", pixel_size="0.15625 mm", length_unit="mm")
+    assert "curved" in describe(public_data / "vic3d/def_final_vic3d.csv")["warnings"][0]
+    disc = read(
+        public_data / "harmonic-disc/fenics_200hz.npy", axis_order="cyx", pixel_size="0.15625 mm", length_unit="mm"
+    )
     assert (len(disc.points), disc.points.max()) == (65 * 65, 10)
     assert not disc.values[disc.points[:, 1] == 0].any()

@@ -1,0 +1,93 @@
+"""The manual's examples, run in order in an empty folder, and its links."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mevi_fenics as mevi
+from mevi_fenics.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a page's Python and its `mevi` commands, which must print what it shows. Its TOML is saved as `toml`."""
+    monkeypatch.chdir(tmp_path)
+
+    def page(name, toml="case.toml"):
+        names = {}
+        for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / name).read_text(), re.M | re.S):
+            if kind == "toml":
+                Path(toml).write_text(text)
+            elif kind == "python":
+                exec(text, names)
+            elif kind == "console":
+                command, *shown = text.replace("\\\n", "").splitlines()
+                assert main(shlex.split(command)[2:]) == 0
+                printed = capsys.readouterr().out
+                assert [line for line in shown if line not in printed] == []
+        return names
+
+    return page
+
+
+def save(name, points, values, unit="mm"):
+    header = ",".join(f"{column} [{unit}]" for column in "xyuv")
+    np.savetxt(name, np.hstack([points, values]), delimiter=",", header=header, comments="")
+
+
+def test_the_tutorial(run, public_data):
+    shutil.copy(public_data / "orthotropic-strip/matchid.csv", "strip.csv")
+    shutil.copy(public_data / "steel-plate/20231116_displacements_raw.csv", "plate.csv")
+    names = run("tutorial.md")
+    assert (names["along"], names["across"]) == pytest.approx((13.9, 5), rel=0.15) and names["supported"].mean() > 0.7
+
+
+def test_the_python_api(run):
+    names = run("python-api.md")
+    assert names["again"].summary.regions[0].verdict == "violated"
+    assert names["comparison"].log_evidence["anisotropic"] == 0
+
+
+def test_the_case_file(run, slab):
+    law, pull = mevi.laws.plane_strain(0.4), mevi.Boundary("top", [0, 0.1])
+    specimen = type("Specimen", (slab,), {"law": law, "load": pull})
+    save("displacements.csv", *slab.measure(specimen.solve(frequency=50))[:2])
+    save("plate.csv", *(table[:, ::-1] for table in slab.measure(slab.solve())[:2]))
+    fields = run("case-file.md")["posterior"].result.cell_data
+    assert np.median(fields["youngs_modulus"]) == pytest.approx(2, rel=0.01)
+
+
+def test_data_files(run, waves):
+    save("export.csv", *waves[:2], unit="px")
+    np.save("wave.npy", waves[1].reshape(25, 31, 2).T)
+    assert run("data-files.md")["data"].points.max() == pytest.approx(30 * 0.025)
+
+
+def test_simulation(run):
+    names = run("simulation.md", toml="spec.toml")
+    assert names["posterior"].summary.shares["violated"] > 0 and -0.01 < names["values"][0, 1] < 0
+    assert mevi.synthetic.simulate("spec.toml").truth()["invalid"].mean() == pytest.approx(np.pi * 25 / 800, rel=0.1)
+
+
+def test_the_torch_loop(run):
+    torch = pytest.importorskip("torch")
+    names = run("svi.md")
+    first = names["ops"].data_residual(torch.zeros_like(names["field"])).square().sum()
+    assert names["loss"] < first
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
