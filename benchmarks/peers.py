@@ -19,7 +19,7 @@ from peer_data import errors, truth
 from running import measure
 
 PAPER_STEPS = 3_500_000
-WEIGHTS, ITERATIONS = (1e-5, 1e-4, 1e-3, 1e-2), 150
+WEIGHTS, ITERATIONS = (3e-4, 1e-3, 3e-3, 1e-2), 800
 COLUMNS = ("Method", "Time", "Peak memory", "Mean error", "Median error", "Coverage", "Flags the inclusion", "Settings")
 
 
