@@ -11,6 +11,7 @@ from mpi4py import MPI  # noqa: F401
 import torch
 from engines import slab
 
+from mevi_fenics.engines.svi.adam import Adam
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.guess import first_guess
 from mevi_fenics.engines.svi.presets import choose
@@ -40,12 +41,11 @@ def measure(model: Discretisation, name: str, count: int) -> str:
     whole = seconds(Training(q, preset, 0, torch.Generator()).step, count)
 
     networks, inputs = q.normals.networks, torch.randn(preset.samples // 2, model.operators.size, requires_grad=True)
-    optimiser = torch.optim.Adam(networks.parameters(), fused=True)
+    optimiser = Adam(networks.parameters())
 
     def bare_step() -> None:
         sum(output.sum() for output in networks(inputs)).backward()
-        optimiser.step()
-        optimiser.zero_grad()
+        optimiser.step(1e-3)
 
     bare, weights = seconds(bare_step, count), sum(p.numel() for p in q.parameters())
     times = f"{1e3 * whole:.3g} ms | {1e3 * bare:.3g} ms"

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
 import torch
 
+from mevi_fenics.engines.svi.adam import Adam
 from mevi_fenics.engines.svi.elbo import TERMS, Approximation
 from mevi_fenics.engines.svi.presets import Preset
 
@@ -42,9 +42,7 @@ class Training:
 
     def __init__(self, q: Approximation, preset: Preset, seed: int, generator: torch.Generator) -> None:
         self.q, self.record, self._preset, self._seed, self._generator = q, Record(), preset, seed, generator
-        origin = q.normals.origin
-        self._optimiser = torch.optim.Adam(q.parameters(), maximize=True, fused=origin.device.type in ("cpu", "cuda"))
-        self._total = origin.new_zeros(len(TERMS))
+        self._adam, self._total = Adam(q.parameters()), q.normals.origin.new_zeros(len(TERMS))
 
     @property
     def converged(self) -> bool:
@@ -57,11 +55,9 @@ class Training:
         stage = preset.stages[record.stage]
         slack = SLACK ** (1 - record.step / preset.tightening) if record.step < preset.tightening else 1.0
         self._generator.manual_seed(self._seed + record.step)
-        self._optimiser.param_groups[0]["lr"] = stage.rate
         terms = self.q.terms(self._generator, learn=not stage.held, slack=slack)
         terms.sum().backward()
-        self._optimiser.step()
-        self._optimiser.zero_grad()
+        self._adam.step(stage.rate)
         self._total += terms.detach()
         record.step += 1
 
@@ -98,8 +94,7 @@ class Training:
     def state(self) -> State:
         """A copy of all that a run needs to go on."""
         tensors = {"total": self._total} | {f"q/{name}": value for name, value in self.q.state_dict().items()}
-        for number, moments in self._optimiser.state_dict()["state"].items():
-            tensors |= {f"adam/{number}/{name}": value for name, value in moments.items()}
+        tensors |= {f"adam/{name}": value for name, value in self._adam.state.items()}
         arrays = {name: value.to("cpu", copy=True).numpy() for name, value in tensors.items()}
         return arrays | {"record": np.array(json.dumps(asdict(self.record)).encode())}
 
@@ -108,11 +103,8 @@ class Training:
         self.record = Record(**json.loads(state["record"].item()))
         self._total.copy_(torch.from_numpy(state["total"]))
         self.q.load_state_dict({name[2:]: torch.from_numpy(a) for name, a in state.items() if name.startswith("q/")})
-        moments: dict[int, dict[str, Any]] = {}
-        for key in (key for key in state if key.startswith("adam/")):
-            _, number, name = key.split("/")
-            moments.setdefault(int(number), {})[name] = torch.tensor(state[key])
-        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": moments})
+        for name, value in self._adam.state.items():
+            value.copy_(torch.from_numpy(state[f"adam/{name}"]))
 
     def _close_block(self) -> None:
         record, preset = self.record, self._preset

@@ -133,3 +133,21 @@ def test_a_bound_that_is_not_finite_keeps_the_last_good_state(slab, whole, path,
     assert not result.summary.converged and np.isfinite(result.cell_data["youngs_modulus"]).all()
     assert any("last good state, from step 200" in warning for warning in result.summary.warnings)
     assert_same(run(slab.problem(), checkpoint=path), whole)
+
+
+def stretched():
+    points = np.indices((7, 7)).reshape(2, -1).T.astype(float)
+    data = mevi.Observations(points, points * [0.001, -0.0004] + 1e-6 * np.sin(points[:, ::-1] ** 2))
+    return mevi.Problem(
+        mevi.laws.plane_strain(0.3), mevi.Experiment(data, noise=1e-6), mesh=mevi.Meshing(vertices=[3, 3]), degree=1
+    )
+
+
+def test_a_checkpoint_of_version_1_still_resumes(tmp_path):
+    path = tmp_path / "checkpoint.npz"
+    path.write_bytes(Path(__file__).with_name("version_1.npz").read_bytes())
+    with np.load(path) as archive:
+        first = sum(json.loads(archive["record"].item())["terms"][0])
+    result = run(stretched(), checkpoint=path)
+    assert result.summary.history["elbo"][0] == pytest.approx(first) and result.summary.settings["steps"] == 230
+    assert result.cell_data["youngs_modulus"] == pytest.approx(1, rel=0.05)

@@ -9,6 +9,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from mevi_fenics.engines.svi import normals, precisions, sparse, training
+from mevi_fenics.engines.svi.adam import Adam
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.guess import first_guess
 from mevi_fenics.engines.svi.operators import TorchOperators
@@ -131,3 +132,14 @@ def test_a_step_stays_on_its_device(setting, monkeypatch):
     with Watch():
         run.step()
     assert run.record.step == 1 and not on_host
+
+
+def test_adam_takes_the_steps_of_torchs_class():
+    ours, theirs = (torch.linspace(-1, 2, 5).requires_grad_() for _ in range(2))
+    mine, reference = Adam([ours]), torch.optim.Adam([theirs], lr=0.1, maximize=True)
+    for _ in range(5):
+        reference.zero_grad()
+        (ours.sin().sum() + theirs.sin().sum()).backward()
+        mine.step(0.1)
+        reference.step()
+    torch.testing.assert_close(ours, theirs)
