@@ -11,7 +11,7 @@ test: install
 	"$(VENV)/bin/ruff" check .
 	"$(VENV)/bin/ruff" format --check .
 	"$(VENV)/bin/mypy"
-	PATH="$$(cd "$(VENV)/bin" && pwd):$$PATH" "$(VENV)/bin/pytest"
+	PATH="$$(cd "$(VENV)/bin" && pwd):$$PATH" "$(VENV)/bin/pytest" -n 2 --dist worksteal
 
 install:
 	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" dolfinx svi dev

@@ -1,9 +1,13 @@
 """Small synthetic experiments, in mm and kPa, simulated on another mesh than any test inverts on."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+if "PYTEST_XDIST_WORKER" in os.environ:  # a form cache each, so that no worker waits for another's compiler
+    os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / os.environ["PYTEST_XDIST_WORKER"])
 
 from mpi4py import MPI
 
@@ -12,6 +16,9 @@ import pytest
 
 import mevi_fenics as mevi
 from mevi_fenics.fem import forward, meshing
+
+with suppress(ImportError):  # torch's optimisers import it, which crashes after a test has drawn with OSMesa
+    import triton  # noqa: F401
 
 
 class Slab:
