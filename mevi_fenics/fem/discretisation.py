@@ -139,7 +139,7 @@ def discretise(problem: Problem) -> Discretisation:
             raise InputError(f"The data are in {gdim}D, so the mesh must be a {gdim}D one of {', '.join(CELLS)} cells.")
         vertices = given.topology.index_map(0).size_global
         degree = _degree(problem, law, measurements, vertices)
-        sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(given.comm))
+        sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(given.comm))
         return _assemble(problem, law, measurements, given, degree)
     if not isinstance(given, Meshing | None):
         raise InputError(f"A problem's mesh is a dolfinx.mesh.Mesh, a Meshing or None, not {type(given).__name__}.")
@@ -162,7 +162,7 @@ def _make_mesh(
         problem = replace(problem, degree=degree)
     vertices = float(np.prod(np.array(wish.vertices, dtype=float) if wish.size is None else extent / wish.size + 1))
     degree = _degree(problem, law, measurements, vertices)
-    sizing.check_memory(gdim, vertices * degree**gdim, width, degree, _machines(comm))
+    sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(comm))
     if wish.vertices is not None:
         return meshing.box(comm, cloud.points.min(0), cloud.points.max(0), wish.vertices, cell), degree
     assert wish.size is not None

@@ -58,11 +58,11 @@ def choose_size(measurements: Sequence[Measurement], wavelength: float, degree: 
     return float(size)
 
 
-def check_memory(gdim: int, nodes: float, width: int, degree: int, machines: int = 1) -> None:
-    """Refuse a problem that would not fit, before any work is done on it."""
+def check_memory(gdim: int, nodes: float, width: int, machines: int = 1) -> None:
+    """Refuse a problem that would not fit, before any work is done on it. The constants fit measured peaks."""
     unknowns = 2 * nodes * width
-    factors = 7 * nodes * np.log2(nodes) if gdim == 2 else 8 * nodes ** (4 / 3)
-    needed = 10 * (2 * width) ** 2 * factors + 4000 * unknowns * (degree * gdim - 1)
+    factors = 7 * nodes * np.log2(nodes) if gdim == 2 else 15 * nodes ** (4 / 3)
+    needed = 10 * (2 * width) ** 2 * factors + unknowns * (4000 if gdim == 2 else 20_000)
     cure = "Give the mesh fewer vertices or a larger size, use degree 1, or crop the data."
     if unknowns > MOST_UNKNOWNS:
         raise InputError(f"This mesh has about {unknowns:,.0f} unknowns, and the limit is {MOST_UNKNOWNS:,}. {cure}")
