@@ -17,8 +17,8 @@ from running import MEVI, measure
 
 import mevi_fenics as mevi
 from mevi_fenics import synthetic
-from mevi_fenics.engines.newton.start import start
 from mevi_fenics.fem.discretisation import discretise
+from mevi_fenics.laplace.start import start
 
 
 def factorisation_seconds(case):

@@ -13,7 +13,7 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
 from mevi_fenics.model.problem import Problem
-from mevi_fenics.posterior.result import Result, Summary
+from mevi_fenics.result.records import Result, Summary
 
 
 class Posterior:

@@ -17,7 +17,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.problem import Problem
-from mevi_fenics.posterior.result import VERDICTS, Result
+from mevi_fenics.result.records import VERDICTS, Result
 
 FORMAT_VERSION = 1
 TABLE = "comparison.json"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
+from mevi_fenics.data.cloud import Cloud
+from mevi_fenics.data.survey import Survey, survey
 from mevi_fenics.errors import InputError
-from mevi_fenics.model.cloud import Cloud
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import Experiment
-from mevi_fenics.model.survey import Survey, survey
 
 LEAST_POINTS = {2: 36, 3: 125}
 MOST_POINTS = 2_000_000

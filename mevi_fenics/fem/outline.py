@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
+from mevi_fenics.data.cloud import Cloud
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.meshing import box_arrays, refined_arrays
-from mevi_fenics.model.cloud import Cloud
 
 
 def follow(cloud: Cloud, size: float, cell_type: str) -> tuple[np.ndarray, np.ndarray]:

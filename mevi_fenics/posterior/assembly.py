@@ -11,12 +11,12 @@ import scipy
 
 from mevi_fenics import __version__
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.degeneracy import degenerate
 from mevi_fenics.posterior import fields
-from mevi_fenics.posterior.degeneracy import degenerate
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate
-from mevi_fenics.posterior.result import VERDICTS, Result, Summary
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
+from mevi_fenics.result.records import VERDICTS, Result, Summary
 
 
 def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, timings: dict[str, float]) -> Result:

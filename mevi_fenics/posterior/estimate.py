@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mevi_fenics.posterior.result import Region
+from mevi_fenics.result.records import Region
 
 TOLERANCE = 0.2
 """The relative stress error that ``supported`` rules out."""

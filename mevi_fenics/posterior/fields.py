@@ -4,8 +4,8 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Findings
-from mevi_fenics.posterior.result import SUPPORTED, UNDETERMINED, VIOLATED, Misfit
 from mevi_fenics.posterior.scale import Scale, mean_value
+from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Misfit
 
 Z95 = 1.959964
 Fields = dict[str, np.ndarray]

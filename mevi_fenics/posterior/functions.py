@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from mevi_fenics.fem.meshing import from_arrays
-from mevi_fenics.posterior.result import Result
+from mevi_fenics.result.records import Result
 
 
 @dataclass(eq=False)

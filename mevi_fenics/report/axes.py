@@ -8,12 +8,12 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm, 
 from matplotlib.image import AxesImage
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.posterior.result import VIOLATED, Result
 from mevi_fenics.report import scales
 from mevi_fenics.report.drawing import INK
 from mevi_fenics.report.maps import Map, field_map
 from mevi_fenics.report.sampling import focus, values_at
 from mevi_fenics.report.views import view
+from mevi_fenics.result.records import VIOLATED, Result
 
 _PIXELS = 800  # along the longer side
 

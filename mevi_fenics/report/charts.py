@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mevi_fenics.posterior.result import VIOLATED, Result
 from mevi_fenics.report import words
 from mevi_fenics.report.drawing import Box, Drawing, Text
 from mevi_fenics.report.maps import field_map
 from mevi_fenics.report.sampling import along_line
 from mevi_fenics.report.scales import Scale
+from mevi_fenics.result.records import VIOLATED, Result
 
 _LEFT, _TOP, _RIGHT = 96, 72, 24
 _MOST_STEPS = 500  # drawn of a convergence trace

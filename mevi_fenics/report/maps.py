@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.posterior.result import VIOLATED, Result
 from mevi_fenics.report import scales
 from mevi_fenics.report.scales import Scale
 from mevi_fenics.report.words import label
+from mevi_fenics.result.records import VIOLATED, Result
 
 _TRIM = 0.1  # percent of the cells that may lie beyond each end of a colour scale
 

@@ -2,10 +2,10 @@
 
 from PIL import Image
 
-from mevi_fenics.posterior.result import VERDICTS, Result
 from mevi_fenics.report import scales, words
 from mevi_fenics.report.drawing import INK, MUTED, Box, Drawing, Text, font, png
 from mevi_fenics.report.panels import PAGE
+from mevi_fenics.result.records import VERDICTS, Result
 
 _MARGIN = 20
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mevi_fenics.posterior.result import Misfit, Result
 from mevi_fenics.report import charts, scales, words
 from mevi_fenics.report.drawing import Drawing
 from mevi_fenics.report.maps import Map, further_maps
 from mevi_fenics.report.panels import Panels
 from mevi_fenics.report.templates import render
+from mevi_fenics.result.records import Misfit, Result
 
 
 def page(result: Result, panels: Panels, main: list[Drawing]) -> bytes:

@@ -3,13 +3,13 @@
 import numpy as np
 from PIL import Image
 
-from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Result
 from mevi_fenics.report import words
 from mevi_fenics.report.drawing import INK, SMALL, Box, Drawing, Raster, Text, font
 from mevi_fenics.report.maps import Map
 from mevi_fenics.report.sampling import focus
 from mevi_fenics.report.scales import colours
 from mevi_fenics.report.views import View, view
+from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
 
 PAGE = 1560  # the width of a row of panels, in pixels
 NUMBERED = 12  # how many regions are numbered on the verdict map

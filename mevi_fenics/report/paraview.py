@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Result
 from mevi_fenics.report.maps import Map, field_map
 from mevi_fenics.report.scales import colours
 from mevi_fenics.report.templates import render
+from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
 
 
 def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> bytes:

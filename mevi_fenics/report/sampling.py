@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.posterior.result import Result
+from mevi_fenics.result.records import Result
 
 # Each cell as simplices, by its corners in DOLFINx's order.
 _SIMPLICES: dict[str, list[tuple[int, ...]]] = {

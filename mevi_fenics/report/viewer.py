@@ -7,13 +7,13 @@ import numpy as np
 import pyvista
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Result
 from mevi_fenics.report import scales, vtk_layout
 from mevi_fenics.report.drawing import INK
 from mevi_fenics.report.maps import Map, field_map, magnitude
 from mevi_fenics.report.paraview import vtk_text
 from mevi_fenics.report.sampling import focus
 from mevi_fenics.report.words import label
+from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
 
 
 def plot(

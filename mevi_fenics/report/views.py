@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mevi_fenics.posterior.result import Result
 from mevi_fenics.report.sampling import on_lattice
 from mevi_fenics.report.scales import Scale
+from mevi_fenics.result.records import Result
 
 
 @dataclass(frozen=True, eq=False)

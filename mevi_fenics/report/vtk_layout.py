@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mevi_fenics.posterior.result import Result
+from mevi_fenics.result.records import Result
 
 CELL_TYPES = {"triangle": 5, "quadrilateral": 9, "tetrahedron": 10, "hexahedron": 12}
 

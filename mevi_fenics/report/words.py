@@ -4,7 +4,7 @@ from math import isfinite
 
 import numpy as np
 
-from mevi_fenics.posterior.result import VERDICTS, VIOLATED, Region, Result, Summary
+from mevi_fenics.result.records import VERDICTS, VIOLATED, Region, Result, Summary
 
 ADVICE = {
     "anisotropy": "The material seems stiffer one way than another. Try an anisotropic law.",

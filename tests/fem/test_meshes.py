@@ -8,10 +8,10 @@ import ufl
 from dolfinx import fem
 
 import mevi_fenics as mevi
+from mevi_fenics.data.cloud import Cloud
 from mevi_fenics.fem import meshing, outline
 from mevi_fenics.fem.boundary import Loads
 from mevi_fenics.fem.locate import sampling
-from mevi_fenics.model.cloud import Cloud
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])

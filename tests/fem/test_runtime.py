@@ -9,7 +9,7 @@ from petsc4py import PETSc
 import mevi_fenics as mevi
 from mevi_fenics.fem import meshing, runtime
 from mevi_fenics.fem import solver as solver_module
-from mevi_fenics.fem.solver import Solver
+from mevi_fenics.linalg.mumps import Solver
 
 
 def test_a_killed_compilation_does_not_block_the_next(tmp_path, monkeypatch):

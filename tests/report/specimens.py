@@ -4,7 +4,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from mevi_fenics.posterior.result import SUPPORTED, UNDETERMINED, VERDICTS, VIOLATED, Misfit, Region, Result, Summary
+from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VERDICTS, VIOLATED, Misfit, Region, Result, Summary
 
 NAMES = ("youngs_modulus", "displacement", "stress")
 SHAPES = [

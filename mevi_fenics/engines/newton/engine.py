@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mevi_fenics.engines.newton.draws import draw, widened
-from mevi_fenics.engines.newton.iteration import iterate
-from mevi_fenics.engines.newton.marginal import log_evidence
-from mevi_fenics.engines.newton.patterns import coherence
 from mevi_fenics.engines.newton.refinement import refine
-from mevi_fenics.engines.newton.regions import find
-from mevi_fenics.engines.newton.start import start
-from mevi_fenics.engines.newton.system import System
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.patterns import coherence
+from mevi_fenics.judge.regions import find
+from mevi_fenics.laplace.draws import draw, widened
+from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.marginal import log_evidence
+from mevi_fenics.laplace.start import start
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import Estimate
 
 

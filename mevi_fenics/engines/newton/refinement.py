@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mevi_fenics.engines.newton.priors import Priors
-from mevi_fenics.engines.newton.restraint import Restraint
-from mevi_fenics.engines.newton.start import FROZEN, fit
-from mevi_fenics.engines.newton.state import State
-from mevi_fenics.engines.newton.suspects import Suspects
-from mevi_fenics.engines.newton.system import System
 from mevi_fenics.fem import meshing
 from mevi_fenics.fem.locate import locate, sampling
 from mevi_fenics.fem.sizing import AUTOMATIC_NODES
+from mevi_fenics.judge.suspects import Suspects
+from mevi_fenics.laplace.priors import Priors
+from mevi_fenics.laplace.restraint import Restraint
+from mevi_fenics.laplace.start import FROZEN, fit
+from mevi_fenics.laplace.state import State
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 MOST_SHARE = 0.3

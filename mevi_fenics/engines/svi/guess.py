@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.engines.newton.engine import conclude
-from mevi_fenics.engines.newton.iteration import iterate
-from mevi_fenics.engines.newton.start import start
-from mevi_fenics.engines.newton.system import System
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.start import start
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import Estimate
 
 NEWTON_STEPS = 60

@@ -8,7 +8,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.io.results import arrays, destination, summary, swap, vtu
 from mevi_fenics.io.results.destination import check_destination
 from mevi_fenics.io.results.layout import ARRAYS, OVERVIEW, PAGE, PARAVIEW, RESERVED, SUMMARY, VTU, checksum
-from mevi_fenics.posterior.result import Result
+from mevi_fenics.result.records import Result
 
 __all__ = ["check_destination", "read", "write"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.results.layout import FORMAT_VERSION, check_version
 from mevi_fenics.model.observations import VoxelGrid
-from mevi_fenics.posterior.result import Misfit, Result, Summary
+from mevi_fenics.result.records import Misfit, Result, Summary
 
 
 def encode(result: Result) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.results.layout import FORMAT_VERSION, check_version
-from mevi_fenics.posterior.result import Summary
+from mevi_fenics.result.records import Summary
 
 
 def encode(summary: Summary, checksums: Mapping[str, str]) -> bytes:

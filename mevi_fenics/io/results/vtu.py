@@ -9,8 +9,8 @@ from html import escape
 import numpy as np
 
 from mevi_fenics.io.results.layout import FORMAT_VERSION
-from mevi_fenics.posterior.result import Result
 from mevi_fenics.report import vtk_layout
+from mevi_fenics.result.records import Result
 
 
 def encode(result: Result) -> bytes:

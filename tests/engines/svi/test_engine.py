@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import mevi_fenics as mevi
 from mevi_fenics.engines.svi import engine, training
 from mevi_fenics.engines.svi.presets import Stage, choose
-from mevi_fenics.posterior.result import SUPPORTED, VIOLATED
+from mevi_fenics.result.records import SUPPORTED, VIOLATED
 
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 13)] * 2), -1).reshape(-1, 2)
 

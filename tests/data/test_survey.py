@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mevi_fenics.model.cloud import Cloud
-from mevi_fenics.model.survey import patch_noise, survey
+from mevi_fenics.data.cloud import Cloud
+from mevi_fenics.data.survey import patch_noise, survey
 
 GRID = np.indices((50, 40)).reshape(2, -1).T * [0.5, 0.8]
 

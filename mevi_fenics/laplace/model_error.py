@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mevi_fenics.engines.newton.linearised import ALONG
-from mevi_fenics.engines.newton.system import System
-from mevi_fenics.engines.newton.variances import updated
+from mevi_fenics.laplace.linearised import ALONG
+from mevi_fenics.laplace.system import System
+from mevi_fenics.laplace.variances import updated
 
 LEAST_FLOOR = 1e-5**2
 CAUTION = 2.0

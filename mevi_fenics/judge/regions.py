@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mevi_fenics.engines.newton.causes import weigh_causes
-from mevi_fenics.engines.newton.draws import Draws
-from mevi_fenics.engines.newton.evidence import log_bayes_factors
-from mevi_fenics.engines.newton.patterns import Coherence, detectable_error
-from mevi_fenics.engines.newton.suspects import Suspects
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.judge.causes import weigh_causes
+from mevi_fenics.judge.evidence import log_bayes_factors
+from mevi_fenics.judge.patterns import Coherence, detectable_error
+from mevi_fenics.judge.suspects import Suspects
+from mevi_fenics.laplace.draws import Draws
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import WIDESPREAD, Findings
-from mevi_fenics.posterior.result import Region
+from mevi_fenics.result.records import Region
 
 REAL_EFFECT = 0.15
 """The relative stress error from which a region can be violated."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mevi_fenics.engines.newton.system import System
-from mevi_fenics.fem.solver import Solver
+from mevi_fenics.laplace.system import System
+from mevi_fenics.linalg.mumps import Solver
 
 
 def log_evidence(system: System, step: np.ndarray) -> float:

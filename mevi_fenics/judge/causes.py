@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from mevi_fenics.engines.newton.evidence import log_bayes_factors
-from mevi_fenics.engines.newton.priors import LEAST_JUMP, MOST_JUMP
-from mevi_fenics.engines.newton.remedies import other_material, other_traction
-from mevi_fenics.engines.newton.state import State
-from mevi_fenics.engines.newton.system import System
 from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
-from mevi_fenics.posterior.result import Region
+from mevi_fenics.judge.evidence import log_bayes_factors
+from mevi_fenics.judge.remedies import other_material, other_traction
+from mevi_fenics.laplace.priors import LEAST_JUMP, MOST_JUMP
+from mevi_fenics.laplace.state import State
+from mevi_fenics.laplace.system import System
+from mevi_fenics.result.records import Region
 
 FITS = 0.3
 """The least score of a cause that is named."""

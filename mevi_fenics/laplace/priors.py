@@ -10,9 +10,9 @@ The unknowns are the fields, by (cell, parameter), and then the trends' coeffici
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.engines.newton.smooth import Smooth
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.fem.solver import Solver
+from mevi_fenics.laplace.smooth import Smooth
+from mevi_fenics.linalg.mumps import Solver
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 LEAST_JUMP, FIRST_JUMP, MOST_JUMP = 1e-6, 1e-2, 1.0

@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.newton.noise import Noise
 from mevi_fenics.fem.discretisation import discretise
+from mevi_fenics.laplace.noise import Noise
 
 
 @pytest.fixture(scope="module")

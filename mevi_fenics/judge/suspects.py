@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, KDTree
 
-from mevi_fenics.engines.newton.linearised import linearise
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.laplace.linearised import linearise
+from mevi_fenics.laplace.system import System
 
 NOTABLE_EFFECT = 0.1
 """The relative stress error from which a patch is suspect."""

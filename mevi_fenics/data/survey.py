@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.model.cloud import Cloud
+from mevi_fenics.data.cloud import Cloud
 
 CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
 

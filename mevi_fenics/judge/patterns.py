@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 PATCH = 0.15

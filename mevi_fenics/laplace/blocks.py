@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.engines.newton.linearised import ALONG, Linearised
-from mevi_fenics.engines.newton.noise import Noise
-from mevi_fenics.engines.newton.restraint import Restraint
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.linearised import ALONG, Linearised
+from mevi_fenics.laplace.noise import Noise
+from mevi_fenics.laplace.restraint import Restraint
 
 
 class Block:

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.engines.newton.blocks import Block
-from mevi_fenics.engines.newton.linearised import ALONG, Linearised, linearise
-from mevi_fenics.engines.newton.state import State
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.fem.solver import Solver
+from mevi_fenics.laplace.blocks import Block
+from mevi_fenics.laplace.linearised import ALONG, Linearised, linearise
+from mevi_fenics.laplace.state import State
+from mevi_fenics.linalg.mumps import Solver
 
 
 class Probes(NamedTuple):

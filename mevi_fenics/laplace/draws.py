@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mevi_fenics.engines.newton.patterns import pattern_scores
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.judge.patterns import pattern_scores
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import Fit
 
 DRAWS, BATCH = 64, 32

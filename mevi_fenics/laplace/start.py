@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mevi_fenics.engines.newton.noise import Noise
-from mevi_fenics.engines.newton.priors import Priors
-from mevi_fenics.engines.newton.restraint import Restraint
-from mevi_fenics.engines.newton.state import State
-from mevi_fenics.engines.newton.system import System
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.noise import Noise
+from mevi_fenics.laplace.priors import Priors
+from mevi_fenics.laplace.restraint import Restraint
+from mevi_fenics.laplace.state import State
+from mevi_fenics.laplace.system import System
 
 FROZEN = 1e14
 """The damping that holds the parameters still."""

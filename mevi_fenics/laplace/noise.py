@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
-from mevi_fenics.engines.newton.pace import Pace
-from mevi_fenics.engines.newton.variances import updated
-from mevi_fenics.engines.newton.whitening import earlier_neighbours, whitening_rows
+from mevi_fenics.data.survey import patch_noise
+from mevi_fenics.data.whitening import earlier_neighbours, whitening_rows
 from mevi_fenics.fem.discretisation import Trial
-from mevi_fenics.model.survey import patch_noise
+from mevi_fenics.laplace.pace import Pace
+from mevi_fenics.laplace.variances import updated
 
 OUTLIER = 3.5
 """A point this many deviations from what the rest predict is given the extra variance that keeps it there."""

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from mevi_fenics.engines.newton.patterns import symmetric_basis
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.judge.patterns import symmetric_basis
+from mevi_fenics.laplace.system import System
 
 
 class _Fit:

@@ -5,8 +5,8 @@ from copy import copy
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.engines.newton.variances import standard_error, updated
 from mevi_fenics.fem.cells import Cells
+from mevi_fenics.laplace.variances import standard_error, updated
 
 CAUTION = 3.0
 """By how many deviations a score must pass the simulated ones for a variance to grow."""

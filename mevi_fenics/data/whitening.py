@@ -6,7 +6,7 @@ a correlation that is a product of exponentials.
 
 import numpy as np
 
-from mevi_fenics.model.cloud import Cloud
+from mevi_fenics.data.cloud import Cloud
 
 
 def earlier_neighbours(cloud: Cloud) -> np.ndarray:

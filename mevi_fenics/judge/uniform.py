@@ -6,8 +6,8 @@ No patch stands out then, but the specimen as a whole still prefers the other te
 
 import numpy as np
 
-from mevi_fenics.engines.newton.patterns import stiffness_patterns, unit_strains
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.judge.patterns import stiffness_patterns, unit_strains
+from mevi_fenics.laplace.system import System
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 CLEAR = 200.0

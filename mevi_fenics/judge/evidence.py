@@ -7,8 +7,8 @@ both terms for all regions at once, the second from random probes. They understa
 
 import numpy as np
 
-from mevi_fenics.engines.newton.linearised import ALONG
-from mevi_fenics.engines.newton.system import System
+from mevi_fenics.laplace.linearised import ALONG
+from mevi_fenics.laplace.system import System
 
 
 def log_bayes_factors(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mevi_fenics.engines.newton.noise import Noise
-from mevi_fenics.engines.newton.priors import Priors
-from mevi_fenics.engines.newton.restraint import Restraint
+from mevi_fenics.laplace.noise import Noise
+from mevi_fenics.laplace.priors import Priors
+from mevi_fenics.laplace.restraint import Restraint
 
 
 @dataclass(eq=False)

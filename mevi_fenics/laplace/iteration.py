@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mevi_fenics.engines.newton.model_error import update_errors
-from mevi_fenics.engines.newton.pace import Pace
-from mevi_fenics.engines.newton.patterns import coherence, pattern_scores
-from mevi_fenics.engines.newton.system import Probes, System
-from mevi_fenics.engines.newton.uniform import uniform_error
+from mevi_fenics.judge.patterns import coherence, pattern_scores
+from mevi_fenics.judge.uniform import uniform_error
+from mevi_fenics.laplace.model_error import update_errors
+from mevi_fenics.laplace.pace import Pace
+from mevi_fenics.laplace.system import Probes, System
 from mevi_fenics.posterior.estimate import WIDESPREAD
 
 PROBES = 16

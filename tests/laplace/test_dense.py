@@ -5,11 +5,11 @@ import pytest
 import scipy.linalg as la
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.newton.draws import draw
-from mevi_fenics.engines.newton.evidence import log_bayes_factors
-from mevi_fenics.engines.newton.linearised import ALONG
-from mevi_fenics.engines.newton.start import start
 from mevi_fenics.fem.discretisation import discretise
+from mevi_fenics.judge.evidence import log_bayes_factors
+from mevi_fenics.laplace.draws import draw
+from mevi_fenics.laplace.linearised import ALONG
+from mevi_fenics.laplace.start import start
 
 
 @pytest.fixture(scope="module", params=["real", "complex"])

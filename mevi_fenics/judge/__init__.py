@@ -1,0 +1,1 @@
+"""Where the law fails, why, and where a failure would have been seen."""

@@ -1,0 +1,1 @@
+"""The linearised posterior, and the learning of its variances."""

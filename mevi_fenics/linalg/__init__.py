@@ -1,0 +1,1 @@
+"""One solver protocol, and its back ends."""

@@ -1,0 +1,1 @@
+"""Plain records of a result, and the statistics that need nothing else."""
