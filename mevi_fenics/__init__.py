@@ -22,6 +22,7 @@ _HOMES = {
     "Posterior": "api",
     "Problem": "model.problem",
     "Reference": "model.problem",
+    "Roi": "model.roi",
     "compare": "comparison",
     "infer": "api",
     "load": "api",

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 from mevi_fenics.errors import InputError
 
-Prior = Literal["adaptive", "jumps", "vague"]
+Prior = Literal["adaptive", "jumps", "vague", "uniform", "regions"]
 Kinematics = Literal["strain", "deformation_gradient", "gradient"]
 
 
@@ -25,6 +25,7 @@ class Parameter:
         upper: Its upper bound.
         prior: ``"adaptive"`` learns by evidence both a smooth variation and sharp edges.
             ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
+            ``"uniform"`` is one value for the specimen, and ``"regions"`` one for each cell tag or region of interest.
         spread: The prior's standard deviation about `initial`, on the unbounded variable.
     """
 
@@ -130,6 +131,8 @@ class Law:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", tuple(self.parameters))
+        if not all(isinstance(p, Parameter) for p in self.parameters):
+            raise InputError(f'A law takes parameters such as [Parameter("E")], not {list(self.parameters)}.')
         if (self.stress is None) == (self.energy is None):
             raise InputError("A law takes either a stress or an energy.")
         if self.complex and self.stress is None:

@@ -38,6 +38,13 @@ class Observations:
         dropped: How many points were left out, by reason.
         warnings: What a user should know about these data. They are carried into the result.
         grid: The image that they came from, if any.
+        name: The name of the file that they came from.
+        force: The load cell's reading that came with them, in N.
+        time: When they were taken, in s.
+        frequency: That of these amplitudes, in Hz, if the reader found it.
+        scanned: ``"mr"`` or ``"movie"``, if a scanner took them.
+        instrument: What was put down to the instrument and removed from these values, in plain words.
+        source_zone: (n,), true where a push acts inside the field, so that the balance is not known there.
     """
 
     points: np.ndarray
@@ -49,6 +56,13 @@ class Observations:
     dropped: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     grid: VoxelGrid | None = None
+    name: str = ""
+    force: float | None = None
+    time: float | None = None
+    frequency: float | None = None
+    scanned: str | None = None
+    instrument: tuple[str, ...] = ()
+    source_zone: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         points = np.array(self.points, dtype=float)
@@ -68,6 +82,8 @@ class Observations:
         settled = {"points": points[keep], "values": values[keep], "components": components, "dropped": dropped}
         if self.deviations is not None:
             settled["deviations"] = _deviations(self.deviations, keep, values.shape[1])
+        if self.source_zone is not None:
+            settled["source_zone"] = np.asarray(self.source_zone, dtype=bool)[keep]
         for name, value in settled.items():
             object.__setattr__(self, name, value)
 

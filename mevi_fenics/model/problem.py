@@ -6,13 +6,15 @@ and a force of 1 N is 1000.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.law import Law
+from mevi_fenics.model.roi import Roi
 
+Dispersion = Literal["power_law", "kelvin_voigt"]
 CELLS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 
 
@@ -33,16 +35,52 @@ class Boundary:
 
 @dataclass(frozen=True)
 class LoadCell:
-    """The force through every section across `axis` (0, 1 or 2) of a specimen with free sides; tension is positive."""
+    """What passes through every section across an axis of a specimen whose sides are free.
 
-    force: float
+    The signs are those of the stress on a section's face that looks along the axis. In 2D, y stands for the other
+    axis: the force is ``∫ σ_axis dA``, the shear ``∫ τ dA``, and the moment ``∫ σ_axis (y − ȳ) dA`` about the
+    section's centre ȳ.
+
+    Attributes:
+        force: Along the axis, and positive in tension. None if it was not measured.
+        axis: 0, 1 or 2.
+        shear: The force across the axis, in 2D.
+        moment: The bending moment, in 2D.
+        moment_at: The place along the axis that `moment` is given for. It is needed with a shear, which changes it.
+        edge_margin: The width of the unmeasured strip between the data and each free edge. If None it is unknown,
+            about a spacing of the data, and in the interval.
+
+    Example:
+        >>> LoadCell(None, 0, moment=250.0).readings
+        {'moment': 250.0}
+    """
+
+    force: float | None
     axis: int
+    _: KW_ONLY
+    shear: float | None = None
+    moment: float | None = None
+    moment_at: float | None = None
+    edge_margin: float | None = None
 
     def __post_init__(self) -> None:
-        if not np.isfinite(self.force) or self.force == 0:
-            raise InputError(f"A load cell's force must be a non-zero number, not {self.force}.")
+        if not self.readings:
+            raise InputError("A load cell needs a force, a shear force or a moment.")
+        for name in ("force", "shear", "moment", "moment_at", "edge_margin"):
+            if (value := getattr(self, name)) is not None:
+                _number(f"A load cell's {name}", value)
         if self.axis not in (0, 1, 2):
             raise InputError(f"A load cell's axis is 0, 1 or 2, not {self.axis!r}.")
+        if self.shear and self.moment is not None and self.moment_at is None:
+            raise InputError("Under a shear force the moment changes along the axis. Say where it is with moment_at.")
+        if (self.edge_margin or 0) < 0:
+            raise InputError(f"The edge margin cannot be negative, and is {self.edge_margin}.")
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """Those of force, shear and moment that were measured."""
+        given = {"force": self.force, "shear": self.shear, "moment": self.moment}
+        return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -106,7 +144,8 @@ class Experiment:
     load_cell: LoadCell | None = None
 
     def __post_init__(self) -> None:
-        if not (np.isfinite(self.frequency) and self.frequency >= 0):
+        _number("A frequency", self.frequency)
+        if self.frequency < 0:
             raise InputError(f"A frequency must be zero or positive, not {self.frequency}.")
         if self.frequency and self.load_cell:
             raise InputError("A load cell's force sets the modulus of a static test only; inertia sets it here.")
@@ -115,7 +154,7 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Problem:
-    """Experiments on one specimen, which share one material and one validity map.
+    """Experiments on one specimen, which share one material.
 
     Attributes:
         law: The law under test. Complex data add a loss factor to it.
@@ -123,6 +162,13 @@ class Problem:
         mesh: A `dolfinx.mesh.Mesh`, a `Meshing`, or None to follow the data.
         facet_tags: `dolfinx.mesh.MeshTags` on that mesh's facets, for boundaries to name.
         tag_names: Names for those tags.
+        cell_tags: `dolfinx.mesh.MeshTags` on that mesh's cells, for `rois` to name and for the prior ``"regions"``.
+        cell_tag_names: Names for those tags.
+        rois: The regions whose means are wanted. With no cell tags, they are also those of the prior ``"regions"``.
+        series: Whether the experiments are the frames of one static test, in order. Each frame then has a verdict
+            of its own. Otherwise the experiments share one validity map.
+        dispersion: How the complex modulus changes with the frequency: ``"power_law"`` or ``"kelvin_voigt"``.
+        reference_frequency: At which the maps of a dispersive law are given.
         degree: The displacement's polynomial degree, 1 or 2; chosen if None.
         density: Needed by experiments with a frequency.
         thickness: Needed by a load cell in 2D.
@@ -136,6 +182,12 @@ class Problem:
     mesh: Any = None
     facet_tags: Any = None
     tag_names: Mapping[str, int] = field(default_factory=dict)
+    cell_tags: Any = None
+    cell_tag_names: Mapping[str, int] = field(default_factory=dict)
+    rois: Sequence[Roi] = ()
+    series: bool = False
+    dispersion: Dispersion | None = None
+    reference_frequency: float | None = None
     degree: int | None = None
     density: float | None = None
     thickness: float | None = None
@@ -154,8 +206,28 @@ class Problem:
             raise InputError("An experiment with a frequency needs the material's density.")
         _positive("The density", self.density)
         _positive("The thickness", self.thickness)
+        _positive("The reference frequency", self.reference_frequency)
+        if self.dispersion not in (None, *get_args(Dispersion)):
+            raise InputError(f"Unknown dispersion {self.dispersion!r}. Use {' or '.join(get_args(Dispersion))}.")
+        if self.dispersion and not all(e.frequency for e in experiments):
+            raise InputError("Dispersion needs a frequency for every experiment.")
+        if self.series and any(e.frequency for e in experiments):
+            raise InputError("A series is one static test. Give several frequencies as experiments, with no series.")
+        readings = [e.load_cell.readings.values() for e in experiments if e.load_cell]
+        if readings and not any(map(any, readings)):
+            raise InputError("A load cell's force must be a non-zero number, in at least one frame.")
+        if not all(isinstance(roi, Roi) for roi in self.rois) or len({r.name for r in self.rois}) < len(self.rois):
+            raise InputError("A problem's rois are a list of Roi, each with a name of its own.")
+
+
+def _number(what: str, value: Any) -> None:
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not np.isfinite(value):
+        raise InputError(f"{what} must be a finite number in consistent units, not {value!r}.")
 
 
 def _positive(what: str, value: Any) -> None:
-    if value is not None and not np.all(np.isfinite(value) & (np.asarray(value) > 0)):
-        raise InputError(f"{what} must be positive, not {value}.")
+    if value is None:
+        return
+    numbers = np.asarray(value)
+    if numbers.dtype.kind not in "iuf" or not np.all(np.isfinite(numbers) & (numbers > 0)):
+        raise InputError(f"{what} must be positive, as a number in consistent units, not {value!r}.")

@@ -51,6 +51,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         log_evidence=estimate.log_evidence,
         experiments=[
             {
+                "name": trial.data.source.name,
                 "points": len(trial.data.points),
                 "dropped": dict(trial.data.source.dropped)
                 | ({"outside the mesh": trial.data.outside} if trial.data.outside else {}),

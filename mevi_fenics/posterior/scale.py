@@ -91,7 +91,7 @@ def mean_value(parameter: Parameter, centre: np.ndarray, deviation: np.ndarray) 
 def _match_force(model: Discretisation, trial: Trial, fit: Fit, rng: np.random.Generator) -> tuple[float, np.ndarray]:
     """The scale at which the usual section carries the load cell's force."""
     cells, reading, basis = model.cells, trial.experiment.load_cell, model.operators.basis
-    assert reading is not None
+    assert reading is not None and reading.force is not None
     normal = basis[:, min(reading.axis, basis.shape[1] - 1), reading.axis] * model.law.balance.sign
     stresses = np.einsum("cks,k->cs", np.concatenate([fit.stress[:, 0, :, None], fit.stress_draws[:, 0]], 2), normal)
     along = cells.points[:, reading.axis]

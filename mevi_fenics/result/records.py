@@ -55,14 +55,25 @@ class Summary:
         tolerance: The relative stress error that ``supported`` rules out.
         patch_size: The diameter of the patch over which it does so.
         log_evidence: Comparable between laws on the same data and mesh; None if the engine gives none.
-        experiments: For each, ``points`` used, ``dropped`` by reason, ``outliers``, ``noise`` by component,
-            ``noise_correlation`` between neighbours by component, and whether ``noise_learned``.
+        experiments: For each, its file's ``name``, ``points`` used, ``dropped`` by reason, ``outliers``, ``noise`` by
+            component, ``noise_correlation`` between neighbours by component, and whether ``noise_learned``.
         history: Convergence traces by name. ``step`` is their abscissa.
         settings: As resolved.
         warnings: In plain words.
         timings: Seconds, by stage.
         versions: By package.
         seed: Of the random draws.
+        constants: The ``mean``, ``lower`` and ``upper`` of each parameter that has one value for the specimen.
+        correlations: Between those constants, by their two names.
+        unidentified: The parameters that this test cannot identify. Their intervals are their priors'.
+        rois: For each region of interest, its ``size``, its ``shares`` under each verdict, and the ``mean``,
+            ``lower`` and ``upper`` of its mean of each parameter and derived modulus.
+        frames: For each frame of a series, its ``name``, ``time``, ``load`` (force, or else shear or moment), typical
+            ``strain``, ``secant_modulus``, ``shares`` under each verdict, and whether it was ``used`` for the
+            parameters. What is not known is None.
+        instrument: What was put down to the instrument and removed, in plain words.
+        blind_spots: What this test could not have seen, and what further test would, in plain words.
+        widespread_error: The relative stress error that most of the specimen shares; 0 if none stands out.
     """
 
     engine: str
@@ -86,6 +97,14 @@ class Summary:
     timings: dict[str, float]
     versions: dict[str, str]
     seed: int
+    constants: dict[str, dict[str, float]] = field(default_factory=dict)
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
+    unidentified: list[str] = field(default_factory=list)
+    rois: dict[str, dict[str, Any]] = field(default_factory=dict)
+    frames: list[dict[str, Any]] = field(default_factory=list)
+    instrument: list[str] = field(default_factory=list)
+    blind_spots: list[str] = field(default_factory=list)
+    widespread_error: float = 0.0
 
 
 @dataclass(kw_only=True, eq=False)
@@ -111,10 +130,13 @@ class Result:
             ``NAME_lower`` and ``NAME_upper``. Then ``constitutive_precision``, ``verdict``, ``region``,
             ``relative_stress_error``, ``detectable_error``, and the fluxes ``stress``, ``stress_constitutive``,
             each with a ``_width``. Imaginary parts add ``_imag``, and later experiments ``_2``, ``_3``, ...
+            ``strain`` is that of the fitted field. A series has ``onset_frame``, and its last frame's fluxes.
         point_data: ``displacement`` and ``displacement_width``, of shape (vertices,) or (vertices, gdim), with
             the same suffixes.
         arrays: What the file for ParaView has no place for: draws, and the field at every node of each cell.
-        misfits: One for each experiment.
+            A series adds ``frame_verdict`` and ``frame_error`` as (frames, cells), ``frame_strain`` as (frames,
+            cells, ...) and ``frame_field`` as (frames, vertices, ...).
+        misfits: One for each experiment, or for the last frame of a series.
         summary: Everything that is not a field.
         grid: The image that the data came from, if any.
     """

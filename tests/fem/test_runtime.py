@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 import mevi_fenics as mevi
 from mevi_fenics.fem import meshing, runtime
-from mevi_fenics.fem import solver as solver_module
+from mevi_fenics.linalg import mumps as solver_module
 from mevi_fenics.linalg.mumps import Solver
 
 
