@@ -1,9 +1,11 @@
 """Data files in, observations out.
 
-`formats` picks a reader by the file's content. Each reader gives `Samples`, which `pipeline` cleans.
+`formats` picks a reader by the file's content, and `tables` is the one for text. With `naming` to say what each
+column or array means, a reader gives `Samples`, which `pipeline` takes through the steps in `cleaning`.
 """
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from mevi_fenics.io.readers.options import ReadOptions
@@ -25,14 +27,4 @@ def read(path: str | PathLike[str], **options: Any) -> Observations:
     """
     from mevi_fenics.io.readers import pipeline
 
-    samples = pipeline.load(path, ReadOptions.of(options))
-    return Observations(
-        samples.points,
-        samples.values,
-        components=samples.components,
-        deviations=samples.deviations,
-        length_unit=samples.point_unit,
-        dropped=samples.dropped,
-        warnings=tuple(samples.warnings),
-        grid=samples.grid,
-    )
+    return pipeline.observations(pipeline.load(path, ReadOptions.of(options)), Path(path).name)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.text import suggestion
 
 FILE_OPTIONS = ("mask", "imaginary_file")  # the options that hold a path
 
@@ -22,7 +23,7 @@ class ReadOptions:
         pixel_size: The size of a pixel, such as "0.025 mm", or one size for each of x, y and z.
         columns: The column, by name or by number from 1, for each role: x, y, z, ux, uy, uz, value, mask.
         variables: The array for each role: points, displacement, or any role of a column.
-        axis_order: A letter for each axis of an array: x, y, z, n (point), c (component), t (time), p (real, imag).
+        axis_order: An array's axes: x, y, z, n (point), c (component), t (time), f (frequency), p (real, imag).
         components: The directions to keep, or those of unnamed components, such as "xy"; "ijk" are NIfTI's voxel axes.
         crop: Two opposite corners of the box to keep, in the unit of the result.
         mask: An image file that is non-zero where the data are to be kept.
@@ -63,19 +64,6 @@ class ReadOptions:
         return cls(**options)
 
 
-def suggestion(name: str, known: list[str]) -> str:
-    """A sentence that offers the nearest of the `known` names, or lists them."""
-    from difflib import get_close_matches
-
-    nearest = get_close_matches(name, known, n=1)
-    return f" Did you mean {nearest[0]!r}?" if nearest else f" There are: {listing(known)}."
-
-
-def listing(names: list[str]) -> str:
-    """Names for a message, cut short if there are many."""
-    return ", ".join(repr(name[:60]) for name in names[:40]) + (", ..." if len(names) > 40 else "")
-
-
 def _is_text(value: Any) -> bool:
     return isinstance(value, str) and bool(value.strip())
 
@@ -112,7 +100,7 @@ _RULES = {
         lambda value: isinstance(value, dict) and all(map(_is_text, value.values())),
         'a table of roles and names, such as {points = "P", displacement = "U"}',
     ),
-    "axis_order": (lambda value: _are_letters(value, "xyznctp"), 'different letters of "xyznctp", such as "cyx"'),
+    "axis_order": (lambda value: _are_letters(value, "xyznctfp"), 'different letters of "xyznctfp", such as "cyx"'),
     "components": (
         lambda value: _are_letters(value, "xyz") or _are_letters(value, "ijk"),
         'different letters of "xyz", or of "ijk"',

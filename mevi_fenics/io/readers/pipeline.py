@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import formats, limits, masking, plane, scaling, selection
+from mevi_fenics.io.readers import formats, limits
+from mevi_fenics.io.readers.cleaning import masking, plane, scaling, selection
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.model.observations import Observations
 
 
 def load(path: str | PathLike[str], options: ReadOptions) -> Samples:
@@ -22,8 +24,27 @@ def load(path: str | PathLike[str], options: ReadOptions) -> Samples:
         raise InputError(f"{path}: There is not enough memory to read the file. {limits.SMALLER_FILE}") from None
 
 
+def observations(samples: Samples, name: str) -> Observations:
+    """The record of cleaned samples."""
+    return Observations(
+        samples.points,
+        samples.values,
+        components=samples.components,
+        deviations=samples.deviations,
+        length_unit=samples.point_unit,
+        dropped=samples.dropped,
+        warnings=tuple(samples.warnings),
+        grid=samples.grid,
+        name=name,
+    )
+
+
 def _load(path: Path, options: ReadOptions) -> Samples:
-    samples = formats.read(path, options)
+    return clean(formats.read(path, options), options)
+
+
+def clean(samples: Samples, options: ReadOptions) -> Samples:
+    """Take samples, in place, from what a reader gives to what the engines take."""
     if options.imaginary_file is not None:
         _add_imaginary_part(samples, Path(options.imaginary_file).expanduser(), options)
     masking.mark_outside(samples, options)

@@ -9,9 +9,10 @@ import nibabel
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import axes, limits
+from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers.cleaning.plane import turn_onto
+from mevi_fenics.io.readers.formats import axes
 from mevi_fenics.io.readers.options import ReadOptions
-from mevi_fenics.io.readers.plane import turn_onto
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.model.observations import VoxelGrid
 
@@ -38,10 +39,11 @@ def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
 def read(path: Path, options: ReadOptions) -> Samples:
     """One sample for each voxel, at its world coordinates. A single slice gives coordinates in its plane."""
     voxels, written, header = load(path)
-    shape, warnings = voxels.shape[:3], list[str]()
+    warnings: list[str] = []
+    voxels, order = _ordered(voxels, header, options.axis_order, warnings)
+    shape = voxels.shape[:3]
     limits.check_whole(prod(shape), options)
-    voxels = voxels.reshape(*shape, *(size for size in voxels.shape[3:] if size > 1))
-    values = axes.by_point(voxels, "xyz" + _further_axes(voxels, header, options.axis_order, warnings))
+    values = axes.by_point(voxels, order)
     if not np.isfinite(written).all() or np.linalg.matrix_rank(written[:3, :3]) < 3:
         raise InputError("The image's affine gives its voxels no volume. Correct the sform or qform in its header.")
     is_placed = header["sform_code"] or header["qform_code"]  # if not, the standard only scales the indices
@@ -62,14 +64,25 @@ def read(path: Path, options: ReadOptions) -> Samples:
     )
 
 
-def _further_axes(voxels: np.ndarray, header: Any, order: str | None, warnings: list[str]) -> str:
-    """The letters of the axes after the three of space."""
+def _ordered(voxels: np.ndarray, header: Any, order: str | None, warnings: list[str]) -> tuple[np.ndarray, str]:
+    """The voxels with three axes of space first, and the letter of each axis."""
+    space = axes.spatial(order or "")
+    further = (order or "").removeprefix(space)
+    sizes = [size for size in voxels.shape[3:] if size > 1]
+    if order is None:
+        voxels = voxels.reshape(*voxels.shape[:3], *sizes)
+        return voxels, "xyz" + _further_axes(voxels, header, warnings)
+    if space not in ("", "xy", "xyz") or axes.spatial(further):
+        raise InputError(f'axis_order must be "xyz" and then c, t or p for each of the further axes {tuple(sizes)}.')
+    if space == "xy" and further and voxels.shape[2] > 1:  # the third axis is not one of space
+        voxels = voxels[:, :, None]
+    lengths = axes.fitted(voxels[0, 0, 0, ...], further, "each voxel").shape
+    return voxels.reshape(*voxels.shape[:3], *lengths), "xyz" + further
+
+
+def _further_axes(voxels: np.ndarray, header: Any, warnings: list[str]) -> str:
+    """The likely letters of the axes after the three of space."""
     sizes = voxels.shape[3:]
-    if order is not None:
-        further = order.removeprefix(axes.spatial(order))
-        if axes.spatial(order) not in ("", "xy", "xyz") or axes.spatial(further) or len(further) != len(sizes):
-            raise InputError(f'axis_order must be "xyz" and then c, t or p for each of the further axes {sizes}.')
-        return further
     is_vector = header["intent_code"] in (1006, 1007) or header["dim"][4] == 1
     is_complex = np.iscomplexobj(voxels)
     if not sizes or (len(sizes) == 1 and sizes[0] <= 3 and (is_vector or is_complex)):

@@ -1,4 +1,10 @@
-"""The axes of an array, as letters: x, y, z or n for space, c for components, t for time, p for real and imaginary."""
+"""The axes of an array, as letters.
+
+Space is x, y, z or n; components are c, time is t, frequency is f, and the real and imaginary parts are p.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -16,11 +22,25 @@ def widened(array: np.ndarray) -> np.ndarray:
 
 
 def fitted(array: np.ndarray, order: str, name: str) -> np.ndarray:
-    """The array with one axis for each letter, leaving out axes of length one if there are too many."""
-    for candidate in (array, array.squeeze()):
-        if candidate.ndim == len(order):
-            return candidate
-    raise InputError(f"axis_order = {order!r} has {len(order)} letters, but {name!r} has shape {array.shape}.")
+    """The array with one axis for each letter. An axis of length one may be named or left out, in either of the two."""
+    shape = list(array.shape)
+    while len(shape) > len(order) and 1 in shape:
+        del shape[len(shape) - 1 - shape[::-1].index(1)]
+    shapes = {tuple(shape)} if len(shape) == len(order) else set(_with_absent_axes(shape, order))
+    if len(shapes) != 1:
+        raise InputError(f"axis_order = {order!r} has {len(order)} letters, but {name!r} has shape {array.shape}.")
+    return array.reshape(shapes.pop())
+
+
+def _with_absent_axes(shape: list[int], order: str) -> Iterator[tuple[int, ...]]:
+    """Each way to give length one to letters that the shape has no axis for."""
+    if len(shape) > len(order):
+        return
+    for absent in combinations([letter for letter in order if letter in "zcf"], len(order) - len(shape)):
+        lengths = iter(shape)
+        sizes = {letter: 1 if letter in absent else next(lengths) for letter in order}
+        if sizes.get("c", 1) <= 3:
+            yield tuple(sizes.values())
 
 
 def by_point(array: np.ndarray, order: str) -> np.ndarray:
@@ -30,6 +50,11 @@ def by_point(array: np.ndarray, order: str) -> np.ndarray:
     so that u(t) = Re(U exp(iωt)).
     """
     array = widened(array)
+    for letter in "ft":
+        if letter in order and array.shape[order.index(letter)] == 1:
+            array, order = array.squeeze(order.index(letter)), order.replace(letter, "")
+    if "f" in order:
+        raise InputError("The data hold several frequencies. List them under frequency, or use read_waves.")
     for letter in "pt":
         if letter not in order:
             continue

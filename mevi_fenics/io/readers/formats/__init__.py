@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import limits, table
+from mevi_fenics.io.readers import limits
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
-from mevi_fenics.io.readers.text import is_text
+from mevi_fenics.io.readers.tables import table
+from mevi_fenics.io.text import is_text
 
 if TYPE_CHECKING:
-    from mevi_fenics.io.readers.arrays import Arrays
+    from mevi_fenics.io.readers.formats.arrays import Arrays
 
 _GZIP = b"\x1f\x8b"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -43,11 +44,11 @@ def read(path: Path, options: ReadOptions) -> Samples:
         if kind == "table":
             return table.read(_content(path), options)
         if kind == "nifti":
-            from mevi_fenics.io.readers import nifti
+            from mevi_fenics.io.readers.formats import nifti
 
             return nifti.read(path, options)
         loaded = load(path, kind)
-    from mevi_fenics.io.readers import arrays
+    from mevi_fenics.io.readers.formats import arrays
 
     return arrays.read(loaded, options)
 

@@ -10,8 +10,8 @@ from math import nan
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import cells
-from mevi_fenics.io.readers.layout import Layout, count_roles, is_comment
+from mevi_fenics.io.readers.tables import cells
+from mevi_fenics.io.readers.tables.layout import Layout, count_roles, is_comment
 
 _BLOCK = 1 << 17  # characters
 _SUMMARY = re.compile(r"\W*(total|sum|summe|mean|average|avg|mittelwert|median|min|max|std|count)\b\D*", re.IGNORECASE)

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from mevi_fenics.io.readers import lengths
+from mevi_fenics.io.readers.naming import lengths
 
 _MEANINGS = {
     "x": "x horizontal lateral",

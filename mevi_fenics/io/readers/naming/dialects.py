@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import lengths
+from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.units import PIXELS

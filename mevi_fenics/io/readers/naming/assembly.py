@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import lengths
-from mevi_fenics.io.readers.options import ReadOptions, listing
-from mevi_fenics.io.readers.roles import AXES, MEASURED, is_measurement, quantity
+from mevi_fenics.io.readers.naming import lengths
+from mevi_fenics.io.readers.naming.roles import AXES, MEASURED, is_measurement, quantity
+from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.io.text import listing
 
 
 class Column(NamedTuple):

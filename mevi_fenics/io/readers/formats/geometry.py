@@ -7,7 +7,9 @@ from math import prod
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import axes, limits, roles
+from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers.formats import axes
+from mevi_fenics.io.readers.naming import roles
 from mevi_fenics.io.readers.options import ReadOptions
 
 
@@ -39,10 +41,11 @@ class Geometry:
         if any(array.ndim > 1 for array in place.values()):
             raise InputError("The coordinates are arrays of different shapes. Choose others with variables.")
         order = options.axis_order or _grid_order(measured.squeeze().shape, place, name)
-        self._grid = axes.spatial(order)
+        sizes = dict(zip(order, axes.fitted(measured, order, name).shape, strict=True))
+        is_slice = sizes.get("z") == 1 and "z" not in place
+        self._grid = axes.spatial(order).replace("z", "" if is_slice else "z")
         if set(self._grid) not in ([set(place)] if place else [set("xy"), set("xz"), set("xyz")]):
             raise InputError(f"axis_order = {order!r} must have a letter for each of {', '.join(place or 'xy')}.")
-        sizes = dict(zip(order, axes.fitted(measured, order, name).shape, strict=True))
         self.shape = tuple(sizes[axis] for axis in self._grid)
         limits.check_whole(prod(self.shape), options)
         if not place:

@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import hdf5, limits
-from mevi_fenics.io.readers.arrays import Arrays
+from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers.formats import hdf5
+from mevi_fenics.io.readers.formats.arrays import Arrays
 
 
 def load(path: Path) -> Arrays:

@@ -6,8 +6,9 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import formats
-from mevi_fenics.io.readers.options import ReadOptions, listing
+from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.io.text import listing
 
 
 def mark_outside(samples: Samples, options: ReadOptions) -> None:
@@ -38,7 +39,7 @@ def _from_file(path: Path, samples: Samples) -> np.ndarray:
         if kind == "table":
             raise InputError('It is text. Use a NIfTI, NumPy, MAT or HDF5 file, or a column: columns = {mask = "..."}.')
         if kind == "nifti":
-            from mevi_fenics.io.readers import nifti
+            from mevi_fenics.io.readers.formats import nifti
 
             mask, affine, _ = nifti.load(path)
             if samples.grid is not None and not _same_place(affine, samples.grid.affine):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from mevi_fenics.io.readers import limits
-from mevi_fenics.io.readers.arrays import Arrays
+from mevi_fenics.io.readers.formats.arrays import Arrays
 
 
 def load(path: Path) -> Arrays:

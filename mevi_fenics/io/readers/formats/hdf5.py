@@ -5,8 +5,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mevi_fenics.io.readers import lengths, limits
-from mevi_fenics.io.readers.arrays import Arrays
+from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers.formats.arrays import Arrays
+from mevi_fenics.io.readers.naming import lengths
 
 _UNIT_ATTRIBUTES = ("unit", "units", "Unit", "Units", "length_unit")
 
@@ -18,7 +19,7 @@ def load(path: Path) -> Arrays:
     found = Arrays("MAT" if is_matlab else "HDF5")
     with h5py.File(path, "r", locking=False) as file:
         if "VTKHDF" in file:
-            from mevi_fenics.io.readers import vtk
+            from mevi_fenics.io.readers.formats import vtk
 
             return vtk.load(path, ".vtkhdf")
         members: list[tuple[str, h5py.HLObject]] = []

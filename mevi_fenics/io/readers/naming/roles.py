@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers.names import PARTS, Label, without_unit
-from mevi_fenics.io.readers.options import listing, suggestion
+from mevi_fenics.io.readers.naming.names import PARTS, Label, without_unit
+from mevi_fenics.io.text import listing, suggestion
 
 AXES = ("x", "y", "z")
 MEASURED = ("ux", "uy", "uz", "displacement", "value")

@@ -1,18 +1,20 @@
 """Text tables, as people and instruments save them."""
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import dialects, layout, limits, roles
-from mevi_fenics.io.readers.assembly import Column, assemble, check_roles
-from mevi_fenics.io.readers.names import labels
-from mevi_fenics.io.readers.options import ReadOptions, listing
-from mevi_fenics.io.readers.rows import Rows
+from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers.naming import dialects, roles
+from mevi_fenics.io.readers.naming.assembly import Column, assemble, check_roles
+from mevi_fenics.io.readers.naming.names import labels
+from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
-from mevi_fenics.io.readers.text import decode
+from mevi_fenics.io.readers.tables import layout
+from mevi_fenics.io.readers.tables.rows import Rows
+from mevi_fenics.io.text import decode, listing, with_plain_signs
 
 
 def read(raw: bytes, options: ReadOptions) -> Samples:
     """The samples in the bytes of a text file."""
-    text = decode(raw, options.encoding)
+    text = with_plain_signs(decode(raw, options.encoding))
     limits.check_whole(text.count("\n") - 1, options)
     found = layout.find(text)
     names = _names(found, options)

@@ -1,6 +1,8 @@
-"""From bytes to text with plain line ends, spaces and signs."""
+"""Text that people wrote: its encoding, and names in it that are nearly right."""
 
 import codecs
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 from mevi_fenics.errors import InputError
 
@@ -23,8 +25,8 @@ def is_text(head: bytes) -> bool:
     return len(head.translate(None, _CONTROL)) >= 0.99 * len(head)
 
 
-def decode(raw: bytes, encoding: str | None) -> str:
-    """The text of a file.
+def decode(raw: bytes, encoding: str | None = None) -> str:
+    """The text of a file, with plain line ends.
 
     Numbers and the usual column names are the same in every 8-bit code page, so what is not UTF-8 is read as
     Western European unless `encoding` says otherwise.
@@ -40,10 +42,28 @@ def decode(raw: bytes, encoding: str | None) -> str:
         text = raw.decode("cp1252", "replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removeprefix("\ufeff").rstrip("\x1a\0")
+
+
+def with_plain_signs(text: str) -> str:
+    """Without invisible characters, and with the spaces, minus signs and quotes of a keyboard."""
     if not text.isascii():
         for character, replacement in _PLAIN.items():
             text = text.replace(character, replacement)
-    return text.rstrip("\x1a\0")
+    return text
+
+
+def suggestion(word: str, known: Iterable[str], *, or_list: bool = True) -> str:
+    """A sentence, after a space, that offers the nearest `known` word. If none is near it lists them, or is empty."""
+    by_lower_case = {name.lower(): name for name in known}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f" Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f" There are: {listing(list(by_lower_case.values()))}." if or_list else ""
+
+
+def listing(names: list[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    return ", ".join(repr(name[:60]) for name in names[:40]) + (", ..." if len(names) > 40 else "")
 
 
 def _marked(head: bytes) -> str | None:

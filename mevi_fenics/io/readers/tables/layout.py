@@ -6,9 +6,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import lengths
-from mevi_fenics.io.readers.cells import SPACES, is_missing, is_numeric, split
-from mevi_fenics.io.readers.names import labels
+from mevi_fenics.io.readers.naming import lengths
+from mevi_fenics.io.readers.naming.names import labels
+from mevi_fenics.io.readers.tables.cells import SPACES, is_missing, is_numeric, split
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ":")
 _HEADER_START = re.compile(r"^ *(?:(?:[#%!*]+|//) *(?![ ,;\t|])|[#%] +|variables *= *)?", re.IGNORECASE)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import axes, dialects, lengths, roles
-from mevi_fenics.io.readers.assembly import Column, assemble, check_roles
-from mevi_fenics.io.readers.geometry import Geometry
-from mevi_fenics.io.readers.names import Label, labels
-from mevi_fenics.io.readers.options import ReadOptions, listing
+from mevi_fenics.io.readers.formats import axes
+from mevi_fenics.io.readers.formats.geometry import Geometry
+from mevi_fenics.io.readers.naming import dialects, lengths, roles
+from mevi_fenics.io.readers.naming.assembly import Column, assemble, check_roles
+from mevi_fenics.io.readers.naming.names import Label, labels
+from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.io.text import listing
 
 _POINTS = re.compile(r"p|pts|points?|nodes?|coor|coords?|coordinates?|positions?|pos|xyz?|x|vertices|geometry", re.I)
 _VECTORS = re.compile(r"um|uh|uvw?", re.IGNORECASE)
@@ -26,12 +28,14 @@ class Arrays:
         arrays: The arrays of more than one number.
         units: The unit of some arrays.
         unit: The unit of all others.
+        numbers: The single numbers, such as a frequency or a grid's step.
     """
 
     format: str
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
+    numbers: dict[str, float] = field(default_factory=dict)
 
     def add(self, name: str, value: object) -> None:
         """Keep an array of numbers, the fields of a record array, or a text that states the unit."""
@@ -41,6 +45,8 @@ class Arrays:
                 self.add(f"{name}/{child}", array[child])
         elif array.dtype.kind in "biufc" and array.size > 1:
             self.arrays[name] = array
+        elif array.dtype.kind in "biuf" and array.size == 1:
+            self.numbers[name] = float(array.item())
         elif array.size == 1 and re.fullmatch(r"(length_?)?units?", roles.leaf(name), re.IGNORECASE):
             text = array.item()
             self.unit = lengths.known(text.decode(errors="replace") if isinstance(text, bytes) else str(text))

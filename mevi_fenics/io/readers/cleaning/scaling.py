@@ -3,7 +3,7 @@
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import lengths
+from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.units import PIXELS
