@@ -10,7 +10,8 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.text import suggestion
 
-FILE_OPTIONS = ("mask", "imaginary_file")  # the options that hold a path
+FILE_OPTIONS = ("mask", "imaginary_file", "magnitude")  # the options that hold a path
+QUANTITIES = ("displacement", "velocity", "phase")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,9 @@ class ReadOptions:
         deformed: Whether the coordinates are those after deformation.
         encoding: The encoding of a text file, such as "cp1251".
         decimal_mark: "." or ",", where a text file leaves it open.
+        quantity: What a scan holds: "displacement", "velocity", or "phase" for MR phase, which may be wrapped.
+        time_unit: The unit of a movie's time vector, such as "ms".
+        magnitude: The file of an MR scan's magnitude image, which gives a mask and the noise.
     """
 
     length_unit: str | None = None
@@ -48,6 +52,9 @@ class ReadOptions:
     deformed: bool | None = None
     encoding: str | None = None
     decimal_mark: str | None = None
+    quantity: str | None = None
+    time_unit: str | None = None
+    magnitude: str | None = None
 
     def __post_init__(self) -> None:
         for name, (is_valid, expected) in _RULES.items():
@@ -110,5 +117,7 @@ _RULES = {
     "deformed": (lambda value: isinstance(value, bool), "true or false"),
     "encoding": (_is_text, 'a name such as "cp1251"'),
     "decimal_mark": (lambda value: value in (".", ","), '"." or ","'),
+    "quantity": (lambda value: value in QUANTITIES, '"displacement", "velocity" or "phase"'),
+    "time_unit": (_is_text, 'a unit such as "ms"'),
     **dict.fromkeys(FILE_OPTIONS, (lambda value: isinstance(value, os.PathLike) or _is_text(value), "a file's path")),
 }
