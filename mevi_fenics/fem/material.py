@@ -11,6 +11,7 @@ from dolfinx import fem
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.operators import Operators
 from mevi_fenics.fem.runtime import compiled_expression
+from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
 from mevi_fenics.model.law import Law
 
 
@@ -35,7 +36,8 @@ class Material:
         law: The law.
         strain: The UFL coefficient for the strain, or gradient, as `Operators` orders it at a point.
         unbounded: The UFL coefficient for the unbounded parameters.
-        stress: The law as a UFL vector that depends on those two.
+        frequency_ratio: The UFL constant for the frequency over the reference one, which only a dispersive law uses.
+        stress: The law as a UFL vector that depends on those three.
     """
 
     def __init__(self, law: Law, operators: Operators) -> None:
@@ -46,7 +48,8 @@ class Material:
         self.strain = fem.Function(fem.functionspace(msh, element))
         self.unbounded = fem.Function(fem.functionspace(msh, ("DG", 0, (len(law.parameters),))))
         strain, unbounded = ufl.variable(self.strain), ufl.variable(self.unbounded)
-        self.stress = _stress_vector(law, operators.basis, strain, unbounded)
+        self.frequency_ratio = fem.Constant(msh, 1.0)
+        self.stress = _stress_vector(law, operators.basis, strain, unbounded, self.frequency_ratio)
         tangent, sensitivity = ufl.diff(self.stress, strain), ufl.diff(self.stress, unbounded)
         table = [
             [self.stress[i], *(tangent[i, j] for j in range(size)), *(sensitivity[i, j] for j in range(len(unbounded)))]
@@ -65,8 +68,10 @@ class Material:
             self.strain.function_space.mesh.comm.allgather(same)
         )
 
-    def __call__(self, strain: np.ndarray, unbounded: np.ndarray) -> Response:
+    def __call__(self, strain: np.ndarray, unbounded: np.ndarray, frequency: float = 0.0) -> Response:
         """The response to these strains, with (local cells, parameters) unbounded parameter values.
+
+        A dispersive law responds at `frequency`, or with none at its reference frequency.
 
         Where a strain lies outside the law's domain, as a step or noise can turn a point inside out, the law is
         continued along its tangent from a smaller strain.
@@ -74,6 +79,7 @@ class Material:
         strain = strain.reshape(*self._shape[:2], -1)
         valid, size = strain.copy(), strain.shape[2]
         _assign(self.unbounded, unbounded, len(strain))
+        self.frequency_ratio.value = frequency_ratio(self.law, frequency)
         for _ in range(8):
             _assign(self.strain, valid, len(strain))
             table = self._kernel.eval(self.strain.function_space.mesh, np.arange(len(strain), dtype=np.int32))
@@ -91,7 +97,7 @@ def _assign(function: fem.Function, values: np.ndarray, cells: int) -> None:
     function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:cells].ravel()] = values.reshape(-1, dofmap.bs)
 
 
-def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any) -> Any:
+def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any, ratio: Any) -> Any:
     scalar = law.balance.kinematics == "gradient"
     tensors = [ufl.as_tensor((b[0] if scalar else b).tolist()) for b in basis]
     kinematics = [
@@ -101,6 +107,7 @@ def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any) -> 
     if law.balance.kinematics == "deformation_gradient":
         kinematics = [ufl.Identity(basis.shape[2]) + gradient for gradient in kinematics]
     values = {p.name: p.bounded(unbounded[i], ufl.exp) for i, p in enumerate(law.parameters)}
+    values |= frequency_keywords(law, ratio)
     try:
         stresses = law(tuple(kinematics), **values) if law.complex else [law(kinematics[0], **values)]
     except (TypeError, ValueError, AttributeError, NameError, IndexError) as error:

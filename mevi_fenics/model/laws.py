@@ -3,23 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import hypot, inf
+from statistics import geometric_mean
 from typing import Any
 
 import ufl
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.model.dispersion import dispersive
 from mevi_fenics.model.law import Balance, Law, Parameter, Prior
+from mevi_fenics.model.problem import Problem
 
 __all__ = [
     "anisotropic",
     "antiplane_shear",
+    "incompressible",
     "isotropic",
     "neo_hookean",
+    "orthotropic",
     "plane_strain",
     "plane_stress",
     "transversely_isotropic",
     "viscoelastic",
 ]
+
+PRESSURE_RATIO = 1e4
+"""An incompressible law's pressure is ``−PRESSURE_RATIO · G · div u``. This perturbed constraint lets each cell's
+pressure be eliminated, and changes the shear modulus that data imply by about its inverse."""
 
 
 def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
@@ -37,21 +46,84 @@ def isotropic(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
     return _linear("isotropic", 3, poisson, prior)
 
 
+def incompressible(*, prior: Prior = "adaptive") -> Law:
+    """Isotropic tissue or gel, in 3D or plane strain: ``σ = 2 G ε − p I`` with ``div u = 0``, and ``E = 3 G``.
+
+    The pressure p is an unknown that no data need to measure. See `model.slices` for a slice of a 3D wave.
+
+    Example:
+        >>> [parameter.name for parameter in incompressible().parameters]
+        ['youngs_modulus']
+    """
+    return Law(
+        stress=lambda strain, youngs_modulus: youngs_modulus * _hooke(strain, 0.5, False),
+        parameters=[Parameter("youngs_modulus", prior=prior)],
+        name="incompressible",
+        bulk_ratio=PRESSURE_RATIO,
+    )
+
+
+def orthotropic(direction: Sequence[float], poisson: float | None = None, *, prior: Prior = "adaptive") -> Law:
+    """A composite with its stiffer axis 1 along `direction`: a thin sheet in 2D, or isotropic about that axis in 3D.
+
+    The unknowns are ``youngs_modulus`` E₁, ``transverse_ratio`` E₂/E₁, ``shear_ratio`` G₁₂/E₁, ``poisson`` ν₁₂ unless
+    it is given, and in 3D ``transverse_poisson`` ν₂₃. The ratios need no force. Results also hold E₂ as
+    ``transverse_modulus`` and G₁₂ as ``shear_modulus``.
+
+    Example:
+        >>> [parameter.name for parameter in orthotropic([1, 1], poisson=0.3).parameters]
+        ['youngs_modulus', 'transverse_ratio', 'shear_ratio']
+    """
+    axis = _unit(direction)
+    if poisson is not None and not -1 < poisson < 1:
+        raise InputError(f"An orthotropic law's Poisson ratio lies between -1 and 1, and is {poisson}.")
+
+    def stress(
+        strain: Any,
+        youngs_modulus: Any,
+        transverse_ratio: Any,
+        shear_ratio: Any,
+        poisson: Any = poisson,
+        transverse_poisson: Any = None,
+    ) -> Any:
+        along = ufl.outer(axis, axis)
+        across = ufl.Identity(len(axis)) - along
+        stretch, swelling = ufl.inner(along, strain), ufl.inner(across, strain)
+        shear = 4 * shear_ratio * ufl.sym(along * strain * across)
+        # The stiffness against swelling across the axis, when there is no stretch along it.
+        if transverse_poisson is None:
+            stiffness = transverse_ratio / (1 - poisson**2 * transverse_ratio)
+            lateral = stiffness * (swelling + poisson * stretch)
+            return youngs_modulus * ((stretch + poisson * lateral) * along + lateral * across + shear)
+        stiffness = transverse_ratio / (2 - 2 * transverse_poisson - 4 * poisson**2 * transverse_ratio)
+        lateral = stiffness * (swelling + 2 * poisson * stretch)
+        shear += transverse_ratio / (1 + transverse_poisson) * (across * strain * across - swelling / 2 * across)
+        return youngs_modulus * ((stretch + 2 * poisson * lateral) * along + lateral * across + shear)
+
+    parameters = [
+        Parameter("youngs_modulus", prior=prior),
+        Parameter("transverse_ratio", initial=0.3, prior=prior),
+        Parameter("shear_ratio", initial=0.15, prior=prior),
+    ]
+    unknown_ratios = ["poisson"] * (poisson is None) + ["transverse_poisson"] * (len(axis) == 3)
+    parameters += [Parameter(name, initial=0.3, lower=-1, upper=1, prior=prior, spread=0.7) for name in unknown_ratios]
+    constants = {"direction": list(direction)} | ({} if poisson is None else {"poisson": poisson})
+    return Law(stress=stress, parameters=parameters, name="orthotropic", gdim=len(axis), constants=constants)
+
+
 def transversely_isotropic(
     poisson: float, direction: Sequence[float], *, thin: bool = False, prior: Prior = "adaptive"
 ) -> Law:
     """An isotropic matrix with fibres along `direction`, in 2D (plane strain, or plane stress if `thin`) or 3D.
 
     Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus, and the shear
-    modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields.
+    modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields. With a `poisson` of 0.5
+    the matrix is `incompressible`.
     """
-    _check(poisson, thin)
-    length = hypot(*direction)
-    if len(direction) not in (2, 3) or not 0 < length < inf:
-        raise InputError(f"The fibre direction must be a non-zero vector of 2 or 3 numbers, not {list(direction)}.")
+    _check(poisson, True)
+    a = _unit(direction)
 
     def stress(strain: Any, youngs_modulus: Any, tensile_anisotropy: Any, shear_anisotropy: Any) -> Any:
-        a = ufl.as_vector([float(c) / length for c in direction])
         along = ufl.dot(a, strain * a) * ufl.outer(a, a)
         across = 2 * (ufl.sym(ufl.outer(a, strain * a)) - along)
         extra = tensile_anisotropy * along + shear_anisotropy * across / (1 + poisson)
@@ -75,7 +147,7 @@ def anisotropic(poisson: float, *, thin: bool = False, prior: Prior = "adaptive"
     ``coupling_cos`` and ``coupling_sin`` tie area to shear, and turn with twice the material's angle;
     ``shear_cos`` and ``shear_sin`` make shear depend on direction, and turn with four times that angle.
     """
-    _check(poisson, thin)
+    _check(poisson, True)
     names = ("bulk_excess", "coupling_cos", "coupling_sin", "shear_cos", "shear_sin")
 
     def stress(strain: Any, youngs_modulus: Any, **departures: Any) -> Any:
@@ -149,6 +221,32 @@ def viscoelastic(elastic: Law) -> Law:
     return replace(elastic, stress=stress, energy=None, parameters=[*elastic.parameters, loss], complex=True)
 
 
+def for_problem(problem: Problem, complex_data: bool) -> Law:
+    """The law that is fitted: the problem's, with a loss factor for complex data, and then its dispersion.
+
+    With no reference frequency given, the maps are at the geometric mean of the experiments' frequencies.
+    """
+    law = viscoelastic(problem.law) if complex_data and not problem.law.complex else problem.law
+    if problem.dispersion is None or "dispersion" in law.constants:
+        return law
+    if not complex_data:
+        raise InputError("Dispersion comes with damping, so it needs complex amplitudes, and these data are real.")
+    middle = float(f"{geometric_mean(e.frequency for e in problem.experiments):.12g}")
+    return dispersive(law, problem.dispersion, problem.reference_frequency or middle)
+
+
+def has_pressure(law: Law) -> bool:
+    """Whether the law is incompressible, so that the mean of its normal stresses says nothing about the material."""
+    return law.bulk_ratio >= PRESSURE_RATIO and law.balance.kinematics == "strain"
+
+
+def _unit(direction: Sequence[float]) -> Any:
+    length = hypot(*direction)
+    if len(direction) not in (2, 3) or not 0 < length < inf:
+        raise InputError(f"The fibre direction must be a non-zero vector of 2 or 3 numbers, not {list(direction)}.")
+    return ufl.as_vector([float(c) / length for c in direction])
+
+
 def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:
     thin = name == "plane_stress"
     parameters = [Parameter("youngs_modulus", prior=prior)]
@@ -168,11 +266,13 @@ def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:
 
 def _hooke(strain: Any, poisson: Any, thin: bool) -> Any:
     """Isotropic stress for a Young's modulus of 1."""
-    trace = poisson / (1 - (1 if thin else 2) * poisson) * ufl.tr(strain)
+    trace = _bulk_ratio(poisson, thin) / 2 * ufl.tr(strain)
     return (strain + trace * ufl.Identity(strain.ufl_shape[0])) / (1 + poisson)
 
 
-def _bulk_ratio(poisson: float, thin: bool) -> float:
+def _bulk_ratio(poisson: Any, thin: bool) -> Any:
+    if isinstance(poisson, float) and poisson == 0.5 and not thin:
+        return PRESSURE_RATIO
     return 2 * poisson / (1 - (1 if thin else 2) * poisson)
 
 
@@ -181,7 +281,7 @@ def _check(poisson: float, half_allowed: bool) -> None:
         raise InputError("This law needs a fixed Poisson ratio.")
     if poisson == 0.5 and not half_allowed:
         raise InputError(
-            "A Poisson ratio of 0.5 makes this law infinitely stiff. Use 0.4999 for incompressible tissue."
+            "A Poisson ratio of 0.5 makes this law infinitely stiff. Use the law incompressible, or 0.4999."
         )
     if not -1 < poisson <= 0.5:
         raise InputError(f"A Poisson ratio of {poisson} is impossible: it lies between -1 and 0.5.")

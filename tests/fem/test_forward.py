@@ -11,6 +11,7 @@ from mevi_fenics import Balance, Boundary, InputError, Law, Parameter, laws
 from mevi_fenics.fem import forward, meshing
 from mevi_fenics.fem.forward import Material, Support
 from mevi_fenics.fem.forward.forms import Forms
+from mevi_fenics.model.dispersion import dispersive
 
 SIDES = ["left", "right", "bottom", "top"]
 ROLLERS = [Support("left", [0, None]), Support("bottom", [None, 0])]
@@ -68,6 +69,7 @@ def error(law, exact, n, degree, cell="triangle", frequency=0.0):
         (laws.plane_stress(0.45), wavy, 2, {"cell": "quadrilateral"}),
         (laws.plane_strain(0.4999), solenoidal, 1, {}),
         (laws.plane_strain(0.4999), solenoidal, 2, {}),
+        (laws.incompressible(), solenoidal, 2, {"frequency": 0.1}),
         (laws.neo_hookean(0.3), wavy, 2, {}),
     ],
 )
@@ -108,6 +110,19 @@ def test_a_damped_shear_wave(poisson, own_loss):
     assert solution.at(points)[:, 0] == pytest.approx(np.cos(k * (1 - points[:, 1])) / np.cos(k), abs=3e-3)
     shear = (1 + 0.2j) * k * np.sin(k * (1 - solution.centres[:, 1])) / np.cos(k)
     assert solution.stress[:, 0, 1] == pytest.approx(shear, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("dispersion", "modulus"),
+    [("kelvin_voigt", 1 + 0.5j), ("power_law", (2j) ** (0.5 * np.arctan(0.25) / (np.pi / 4)) * np.hypot(1, 0.25))],
+)
+def test_a_dispersive_shear_wave_at_twice_the_reference_frequency(dispersion, modulus):
+    law = dispersive(laws.viscoelastic(laws.incompressible()), dispersion, 0.5)
+    material = Material(law, 3.0, parameters={"loss_factor": 0.25})
+    supports = [Support(["left", "right"], [None, 0]), Support("bottom", [1, 0])]
+    solution = forward.solve(unit_box(16), material, supports=supports, frequency=1, density=1)
+    points, k = interior(2), 2 * np.pi / np.sqrt(modulus)
+    assert solution.at(points)[:, 0] == pytest.approx(np.cos(k * (1 - points[:, 1])) / np.cos(k), abs=3e-3)
 
 
 def test_layers_of_different_laws_in_series():

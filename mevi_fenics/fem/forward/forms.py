@@ -21,6 +21,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.forward.specimen import Material, assign, evaluate
+from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
 from mevi_fenics.model.law import Law
 
 _LOCKING_RATIO = 10.0
@@ -41,7 +42,9 @@ class Forms:
         pressure_cells: The cells that have a pressure.
     """
 
-    def __init__(self, msh: Any, materials: Sequence[Material], degree: int, inertia: float) -> None:
+    def __init__(
+        self, msh: Any, materials: Sequence[Material], degree: int, inertia: float, frequency: float = 0.0
+    ) -> None:
         tdim, balance = msh.topology.dim, materials[0].law.balance
         cells = np.arange(msh.topology.index_map(tdim).size_local, dtype=np.int32)
         self.numbers = assign(materials, mesh.compute_midpoints(msh, tdim, cells).T)
@@ -61,6 +64,7 @@ class Forms:
             members = [(m, cells[self.numbers == i]) for i, m in enumerate(materials) if m.law is law]
             own = np.sort(np.concatenate([held for _, held in members]))
             values = {p.name: _field(space, [(m.values()[p.name], c) for m, c in members]) for p in law.parameters}
+            values |= frequency_keywords(law, fem.Constant(msh, frequency_ratio(law, frequency)))
             loss = _field(space, [(m.loss_factor, held) for m, held in members])
             dx = ufl.dx(1, domain=msh, subdomain_data=mesh.meshtags(msh, tdim, own, 1), degree=2 * degree)
             integrand, stresses = self._integrand(law, values, loss, degree, inertia)

@@ -57,7 +57,7 @@ def solve(
     """
     materials = [materials] if isinstance(materials, Material) else list(materials)
     _check(msh, materials, frequency, density, degree)
-    forms = Forms(msh, materials, degree, (density or 0.0) * (tau * frequency) ** 2)
+    forms = Forms(msh, materials, degree, (density or 0.0) * (tau * frequency) ** 2, frequency)
     if forms.damped and not frequency:
         raise InputError("A loss factor needs a frequency.")
     W = forms.unknowns.function_space
