@@ -16,11 +16,33 @@ class VoxelGrid:
         shape: Voxels along the image's three axes.
         affine: 4×4, from voxel indices to the image's world coordinates.
         to_points: (gdim + 1)×4, from homogeneous voxel indices to homogeneous coordinates of the observations.
+        spatial_unit: That of the world coordinates, as NIfTI names it: "meter", "mm", "micron" or "unknown".
+        qform: 4×4, the header's quaternion form, which also holds the voxel sizes. The default is `affine`.
+        qform_code: What the header says that `qform` leads to; 0 if it is not to be used.
+        sform: 4×4, the header's matrix form. The default is `affine`.
+        sform_code: The same for `sform`.
     """
 
     shape: tuple[int, ...]
     affine: np.ndarray
     to_points: np.ndarray
+    _: KW_ONLY
+    spatial_unit: str = "unknown"
+    qform: np.ndarray = field(default_factory=lambda: np.empty(0))
+    qform_code: int = 0
+    sform: np.ndarray = field(default_factory=lambda: np.empty(0))
+    sform_code: int = 2
+
+    def __post_init__(self) -> None:
+        settled: dict[str, object] = {
+            "spatial_unit": str(self.spatial_unit),
+            "qform": self.qform if self.qform.size else self.affine,
+            "qform_code": int(self.qform_code),
+            "sform": self.sform if self.sform.size else self.affine,
+            "sform_code": int(self.sform_code),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True, eq=False)

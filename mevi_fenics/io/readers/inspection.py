@@ -7,6 +7,7 @@ import numpy as np
 
 from mevi_fenics.io.readers import pipeline
 from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.readers.samples import Samples
 
 
 def describe(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
@@ -16,7 +17,11 @@ def describe(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
     before a stereo surface is turned into its plane and loses its rigid motion, so that it can be checked against
     the instrument's software. For complex data it is the real part, beside `mean_displacement_imag`.
     """
-    samples = pipeline.load(path, ReadOptions.of(options))
+    return described(pipeline.load(path, ReadOptions.of(options)), path)
+
+
+def described(samples: Samples, path: str | PathLike[str]) -> dict[str, Any]:
+    """The summary of cleaned samples."""
     mean = (samples.values if samples.unaligned is None else samples.unaligned).mean(axis=0)
     return {
         "file": str(path),

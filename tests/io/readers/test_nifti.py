@@ -98,3 +98,18 @@ def test_a_cut_image_is_refused(image, name):
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(InputError, match="cut off"):
         read(path)
+
+
+@pytest.mark.parametrize(("qform_code", "sform_code", "unit"), [(1, 4, "meter"), (0, 0, "mm"), (1, 0, "micron")])
+def test_the_grid_holds_all_that_places_the_image(tmp_path, qform_code, sform_code, unit):
+    image = nibabel.Nifti1Image(np.arange(1.0, 21).reshape(4, 5, 1), None)
+    image.set_qform(np.diag([1.5, 2, 3, 1]) + np.eye(4, k=3), qform_code)
+    image.set_sform(np.diag([-1.5, 2, 3, 1]), sform_code)
+    image.header.set_xyzt_units(unit)
+    image.to_filename(tmp_path / "wave.nii")
+    grid = read(tmp_path / "wave.nii").grid
+    copy = nibabel.Nifti1Image(image.get_fdata(), grid.affine)
+    copy.set_qform(grid.qform, grid.qform_code)
+    copy.set_sform(grid.sform, grid.sform_code)
+    copy.header.set_xyzt_units(grid.spatial_unit)
+    assert copy.to_bytes() == image.to_bytes()

@@ -22,7 +22,7 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
             inside = inside if inside.any() else None
     if options.mask is not None:
         try:
-            kept = _from_file(Path(options.mask).expanduser(), samples)
+            kept = from_file(Path(options.mask).expanduser(), samples)
         except InputError as error:
             raise InputError(f"The mask {options.mask}: {error}") from None
         inside = kept if inside is None else inside & kept
@@ -33,7 +33,8 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
         samples.warnings.append("Areas of exact zeros are dropped as background. To keep them, give a mask.")
 
 
-def _from_file(path: Path, samples: Samples) -> np.ndarray:
+def from_file(path: Path, samples: Samples) -> np.ndarray:
+    """The (n,) points at which an image on the grid of the samples is not zero."""
     with formats.reading():
         kind = formats.identify(path)
         if kind == "table":

@@ -1,12 +1,14 @@
 """NIfTI images from MR elastography."""
 
 import gzip
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.spatialimages import HeaderDataError
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import limits
@@ -17,6 +19,7 @@ from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.model.observations import VoxelGrid
 
 _UNITS = {1: "m", 2: "mm", 3: "um"}
+_NIFTI_UNITS = {1: "meter", 2: "mm", 3: "micron"}
 
 
 def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
@@ -37,19 +40,20 @@ def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
 
 
 def read(path: Path, options: ReadOptions) -> Samples:
+    """The samples in a file."""
+    return from_image(*load(path), options)
+
+
+def from_image(voxels: np.ndarray, written: np.ndarray, header: Any, options: ReadOptions) -> Samples:
     """One sample for each voxel, at its world coordinates. A single slice gives coordinates in its plane."""
-    voxels, written, header = load(path)
     warnings: list[str] = []
     voxels, order = _ordered(voxels, header, options.axis_order, warnings)
     shape = voxels.shape[:3]
     limits.check_whole(prod(shape), options)
     values = axes.by_point(voxels, order)
-    if not np.isfinite(written).all() or np.linalg.matrix_rank(written[:3, :3]) < 3:
-        raise InputError("The image's affine gives its voxels no volume. Correct the sform or qform in its header.")
-    is_placed = header["sform_code"] or header["qform_code"]  # if not, the standard only scales the indices
-    affine = written if is_placed else np.diag([*np.linalg.norm(written[:3, :3], axis=0), 1.0])
+    grid = voxel_grid(shape, written, header)
+    affine, to_points = placed(grid), grid.to_points
     frame = _frame(shape, affine)
-    to_points = np.vstack([(frame @ affine[:3])[: 2 if 1 in shape else 3], [0, 0, 0, 1]])
     points = np.indices(shape).reshape(3, -1).T @ to_points[:-1, :3].T + to_points[:-1, 3]
     values, components = _vectors(values, frame, affine, options.components, warnings)
     return Samples(
@@ -58,10 +62,39 @@ def read(path: Path, options: ReadOptions) -> Samples:
         components=components,
         point_unit=_UNITS.get(int(header["xyzt_units"]) % 8),
         shape=shape,
-        grid=VoxelGrid(shape, written, to_points),
+        grid=grid,
         format="NIfTI",
         warnings=warnings,
     )
+
+
+def voxel_grid(shape: tuple[int, ...], affine: np.ndarray, header: Any) -> VoxelGrid:
+    """Where the voxels of an image lie, with all that its header says of that, so that maps can say the same."""
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
+        raise InputError("The image's affine gives its voxels no volume. Correct the sform or qform in its header.")
+    try:
+        qform, qform_code = header.get_qform(), header["qform_code"]
+    except (ValueError, HeaderDataError):  # a writer that uses the sform may leave anything in the quaternion
+        qform, qform_code = affine, 0
+    grid = VoxelGrid(
+        shape,
+        affine,
+        np.eye(4),
+        spatial_unit=_NIFTI_UNITS.get(int(header["xyzt_units"]) % 8, "unknown"),
+        qform=qform,
+        qform_code=qform_code,
+        sform=header.get_sform(),
+        sform_code=header["sform_code"],
+    )
+    in_frame = _frame(shape, placed(grid)) @ placed(grid)[:3]
+    return replace(grid, to_points=np.vstack([in_frame[: 2 if 1 in shape else 3], [0, 0, 0, 1]]))
+
+
+def placed(grid: VoxelGrid) -> np.ndarray:
+    """The affine that the standard gives an image. If neither form is in use, it only scales the indices."""
+    if grid.sform_code or grid.qform_code:
+        return grid.affine
+    return np.diag([*np.linalg.norm(grid.affine[:3, :3], axis=0), 1.0])
 
 
 def _ordered(voxels: np.ndarray, header: Any, order: str | None, warnings: list[str]) -> tuple[np.ndarray, str]:
