@@ -117,7 +117,6 @@ def infer(
     from mevi_fenics.fem.discretisation import discretise
     from mevi_fenics.posterior.assembly import assemble
     from mevi_fenics.posterior.functions import Functions
-    from mevi_fenics.posterior.scale import check_scale
 
     run, progress = _engine(engine, options), progress or (lambda stage, share: None)
     if not isinstance(seed, int) or seed < 0:
@@ -125,7 +124,8 @@ def infer(
     progress("Assembling", 0.0)
     begun = perf_counter()
     model = discretise(problem)
-    check_scale(model)
+    if engine == "svi":
+        model = model.without_sections()
     assembled = perf_counter()
     model, estimate = run(model, seed, progress, **options)
     timings = {"assembly": assembled - begun, "engine": perf_counter() - assembled}

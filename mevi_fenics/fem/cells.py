@@ -8,6 +8,7 @@ from mpi4py import MPI
 import basix
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 
 class Cells:
@@ -89,6 +90,11 @@ class Cells:
         """1 for each pair of cells that share a vertex, a cell and itself included."""
         incidence = _rows(self.corners, len(self.points), np.ones(self.corners.shape[1]))
         return (incidence @ incidence.T).sign().tocsr()
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """Each cell's piece of the specimen, counted from 0. No facet joins two pieces."""
+        return connected_components(abs(self.jumps).T @ abs(self.jumps))[1]
 
     def grown(self, mask: np.ndarray) -> np.ndarray:
         """These cells and all that touch them."""

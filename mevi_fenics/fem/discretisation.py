@@ -9,7 +9,9 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 from dolfinx import mesh
+from scipy.spatial import KDTree
 
+from mevi_fenics.data.rigid import without_rotation
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem import meshing, sizing
 from mevi_fenics.fem.boundary import Loads
@@ -19,10 +21,13 @@ from mevi_fenics.fem.material import Material
 from mevi_fenics.fem.measurement import Measurement, observations
 from mevi_fenics.fem.operators import Operators
 from mevi_fenics.fem.outline import follow, graded
+from mevi_fenics.fem.parts import prior_groups, reference_cells, roi_cells
+from mevi_fenics.fem.sections import Sections, sections
 from mevi_fenics.model import laws
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import CELLS, Experiment, Meshing, Problem
+from mevi_fenics.model.slices import as_scalar_waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,7 @@ class Trial:
         tested: For each entry of a field, whether its weight function is used.
         forces: The known nodal forces, as a field.
         inertia: Density times the square of the angular frequency.
+        sections: The equations of its load cell, if it has one.
         conjugated: Whether `data` holds the conjugate of the user's complex amplitudes.
     """
 
@@ -45,6 +51,7 @@ class Trial:
     tested: np.ndarray
     forces: np.ndarray
     inertia: float
+    sections: Sections | None = None
     conjugated: bool = False
 
     @cached_property
@@ -61,7 +68,7 @@ class Trial:
         return (self.data.values * (np.repeat([1, -1], half) if self.conjugated else 1)).ravel("F")
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Discretisation:
     """A problem on a mesh.
 
@@ -72,6 +79,8 @@ class Discretisation:
         material: The compiled law.
         trials: The experiments.
         reference: The cells whose modulus is known.
+        rois: The cells of each region of interest, by its name.
+        groups: Each cell's region under the prior ``"regions"``, counted from 0.
     """
 
     problem: Problem
@@ -80,6 +89,8 @@ class Discretisation:
     material: Material
     trials: list[Trial]
     reference: np.ndarray
+    rois: dict[str, np.ndarray]
+    groups: np.ndarray
 
     @property
     def cells(self) -> Cells:
@@ -87,9 +98,14 @@ class Discretisation:
         return self.operators.cells
 
     @property
-    def driven(self) -> bool:
-        """Whether inertia or a known force enters the balance, and so makes the modulus absolute."""
+    def loaded(self) -> bool:
+        """Whether inertia, a traction or a body force enters the balance."""
         return any(trial.inertia or trial.forces[trial.tested].any() for trial in self.trials)
+
+    @property
+    def driven(self) -> bool:
+        """Whether one of those or a load cell enters the fit, and so makes the modulus absolute."""
+        return self.loaded or any(trial.sections for trial in self.trials)
 
     @property
     def scale_free(self) -> bool:
@@ -111,21 +127,37 @@ class Discretisation:
         sums = self.cells.sum(np.array([field @ (ops.mass @ field), np.vdot(ops.weights, (strains**2).sum(2))]))
         return float(2 * np.pi * np.sqrt(sums[0] / sums[1] / (2 if self.law.balance.kinematics == "strain" else 1)))
 
+    def stress(self, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """The law's (local cells, entries) stress at a field, with unbounded parameters on all cells."""
+        local = parameters[self.cells.mine]
+        return self.material(self.operators.strain @ field, local, trial.experiment.frequency).stress.reshape(
+            len(local), -1
+        )
+
     def on_mesh(self, msh: Any) -> "Discretisation":
         """The same problem on another mesh."""
-        result = _assemble(self.problem, self.law, [t.data for t in self.trials], msh, self.operators.degree)
-        result.trials = [
-            replace(new, conjugated=old.conjugated) for new, old in zip(result.trials, self.trials, strict=True)
+        ops = Operators(msh, self.operators.degree, self.law)
+        trials = [
+            replace(_trial(self.problem, self.law, ops, old.experiment, old.data), conjugated=old.conjugated)
+            for old in self.trials
         ]
-        return result
+        return _assemble(self.problem, self.law, ops, trials)
+
+    def of(self, experiment: Experiment) -> "Discretisation":
+        """Another experiment alone, on the same mesh and operators."""
+        data = Measurement.of(experiment, _prepared(experiment, self.law), self.law)
+        return replace(self, trials=[_trial(self.problem, self.law, self.operators, experiment, data)])
+
+    def without_sections(self) -> "Discretisation":
+        """The same problem for an engine that fits no load cell. Its result is scaled to the force afterwards."""
+        return replace(self, trials=[replace(trial, sections=None) for trial in self.trials])
 
 
 def discretise(problem: Problem) -> Discretisation:
     """Mesh the problem if it has no mesh, and assemble its operators."""
-    data = [observations(experiment.data) for experiment in problem.experiments]
-    law = problem.law
-    if not law.complex and any(np.iscomplexobj(d.values) for d in data):
-        law = laws.viscoelastic(law)
+    problem = as_scalar_waves(problem)
+    data = [_prepared(experiment, problem.law) for experiment in problem.experiments]
+    law = laws.for_problem(problem, any(np.iscomplexobj(d.values) for d in data))
     measurements = [Measurement.of(e, d, law) for e, d in zip(problem.experiments, data, strict=True)]
     if len({(d.points.shape[1], d.length_unit or data[0].length_unit) for d in data}) > 1:
         raise InputError("All experiments must have points of one dimension, in one length unit.")
@@ -140,11 +172,20 @@ def discretise(problem: Problem) -> Discretisation:
         vertices = given.topology.index_map(0).size_global
         degree = _degree(problem, law, measurements, vertices)
         sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(given.comm))
-        return _assemble(problem, law, measurements, given, degree)
-    if not isinstance(given, Meshing | None):
+        msh = given
+    elif isinstance(given, Meshing | None):
+        msh, degree = _make_mesh(problem, given or Meshing(), law, measurements, width, MPI.COMM_WORLD)
+    else:
         raise InputError(f"A problem's mesh is a dolfinx.mesh.Mesh, a Meshing or None, not {type(given).__name__}.")
-    msh, degree = _make_mesh(problem, given or Meshing(), law, measurements, width, MPI.COMM_WORLD)
-    return _assemble(problem, law, measurements, msh, degree)
+    ops = Operators(msh, degree, law)
+    trials = [_trial(problem, law, ops, *each) for each in zip(problem.experiments, measurements, strict=True)]
+    return _assemble(problem, law, ops, trials)
+
+
+def _prepared(experiment: Experiment, law: Law) -> Observations:
+    """An experiment's data, without what the instrument added and no law is needed to see."""
+    data = observations(experiment.data)
+    return without_rotation(data) if law.balance.kinematics == "strain" and not experiment.frequency else data
 
 
 def _make_mesh(
@@ -180,39 +221,41 @@ def _machines(comm: Any) -> int:
     return len(set(comm.allgather(MPI.Get_processor_name())))
 
 
-def _assemble(problem: Problem, law: Law, measurements: list[Measurement], msh: Any, degree: int) -> Discretisation:
-    operators = Operators(msh, degree, law)
-    trials = []
-    for experiment, data in zip(problem.experiments, measurements, strict=True):
-        data.check_deformed()
-        matrix, inside = sampling(operators.V, data.points)
-        loads = Loads(
-            operators.V,
-            experiment.boundaries,
-            experiment.body_force,
-            problem.facet_tags,
-            problem.tag_names,
-            law.balance.sign,
-        )
-        if not loads.tested.any():
-            raise InputError("The mesh has no node inside it, so there is no balance to test. Use a finer mesh.")
-        forces = np.pad(loads.forces, ((0, 0), (0, operators.width - loads.forces.shape[1])))
-        inertia = (problem.density or 0) * (2 * np.pi * experiment.frequency) ** 2
-        tested = np.tile(loads.tested, operators.parts).ravel()
-        trials.append(Trial(experiment, data.within(inside), matrix, tested, forces.ravel(), inertia))
-    return Discretisation(
-        problem, law, operators, Material(law, operators), trials, _reference(problem, operators.cells)
-    )
+def _assemble(problem: Problem, law: Law, ops: Operators, trials: list[Trial]) -> Discretisation:
+    rois = roi_cells(problem, ops.cells)
+    reference, groups = reference_cells(problem, ops.cells), prior_groups(problem, ops.cells, rois)
+    return Discretisation(problem, law, ops, Material(law, ops), trials, reference, rois, groups)
 
 
-def _reference(problem: Problem, cells: Cells) -> np.ndarray:
-    if problem.reference is None:
-        return np.zeros(cells.count, dtype=bool)
-    box = np.sort(np.array(problem.reference.box, dtype=float), axis=0)
-    if box.shape[1] != cells.gdim:
-        raise InputError(f"The reference box's corners need {cells.gdim} coordinates each.")
-    inside = ((box[0] <= cells.centres) & (cells.centres <= box[1])).all(1)
-    if not inside.any():
-        span = f"{cells.points.min(0).round(6).tolist()} to {cells.points.max(0).round(6).tolist()}"
-        raise InputError(f"The reference box {box.tolist()} holds no cell's centre. The mesh runs from {span}.")
-    return inside
+def _trial(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Trial:
+    data.check_deformed()
+    matrix, inside = sampling(ops.V, data.points)
+    tags = problem.facet_tags, problem.tag_names
+    loads = Loads(ops.V, experiment.boundaries, experiment.body_force, *tags, law.balance.sign)
+    tested = loads.tested
+    if (zone := data.source.source_zone) is not None:
+        tested = tested & ~zone[KDTree(data.source.points).query(ops.coordinates)[1], None]
+    if not tested.any():
+        raise InputError("The mesh has no node inside it, so there is no balance to test. Use a finer mesh.")
+    forces = np.pad(loads.forces, ((0, 0), (0, ops.width - loads.forces.shape[1])))
+    inertia = (problem.density or 0) * (2 * np.pi * experiment.frequency) ** 2
+    tested = np.tile(tested, ops.parts).ravel()
+    cuts = _sections(problem, law, ops, experiment, data)
+    return Trial(experiment, data.within(inside), matrix, tested, forces.ravel(), inertia, cuts)
+
+
+def _sections(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Sections | None:
+    reading, flat = experiment.load_cell, ops.cells.gdim == 2
+    if reading is None:
+        return None
+    if reading.axis >= ops.cells.gdim:
+        raise InputError("The force's axis is z, and the data are in 2D.")
+    if flat and problem.thickness is None:
+        raise InputError("A force on a 2D specimen needs its thickness.")
+    if reading.readings.keys() - {"force"} and not (flat and ops.basis.shape[1] > 1):
+        raise InputError("A shear force or a moment needs 2D data that move in their plane.")
+    if problem.reference and problem.reference.modulus:
+        raise InputError("A force sets the modulus's scale, and so does the reference modulus here. Give one.")
+    own_mesh = isinstance(problem.mesh, mesh.Mesh) or not isinstance(experiment.data, Observations)
+    thickness = law.balance.sign * (problem.thickness if flat and problem.thickness else 1.0)
+    return sections(ops, reading, thickness, data.cloud.spacings, outline_known=own_mesh)

@@ -94,8 +94,12 @@ class Measurement:
         gradient = max(
             abs(self.survey.gradients).mean(), 1e-3 * abs(self.values).max() / np.ptp(self.points, axis=0).max()
         )
-        if self.strain <= 1e-4 * gradient:
+        if self.strain <= 1e-4 * gradient or self._rigid():
             raise InputError("The data show no deformation: the specimen is at rest, or moves as a rigid body.")
+
+    def _rigid(self) -> bool:
+        """Whether the strain is at the rounding of the coordinates, as when a rotation was all that there was."""
+        return bool(self.source.instrument) and self.strain < 1e-7
 
     def within(self, inside: np.ndarray) -> "Measurement":
         """These data without the points that the mesh does not hold."""

@@ -4,7 +4,6 @@ A cause with few parameters is fitted to the region's out-of-balance forces, and
 error that it explains. The others are scored by their signatures.
 """
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,31 +12,30 @@ from scipy.spatial import KDTree
 from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.judge.evidence import log_bayes_factors
 from mevi_fenics.judge.remedies import other_material, other_traction
-from mevi_fenics.laplace.priors import LEAST_JUMP, MOST_JUMP
+from mevi_fenics.judge.verdicts import likeliest
+from mevi_fenics.laplace.field_prior import LEAST_JUMP, MOST_JUMP
+from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.state import State
-from mevi_fenics.laplace.system import System
 from mevi_fenics.result.records import Region
 
-FITS = 0.3
-"""The least score of a cause that is named."""
 BAD_DATA = 0.75
 """The most that bad data score. They can explain anything local, so a good physical fit outranks them."""
 
 
-def weigh_causes(system: System, regions: list[Region], outlines: list[np.ndarray], rng: np.random.Generator) -> None:
-    """Fill in each region's cause, keeping any score that it has. The system is left factorised at another state."""
-    state, cells = system.state, system.model.cells
-    cracks = [_crack(system, outline) for outline in outlines]
+def with_causes(
+    fitted: Laplace, regions: list[Region], outlines: list[np.ndarray], coherent: float, rng: np.random.Generator
+) -> list[Region]:
+    """The regions with their causes. A score that one has already is kept."""
+    cells, regions = fitted.model.cells, [replace(region) for region in regions]
+    cracks = [_crack(fitted, outline) for outline in outlines]
     patches = np.array([cells.grown(outline) for outline in outlines])
-    system.state = _unmasked(system, regions, outlines, patches)
-    system.factor()
-    step = system.solver.solve(system.right_sides())
+    posterior = fitted.at(_unmasked(fitted, regions, outlines, patches))
 
     directions = []
     for region, outline, patch, (crack, crack_axis) in zip(regions, outlines, patches, cracks, strict=True):
-        plain, anisotropic, isotropic, stiff_axis = other_material(system, step, outline, patch)
+        plain, anisotropic, isotropic, stiff_axis = other_material(posterior, outline, patch)
         anisotropy, poisson = 1 - anisotropic / plain, 1 - isotropic / plain
-        traction = 1 - other_traction(system, step, patch) / plain
+        traction = 1 - other_traction(posterior, patch) / plain
         if anisotropic > 0.8 * isotropic:  # anisotropy contains every Poisson ratio, so it must do clearly better
             anisotropy = min(anisotropy, 0.8 * poisson)
         # A crack or a force at the edge can pass for odd material, but not the other way round.
@@ -45,7 +43,7 @@ def weigh_causes(system: System, regions: list[Region], outlines: list[np.ndarra
             anisotropy, poisson = min(anisotropy, 0.95 * plainer), min(poisson, 0.95 * plainer)
         region.cause_scores = {
             "mesh too coarse": max(
-                _coarseness(system, outline, region.relative_stress_error), *region.cause_scores.values()
+                _coarseness(posterior, outline, region.relative_stress_error, coherent), *region.cause_scores.values()
             ),
             "anisotropy": anisotropy,
             "another Poisson ratio": poisson,
@@ -57,34 +55,34 @@ def weigh_causes(system: System, regions: list[Region], outlines: list[np.ndarra
         i for i, r in enumerate(regions) if max(r.cause_scores.values()) < BAD_DATA and cells.mean(patches[i]) < 0.5
     ]
     if unsettled:
-        for i, left in zip(unsettled, _evidence_without_data(system, patches[unsettled], rng), strict=True):
+        for i, left in zip(unsettled, _evidence_without_data(posterior, patches[unsettled], rng), strict=True):
             vanished = 1 - np.clip(left / min(0.1 * regions[i].log_bayes_factor, 30), 0, 1)
             regions[i].cause_scores["bad data"] = BAD_DATA * vanished * min(regions[i].relative_stress_error / 0.6, 1)
-    system.state = state
     for region, axes in zip(regions, directions, strict=True):
         region.cause_scores = {name: float(np.clip(score, 0, 1)) for name, score in region.cause_scores.items()}
-        best = max(region.cause_scores, key=region.cause_scores.__getitem__)
-        if region.cause_scores[best] >= FITS:
-            region.cause, region.direction = best, axes.get(best)
+        region.cause = likeliest(region.cause_scores)
+        region.direction = axes.get(region.cause)
+    return regions
 
 
-def _unmasked(system: System, regions: list[Region], outlines: list[np.ndarray], patches: np.ndarray) -> State:
+def _unmasked(posterior: Laplace, regions: list[Region], outlines: list[np.ndarray], patches: np.ndarray) -> State:
     """A state in which each region has one modulus with an even excess, so that no modulus mimics the cause."""
-    state, cells = system.state, system.model.cells
-    parameters, excess, priors = state.parameters.copy(), state.excess.copy(), copy(state.priors)
-    priors.jumps = priors.jumps.copy()
+    state = posterior.state
+    parameters, excess, prior = state.parameters.copy(), state.excess.copy(), state.priors.each[0]
     for region, outline, patch in zip(regions, outlines, patches, strict=True):
         if (ring := patch & ~outline).any():
-            parameters[outline, 0] = np.median(state.parameters[ring, 0])
             excess[patch] = min(region.relative_stress_error, 1) ** 2
-            priors.jumps[:, 0] = np.choose(outline[cells.pairs].sum(1), [priors.jumps[:, 0], MOST_JUMP, LEAST_JUMP])
-    return replace(state, parameters=parameters, excess=excess, priors=priors, noises=list(map(copy, state.noises)))
+            if prior.by_cell:
+                parameters[outline, 0] = np.median(state.parameters[ring, 0])
+                inside = outline[prior.stencil.pairs].sum(1)
+                prior = replace(prior, jumps=np.choose(inside, [prior.jumps, MOST_JUMP, LEAST_JUMP]))
+    return replace(state, parameters=parameters, excess=excess, priors=state.priors.with_modulus(prior))
 
 
-def _crack(system: System, outline: np.ndarray) -> tuple[float, list[float]]:
+def _crack(posterior: Laplace, outline: np.ndarray) -> tuple[float, list[float]]:
     """How far the strain gathers on a line, or in 3D a plane; and that line's direction."""
-    cells = system.model.cells
-    strain = np.sqrt(cells.gather(np.sum([(law.strain**2).sum(1) for law in system.laws], axis=0)))
+    cells = posterior.model.cells
+    strain = np.sqrt(cells.gather(np.sum([(law.strain**2).sum(1) for law in posterior.laws], axis=0)))
     near = cells.grown(outline)
     around = cells.grown(cells.grown(near))
     if not (around & ~near).any():
@@ -99,20 +97,19 @@ def _crack(system: System, outline: np.ndarray) -> tuple[float, list[float]]:
     return float(score), (axes[:, -1] * np.sign(axes[-1, -1] or 1)).round(4).tolist()
 
 
-def _coarseness(system: System, outline: np.ndarray, effect: float) -> float:
+def _coarseness(posterior: Laplace, outline: np.ndarray, effect: float, coherent: float) -> float:
     """How far the cells are too large for the waves, if the rest of the specimen shows that too."""
-    model, state = system.model, system.state
+    model, state = posterior.model, posterior.state
     waves = [model.wavelength(field) for trial, field in zip(model.trials, state.fields, strict=True) if trial.inertia]
-    if not waves or state.floor + state.coherent**2 < MESH_FLOOR**2:
+    if not waves or state.floor + coherent**2 < MESH_FLOOR**2:
         return 0.0
     share = min(waves) / np.median(model.cells.sizes[outline]) / LEAST_CELLS_PER_WAVELENGTH[model.operators.degree]
     return float(np.clip(3 * (1 - share), 0, 1) * np.clip((0.9 - effect) / 0.3, 0.4, 1))
 
 
-def _evidence_without_data(system: System, patches: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _evidence_without_data(posterior: Laplace, patches: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Bad data disturb nothing around them, whereas a failing law does."""
-    tree = KDTree(system.model.cells.centres)
-    for trial, noise in zip(system.model.trials, system.state.noises, strict=True):
-        noise.ignore(patches.any(0)[tree.query(trial.data.points)[1]])
-    system.factor(relinearise=False)
-    return log_bayes_factors(system, system.solver.solve(system.right_sides()), patches, rng, steps=4)
+    tree = KDTree(posterior.model.cells.centres)
+    each = zip(posterior.model.trials, posterior.state.noises, strict=True)
+    noises = [noise.ignoring(patches.any(0)[tree.query(trial.data.points)[1]]) for trial, noise in each]
+    return log_bayes_factors(posterior.at(replace(posterior.state, noises=noises)), patches, rng, steps=4)

@@ -7,29 +7,30 @@ both terms for all regions at once, the second from random probes. They understa
 
 import numpy as np
 
-from mevi_fenics.laplace.linearised import ALONG
-from mevi_fenics.laplace.system import System
+from mevi_fenics.laplace.posterior import Laplace, Solution
 
 
 def log_bayes_factors(
-    system: System, step: np.ndarray, regions: np.ndarray, rng: np.random.Generator, steps: int = 8, probes: int = 2
+    posterior: Laplace, regions: np.ndarray, rng: np.random.Generator, steps: int = 8, probes: int = 2
 ) -> np.ndarray:
-    """One for each row of the (regions, cells) mask `regions`, given the system's (size, 1) solution."""
-    cells, experiments = system.model.cells, range(len(system.blocks))
+    """One for each row of the (regions, cells) mask `regions`."""
+    cells, experiments = posterior.model.cells, posterior.experiments
     inside = np.repeat(regions.T[cells.mine], probes + 1, axis=1)
     chosen, anywhere = np.flatnonzero(inside.any(1)), regions.any(0)
-    root = np.sqrt(system.state.excess[cells.mine][chosen])
-    laws = [law.on(chosen) for law in system.laws]
-    width, entries = inside.shape[1], system.laws[0].strain.shape[1]
-    rows = (chosen[:, None] * entries + np.arange(entries)).ravel()
-    gradient = system.model.operators.divergence_transposed[rows]
+    root = np.sqrt(posterior.state.excess[cells.mine][chosen])
+    laws = [law.on(chosen) for law in posterior.laws]
+    width, entries = inside.shape[1], posterior.laws[0].strain.shape[1]
+    gradients = [posterior.gradient(i, chosen) for i in experiments]
 
     def scaled(i: int, vectors: np.ndarray) -> np.ndarray:
         factor = root * laws[i].scale
-        return laws[i].mixed(ALONG**0.5 * factor, factor, vectors) * inside[chosen, None]
+        return laws[i].mixed(posterior.state.along**0.5 * factor, factor, vectors) * inside[chosen, None]
 
-    def errors(solution: np.ndarray) -> np.ndarray:
-        scores = [(gradient @ solution[block.w]).reshape(len(chosen), entries, width) for block in system.blocks]
+    def errors(solution: Solution) -> np.ndarray:
+        scores = [
+            (gradients[i] @ solution.multipliers[i]).reshape(len(chosen), entries, solution.unknowns.shape[1])
+            for i in experiments
+        ]
         return np.stack([scaled(i, scores[i]) for i in experiments])
 
     def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -37,15 +38,13 @@ def log_bayes_factors(
 
     signs = rng.choice([-1.0, 1.0], (len(experiments), anywhere.sum(), entries, width))
     vector = signs[:, (np.cumsum(anywhere) - 1)[cells.mine[chosen]]] * inside[chosen, None]
-    vector[..., :: probes + 1] = errors(np.repeat(step, width, axis=1))[..., :: probes + 1]
+    vector[..., :: probes + 1] = errors(posterior.step)[..., :: probes + 1]
     norms = dot(vector, vector)
     vector, last, link = vector / np.sqrt(norms + 1e-300), 0.0, np.zeros(width)
     matrices = np.zeros((width, steps + 1, steps + 1))
     for k in range(steps):
-        right = np.zeros((system.size, width))
-        for i, block in enumerate(system.blocks):
-            right[block.w] = -(gradient.T @ scaled(i, vector[i]).reshape(-1, width))
-        image = errors(system.solver.solve(right)) - link * last
+        forces = [-(gradients[i].T @ scaled(i, vector[i]).reshape(-1, width)) for i in experiments]
+        image = errors(posterior.response(forces)) - link * last
         matrices[:, k, k] = dot(image, vector)
         image -= matrices[:, k, k] * vector
         matrices[:, k + 1, k] = link = np.sqrt(dot(image, image))

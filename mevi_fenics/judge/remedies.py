@@ -6,24 +6,23 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mevi_fenics.judge.patterns import symmetric_basis
-from mevi_fenics.laplace.system import System
+from mevi_fenics.laplace.posterior import Laplace
 
 
 class _Fit:
     """Force patterns whose sizes are fitted to what is out of balance, by generalised least squares.
 
-    Each rank passes its share of the (unknowns, patterns) forces. Errors are the patch's χ², plus a price for freedom.
+    Each rank passes its share of the (multipliers, patterns) forces. Errors are the patch's χ², plus a price for
+    freedom.
     """
 
-    def __init__(self, system: System, step: np.ndarray, forces: np.ndarray, patch: np.ndarray) -> None:
-        cells = system.model.cells
-        solutions = np.hstack([step, system.solver.solve(-forces)])
-        products = cells.sum(forces.T @ solutions)
-        self._scores, self._information = -products[:, 0], products[:, 1:]
-        self._errors = np.zeros((solutions.shape[1],) * 2)
-        for i, law in enumerate(system.laws):
-            scores = system.scores(i, solutions)
-            errors = (system.errors(i, scores) / law.scale[:, None, None])[patch[cells.mine]]
+    def __init__(self, posterior: Laplace, forces: list[np.ndarray], patch: np.ndarray) -> None:
+        cells = posterior.model.cells
+        responses, self._scores, self._information = posterior.weighed(forces)
+        self._errors = np.zeros((len(self._scores) + 1,) * 2)
+        for i, law in enumerate(posterior.laws):
+            scores = np.concatenate([posterior.scores(i, each) for each in (posterior.step, responses)], axis=2)
+            errors = (posterior.errors(i, scores) / law.scale[:, None, None])[patch[cells.mine]]
             self._errors -= cells.sum(np.tensordot(errors, scores[patch[cells.mine]], ((0, 1), (0, 1))))
         self.plain = float(self._errors[0, 0]) + 1
 
@@ -37,26 +36,27 @@ class _Fit:
 
 
 def other_material(
-    system: System, step: np.ndarray, outline: np.ndarray, patch: np.ndarray
+    posterior: Laplace, outline: np.ndarray, patch: np.ndarray
 ) -> tuple[float, float, float, list[float]]:
     """The error as it is, under the best anisotropic material and under the best isotropic one; and the stiff axis.
 
     A change of stiffness acts on the strain, and one of compliance on the stress. The first suits softer material
     and the second stiffer, where the strain is too small to measure. Each is tried on the region and on its core.
     """
-    ops, cells = system.model.operators, system.model.cells
+    ops, cells = posterior.model.operators, posterior.model.cells
     fluxes, matrices = ops.shape[3], symmetric_basis(ops.shape[3])
-    usual = cells.sum(system.laws[0].response.tangent[outline[cells.mine], 0, :fluxes, :fluxes].sum(0)) / outline.sum()
+    usual = (
+        cells.sum(posterior.laws[0].response.tangent[outline[cells.mine], 0, :fluxes, :fluxes].sum(0)) / outline.sum()
+    )
     core, elastic = cells.shrunk(outline), ops.basis.shape[1] > 1
     identity = np.trace(ops.basis, axis1=1, axis2=2) if elastic else np.zeros(fluxes)
     found = []
     for shape, compliance in product([outline] if outline.all() or core.sum() < 4 else [outline, core], (False, True)):
-        forces = np.zeros((system.size, len(matrices)))
-        changes = (usual @ matrices if compliance else matrices).T * system.model.law.balance.sign
-        for block, law, stress in zip(system.blocks, system.laws, system.state.stresses, strict=True):
+        changes, forces = (usual @ matrices if compliance else matrices).T * posterior.model.law.balance.sign, []
+        for i, (law, stress) in enumerate(zip(posterior.laws, posterior.state.stresses, strict=True)):
             source = ((stress if compliance else law.strain) * shape[cells.mine, None]).reshape(-1, fluxes)
-            forces[block.w] = ops.divergence @ np.tensordot(source, changes, 1).reshape(-1, len(matrices))
-        fit = _Fit(system, step, forces, patch)
+            forces.append(posterior.forces(i, np.tensordot(source, changes, 1)))
+        fit = _Fit(posterior, forces, patch)
         # Another modulus is free already. Among these patterns it would explain anything, by removing all stress.
         modulus = np.tensordot(matrices, np.linalg.pinv(usual) if compliance else usual, 2)
         others = np.linalg.svd(modulus[None])[2][1:].T
@@ -69,11 +69,11 @@ def other_material(
     return fit.plain, anisotropic, min(each[2] for each in found), axes[np.argmax(along)].round(4).tolist()
 
 
-def other_traction(system: System, step: np.ndarray, patch: np.ndarray) -> float:
+def other_traction(posterior: Laplace, patch: np.ndarray) -> float:
     """The error under the best smooth extra traction on the known boundary beside the patch, if it has one."""
-    ops, cells = system.model.operators, system.model.cells
+    ops, cells = posterior.model.operators, posterior.model.cells
     nodes = np.unique(cells.gather(ops.nodes)[patch & cells.on_boundary])
-    known = np.any([trial.tested.reshape(-1, ops.width).any(1) for trial in system.model.trials], axis=0)
+    known = np.any([trial.tested.reshape(-1, ops.width).any(1) for trial in posterior.model.trials], axis=0)
     nodes = nodes[(ops.boundary_weights[nodes] > 0) & known[nodes]] if len(nodes) else nodes
     if len(nodes) < 3:
         return np.inf
@@ -84,13 +84,14 @@ def other_traction(system: System, step: np.ndarray, patch: np.ndarray) -> float
     distances = np.linalg.norm(places[:, None] - places[sites], axis=2)
     bumps = np.exp(-((distances / (1.5 * distances.min(1).max() + 1e-100)) ** 2)) + 1e-12
     bumps *= ops.boundary_weights[nodes, None] / bumps.sum(1, keepdims=True) / cells.comm.size
-    columns = []
-    for block, component in product(system.blocks, range(ops.width)):
+    trials = posterior.model.trials
+    forces = np.zeros((len(trials), ops.size, len(trials), ops.width, len(sites)))
+    for i, component in product(posterior.experiments, range(ops.width)):
         entries = nodes * ops.width + component
-        if block.trial.tested[entries].any():
-            columns.append(np.zeros((system.size, len(sites))))
-            columns[-1][block.w.start + entries] = bumps * block.trial.tested[entries, None]
-    return _Fit(system, step, np.hstack(columns), patch).best(np.eye(len(columns) * len(sites)))[0]
+        forces[i, entries, i, component] = bumps * trials[i].tested[entries, None]
+    forces = forces.reshape(len(trials), ops.size, -1)
+    forces = forces[..., forces.any((0, 1))]
+    return _Fit(posterior, list(forces), patch).best(np.eye(forces.shape[2]))[0]
 
 
 def _directions(gdim: int) -> np.ndarray:

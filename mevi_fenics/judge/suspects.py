@@ -4,11 +4,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, KDTree
 
-from mevi_fenics.laplace.linearised import linearise
-from mevi_fenics.laplace.system import System
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.laplace.posterior import Laplace
 
-NOTABLE_EFFECT = 0.1
-"""The relative stress error from which a patch is suspect."""
 MOST_PATCHES = 12
 LEAST_WEIGHT = 8
 """The χ² of a patch's errors under their own variances, below which it cannot have notable evidence."""
@@ -24,11 +22,10 @@ class Suspects:
         outlines: Each patch without its faint fringe, and with its gaps closed.
     """
 
-    def __init__(self, system: System) -> None:
-        model, state, cells = system.model, system.state, system.model.cells
+    def __init__(self, posterior: Laplace) -> None:
+        state, cells = posterior.state, posterior.model.cells
         self._cells, (missed, self._stress, weight) = cells, np.zeros((3, cells.count))
-        for trial, field, stress in zip(model.trials, state.fields, state.stresses, strict=True):
-            law = linearise(model, trial, field, state.parameters, stress)
+        for law, stress in zip(posterior.laws, state.stresses, strict=True):
             error = stress - law.stress
             across = (error - law.direction * (law.direction * error).sum(1, keepdims=True)) / law.scale[:, None]
             squares = cells.gather(np.column_stack([(a**2).sum(1) for a in (error, stress, across)])).T
@@ -38,15 +35,15 @@ class Suspects:
         self.energy = missed * cells.volumes
         self.error = np.sqrt(missed / (cells.pool(self._stress) + 0.01 * np.median(self._stress) + 1e-300))
 
-        loose = state.excess > max(state.floor, (NOTABLE_EFFECT / 2) ** 2)
-        doubted = np.flatnonzero(loose & (cells.pool(self.error**2) > (NOTABLE_EFFECT / 3) ** 2))
+        loose = state.excess > max(state.floor, (POLICY.suspect / 2) ** 2)
+        doubted = np.flatnonzero(loose & (cells.pool(self.error**2) > (POLICY.suspect / 3) ** 2))
         count, labels = connected_components(cells.touching[doubted] @ cells.touching[:, doubted])
         weights = np.bincount(labels, weight[doubted], count)
         self.patches: list[np.ndarray] = []
         self.outlines: list[np.ndarray] = []
         for label in np.argsort(-weights)[: (weights > LEAST_WEIGHT).sum()]:
             patch = np.isin(np.arange(cells.count), doubted[labels == label])
-            if len(self.patches) < MOST_PATCHES and self.effect(outline := self._outline(patch)) >= NOTABLE_EFFECT:
+            if len(self.patches) < MOST_PATCHES and self.effect(outline := self._outline(patch)) >= POLICY.suspect:
                 self.patches.append(patch)
                 self.outlines.append(outline)
 

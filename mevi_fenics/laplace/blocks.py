@@ -3,26 +3,45 @@
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.fem.discretisation import Discretisation, Trial
-from mevi_fenics.laplace.linearised import ALONG, Linearised
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.linearised import Linearised
 from mevi_fenics.laplace.noise import Noise
-from mevi_fenics.laplace.restraint import Restraint
+from mevi_fenics.laplace.section_block import SectionBlock
+from mevi_fenics.laplace.state import State
 
 
 class Block:
-    """The entries that one experiment puts in the system: its field u, and the multiplier w of its balance.
+    """The entries that one experiment puts in the system, and the places of its unknowns.
 
     Attributes:
-        trial: The experiment.
-        u: The place of u among the unknowns.
-        w: The place of w.
+        u: The place of the field's step.
+        b: That of the nuisance's coefficients.
+        w: That of the multipliers: the nodes' balance, and then the load cell's sections.
+        owners: The rank of each of these unknowns, or -1 for a multiplier that is held at zero.
+        observe: From the field and the coefficients to the data.
+        gradient: From the multipliers to a strain of this rank's cells. Its transpose gives a stress's forces.
+        sections: The load cell's entries, if there is one.
         correlated: Whether the pattern has room for correlated noise.
     """
 
-    def __init__(self, model: Discretisation, trial: Trial, noise: Noise, start: int) -> None:
-        self._model, self.trial, self.correlated = model, trial, noise.correlated
-        ops, comm = model.operators, model.cells.comm
-        self.u, self.w = slice(start, start + ops.size), slice(start + ops.size, start + 2 * ops.size)
+    def __init__(self, model: Discretisation, state: State, i: int, start: int) -> None:
+        trial = model.trials[i]
+        ops, comm, nuisance = model.operators, model.cells.comm, state.nuisances[i]
+        self._model, self._i, self.correlated = model, i, state.noises[i].correlated
+        self._index, self._nuisance_entries = state.priors.index[model.cells.mine], nuisance.pattern()
+        cuts = len(trial.sections.readings) if trial.sections else 0
+        self.u = slice(start, start + ops.size)
+        self.b = slice(self.u.stop, self.u.stop + nuisance.size)
+        self.w = slice(self.b.stop, self.b.stop + ops.size + cuts)
+        holders = np.repeat(ops.owners, ops.width)
+        self.owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts].astype(int)
+        added = sp.kron(sp.eye_array(len(trial.data.columns)), nuisance.basis)
+        self.observe = sp.hstack([trial.observe, added], format="csr")
+        self.gradient, self.sections = ops.divergence_transposed, None
+        if trial.sections:
+            self.sections = SectionBlock(ops, trial.sections)
+            self.gradient = sp.hstack([self.gradient, trial.sections.resultants.T], format="csr")
+
         self._mass = ops.mass.tocoo() if trial.inertia else sp.coo_array(ops.mass.shape)
         self._upper = np.triu_indices(ops.dofs.shape[1])
         self._gram = self._upper_entries(ops.cell_divergence @ ops.cell_divergence.transpose(0, 2, 1))
@@ -34,48 +53,50 @@ class Block:
             self._held.sum(), ops.shape[1] * ops.shape[3], ops.cell_strain.shape[3]
         )
         self._strain_gram = self._upper_entries(strain.transpose(0, 2, 1) @ strain)
-        self._own = np.flatnonzero(np.repeat(ops.owners, ops.width) == comm.rank)
+        self._own = np.flatnonzero(holders == comm.rank)
         # A ridge far below any data's weight keeps the pivots of unobserved nodes from vanishing.
         self._ridge = np.full(len(self._own), (100 * trial.data.strain * np.ptp(model.cells.points)) ** -2)
 
-        total = trial.observe.shape[0]
+        total = self.observe.shape[0]
         self._share = slice(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
-        reach = noise.pattern[self._share] @ abs(trial.observe)
+        reach = state.noises[i].pattern[self._share] @ abs(self.observe)
         self._seen = sp.triu(reach.T @ reach, format="csr").sorted_indices().tocoo()
         self._whiten: sp.csr_array | None = None
 
     def pattern(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The rows and columns of this rank's entries, in the pieces of `values`. Each pair broadcasts."""
-        model, u, w, (first, second) = self._model, self.u.start, self.w.start, self._upper
-        dofs, count = model.operators.dofs, len(model.law.parameters)
+        ops, u, w, (first, second) = self._model.operators, self.u.start, self.w.start, self._upper
         return [
             (u + self._seen.row, u + self._seen.col),
             (u + self._own, u + self._own),
-            (u + dofs[self._held][:, first], u + dofs[self._held][:, second]),
+            (u + ops.dofs[self._held][:, first], u + ops.dofs[self._held][:, second]),
+            (self.b.start + self._nuisance_entries[0], self.b.start + self._nuisance_entries[1]),
             (w + self._mass.row, u + self._mass.col),
-            (w + dofs[:, :, None], u + dofs[:, None]),
-            (w + dofs[:, :, None], (model.cells.mine[:, None] * count + np.arange(count))[:, None]),
-            (w + dofs[:, first], w + dofs[:, second]),
+            (w + ops.dofs[:, :, None], u + ops.dofs[:, None]),
+            (w + ops.dofs[:, :, None], self._index[:, None]),
+            (w + ops.dofs[:, first], w + ops.dofs[:, second]),
+            *(self.sections.pattern(u, w, self._index) if self.sections else []),
         ]
 
-    def values(
-        self, law: Linearised, noise: Noise, restraint: Restraint, floor: float, excess: np.ndarray, inertia: float
-    ) -> list[np.ndarray]:
-        """This rank's entries, in pieces. `excess` is for its own cells."""
-        shape = self._model.operators.shape
-        compliance = -((floor + excess) * law.scale**2)[:, None] * self._gram
+    def values(self, law: Linearised, state: State, *, loaded: bool) -> list[np.ndarray]:
+        """This rank's entries, in pieces. Unless it is `loaded`, inertia and the load cell are left out."""
+        model, i = self._model, self._i
+        shape, excess = model.operators.shape, state.excess[model.cells.mine]
+        compliance = -((state.floor + excess) * law.scale**2)[:, None] * self._gram
         free = np.flatnonzero(excess)
         along = self._forces(law.direction.reshape(*shape, 1))[free, :, 0]
-        along *= (np.sqrt((1 - ALONG) * excess) * law.scale)[free, None]
+        along *= (np.sqrt((1 - law.along) * excess) * law.scale)[free, None]
         compliance[free] += along[:, self._upper[0]] * along[:, self._upper[1]]
         return [
-            self._data(noise),
+            self._data(state.noises[i]),
             self._ridge,
-            self._strain_gram / restraint.deviations[:, None] ** 2,
-            -inertia * self._mass.data,
+            self._strain_gram / state.restraints[i].deviations[:, None] ** 2,
+            state.nuisances[i].values() / model.cells.comm.size,
+            -loaded * model.trials[i].inertia * self._mass.data,
             self.stiffness(law),
             self._forces(law.sensitivity.reshape(*shape, law.sensitivity.shape[2])),
             compliance,
+            *(self.sections.values(law, state.floor, excess, loaded=loaded) if self.sections else []),
         ]
 
     def stiffness(self, law: Linearised) -> np.ndarray:
@@ -97,6 +118,6 @@ class Block:
 
     def _data(self, noise: Noise) -> np.ndarray:
         if noise.whiten is not self._whiten:
-            self._whiten, root = noise.whiten, noise.whiten[self._share] @ self.trial.observe
+            self._whiten, root = noise.whiten, noise.whiten[self._share] @ self.observe
             self._data_values = (root.T.tocsr() @ root).sorted_indices()[self._seen.row, self._seen.col]
         return self._data_values

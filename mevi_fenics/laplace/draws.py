@@ -1,60 +1,91 @@
 """The final draws, widened by what the fitted hyperparameters leave out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mevi_fenics.judge.patterns import pattern_scores
-from mevi_fenics.laplace.system import System
-from mevi_fenics.posterior.estimate import Fit
+from mevi_fenics.laplace.posterior import Laplace
 
 DRAWS, BATCH = 64, 32
+WITHIN_CELL = 0.6
+"""The deviation of a point's value from its cell's, over the cell's root mean square jump."""
+FLOOR_BIAS, COHERENT_BIAS = 0.2, 0.5
+"""The shares of the independent and of the coherent error that lie along the stress, and do not average out."""
 
 
-@dataclass(eq=False)
+@dataclass(kw_only=True, frozen=True, eq=False)
+class Fit:
+    """One experiment. Stresses are cell means, as (cells, parts, fluxes), and their draws add a last axis.
+
+    Attributes:
+        field: The posterior mean at the nodes.
+        field_deviation: Its standard deviation.
+        stress: The mean of the stress that is in balance.
+        stress_draws: Draws of it, less the mean.
+        constitutive: The mean of the stress that the law predicts.
+        constitutive_draws: Draws of it, less the mean.
+        nuisance: (points, columns), what the instrument added to the data.
+        noise: The typical noise deviation of each measured component.
+        correlation: The noise's correlation between neighbours, by component.
+        outliers: Whether each point was down-weighted.
+    """
+
+    field: np.ndarray
+    field_deviation: np.ndarray
+    stress: np.ndarray
+    stress_draws: np.ndarray
+    constitutive: np.ndarray
+    constitutive_draws: np.ndarray
+    nuisance: np.ndarray
+    noise: np.ndarray
+    correlation: np.ndarray
+    outliers: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Draws:
     """Draws from the linearised posterior.
 
     Attributes:
-        step: (size, 1), the system's own solution.
         parameters: (cells, parameters, draws), less the mean.
-        patterns: `pattern_scores` of the step, and then of each draw.
+        statistics: What `draw` was asked to take of the step's scores, and then of each draw's, along the last axis.
         fits: For each experiment.
     """
 
-    step: np.ndarray
     parameters: np.ndarray
-    patterns: np.ndarray
+    statistics: np.ndarray
     fits: list[Fit]
 
 
-def draw(system: System, rng: np.random.Generator, count: int = DRAWS) -> Draws:
-    """Draw from the factorised system, a batch at a time."""
-    state, ops, cells = system.state, system.model.operators, system.model.cells
-    experiments = range(len(system.blocks))
+def draw(
+    posterior: Laplace,
+    rng: np.random.Generator,
+    statistic: Callable[[list[np.ndarray]], np.ndarray],
+    count: int = DRAWS,
+) -> Draws:
+    """Draw a batch at a time. Scores are too large to keep, so only a `statistic` of them is."""
+    state, ops, cells = posterior.state, posterior.model.operators, posterior.model.cells
+    experiments = posterior.experiments
 
     def averaged(stresses: np.ndarray) -> np.ndarray:
         return cells.gather(ops.cell_mean(stresses.reshape(*ops.shape, -1)))
 
-    step = system.solver.solve(system.right_sides(), checked=True)
-    parameters, patterns = [], [pattern_scores(system, [system.scores(i, step) for i in experiments])]
+    parameters, statistics = [], [statistic([posterior.scores(i, posterior.step) for i in experiments])]
     squares = np.zeros((len(experiments), ops.size))
     balanced: list[list[np.ndarray]] = [[] for _ in experiments]
     predicted: list[list[np.ndarray]] = [[] for _ in experiments]
     for _ in range(count // BATCH):
-        probes = system.probes(rng, BATCH)
-        solution = system.solver.solve(system.right_sides(probes)[:, 1:])
-        parameters.append(solution[: state.parameters.size].reshape(*state.parameters.shape, -1).astype(np.float32))
-        scores = [system.scores(i, solution) for i in experiments]
-        patterns.append(pattern_scores(system, scores))
-        for i, block in enumerate(system.blocks):
-            squares[i] += np.einsum("ns,ns->n", solution[block.u], solution[block.u])
-            change = averaged(system.law_changes(i, solution))
-            error = averaged(system.errors(i, scores[i]) - system.error_kicks(i, probes))
-            carried = averaged(
-                system.laws[i].sensitivity[..., 0]
-                - system.laws[i].response.sensitivity[..., 0].reshape(len(cells.mine), -1)
-            )
+        probes = posterior.probes(rng, BATCH)
+        solution = posterior.draws(probes)
+        parameters.append(solution.parameters.astype(np.float32))
+        scores = [posterior.scores(i, solution) for i in experiments]
+        statistics.append(statistic(scores))
+        for i, law in enumerate(posterior.laws):
+            squares[i] += np.einsum("ns,ns->n", solution.fields[i], solution.fields[i])
+            change = averaged(posterior.law_changes(i, solution))
+            error = averaged(posterior.errors(i, scores[i]) - posterior.error_kicks(i, probes))
+            carried = averaged(law.sensitivity[..., 0] - law.response.sensitivity[..., 0].reshape(law.strain.shape))
             balanced[i].append((change + error).astype(np.float32))
             predicted[i].append((change - carried * parameters[-1][:, :1, None]).astype(np.float32))
     fits = [
@@ -63,38 +94,38 @@ def draw(system: System, rng: np.random.Generator, count: int = DRAWS) -> Draws:
             field_deviation=np.sqrt(squares[i] / count),
             stress=averaged(state.stresses[i])[..., 0],
             stress_draws=np.concatenate(balanced[i], -1),
-            constitutive=averaged(system.laws[i].stress)[..., 0],
+            constitutive=averaged(posterior.laws[i].stress)[..., 0],
             constitutive_draws=np.concatenate(predicted[i], -1),
+            nuisance=state.nuisances[i].fields,
             noise=np.median(noise.deviations, axis=0),
             correlation=noise.correlation.mean(1),
             outliers=noise.outliers,
         )
         for i, noise in enumerate(state.noises)
     ]
-    return Draws(step, np.concatenate(parameters, -1), np.concatenate(patterns, -1), fits)
+    return Draws(np.concatenate(parameters, -1), np.concatenate(statistics, -1), fits)
 
 
-def widened(system: System, draws: Draws, coherent: float, rng: np.random.Generator) -> np.ndarray:
+def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Normal numbers whose mean square along the last axis is exactly 1."""
+    normal = rng.standard_normal(shape, dtype=np.float32)
+    return normal / np.sqrt((normal**2).mean(-1, keepdims=True))
+
+
+def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.random.Generator) -> np.ndarray:
     """The parameters' draws, with three errors that no fit of this model can see.
 
     These are the move that the loosened prior asks for; the change within a cell, since a point's value is not its
     cell's; and a shared bias, since the part of the law's error that lies along the stress does not average out.
     """
-    state, model, cells = system.state, system.model, system.model.cells
-    count, shape = draws.parameters.shape[2], state.parameters.shape
-
-    def unit(*size: int) -> np.ndarray:
-        normal = rng.standard_normal((*size, count), dtype=np.float32)
-        return normal / np.sqrt((normal**2).mean(-1, keepdims=True))
-
-    moved = draws.step[: state.parameters.size].reshape(shape)
+    state, model, cells = posterior.state, posterior.model, posterior.model.cells
+    moved = posterior.step.parameters * unit_normals(rng, 1, 1, draws.shape[2])
     sides = abs(cells.jumps).T
-    within = 0.6 * np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
-    bias = np.hypot(0.2 * np.sqrt(state.floor), coherent / 2)
-    total = (
-        draws.parameters
-        + moved[..., None].astype(np.float32) * unit(1, 1)
-        + within[..., None].astype(np.float32) * unit(*shape)
-    )
-    # A relative modulus has no shared bias, so there the error is taken as each cell's own.
-    return total + np.float32(bias) * (unit(1, shape[1]) if model.driven else unit(*shape))
+    jumps = np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
+    by_cell = np.array([prior.by_cell for prior in state.priors.each])
+    within = (WITHIN_CELL * by_cell * jumps)[..., None] * unit_normals(rng, *draws.shape)
+    # A relative modulus has no shared bias, so there the error is taken as each unknown's own.
+    own = unit_normals(rng, state.priors.size, draws.shape[2])[state.priors.index]
+    bias = np.hypot(FLOOR_BIAS * np.sqrt(state.floor), COHERENT_BIAS * coherent)
+    shared = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else own
+    return (draws + moved + within + bias * shared).astype(np.float32)

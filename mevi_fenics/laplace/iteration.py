@@ -1,102 +1,132 @@
 """The loop: a Gauss–Newton step, then an update of every variance from the same factorisation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mevi_fenics.judge.patterns import coherence, pattern_scores
-from mevi_fenics.judge.uniform import uniform_error
-from mevi_fenics.laplace.model_error import update_errors
+from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.pace import Pace
-from mevi_fenics.laplace.system import Probes, System
-from mevi_fenics.posterior.estimate import WIDESPREAD
+from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
+from mevi_fenics.laplace.state import State
 
 PROBES = 16
 LONGEST_STEP = 0.5
 """For an unbounded parameter."""
 LEAST_UPDATES = 8
 """Of the prior's variances, which need that many to fall from their first values to their least."""
+WARM_UPDATES = 3
+"""How many of those are over at a warm start, or once the noise may turn correlated."""
+SETTLED_STEP, SETTLED_LEVEL, SETTLED_AREA = 0.2, 0.07, 0.01
+"""The fit has converged when the parameters move by less than so many posterior deviations, the floor and the noise
+by less than that share of themselves, and less than that share of the specimen gains or loses a marked excess."""
+NEGLIGIBLE, MARKED = 0.02, 0.1
+"""A relative error whose changes do not matter, and one that shows in the result."""
+FINEST = 0.003
+"""A change of an unbounded parameter that does not matter, however well the data fix it."""
+INVITATION = 0.3
+"""The variance of the further parameters' jumps, over the excess beside them. The law should fail only where no
+value of theirs will do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The end of an iteration.
+
+    Attributes:
+        posterior: At the last state.
+        converged: Whether nothing that is reported still moves.
+        history: By ``step``, the ``floor``, and the parameters' ``change`` in posterior deviations.
+    """
+
+    posterior: Laplace
+    converged: bool
+    history: dict[str, list[float]]
+
+    def followed_by(self, later: "Fitted") -> "Fitted":
+        """The later fit, with this one's history before its own."""
+        more = later.history | {"step": [step + self.history["step"][-1] for step in later.history["step"]]}
+        return replace(later, history={name: values + more[name] for name, values in self.history.items()})
 
 
 def iterate(
-    system: System, rng: np.random.Generator, steps: int, progress: Callable[[float], None], *, warm: bool = False
-) -> tuple[bool, dict[str, list[float]]]:
-    """Step until nothing that is reported still moves.
+    posterior: Laplace, rng: np.random.Generator, steps: int, progress: Callable[[float], None], *, warm: bool = False
+) -> Fitted:
+    """Step until the fit has converged.
 
     The prior is held until the first large steps are over, since a jump that is pruned seldom returns; a `warm`
     start is past that. The same probes serve every step, so the iteration is deterministic and has a fixed point.
-
-    Returns:
-        Whether it converged, and its history. ``change`` is the parameters' step in posterior deviations.
     """
-    state, cells = system.state, system.model.cells
-    probes, pace = system.probes(rng, PROBES), Pace(state.parameters.shape)
+    probes, pace = posterior.probes(rng, PROBES), Pace.at_rest(posterior.state.parameters.shape)
     history: dict[str, list[float]] = {"step": [], "change": [], "floor": []}
-    updates = 3 if warm else 0
+    updates, converged = WARM_UPDATES if warm else 0, False
     for step in range(steps):
-        system.factor()
-        solution = system.solver.solve(system.right_sides(probes), checked=True)
-        change, length = _move(system, solution, pace, settled=updates >= LEAST_UPDATES)
+        solution = _without_arbitrary_scale(posterior, posterior.step_and_draws(probes))
+        state, pace = _moved(posterior, solution, pace, settled=updates >= LEAST_UPDATES)
+        floor, excess = updated_errors(posterior, solution, local=warm or step >= 1)
+        state = replace(state, floor=floor, excess=excess)
+        state = _with_instrument_learned(posterior, state, probes, solution, settled=updates >= WARM_UPDATES)
+        change, length = _step_lengths(posterior, solution)
+        if updates or (step >= 2 and length < MARKED) or step >= 4:
+            state, updates = _with_priors_learned(state, probes, solution), updates + 1
 
-        floor, doubted = np.sqrt(state.floor), state.excess > max(state.floor, WIDESPREAD**2)
-        scores = [system.scores(i, solution) for i in range(len(system.blocks))]
-        coherent = coherence(system, pattern_scores(system, scores))
-        state.coherent = coherent.size
-        noise_drift = _update_noise(system, probes, solution, settled=updates >= 3)
-        # An instrument's distortion would drive the floor up until it hid every local error. The noise takes it.
-        capped = updates and coherent.size >= WIDESPREAD and coherent.distortion
-        update_errors(system, scores, max(WIDESPREAD**2, state.floor / 4) if capped else 1.0, local=warm or step >= 1)
-        if updates or (step >= 2 and length < 0.1) or step >= 4:
-            state.priors.update(
-                state.parameters,
-                probes.jumps,
-                probes.parameters,
-                solution[system.m, 1:],
-                coherent.size,
-                coherent.dispersion,
-            )
-            state.priors.invite(state.excess)
-            updates += 1
-
-        for name, value in zip(history, (step + 1, change, np.sqrt(state.floor)), strict=True):
+        for name, value in zip(history, (step + 1, change, np.sqrt(floor)), strict=True):
             history[name].append(float(value))
-        flipped = cells.mean(doubted != (state.excess > max(state.floor, WIDESPREAD**2)))
-        floor_drift = abs(np.sqrt(state.floor) - floor) / (floor + 0.02)
-        distance = max(change / 0.2, flipped / 0.01, floor_drift / 0.07, noise_drift / 0.07)
+        distance = max(change / SETTLED_STEP, _drift(posterior, state))
+        posterior = posterior.at(state)
         progress(min(updates / LEAST_UPDATES, 1) / max(distance, 1) ** 0.3)
         if converged := bool(updates >= LEAST_UPDATES and distance < 1):
             break
-    state.uniform = uniform_error(system, solution[:, :1])
-    return converged, history
+    return Fitted(posterior, converged, history)
 
 
-def _move(system: System, solution: np.ndarray, pace: Pace, *, settled: bool) -> tuple[float, float]:
-    """Take the solution's step, guarded. Once the run has `settled`, a see-saw is damped harder, in the fields too.
+def _without_arbitrary_scale(posterior: Laplace, solution: Solution) -> Solution:
+    """A common factor on the modulus that nothing sets would only wander, so it is taken out."""
+    if not posterior.model.scale_free:
+        return solution
+    parameters = solution.parameters.copy()
+    parameters[:, 0] -= parameters[:, 0].mean(0)
+    return solution._replace(parameters=parameters)
 
-    Returns:
-        The length of the parameters' step as asked for, in posterior deviations and as it is.
-    """
-    state, cells, width = system.state, system.model.cells, system.state.parameters.shape[1]
-    if system.model.scale_free:  # a common factor on the modulus is arbitrary, and would only wander
-        modulus = solution[: state.parameters.size : width]
-        modulus -= modulus.mean(0)
-    change, shift = np.split(solution[system.m, 0].reshape(-1, width), [cells.count])
-    draws = solution[: change.size, 1:].reshape(*change.shape, -1)
-    deviations = np.sqrt(np.einsum("cps,cps->cp", draws, draws) / PROBES + 0.003**2)
+
+def _moved(posterior: Laplace, solution: Solution, pace: Pace, *, settled: bool) -> tuple[State, Pace]:
+    """Take the solution's step, guarded. Once the run has `settled`, a see-saw is damped harder, in the fields too."""
+    change = solution.parameters[..., 0]
     share = 0.5 if settled and pace.turned(change) else 1.0
-    taken = pace.take(change, least=1 / 16 if settled else 0.5, most=share, longest=LONGEST_STEP)
-    state.parameters = state.parameters + taken
-    state.priors.trend.coefficients = state.priors.trend.coefficients + share * shift
-    system.advance(solution[:, :1].copy(), share)
-    relative, absolute = (cells.mean((a**2).mean(1)) ** 0.5 for a in (np.minimum(abs(change / deviations), 3), change))
-    return relative, absolute
+    pace = pace.after(change, least=1 / PROBES if settled else 0.5, most=share, longest=LONGEST_STEP)
+    return replace(posterior.advanced(solution, share), parameters=posterior.state.parameters + pace.last), pace
 
 
-def _update_noise(system: System, probes: Probes, solution: np.ndarray, *, settled: bool) -> float:
-    drifts = []
-    for i, (block, noise) in enumerate(zip(system.blocks, system.state.noises, strict=True)):
-        whitened = -(noise.whiten @ (block.trial.observe @ solution[block.u]))
-        whitened[:, 0] = system.misfit(i)
-        whitened[:, 1:] += probes.data[i]
-        drifts.append(noise.update(whitened, settled))
-    return max(drifts)
+def _step_lengths(posterior: Laplace, solution: Solution) -> tuple[float, float]:
+    """The length of the parameters' step as it was asked for: in posterior deviations, and as it is."""
+    change, draws = solution.parameters[..., 0], solution.parameters[..., 1:]
+    deviations = np.sqrt(np.einsum("cps,cps->cp", draws, draws) / PROBES + FINEST**2)
+    relative = np.minimum(abs(change / deviations), 3)
+    mean = posterior.model.cells.mean
+    return mean((relative**2).mean(1)) ** 0.5, mean((change**2).mean(1)) ** 0.5
+
+
+def _with_instrument_learned(
+    posterior: Laplace, state: State, probes: Probes, solution: Solution, *, settled: bool
+) -> State:
+    noises, nuisances = [], []
+    for i in posterior.experiments:
+        residuals = np.column_stack([posterior.misfit(i), probes.data[i]]) - posterior.data_changes(i, solution)
+        noises.append(state.noises[i].updated(residuals, settled))
+        nuisances.append(state.nuisances[i].updated(probes.nuisances[i], solution.nuisances[i][:, 1:]))
+    return replace(state, noises=noises, nuisances=nuisances)
+
+
+def _with_priors_learned(state: State, probes: Probes, solution: Solution) -> State:
+    priors = state.priors.updated(state.parameters, probes.priors, solution.unknowns[:, 1:])
+    invited = INVITATION * np.minimum(state.excess, 1)
+    return replace(state, priors=priors.mapped(lambda i, prior: prior.freed(invited) if i else prior))
+
+
+def _drift(posterior: Laplace, new: State) -> float:
+    """How far the variances moved, as a multiple of what convergence allows."""
+    old = posterior.state
+    marked = [state.excess > max(state.floor, MARKED**2) for state in (old, new)]
+    floor = abs(np.sqrt(new.floor) - np.sqrt(old.floor)) / (np.sqrt(old.floor) + NEGLIGIBLE)
+    noise = max(abs(np.log(b.level / a.level)).max() for a, b in zip(old.noises, new.noises, strict=True))
+    return max(posterior.model.cells.mean(marked[0] != marked[1]) / SETTLED_AREA, max(floor, noise) / SETTLED_LEVEL)

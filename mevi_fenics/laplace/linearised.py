@@ -7,10 +7,6 @@ import numpy as np
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.material import Response
 
-ALONG = 0.1
-"""The share of the excess that acts along the predicted stress. Most error of that kind is one of stiffness, and is
-left to the modulus; but a crack or a plastic zone is too thin for a modulus to follow."""
-
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
@@ -21,6 +17,7 @@ class Linearised:
         response: The law's stress and derivatives.
         scale: (cells,), the stress that the error is relative to.
         ceiling: For all cells, the largest relative variance that an error can need.
+        along: The share of the excess that acts along the predicted stress.
         direction: (cells, entries), the unit vector along the predicted stress.
         sensitivity: (cells, entries, parameters), the derivative of the stress with its error.
     """
@@ -29,6 +26,7 @@ class Linearised:
     response: Response
     scale: np.ndarray
     ceiling: np.ndarray
+    along: float
     direction: np.ndarray
     sensitivity: np.ndarray
 
@@ -52,13 +50,13 @@ class Linearised:
 
 
 def linearise(
-    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray
+    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray, along: float
 ) -> Linearised:
-    """Evaluate the law."""
+    """Evaluate the law at a field and (cells, parameters) unbounded values, beside the stress that is in balance."""
     cells, modulus = model.cells, model.law.parameters[0]
     count, local = len(cells.mine), parameters[cells.mine]
     strain = (model.operators.strain @ field).reshape(count, -1)
-    response = model.material(strain, local)
+    response = model.material(strain, local, trial.experiment.frequency)
     stress = response.stress.reshape(strain.shape)
     stiffness = modulus.bounded(local[:, 0], np.exp)
     lengths = np.sqrt(np.einsum("ce,ce->c", stress, stress))
@@ -79,4 +77,4 @@ def linearise(
     growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
     sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
-    return Linearised(strain, response, scale, ceiling, direction, sensitivity)
+    return Linearised(strain, response, scale, ceiling, along, direction, sensitivity)

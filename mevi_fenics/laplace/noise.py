@@ -7,6 +7,7 @@ passed through the same fit. Nothing is subtracted from a number near 1, so the 
 field has enough freedom to follow the noise.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,7 @@ LEAST_CORRELATION = 0.25
 
 
 class Noise:
-    """The noise of one experiment. Real and imaginary parts share theirs.
+    """The noise of one experiment. Real and imaginary parts share theirs. Each change gives a new object.
 
     Attributes:
         learned: Whether level and correlation are learned, or were given.
@@ -60,7 +61,7 @@ class Noise:
         rough = data.survey.rough.reshape(count, self._parts, components).max(1)
         self._least_spikes = (data.deviations is None) * (0.5 * rough) ** 2
         self.spikes = np.maximum((spikes / OUTLIER) ** 2 - self.deviations**2, self._least_spikes)
-        self.correlated, self._pace = bool(self.correlation.any()), Pace(self.level.shape)
+        self.correlated, self._pace = bool(self.correlation.any()), Pace.at_rest(self.level.shape)
         self._build()
 
     @property
@@ -73,26 +74,35 @@ class Noise:
         """Whether each point has lost most of its weight in some component."""
         return (self.spikes > self.deviations**2 + self._least_spikes).any(1)
 
-    def update(self, whitened: np.ndarray, settled: bool) -> float:
+    def updated(self, whitened: np.ndarray, settled: bool) -> "Noise":
         """Learn from whitened residuals: the fit's in the first column, and simulated ones in the others.
 
         White noise may turn correlated only once the fit has `settled`, since an early misfit is correlated too.
-
-        Returns:
-            The largest change of a level, as a logarithm.
         """
-        before, spiked = self.level, self.spikes.any()
+        new = copy(self)
         if self.learned:
-            self._learn(whitened, settled)
-        self._weigh(self.whiten.T @ whitened, before * self.shape)
-        if self.learned or spiked or self.spikes.any():
-            self._build()
-        return float(abs(np.log(self.level / before)).max())
+            new._learn(whitened, settled)
+        new._weigh(self.whiten.T @ whitened, self.deviations)
+        if self.learned or self.spikes.any() or new.spikes.any():
+            new._build()
+        return new
 
-    def ignore(self, points: np.ndarray) -> None:
-        """Take all weight from the marked points."""
-        self.spikes = np.where(points[:, None], 1e10 * self.deviations**2, self.spikes)
-        self._build()
+    def ignoring(self, points: np.ndarray) -> "Noise":
+        """With no weight on the marked points."""
+        new = copy(self)
+        new.spikes = np.where(points[:, None], 1e10 * self.deviations**2, self.spikes)
+        new._build()
+        return new
+
+    def carried_to(self, trial: Trial) -> "Noise":
+        """This level and correlation on the points of another trial: a finer mesh's, or the next frame's."""
+        if trial.data.cloud is self._cloud:
+            return self
+        new = Noise(trial)
+        if new.learned:
+            new.level, new.correlation, new.correlated = self.level, self.correlation, self.correlated
+            new._build()
+        return new
 
     def _moments(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """(2, points, components): the products for the fit, and their means over the simulations."""
@@ -110,7 +120,8 @@ class Noise:
         shape = (self._parts, -1, count, whitened.shape[1])
         table = _clipped(whitened.reshape(shape) * clean.T[..., None])
         step = np.log(updated(1.0, np.einsum("pcns,pcns->cs", table, table), negligible=1)) / 2
-        level = self.level * np.exp(self._pace.take(step, least=0.25 if settled else 1.0))
+        self._pace = self._pace.after(step, least=0.25 if settled else 1.0)
+        level = self.level * np.exp(self._pace.last)
         if self.correlated:
             table = spsolve_triangular(self.whiten.copy(), whitened).reshape(shape) / self.shape.T[..., None]
 

@@ -1,102 +1,151 @@
-"""Smooth random fields: splines whose coefficients are a sum of Gaussian processes of several lengths."""
+"""Smooth random fields: a basis whose coefficients are a sum of Gaussian processes, each of a learned size."""
 
-from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.interpolate import NdBSpline
 
-from mevi_fenics.fem.cells import Cells
 from mevi_fenics.laplace.variances import standard_error, updated
 
 CAUTION = 3.0
 """By how many deviations a score must pass the simulated ones for a variance to grow."""
+VANISHED = 1e-10
+"""The least variance, as a share of the largest that is allowed."""
 
 
-class Smooth:
-    """Independent smooth fields on cells, each with a learned variance for each length.
-
-    The splines are quadratic, on a lattice of about `knots` knots whose pitch is at least three cells. The lengths
-    double from that pitch up to the size of the box. With no knots, the fields are zero and add no unknowns.
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """Quadratic splines on a lattice over a box, without those that no point of the specimen touches.
 
     Attributes:
-        basis: (points, knots), the splines' values.
-        coefficients: (knots, fields). As unknowns, they are in this order.
-        lengths: The processes' correlation lengths.
-        variances: (lengths, fields).
-        errors: The standard errors of those variances.
+        lower: The box's lower corner.
+        pitches: Between knots, along each axis.
+        spans: The number of intervals along each axis.
+        used: The numbers of the splines that are kept.
     """
 
-    def __init__(self, cells: Cells, fields: int, knots: int) -> None:
-        self._lower, extent = cells.points.min(0), np.ptp(cells.points, axis=0)
-        pitch = 3 * np.median(cells.sizes)
-        while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(knots, 3**cells.gdim):
+    lower: np.ndarray
+    pitches: np.ndarray
+    spans: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def over(cls, corners: np.ndarray, points: np.ndarray, pitch: float, most: int) -> "Splines":
+        """On the box of `corners`, for `points`. The pitch is widened until there are at `most` so many splines."""
+        lower, extent = corners.min(0), np.ptp(corners, axis=0)
+        while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(most, 3 ** len(extent)):
             pitch *= 1.03
-        self._spans, self._pitches = spans, extent / spans
-        self._used = np.unique(self._splines(cells.centres).indices)[: None if knots else 0]
-        self.basis = self._splines(cells.centres)[:, self._used]
-        places = np.column_stack(np.unravel_index(self._used, spans + 2)) * self._pitches
-        count = max(1, np.log2(extent.max() / pitch))
-        self.lengths = 0.75 * pitch * 2.0 ** np.arange(count)
+        whole = cls(lower, extent / spans, spans, np.arange(np.prod(spans + 2)))
+        return replace(whole, used=np.unique(whole.at(points).indices))
+
+    def at(self, points: np.ndarray) -> sp.csr_array:
+        """Their (points, splines) values."""
+        places = np.clip((points - self.lower) / self.pitches, 0, self.spans - 1e-9)
+        matrix = NdBSpline.design_matrix(places, tuple(np.arange(-2.0, n + 3) for n in self.spans), 2)
+        whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(points), np.prod(self.spans + 2)))
+        return whole[:, self.used]
+
+    def kernels(self, lengths: np.ndarray | None = None) -> np.ndarray:
+        """The coefficients' (lengths, splines, splines) correlations. By default, lengths double up to the box's."""
+        if lengths is None:
+            doublings = np.log2((self.spans * self.pitches).max() / self.pitches.max())
+            lengths = 0.75 * self.pitches.max() * 2.0 ** np.arange(max(1, doublings))
+        places = np.column_stack(np.unravel_index(self.used, self.spans + 2)) * self.pitches
         squares = ((places[:, None] - places) ** 2).sum(2)
-        self._kernels = np.exp(-squares / (2 * self.lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
-        self._upper = np.triu_indices(len(places))
-        self.coefficients = np.zeros((len(places), fields))
-        self.errors = np.zeros((len(self.lengths), fields))
+        return np.exp(-squares / (2 * lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
 
-    def at(self, points: np.ndarray) -> "Smooth":
-        """The same fields at other points of the mesh."""
-        other = copy(self)
-        other.basis = self._splines(points)[:, self._used]
-        return other
 
-    def set_variances(self, variances: np.ndarray) -> None:
-        """Take these variances, for each length and field."""
-        self.variances = np.broadcast_to(np.maximum(variances, 1e-10), self.errors.shape)
-        self._root = np.linalg.inv(np.linalg.cholesky(np.tensordot(self.variances.T, self._kernels, 1)))
-        self._precision = self._root.transpose(0, 2, 1) @ self._root
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """Independent fields ``basis @ c``, whose coefficients have the prior ``c ~ N(0, Σ_l v_l K_l)``.
+
+    As unknowns, the coefficients run field after field. With no kernels there are none.
+
+    Attributes:
+        basis: (points, functions).
+        kernels: (processes, functions, functions), the K_l.
+        variances: The v_l, which the fields share.
+        most: The largest that each may be.
+        coefficients: (fields, functions).
+        errors: The standard errors of the variances.
+    """
+
+    basis: sp.csr_array
+    kernels: np.ndarray
+    variances: np.ndarray
+    most: np.ndarray
+    coefficients: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, basis: sp.csr_array, kernels: np.ndarray, first: float, most: float, fields: int = 1) -> "Smooth":
+        """Fields that are zero, with every variance at `first`."""
+        ones = np.ones(len(kernels))
+        return cls(basis, kernels, first * ones, most * ones, np.zeros((fields, basis.shape[1])), 0 * ones)
+
+    @classmethod
+    def none(cls, points: int, fields: int = 1) -> "Smooth":
+        """Fields that stay zero, and add no unknowns."""
+        return cls.of(sp.csr_array((points, 0)), np.empty((0, 0, 0)), 0.0, 0.0, fields)
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return self.coefficients.size
+
+    @property
+    def fields(self) -> np.ndarray:
+        """Their (points, fields) values."""
+        return self.basis @ self.coefficients.T
+
+    def moved(self, step: np.ndarray) -> "Smooth":
+        """With a step added to the coefficients."""
+        return replace(self, coefficients=self.coefficients + step.reshape(self.coefficients.shape))
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the upper entries of the prior precision."""
-        index = np.arange(self.coefficients.size).reshape(self.coefficients.shape)
-        return index[self._upper[0]].ravel(), index[self._upper[1]].ravel()
+        index = np.arange(self.size).reshape(self.coefficients.shape)
+        first, second = np.triu_indices(index.shape[1])
+        return index[:, first].ravel(), index[:, second].ravel()
 
     def values(self) -> np.ndarray:
         """Those entries."""
-        return self._precision[:, self._upper[0], self._upper[1]].T.ravel()
+        return np.tile(self._precision[np.triu_indices(len(self._precision))], len(self.coefficients))
 
     def pull(self) -> np.ndarray:
         """The gradient of the log prior."""
-        return -self._apply(self._precision, self.coefficients.reshape(-1, 1))[:, 0]
+        return -(self.coefficients @ self._precision).ravel()
 
     def kicks(self, normal: np.ndarray) -> np.ndarray:
         """(unknowns, draws) vectors whose covariance is the precision, from unit normal ones."""
-        return self._apply(self._root.transpose(0, 2, 1), normal)
+        return (self._root.T @ self._by_field(normal)).reshape(normal.shape)
 
-    def squares(self, coefficients: np.ndarray) -> float:
-        """The prior's quadratic form."""
-        return float(np.vdot(coefficients, self._apply(self._precision, coefficients.reshape(-1, 1))))
+    def log_density(self) -> float:
+        """The log prior, without its powers of 2π."""
+        volume = len(self.coefficients) * np.log(np.diag(self._root)).sum()
+        return float(volume + self.coefficients.ravel() @ self.pull() / 2)
 
-    def update(self, normal: np.ndarray, draws: np.ndarray, most: np.ndarray, dispersion: float) -> None:
-        """Learn the variances, up to `most` for each field, from the draws that these unit normal numbers gave."""
-        if self.coefficients.size:
-            weights = np.column_stack([-self.pull(), self.kicks(normal) - self._apply(self._precision, draws)])
-            weights = weights.reshape(len(self.coefficients), -1)
-            scores = ((self._kernels @ weights) * weights).sum(1).reshape(*self.errors.shape, -1)
-            scores[..., 0] /= dispersion
-            self.errors = standard_error(scores)
-            self.set_variances(np.minimum(updated(self.variances, scores, CAUTION), most))
+    def updated(self, normal: np.ndarray, draws: np.ndarray) -> "Smooth":
+        """With the variances learned from the posterior draws that these unit normal numbers gave."""
+        if not self.size:
+            return self
+        simulated = self._by_field(self.kicks(normal)) - self._precision @ self._by_field(draws)
+        weights = np.concatenate([self._by_field(-self.pull()[:, None]), simulated], axis=2)
+        scores = ((self.kernels[:, None] @ weights) * weights).sum((1, 2))
+        variances = np.clip(updated(self.variances, scores, CAUTION), VANISHED * self.most, self.most)
+        return replace(self, variances=variances, errors=standard_error(scores))
 
-    def _apply(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        by_field = vectors.reshape(*self.coefficients.shape, vectors.shape[1]).transpose(1, 0, 2)
-        return (matrices @ by_field).transpose(1, 0, 2).reshape(vectors.shape)
+    def _by_field(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors.reshape(*self.coefficients.shape, vectors.shape[1])
 
-    def _splines(self, points: np.ndarray) -> sp.csr_array:
-        places, gdim = (points - self._lower) / self._pitches, points.shape[1]
-        first = np.minimum(places.astype(int), self._spans - 1)
-        t = places - first
-        shapes = np.stack([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2], axis=2)
-        offsets = np.indices([3] * gdim).reshape(gdim, -1)
-        values = shapes[:, np.arange(gdim)[:, None], offsets].prod(1)
-        columns = np.ravel_multi_index(tuple(first.T[:, :, None] + offsets[:, None]), self._spans + 2)
-        rows = np.arange(len(points) + 1) * offsets.shape[1]
-        return sp.csr_array((values.ravel(), columns.ravel(), rows), (len(points), np.prod(self._spans + 2)))
+    @cached_property
+    def _root(self) -> np.ndarray:
+        factor = np.linalg.cholesky(np.tensordot(self.variances, self.kernels, 1))
+        return la.solve_triangular(factor, np.eye(len(factor)), lower=True) if self.size else factor
+
+    @cached_property
+    def _precision(self) -> np.ndarray:
+        return self._root.T @ self._root

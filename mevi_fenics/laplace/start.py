@@ -1,150 +1,172 @@
 """A first state: smoothed fields, and the uniform modulus that suits them best under a loose law."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.noise import Noise
-from mevi_fenics.laplace.priors import Priors
+from mevi_fenics.laplace.nuisance import nuisance
+from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.laplace.priors import PINNED, Priors
 from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.state import State
-from mevi_fenics.laplace.system import System
 
 FROZEN = 1e14
 """The damping that holds the parameters still."""
-LOOSE = 0.3**2
-"""The first floor under loads."""
+FIRST_FLOOR, LOOSE = 0.1**2, 0.3**2
+"""The first floor with no loads, and under loads, where the first modulus may be well off."""
+RESOLVED = 7.0
+"""The points a wavelength from which smoothed data are trusted to give the first modulus."""
+SCAN_RATIO, SCAN_STEPS = 1.4, 3
+"""Otherwise moduli are tried at this ratio, so many to each side of a guess, and on while the fit improves."""
 
 
-def start(model: Discretisation) -> System:
-    """The system at a first state."""
-    ops, cells, modulus = model.operators, model.cells, model.law.parameters[0]
-    reference = model.problem.reference
+def start(model: Discretisation) -> Laplace:
+    """The posterior at a first state. Its model may hold complex data in the other sign convention."""
+    modulus, reference = model.law.parameters[0], model.problem.reference
     guess = (reference and reference.modulus) or modulus.initial or float(modulus.bounded(0.0, np.exp))
     initial = [guess, *(p.initial for p in model.law.parameters[1:])]
     centre = np.array([p.unbounded(value, np.log) for p, value in zip(model.law.parameters, initial, strict=True)])
+    smoother = smoothing(model, np.tile(centre, (model.cells.count, 1)), Priors.of(model, centre))
+    factor = 1.0
+    if model.loaded:
+        smoother, factor = _stiffening(smoother)
+    posterior = smoother.at(smoothed(smoother))
+    if not model.driven:
+        return posterior
+    state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
+    if incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:
+        state = _scan(posterior.at(state), guess * _shear_wave_factor(smoother, incomplete[0]))
+    else:
+        state = _with_modulus(model, state, guess * (factor if model.loaded else _weighing(posterior)))
+    if modulus.initial is None:
+        prior = state.priors.each[0]
+        prior = replace(prior, centre=np.where(prior.anchor < PINNED, state.parameters[:, 0], prior.centre))
+        state = replace(state, priors=state.priors.with_modulus(prior))
+    return posterior.at(state)
+
+
+def smoothing(
+    model: Discretisation, parameters: np.ndarray, priors: Priors, noises: list[Noise] | None = None
+) -> Laplace:
+    """The posterior at rest, with these parameters held and no loads. Its step smooths the data."""
+    ops, cells = model.operators, model.cells
     state = State(
         fields=[np.zeros(ops.size) for _ in model.trials],
-        parameters=np.tile(centre, (cells.count, 1)),
+        parameters=parameters,
         stresses=[np.zeros((len(cells.mine), np.prod(ops.shape[1:]))) for _ in model.trials],
-        floor=1.0 if model.driven else 0.1**2,
+        floor=1.0 if model.loaded else FIRST_FLOOR,
         excess=np.zeros(cells.count),
-        noises=[Noise(trial) for trial in model.trials],
+        noises=noises or [Noise(trial) for trial in model.trials],
+        nuisances=[nuisance(model, trial) for trial in model.trials],
         restraints=[Restraint(model, trial) for trial in model.trials],
-        priors=Priors(model, centre),
+        priors=priors,
     )
-    system = System(model, state)
-    system.factor(damping=FROZEN, loaded=False)
-    factor = _stiffening(system) if model.driven else 1.0
-    fit(system, loaded=False)
-    state.restraints = [Restraint(model, trial, field) for trial, field in zip(model.trials, state.fields, strict=True)]
-    if model.driven:
-        state.floor = LOOSE
-        if incomplete := [i for i in range(len(model.trials)) if _incomplete(model, i)]:
-            _scan(system, guess * _shear_wave_factor(system, incomplete[0]))
-        else:
-            _set_modulus(system, guess * factor)
-        free = ~model.reference if reference and reference.modulus else slice(None)
-        if modulus.initial is None:
-            state.priors.centre[free, 0] = state.parameters[0, 0]
-    return system
+    return Laplace(model, state, damping=FROZEN, loaded=False)
 
 
-def fit(system: System, *, loaded: bool) -> np.ndarray:
-    """Move the fields to the factorised system's solution."""
-    solution = system.solver.solve(system.right_sides(loaded=loaded), checked=not loaded)
-    system.advance(solution)
-    return solution[:, 0]
+def smoothed(smoother: Laplace) -> State:
+    """The state after that step, with the boundary's strain restrained about it."""
+    model, state = smoother.model, smoother.advanced(smoother.step)
+    return replace(state, restraints=[Restraint(model, *each) for each in zip(model.trials, state.fields, strict=True)])
 
 
-def _stiffening(system: System) -> float:
+def _stiffening(smoother: Laplace) -> tuple[Laplace, float]:
     """The factor on the modulus that best balances the loads, by generalised least squares.
 
     The loads serve as the instrument, since they hold no derivative of the noise. For complex data, the sign
     convention is the one that leaves the least phase between the loads and the law's forces.
     """
-    model = system.model
-    products, norms = _projections(system)
-    if model.law.complex:
-        trials = model.trials
-        model.trials = [replace(trial, conjugated=True) for trial in trials]
-        mirrored, _ = _projections(system)
+    products, norms = _projections(smoother)
+    if smoother.model.law.complex:
+        mirrored, _ = _projections(smoother.conjugating([True] * len(products)))
         flip = abs(np.angle(mirrored)) < abs(np.angle(products))
-        model.trials = [replace(trial, conjugated=bool(f)) for trial, f in zip(trials, flip, strict=True)]
-        products = np.where(flip, mirrored, products)
-    if products.real.sum() <= 0 and not any(trial.inertia for trial in model.trials):
+        smoother, products = smoother.conjugating(flip.tolist()), np.where(flip, mirrored, products)
+    if products.real.sum() <= 0 and not any(trial.inertia for trial in smoother.model.trials):
         raise InputError("The specimen moves against its known loads. Check the signs of tractions and body forces.")
-    return float(norms.sum() / abs(products.sum()))
+    return smoother, float(norms.sum() / abs(products.sum()))
 
 
-def _projections(system: System) -> tuple[np.ndarray, np.ndarray]:
-    model, state, ops = system.model, system.state, system.model.operators
-    rest = state.fields
-    solution = system.solver.solve(system.right_sides(loaded=False), checked=True)[:, 0]
-    state.fields = [field + solution[block.u] for field, block in zip(rest, system.blocks, strict=True)]
-    right = np.zeros((system.size, 1))
-    for i, block in enumerate(system.blocks):
-        right[block.w, 0] = system.load(i)
-    state.fields = rest
-    answer, loads = system.solver.solve(right, checked=True)[:, 0], model.cells.sum(right)[:, 0]
+def _projections(smoother: Laplace) -> tuple[np.ndarray, np.ndarray]:
+    """For each experiment, the loads' weighted products with the law's forces, and with themselves."""
+    ops, step = smoother.model.operators, smoother.step
+    shares = [smoother.load(i, step.fields[i][:, 0])[: ops.size, None] for i in smoother.experiments]
+    answers = smoother.response(shares).multipliers
+    loads = [smoother.model.cells.sum(share)[:, 0] for share in shares]
 
     def amplitudes(field: np.ndarray) -> np.ndarray:
-        return np.einsum("npc,p->nc", field.reshape(len(ops.owners), ops.parts, -1), np.array([1, 1j])[: ops.parts])
+        by_part = field[: ops.size].reshape(len(ops.owners), ops.parts, -1)
+        return np.einsum("npc,p->nc", by_part, np.array([1, 1j])[: ops.parts])
 
-    products = [np.vdot(amplitudes(loads[block.w]), amplitudes(solution[block.w])) for block in system.blocks]
-    return np.array(products), np.array([-loads[block.w] @ answer[block.w] for block in system.blocks])
+    products = [np.vdot(amplitudes(f), amplitudes(w[:, 0])) for f, w in zip(loads, step.multipliers, strict=True)]
+    return np.array(products), np.array([-f @ w[: ops.size, 0] for f, w in zip(loads, answers, strict=True)])
+
+
+def _weighing(posterior: Laplace) -> float:
+    """The factor on the modulus at which the usual section carries what the load cells read."""
+    ratios, weights = [], []
+    for trial, law in zip(posterior.model.trials, posterior.laws, strict=True):
+        if (cuts := trial.sections) is not None:
+            carried = posterior.model.cells.sum(cuts.resultants @ law.stress.ravel())
+            read = cuts.readings != 0
+            ratios += list(carried[read] / cuts.readings[read])
+            weights += list(abs(cuts.readings / posterior.model.cells.sum(abs(cuts.resultants).sum(1)))[read])
+    ratio = np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf")
+    if ratio <= 0:
+        reading = next(t.experiment.load_cell for t in posterior.model.trials if t.experiment.load_cell)
+        if reading.readings.keys() != {"force"}:
+            raise InputError("The specimen deforms against its shear force or moment. Check their signs and the axis.")
+        kind = "compression, so the force must be negative"
+        kind = kind if reading.readings["force"] > 0 else "tension, so the force must be positive"
+        raise InputError(f"Along the force's axis the data show {kind}. Check its sign and axis.")
+    return float(1 / ratio)
 
 
 def _incomplete(model: Discretisation, i: int) -> bool:
     """Whether wave data leave too much unseen for the smoothed field to be trusted."""
     trial = model.trials[i]
     missing = len(trial.data.columns) < model.operators.width
-    return bool(trial.inertia) and (missing or trial.data.survey.wavelength < 7 * trial.data.cloud.spacing)
+    return bool(trial.inertia) and (missing or trial.data.survey.wavelength < RESOLVED * trial.data.cloud.spacing)
 
 
-def _shear_wave_factor(system: System, i: int) -> float:
+def _shear_wave_factor(posterior: Laplace, i: int) -> float:
     """The factor on the modulus that gives the slowest wave the data's wavelength."""
-    trial, cells, fluxes = system.model.trials[i], system.model.cells, system.model.operators.shape[3]
-    tangent = cells.sum(system.laws[i].response.tangent[:, 0, :fluxes, :fluxes].sum(0)) / cells.count
+    trial, cells, fluxes = posterior.model.trials[i], posterior.model.cells, posterior.model.operators.shape[3]
+    tangent = cells.sum(posterior.laws[i].response.tangent[:, 0, :fluxes, :fluxes].sum(0)) / cells.count
     stiffness = np.linalg.svd(tangent, compute_uv=False)
     shear = stiffness[-1] if fluxes == cells.gdim else stiffness[1] / 2
     wavelength = min(trial.data.survey.wavelength, 2 * np.ptp(cells.points, axis=0).max())
     return float(trial.inertia * (wavelength / (2 * np.pi)) ** 2 / shear)
 
 
-def _scan(system: System, guess: float) -> None:
+def _scan(posterior: Laplace, guess: float) -> State:
     """Try uniform moduli, and keep the one whose loose fit leaves the smallest objective."""
-    _set_modulus(system, guess)
-    state, fields, stresses, fits = system.state, system.state.fields, system.state.stresses, {}
+
+    @cache
+    def fit(power: int) -> tuple[float, State]:
+        held = posterior.at(_with_modulus(posterior.model, posterior.state, guess * SCAN_RATIO**power), damping=FROZEN)
+        errors = sum((held.scores(i, held.step) ** 2).sum() for i in held.experiments)
+        misfits = sum(((held.misfit(i) - held.data_changes(i, held.step)[:, 0]) ** 2).sum() for i in held.experiments)
+        state = held.advanced(held.step)
+        nuisances = -sum(b.coefficients.ravel() @ b.pull() for b in state.nuisances)
+        return misfits + nuisances + state.floor * held.model.cells.comm.allreduce(errors), state
 
     def objective(power: int) -> float:
-        if power not in fits:
-            _set_modulus(system, guess)
-            state.fields, state.stresses = fields, stresses
-            _set_modulus(system, guess * 1.4**power)
-            system.factor(damping=FROZEN)
-            solution = fit(system, loaded=True)[:, None]
-            errors = sum((system.scores(i, solution) ** 2).sum() for i in range(len(fields)))
-            misfits = sum((system.misfit(i) ** 2).sum() for i in range(len(fields)))
-            fits[power] = (
-                misfits + state.floor * system.model.cells.comm.allreduce(errors),
-                state.fields,
-                state.stresses,
-            )
-        return fits[power][0]
+        return fit(power)[0]
 
-    best = min(range(-3, 4), key=objective)
-    while abs(best) < 9 and (better := min((best, best - 1, best + 1), key=objective)) != best:
+    best = min(range(-SCAN_STEPS, SCAN_STEPS + 1), key=objective)
+    while abs(best) < 3 * SCAN_STEPS and (better := min((best, best - 1, best + 1), key=objective)) != best:
         best = better
-    _set_modulus(system, guess * 1.4**best)
-    state.fields, state.stresses = fits[best][1:]
+    return fit(best)[1]
 
 
-def _set_modulus(system: System, value: float) -> None:
-    modulus = system.model.law.parameters[0]
+def _with_modulus(model: Discretisation, state: State, value: float) -> State:
+    """The state with another uniform modulus, and its stresses scaled to that."""
+    modulus, parameters = model.law.parameters[0], state.parameters.copy()
     value = np.clip(value, modulus.lower * 1.01, modulus.upper * 0.99)
-    factor = value / modulus.bounded(system.state.parameters[0, 0], np.exp)
-    system.state.stresses = [factor * stress for stress in system.state.stresses]
-    system.state.parameters[:, 0] = modulus.unbounded(value, np.log)
+    factor = value / modulus.bounded(parameters[0, 0], np.exp)
+    parameters[:, 0] = modulus.unbounded(value, np.log)
+    return replace(state, parameters=parameters, stresses=[factor * stress for stress in state.stresses])

@@ -1,4 +1,4 @@
-"""Where the iteration stands."""
+"""Where a fit stands."""
 
 from dataclasses import dataclass
 
@@ -7,25 +7,30 @@ import numpy as np
 from mevi_fenics.laplace.noise import Noise
 from mevi_fenics.laplace.priors import Priors
 from mevi_fenics.laplace.restraint import Restraint
+from mevi_fenics.laplace.smooth import Smooth
+
+ALONG = 0.1
+"""The share of the excess that acts along the predicted stress, if each cell has a modulus of its own. Most error of
+that kind is one of stiffness, and is left to the modulus; but a crack is too thin for a modulus to follow."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """The unknowns and hyperparameters.
+    """The unknowns and the variances. Each change gives a new state, and the lists run over the experiments.
 
     The stress is ``law(u, m) + error``. The error's variance, relative to the stress near by, is ``floor + excess``.
+    The data are ``H u + nuisance + noise``.
 
     Attributes:
-        fields: For each experiment, the measured field at the nodes.
+        fields: The measured field at the nodes.
         parameters: (cells, parameters), unbounded.
-        stresses: For each experiment, the stress that is in balance, on this rank's cells, as (cells, entries).
+        stresses: The stress that is in balance, on this rank's cells, as (cells, entries).
         floor: What all cells share. It absorbs discretisation error.
-        excess: Each cell's own. It acts only across the predicted stress: an error along it is one of stiffness.
-        noises: For each experiment.
-        restraints: For each experiment.
+        excess: Each cell's own.
+        noises: See `Noise`.
+        nuisances: Smooth fields that the instrument adds, one for each column of the data.
+        restraints: See `Restraint`.
         priors: On the parameters.
-        coherent: The relative error that is coherent over wide areas.
-        uniform: The relative error that is the same everywhere, and its χ², once the iteration has ended.
     """
 
     fields: list[np.ndarray]
@@ -34,7 +39,11 @@ class State:
     floor: float
     excess: np.ndarray
     noises: list[Noise]
+    nuisances: list[Smooth]
     restraints: list[Restraint]
     priors: Priors
-    coherent: float = 0.0
-    uniform: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def along(self) -> float:
+        """The share of the excess that acts along the predicted stress."""
+        return ALONG if self.priors.each[0].by_cell else 1.0

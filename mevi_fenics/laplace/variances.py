@@ -2,6 +2,9 @@
 
 import numpy as np
 
+STEEPEST_FALL, STEEPEST_RISE = 0.05, 8.0
+"""The factors by which a variance may change in a step, since each update assumes that the others stand still."""
+
 
 def updated(
     variance: np.ndarray | float, scores: np.ndarray, caution: float = 0.0, negligible: float = 0.1
@@ -19,7 +22,7 @@ def updated(
     power = np.clip(expected / (variance * spread**2), 1, 3)
     factor = np.clip(observed / (expected + caution * spread), 0.01, 100) ** power
     return variance * np.clip(
-        np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), 0.05, 8
+        np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), STEEPEST_FALL, STEEPEST_RISE
     )
 
 

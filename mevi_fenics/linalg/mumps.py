@@ -13,9 +13,11 @@ nodes with no data have tiny pivots, which can take every digit."""
 MOST_ERROR = 1e-2
 MOST_ROOM = 3200
 """For delayed pivots, in percent of the estimated workspace."""
+NEEDS_ROOM, NO_MEMORY = (-8, -9, -11, -14, -17, -20), (-5, -7, -13, -19)
+"""The codes with which MUMPS says that a workspace or buffer was too small, or that an allocation failed."""
 
 
-class Solver:
+class Mumps:
     """Factorises one pattern many times, with new values each time.
 
     Each rank lists the entries that it contributes, and repeated entries add up.
@@ -119,12 +121,14 @@ class Solver:
 
     def _factor(self) -> None:
         self._pc.setUp()
-        while (code := self._factors.getMumpsInfog(1)) in (-8, -9) and self._room < MOST_ROOM:
+        while (code := self._factors.getMumpsInfog(1)) in NEEDS_ROOM and self._room < MOST_ROOM:
             self._room *= 4
             self._renew()
             self._pc.setUp()
         if code < 0:
-            raise (MemoryError if code in (-8, -9, -13, -19) else FloatingPointError)(f"MUMPS failed with code {code}.")
+            raise (MemoryError if code in NEEDS_ROOM + NO_MEMORY else FloatingPointError)(
+                f"MUMPS failed with code {code}."
+            )
 
     def _solve(self, local: np.ndarray) -> np.ndarray:
         right = PETSc.Mat().createDense((self._sizes, (None, local.shape[1])), array=local.ravel("F"), comm=self.comm)

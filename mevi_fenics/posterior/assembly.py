@@ -12,8 +12,10 @@ import scipy
 from mevi_fenics import __version__
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.degeneracy import degenerate
-from mevi_fenics.posterior import fields
-from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import verdicts
+from mevi_fenics.posterior import constants, fields
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
 from mevi_fenics.result.records import VERDICTS, Result, Summary
@@ -26,7 +28,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
     parameters, draws = fields.parameter_fields(model, estimate, scale)
     stresses, point_data, nodal = fields.experiment_fields(model, estimate, scale)
     limp = degenerate(model, estimate.parameters)
-    verdict = fields.verdicts(findings, limp)
+    verdict = verdicts(findings)
     validity = {
         "constitutive_precision": 1 / estimate.variance,
         "verdict": verdict,
@@ -44,9 +46,9 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         length_unit=source.length_unit,
         regions=findings.regions,
         shares={name: cells.mean(verdict == code) for code, name in enumerate(VERDICTS)},
-        fails_everywhere=findings.coherent >= WIDESPREAD,
+        fails_everywhere=findings.fails_everywhere,
         floor=float(np.hypot(findings.floor, findings.coherent)),
-        tolerance=TOLERANCE,
+        tolerance=POLICY.tolerance,
         patch_size=findings.patch_size,
         log_evidence=estimate.log_evidence,
         experiments=[
@@ -64,7 +66,12 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         ],
         history=estimate.history,
         settings=_settings(model) | estimate.settings,
-        warnings=[*warnings(model, estimate, cells.mean(limp)), *scale.warnings, *estimate.warnings],
+        warnings=[
+            *warnings(model, estimate, cells.mean(limp)),
+            *scale.warnings,
+            *findings.warnings,
+            *estimate.warnings,
+        ],
         timings=timings,
         versions={
             "mevi_fenics": __version__,
@@ -72,8 +79,14 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
             **{module.__name__: module.__version__ for module in (dolfinx, petsc4py, np, scipy)},
         },
         seed=seed,
+        unidentified=estimate.unidentified,
+        instrument=list(
+            dict.fromkeys([*(n for t in model.trials for n in t.data.source.instrument), *estimate.instrument])
+        ),
+        blind_spots=findings.blind_spots,
+        widespread_error=findings.widespread,
     )
-    return Result(
+    result = Result(
         points=cells.points,
         cells=cells.corners,
         cell_type=cells.type,
@@ -84,6 +97,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         summary=summary,
         grid=source.grid,
     )
+    return constants.with_figures(model, result)
 
 
 def _settings(model: Discretisation) -> dict[str, Any]:
@@ -97,6 +111,9 @@ def _settings(model: Discretisation) -> dict[str, Any]:
         "thickness": problem.thickness,
         "frequencies": [e.frequency for e in experiments],
         "load_cells": [asdict(e.load_cell) for e in experiments if e.load_cell],
+        "boundaries": [{"where": _place(b.where), "traction": b.traction} for b in experiments[0].boundaries],
+        "dispersion": problem.dispersion,
+        "scanned": model.trials[0].data.source.scanned,
         "reference": problem.reference and asdict(problem.reference),
         "cell": cells.type,
         "cells": cells.count,
@@ -105,6 +122,12 @@ def _settings(model: Discretisation) -> dict[str, Any]:
         "ranks": cells.comm.size,
     }
     return _plain(settings)
+
+
+def _place(where: Any) -> Any:
+    if isinstance(where, list | tuple):
+        return [_place(each) for each in where]
+    return "marked by a function" if callable(where) else where
 
 
 def _plain(value: Any) -> Any:

@@ -3,21 +3,12 @@
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Findings
+from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.posterior.scale import Scale, mean_value
-from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Misfit
+from mevi_fenics.result.records import Misfit
+from mevi_fenics.result.statistics import Z95
 
-Z95 = 1.959964
 Fields = dict[str, np.ndarray]
-
-
-def verdicts(findings: Findings, degenerate: np.ndarray) -> np.ndarray:
-    """Each cell's verdict. The law is supported only where a violation would have been seen, and none was."""
-    seen = (findings.detectable <= TOLERANCE) & (findings.coherent < WIDESPREAD) & ~findings.doubted & ~degenerate
-    verdict = np.where(seen, SUPPORTED, UNDETERMINED)
-    for number, region in enumerate(findings.regions, 1):
-        verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED
-    return verdict.astype(np.int32)
 
 
 def parameter_fields(model: Discretisation, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields]:
@@ -57,6 +48,8 @@ def experiment_fields(model: Discretisation, estimate: Estimate, scale: Scale) -
                 by_cell[f"{name}_width{suffix}"] = (
                     2 * Z95 * np.exp(scale.shift) * np.tensordot(variances, basis**2, 1) ** 0.5
                 )
+            strain = cells.gather(ops.cell_mean((ops.strain @ fit.field).reshape(ops.shape)))[:, part]
+            by_cell["strain" + suffix] = sign * np.tensordot(strain, basis, 1)
             for name, values in (
                 (balance.field, sign * fit.field),
                 (f"{balance.field}_width", 2 * Z95 * fit.field_deviation),
@@ -70,7 +63,10 @@ def misfits(model: Discretisation, estimate: Estimate) -> list[Misfit]:
     """The data beside the fit, in the user's own sign convention."""
     found = []
     for trial, fit in zip(model.trials, estimate.fits, strict=True):
-        measured, fitted = trial.data.values, (trial.observe @ fit.field).reshape(-1, len(trial.data.points)).T
+        measured, fitted = (
+            trial.data.values,
+            (trial.observe @ fit.field).reshape(-1, len(trial.data.points)).T + fit.nuisance,
+        )
         if model.law.complex:
             half = measured.shape[1] // 2
             measured = measured[:, :half] + 1j * measured[:, half:]

@@ -6,8 +6,9 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.laplace.draws import Fit
 from mevi_fenics.model.law import Parameter
-from mevi_fenics.posterior.estimate import Estimate, Fit
 
 SECTIONS = 20
 
@@ -28,26 +29,13 @@ class Scale(NamedTuple):
     warnings: list[str]
 
 
-def check_scale(model: Discretisation) -> None:
-    """Refuse, before the work, a load cell that cannot be used."""
-    for cell in (trial.experiment.load_cell for trial in model.trials if trial.experiment.load_cell):
-        if cell.axis >= model.cells.gdim:
-            raise InputError("The force's axis is z, and the data are in 2D.")
-        if model.cells.gdim == 2 and model.problem.thickness is None:
-            raise InputError("A force on a 2D specimen needs its thickness.")
-        if model.driven or (model.problem.reference and model.problem.reference.modulus):
-            raise InputError(
-                "A force sets the modulus's scale, and so does a load or reference modulus here. Give one."
-            )
-        if not model.material.proportional:
-            raise InputError("A force can set the scale only of a law whose stress is proportional to its modulus.")
-
-
 def find_scale(model: Discretisation, estimate: Estimate, rng: np.random.Generator) -> Scale:
     """Match the load cells, or else make the median modulus 1, unless something has set the scale already."""
     reference, still = model.problem.reference, np.zeros(estimate.draws.shape[2])
     weighed = [
-        (trial, fit) for trial, fit in zip(model.trials, estimate.fits, strict=True) if trial.experiment.load_cell
+        (trial, fit)
+        for trial, fit in zip(model.trials, estimate.fits, strict=True)
+        if trial.experiment.load_cell and not trial.sections
     ]
     if weighed:
         shifts, draws = zip(*(_match_force(model, trial, fit, rng) for trial, fit in weighed), strict=True)

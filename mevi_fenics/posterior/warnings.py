@@ -7,7 +7,9 @@ import numpy as np
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.operators import POINTWISE_BULK
 from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
-from mevi_fenics.posterior.estimate import TOLERANCE, WIDESPREAD, Estimate, Fit
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.laplace.draws import Fit
 
 LEAST_POINTS_PER_WAVELENGTH = 5
 
@@ -22,20 +24,16 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             f"In {degenerate:.0%} of the specimen, the fitted law has almost no stiffness against some strain. Such a "
             "law can fit any data, so its parameters mean nothing. Add load cases, or use a law with fewer fields."
         )
-    if findings.coherent >= WIDESPREAD:
+    if findings.widespread:
         yield (
-            f"The stress is off by about {findings.coherent:.0%} over most of the specimen. Either the law fails "
-            "everywhere, as under anisotropy or another Poisson ratio, or the measurement has a systematic error such "
-            "as lens distortion. Changes of the modulus may be artefacts of that. Compare other laws."
+            f"The stress is off by about {findings.coherent:.0%} over most of the specimen, as under anisotropy or "
+            "another Poisson ratio. The intervals are widened by that, and changes of the modulus may be artefacts of "
+            "it. Compare other laws."
         )
-    elif findings.floor > TOLERANCE:
+    elif findings.floor > POLICY.tolerance:
         yield f"The law holds only to {findings.floor:.0%} from point to point. The noise or the mesh may be the cause."
     weak = any(r.verdict == "violated" and r.relative_stress_error < 0.4 for r in findings.regions)
-    if (
-        weak
-        and findings.coherent < WIDESPREAD
-        and estimate.settings.get("cells_before_refinement") == model.cells.count
-    ):
+    if weak and not findings.widespread and estimate.settings.get("cells_before_refinement") == model.cells.count:
         yield (
             "The mesh was not refined around the regions. Cells that cut a sharp interface or a hole's edge can give "
             "errors of this size, so check that the regions stay on a finer mesh."

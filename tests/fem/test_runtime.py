@@ -9,7 +9,7 @@ from petsc4py import PETSc
 import mevi_fenics as mevi
 from mevi_fenics.fem import meshing, runtime
 from mevi_fenics.linalg import mumps as solver_module
-from mevi_fenics.linalg.mumps import Solver
+from mevi_fenics.linalg.mumps import Mumps
 
 
 def test_a_killed_compilation_does_not_block_the_next(tmp_path, monkeypatch):
@@ -36,7 +36,7 @@ def test_the_solver_agrees_with_dense_algebra(options):
     matrix = (matrix + matrix.T) / 2 if symmetric else matrix
     rows, columns = np.tril_indices(30) if symmetric else np.indices((30, 30)).reshape(2, -1)
     kept, right = np.arange(30) % 7 > 0, rng.standard_normal((30, 3))
-    solver = Solver(MPI.COMM_SELF, np.where(kept, 0, -1), np.tile(rows, 2), np.tile(columns, 2), **options)
+    solver = Mumps(MPI.COMM_SELF, np.where(kept, 0, -1), np.tile(rows, 2), np.tile(columns, 2), **options)
     for factor in (1, 3):
         solver.factor(np.tile(factor * matrix[rows, columns] / 2, 2))
         dense = factor * matrix[np.ix_(kept, kept)]
@@ -52,7 +52,7 @@ def test_a_checked_solve_pivots_again_when_tiny_pivots_take_its_digits(monkeypat
     matrix = matrix + matrix.T
     np.fill_diagonal(matrix, 1e-16)
     (rows, columns), right = np.tril_indices(12), rng.standard_normal((12, 1))
-    solver, exact = Solver(MPI.COMM_SELF, np.zeros(12, dtype=int), rows, columns), np.linalg.solve(matrix, right)
+    solver, exact = Mumps(MPI.COMM_SELF, np.zeros(12, dtype=int), rows, columns), np.linalg.solve(matrix, right)
     solver.factor(matrix[rows, columns])
     assert solver.solve(right) != pytest.approx(exact, abs=0.01)
     assert solver.solve(right, checked=True) == pytest.approx(exact, abs=0.01)

@@ -1,20 +1,17 @@
 """The Newton engine from start to estimate."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mevi_fenics.engines.newton.refinement import refine
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.judge.patterns import coherence
-from mevi_fenics.judge.regions import find
-from mevi_fenics.laplace.draws import draw, widened
+from mevi_fenics.judge.conclusion import conclude
+from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.laplace.iteration import iterate
-from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.start import start
-from mevi_fenics.laplace.system import System
-from mevi_fenics.posterior.estimate import Estimate
 
 
 def run(
@@ -30,50 +27,19 @@ def run(
     rng, coarse = np.random.default_rng(seed), None
     progress("Starting", 0.0)
     try:
-        system = start(model)
-        converged, history = iterate(system, rng, steps, lambda share: progress("Fitting", share))
-        if converged and (refined := refine(system)):
-            system, coarse = refined
-            converged, more = iterate(system, rng, steps, lambda share: progress("Refining", share), warm=True)
-            more["step"] = [step + history["step"][-1] for step in more["step"]]
-            history = {name: values + more[name] for name, values in history.items()}
+        fitted = iterate(start(model), rng, steps, lambda share: progress("Fitting", share))
+        if fitted.converged and (refined := refine(fitted.posterior)):
+            finer, coarse = refined
+            fitted = fitted.followed_by(
+                iterate(finer, rng, steps, lambda share: progress("Refining", share), warm=True)
+            )
         progress("Judging", 0.0)
-        estimate = conclude(system, rng, converged, history, coarse=coarse, evidence=evidence)
+        estimate = conclude(fitted, rng, coarse=coarse, evidence=evidence)
     except FloatingPointError as error:
         raise InputError(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "
             "coordinates are in one unit, and the law's bounds and initial values."
         ) from error
-    estimate.settings = {"steps": steps, "cells_before_refinement": model.cells.count}
-    system.close()
-    return system.model, estimate
-
-
-def conclude(
-    system: System,
-    rng: np.random.Generator,
-    converged: bool,
-    history: dict[str, list[float]],
-    *,
-    coarse: np.ndarray | None = None,
-    evidence: bool = False,
-) -> Estimate:
-    """Draw from the posterior at the system's state, and judge the law there. `coarse` is as for `find`."""
-    state, marginal = system.state, None
-    if evidence:
-        system.factor()
-        marginal = log_evidence(system, system.solver.solve(system.right_sides()))
-    state.priors.loosen(state.excess)
-    system.factor()
-    draws = draw(system, rng)
-    coherent = coherence(system, draws.patterns)
-    return Estimate(
-        parameters=state.parameters,
-        draws=widened(system, draws, coherent.size, rng),
-        fits=draws.fits,
-        variance=state.floor + state.excess,
-        findings=find(system, draws, coherent, rng, coarse),
-        converged=converged,
-        history=history,
-        log_evidence=marginal,
-    )
+    fitted.posterior.close()
+    settings = {"steps": steps, "cells_before_refinement": model.cells.count}
+    return fitted.posterior.model, replace(estimate, settings=dict(settings))

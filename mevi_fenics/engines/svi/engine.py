@@ -18,7 +18,7 @@ from mevi_fenics.engines.svi.statistics import summarise
 from mevi_fenics.engines.svi.training import State, Training
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.posterior.estimate import Estimate
+from mevi_fenics.judge.estimate import Estimate
 
 WEIGHTS_PER_THREAD = 10_000_000
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from mevi_fenics.engines.svi.statistics import Statistics
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.posterior.estimate import TOLERANCE, Estimate
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.policy import POLICY
 
 
 def combine(model: Discretisation, found: Statistics, newton: Estimate) -> Estimate:
@@ -35,9 +36,9 @@ def combine(model: Discretisation, found: Statistics, newton: Estimate) -> Estim
         "SVI's intervals are too narrow to trust, as its covariances are nearly diagonal. "
         f"Here the Newton engine's interval for the modulus is {narrowing:.1f} times as wide, at the median."
     ]
-    if (astray := model.cells.mean((abs(gap) > TOLERANCE) & (newton.findings.labels == 0))) > 0.05:
+    if (astray := model.cells.mean((abs(gap) > POLICY.tolerance) & (newton.findings.labels == 0))) > 0.05:
         warnings.append(
-            f"In {astray:.0%} of the specimen, SVI's modulus is over {TOLERANCE:.0%} from the Newton engine's. "
+            f"In {astray:.0%} of the specimen, SVI's modulus is over {POLICY.tolerance:.0%} from the Newton engine's. "
             "Use that engine, or start SVI from it."
         )
     if model.problem.mesh is None and any(region.verdict == "violated" for region in newton.findings.regions):

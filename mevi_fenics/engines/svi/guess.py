@@ -1,4 +1,4 @@
-"""Where SVI starts, and the verdicts at its end. Both come from the Newton engine's system."""
+"""Where SVI starts, and the verdicts at its end. Both come from the Newton posterior."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.engines.newton.engine import conclude
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.conclusion import conclude
+from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.start import start
-from mevi_fenics.laplace.system import System
-from mevi_fenics.posterior.estimate import Estimate
 
 NEWTON_STEPS = 60
 
@@ -53,13 +53,13 @@ def first_guess(
     A cold start has smoothed data and a uniform modulus. Where the noise is not given, it takes the Newton engine's
     noise model, and nothing else from that solution.
     """
-    with _started(model) as system:
-        guess = _read(system)
-        if cold and not any(noise.learned for noise in system.state.noises):
+    with _started(model) as posterior:
+        guess = _read(posterior)
+        if cold and not any(noise.learned for noise in posterior.state.noises):
             return guess, None
         rng = np.random.default_rng(seed)
-        converged, history = iterate(system, rng, NEWTON_STEPS, progress)
-        solved, state = _read(system), system.state
+        fitted = iterate(posterior, rng, NEWTON_STEPS, progress)
+        solved, state = _read(fitted.posterior), fitted.posterior.state
         if cold:
             guess = replace(guess, whiten=solved.whiten, noise=solved.noise)
         else:
@@ -67,9 +67,12 @@ def first_guess(
                 solved,
                 stresses=np.array(state.stresses),
                 variances=(state.floor + state.excess)[model.cells.mine],
-                jumps=state.priors.jumps + (model.cells.jumps @ state.parameters) ** 2,
+                jumps=np.column_stack(
+                    [p.jumps if len(p.jumps) else np.ones(len(model.cells.pairs)) for p in state.priors.each]
+                )
+                + (model.cells.jumps @ state.parameters) ** 2,
             )
-        return guess, conclude(system, rng, converged, history)
+        return guess, conclude(fitted, rng)
 
 
 def second_opinion(
@@ -80,21 +83,18 @@ def second_opinion(
     SVI's precisions overstate what the data show, since its family hides how field and stress can move together.
     Bayes factors taken with them would call noise a violation, so the variances are learned again.
     """
-    with _started(model) as system:
-        state, local = system.state, parameters[model.cells.mine]
-        state.fields, state.parameters = list(fields.copy()), parameters.copy()
-        state.stresses = [
-            model.material(model.operators.strain @ u, local).stress.reshape(len(local), -1) for u in fields
-        ]
+    with _started(model) as posterior:
+        stresses = [model.stress(trial, u, parameters) for trial, u in zip(model.trials, fields, strict=True)]
+        state = replace(posterior.state, fields=list(fields), parameters=parameters, stresses=stresses)
         rng = np.random.default_rng(seed)
-        return conclude(system, rng, *iterate(system, rng, NEWTON_STEPS, progress))
+        return conclude(iterate(posterior.at(state), rng, NEWTON_STEPS, progress), rng)
 
 
 @contextmanager
-def _started(model: Discretisation) -> Iterator[System]:
+def _started(model: Discretisation) -> Iterator[Laplace]:
     try:
-        with closing(start(model)) as system:
-            yield system
+        with closing(start(model)) as posterior:
+            yield posterior
     except FloatingPointError as error:
         raise InputError(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check the data's units, and the "
@@ -102,13 +102,13 @@ def _started(model: Discretisation) -> Iterator[System]:
         ) from error
 
 
-def _read(system: System) -> Guess:
-    state, mine = system.state, system.model.cells.mine
+def _read(posterior: Laplace) -> Guess:
+    state, mine = posterior.state, posterior.model.cells.mine
     return Guess(
         fields=np.array(state.fields),
         parameters=state.parameters[mine],
         whiten=[noise.whiten for noise in state.noises],
         noise=[np.median(noise.deviations, axis=0) for noise in state.noises],
-        centre=state.priors.centre[mine],
-        anchor=state.priors.anchor[mine],
+        centre=np.column_stack([prior.centre for prior in state.priors.each])[mine],
+        anchor=np.column_stack([prior.anchor for prior in state.priors.each])[mine],
     )

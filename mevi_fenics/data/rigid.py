@@ -1,0 +1,37 @@
+"""A finite rigid rotation, which a small-strain law would take for a compression of half its angle squared."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.model.observations import Observations
+
+LEAST_TURN = 3.0
+"""The rotation's displacement over that of the deformation. A smaller rotation does no more harm than the small-strain
+assumption itself, and in data from a linear simulation it is no rotation at all, but their skew gradient."""
+
+
+def without_rotation(data: Observations) -> Observations:
+    """Turn the deformed specimen back onto the undeformed one, by the orthogonal Procrustes fit.
+
+    With ``x = X + u`` and bars for means, R minimises ``Σ |Rᵀ (x − x̄) − (X − X̄)|²``, and the new displacement is
+    ``Rᵀ (x − x̄) + x̄ − X``. The fit is repeated without the points that it misses by most, which may be outliers.
+    """
+    gdim = data.points.shape[1]
+    if sorted(data.components) != list(range(gdim)) or np.iscomplexobj(data.values):
+        return data
+    moved = data.points + data.values[:, np.argsort(data.components)]
+    kept = np.ones(len(moved), dtype=bool)
+    for _ in range(2):
+        before, after = data.points - data.points[kept].mean(0), moved - moved[kept].mean(0)
+        left, _, right = np.linalg.svd(after[kept].T @ before[kept])
+        rotation = left @ right
+        deformation = np.linalg.norm(after @ rotation - before, axis=1)
+        kept = deformation <= np.quantile(deformation, 0.95)
+    turn = np.linalg.norm((before @ rotation.T - before)[kept])
+    if np.linalg.det(rotation) < 0 or turn <= LEAST_TURN * np.linalg.norm(deformation[kept]):
+        return data
+    angle = np.degrees(2 * np.arcsin(min(np.linalg.norm(rotation - np.eye(gdim)) / 8**0.5, 1)))
+    values = (after @ rotation + moved - after - data.points)[:, list(data.components)]
+    note = f"A rigid rotation of {angle:.2g}° was removed."
+    return replace(data, values=values, instrument=(*data.instrument, note))

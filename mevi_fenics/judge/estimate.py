@@ -1,0 +1,41 @@
+"""What an engine hands over: means and draws on the discretisation, and the findings about the law."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mevi_fenics.judge.verdicts import Findings
+from mevi_fenics.laplace.draws import Fit
+
+
+@dataclass(kw_only=True, frozen=True, eq=False)
+class Estimate:
+    """A posterior. All arrays are whole on every rank.
+
+    Attributes:
+        parameters: (cells, parameters), the mean of the unbounded parameters.
+        draws: (cells, parameters, draws), less the mean.
+        fits: One for each experiment.
+        variance: Each cell's variance of the law's relative error: the inverse of the constitutive precision.
+        findings: About the law.
+        converged: Whether the engine met its convergence test.
+        history: Traces by name, over ``step``.
+        log_evidence: If the engine gives it.
+        settings: The engine's own, as resolved.
+        warnings: The engine's own.
+        instrument: What the fit put down to the instrument, in plain words.
+        unidentified: The parameters that the test cannot identify.
+    """
+
+    parameters: np.ndarray
+    draws: np.ndarray
+    fits: list[Fit]
+    variance: np.ndarray
+    findings: Findings
+    converged: bool
+    history: dict[str, list[float]]
+    log_evidence: float | None = None
+    settings: dict[str, object] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    instrument: list[str] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)

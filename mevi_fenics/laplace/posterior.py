@@ -1,0 +1,286 @@
+"""The posterior, linearised at a state: its mean, exact draws from it, and its response to an error of the law.
+
+With the law's error eliminated, the unknowns are the steps of the parameters θ and, for each experiment, of the field
+u and the nuisance b, and the balance's multiplier w. With ``Ĥ = [H Z]`` and ``û = (u, b)``::
+
+    [ prior    0               Dᵀ   ] [δθ]   [ gradient of the log prior        ]
+    [ 0        ĤᵀτĤ + prior    Aᵀ   ] [δû] = [ Ĥᵀτ (y − Ĥ û) + that of its own  ]     error = −s Γ q,  q = s Gᵀ w
+    [ D        A            −GsΓsGᵀ ] [ w]   [ f + ρω² M u − G law(u, m)        ]
+
+G takes a stress to its forces, A and D are the derivatives of those by u and θ, τ is the noise's precision, s the
+stress near by, and Γ the relative error's covariance. Right-hand sides kicked by each Gaussian factor's own noise give
+draws of the steps, and simulated values of q.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.blocks import Block
+from mevi_fenics.laplace.linearised import Linearised, linearise
+from mevi_fenics.laplace.state import State
+from mevi_fenics.laplace.workspace import Workspace
+from mevi_fenics.linalg.protocol import Factoriser
+
+
+class Probes(NamedTuple):
+    """Unit normal numbers for each Gaussian factor, by parameter or by experiment, with the draws last."""
+
+    priors: list[np.ndarray]
+    data: list[np.ndarray]
+    errors: list[np.ndarray]
+    restraints: list[np.ndarray]
+    nuisances: list[np.ndarray]
+    sections: list[np.ndarray]
+
+
+class Solution(NamedTuple):
+    """Solutions of the system, along the last axis of each array. The lists run over the experiments.
+
+    Attributes:
+        unknowns: The priors' unknowns.
+        parameters: The same by cell, as (cells, parameters, columns).
+        fields: The field's steps.
+        nuisances: Those of the nuisance's coefficients.
+        multipliers: The balance's.
+    """
+
+    unknowns: np.ndarray
+    parameters: np.ndarray
+    fields: list[np.ndarray]
+    nuisances: list[np.ndarray]
+    multipliers: list[np.ndarray]
+
+    def columns(self, which: slice) -> "Solution":
+        """Some of them."""
+        by_experiment = ([each[:, which] for each in part] for part in (self.fields, self.nuisances, self.multipliers))
+        return Solution(self.unknowns[:, which], self.parameters[..., which], *by_experiment)
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """The linearised posterior. It never changes, and it alone knows the layout of the unknowns.
+
+    It is factorised when it is first solved. Posteriors made by `at` share a workspace, so going back to an earlier
+    one costs a factorisation.
+
+    Attributes:
+        model: The problem on its mesh.
+        state: Where it is linearised, and the variances.
+        damping: A precision that holds each parameter's step back.
+        loaded: If false, inertia and known forces are left out, and the fit only smooths the data.
+    """
+
+    model: Discretisation
+    state: State
+    damping: float = 0.0
+    loaded: bool = True
+    _workspace: Workspace = field(default_factory=Workspace)
+    _mark: object = field(default_factory=object)
+
+    def at(self, state: State, *, damping: float = 0.0, loaded: bool = True) -> "Laplace":
+        """The posterior at another state of the same model, whose priors have the same unknowns."""
+        return Laplace(self.model, state, damping, loaded, self._workspace)
+
+    def conjugating(self, which: list[bool]) -> "Laplace":
+        """With these experiments' complex data in the other sign convention. The factors stay."""
+        trials = [replace(trial, conjugated=flag) for trial, flag in zip(self.model.trials, which, strict=True)]
+        return replace(self, model=replace(self.model, trials=trials))
+
+    def close(self) -> None:
+        """Free the factors."""
+        self._workspace.close()
+
+    @property
+    def experiments(self) -> range:
+        """Their numbers."""
+        return range(len(self.model.trials))
+
+    @cached_property
+    def laws(self) -> list[Linearised]:
+        """The law at the state, for each experiment."""
+        state = self.state
+        each = zip(self.model.trials, state.fields, state.stresses, strict=True)
+        return [linearise(self.model, trial, u, state.parameters, stress, state.along) for trial, u, stress in each]
+
+    @cached_property
+    def step(self) -> Solution:
+        """The posterior's mean less the state, as one column."""
+        return self._solved(self._right_side(), checked=True)
+
+    def step_and_draws(self, probes: Probes) -> Solution:
+        """The step, and then a draw for each column of `probes`, from one pass over the factors."""
+        return self._solved(np.hstack([self._right_side(), self._kicks(probes)]), checked=True)
+
+    def draws(self, probes: Probes) -> Solution:
+        """Draws less the mean."""
+        return self._solved(self._kicks(probes))
+
+    def response(self, forces: list[np.ndarray]) -> Solution:
+        """The change of the solution under further (multipliers, columns) forces. Each rank passes its share."""
+        right = np.zeros((self._blocks[-1].w.stop, forces[0].shape[1]))
+        for block, force in zip(self._blocks, forces, strict=True):
+            right[block.w.start : block.w.start + len(force)] = force
+        return self._solved(right)
+
+    def weighed(self, forces: list[np.ndarray]) -> tuple[Solution, np.ndarray, np.ndarray]:
+        """Test patterns of error, given by this rank's share of their forces as in `response`.
+
+        Returns:
+            The solution's change for a unit size of each, and the gradient and the information of the log evidence
+            by those sizes. Their estimate is the information's inverse times the gradient.
+        """
+        responses = self.response([-force for force in forces])
+        each = zip(forces, self.step.multipliers, responses.multipliers, strict=True)
+        products = self.model.cells.sum(np.sum([f.T @ np.hstack([w, answer])[: len(f)] for f, w, answer in each], 0))
+        return responses, -products[:, 0], products[:, 1:]
+
+    def forces(self, i: int, stresses: np.ndarray) -> np.ndarray:
+        """This rank's share of the (multipliers, columns) forces of stresses on its cells, with the columns last."""
+        return self._blocks[i].gradient.T @ stresses.reshape(-1, stresses.shape[-1])
+
+    def gradient(self, i: int, cells: np.ndarray) -> np.ndarray:
+        """The rows of Gᵀ for some of this rank's cells."""
+        entries = self.laws[i].strain.shape[1]
+        return self._blocks[i].gradient[(cells[:, None] * entries + np.arange(entries)).ravel()]
+
+    def load(self, i: int, field: np.ndarray) -> np.ndarray:
+        """This rank's share of an experiment's known and inertial forces at a field, for each multiplier."""
+        trial, first = self.model.trials[i], self.model.cells.comm.rank == 0
+        nodal = first * trial.forces + trial.inertia * (self.model.operators.mass @ field)
+        return np.r_[nodal, first * trial.sections.readings] if trial.sections else nodal
+
+    def misfit(self, i: int) -> np.ndarray:
+        """An experiment's whitened data residual at the state."""
+        state, trial = self.state, self.model.trials[i]
+        fitted = trial.observe @ state.fields[i] + state.nuisances[i].fields.ravel("F")
+        return state.noises[i].whiten @ (trial.observed - fitted)
+
+    def data_changes(self, i: int, solution: Solution) -> np.ndarray:
+        """The whitened change of an experiment's fitted data, for each column."""
+        steps = np.vstack([solution.fields[i], solution.nuisances[i]])
+        return self.state.noises[i].whiten @ (self._blocks[i].observe @ steps)
+
+    def probes(self, rng: np.random.Generator, count: int) -> Probes:
+        """Random numbers for `count` draws, the same on any number of ranks."""
+        cells, state, trials = self.model.cells, self.state, self.model.trials
+        entries, rim = int(np.prod(self.model.operators.shape[1:])), cells.on_boundary
+        rim_places = (np.cumsum(rim) - 1)[cells.mine[rim[cells.mine]]]
+
+        def normal(*shape: int) -> np.ndarray:
+            return rng.standard_normal((*shape, count), dtype=np.float32)
+
+        return Probes(
+            priors=[normal(len(prior.jumps) + prior.size) for prior in state.priors.each],
+            data=[normal(trial.observe.shape[0]) for trial in trials],
+            errors=[normal(cells.count, entries)[cells.mine] for _ in trials],
+            restraints=[normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in trials],
+            nuisances=[normal(nuisance.size) for nuisance in state.nuisances],
+            sections=[normal(sum(trial.sections.shared.shape) if trial.sections else 0) for trial in trials],
+        )
+
+    def error_kicks(self, i: int, probes: Probes) -> np.ndarray:
+        """Draws of an experiment's stress error from its prior, as (cells, entries, draws)."""
+        law, (along, across) = self.laws[i], self._variances
+        return law.mixed(np.sqrt(along) * law.scale, np.sqrt(across) * law.scale, probes.errors[i])
+
+    def scores(self, i: int, solution: Solution) -> np.ndarray:
+        """An experiment's q, as (cells, entries, columns): minus the evidence's gradient by the relative error."""
+        law = self.laws[i]
+        scores = (self._blocks[i].gradient @ solution.multipliers[i]).reshape(*law.strain.shape, -1)
+        scores *= law.scale[:, None, None]
+        return scores
+
+    def errors(self, i: int, scores: np.ndarray) -> np.ndarray:
+        """The stress errors that these scores imply."""
+        law, (along, across) = self.laws[i], self._variances
+        return law.mixed(-along * law.scale, -across * law.scale, scores)
+
+    def law_changes(self, i: int, solution: Solution) -> np.ndarray:
+        """The change of an experiment's stress at a fixed relative error, as (cells, entries, columns)."""
+        law = self.laws[i]
+        strains = (self.model.operators.strain @ solution.fields[i]).reshape(*law.response.stress.shape, -1)
+        by_parameters = law.sensitivity @ solution.parameters[self.model.cells.mine]
+        return (law.response.tangent @ strains).reshape(*law.strain.shape, -1) + by_parameters
+
+    def advanced(self, solution: Solution, share: float = 1.0) -> State:
+        """The state after a share of the solution's first column, but for the parameters, which the caller guards.
+
+        All of the step puts the stresses in balance exactly.
+        """
+        state, step = self.state, solution.columns(slice(1))
+        balanced = [
+            law.stress + (self.law_changes(i, step) + self.errors(i, self.scores(i, step)))[..., 0]
+            for i, law in enumerate(self.laws)
+        ]
+        return replace(
+            state,
+            fields=[u + share * change[:, 0] for u, change in zip(state.fields, step.fields, strict=True)],
+            nuisances=[b.moved(share * change) for b, change in zip(state.nuisances, step.nuisances, strict=True)],
+            stresses=[old + share * (new - old) for old, new in zip(state.stresses, balanced, strict=True)],
+            priors=state.priors.moved(share * step.unknowns[:, 0]),
+        )
+
+    def stiffness(self, i: int) -> np.ndarray:
+        """(cells, dofs, dofs), the derivative of the law's nodal forces by the field."""
+        return self._blocks[i].stiffness(self.laws[i])
+
+    def section_root(self, i: int) -> np.ndarray:
+        """A square root of the covariance of the errors of an experiment's load cell, which may have no rows."""
+        sections = self._blocks[i].sections
+        return sections.root(self.laws[i]) if sections else np.empty((0, 0))
+
+    def log_determinant(self) -> float:
+        """Of the system's matrix."""
+        return self._solver.log_determinant()
+
+    @property
+    def _blocks(self) -> list[Block]:
+        return self._workspace.blocks(self.model, self.state)
+
+    @property
+    def _solver(self) -> Factoriser:
+        return self._workspace.factorised(self._mark, self.model, self.state, self.laws, self.damping, self.loaded)
+
+    @cached_property
+    def _variances(self) -> tuple[np.ndarray, np.ndarray]:
+        excess = self.state.excess[self.model.cells.mine]
+        return self.state.floor + self.state.along * excess, self.state.floor + excess
+
+    def _solved(self, right: np.ndarray, *, checked: bool = False) -> Solution:
+        answer, blocks, priors = self._solver.solve(right, checked=checked), self._blocks, self.state.priors
+        by_experiment = ([answer[getattr(block, place)] for block in blocks] for place in "ubw")
+        return Solution(answer[: priors.size], answer[priors.index], *by_experiment)
+
+    def _right_side(self) -> np.ndarray:
+        """This rank's share. What every rank knows whole is added by the first."""
+        state, first = self.state, self.model.cells.comm.rank == 0
+        right = np.zeros(self._blocks[-1].w.stop)
+        right[: state.priors.size] = first * state.priors.pull(state.parameters)
+        for i, block in enumerate(self._blocks):
+            if first:
+                right[block.u.start : block.b.stop] = block.observe.T @ (state.noises[i].whiten.T @ self.misfit(i))
+                right[block.b] += state.nuisances[i].pull()
+            right[block.u] += state.restraints[i].pull(state.fields[i])
+            right[block.w] = (
+                self.loaded * self.load(i, state.fields[i]) - block.gradient.T @ self.laws[i].stress.ravel()
+            )
+            right[block.w.start + self.model.operators.size : block.w.stop] *= self.loaded
+        return right[:, None]
+
+    def _kicks(self, probes: Probes) -> np.ndarray:
+        state, first = self.state, self.model.cells.comm.rank == 0
+        right = np.zeros((self._blocks[-1].w.stop, probes.data[0].shape[1]))
+        right[: state.priors.size] = first * state.priors.kicks(probes.priors)
+        for i, block in enumerate(self._blocks):
+            if first:
+                right[block.u.start : block.b.stop] = block.observe.T @ (state.noises[i].whiten.T @ probes.data[i])
+                right[block.b] += state.nuisances[i].kicks(probes.nuisances[i])
+            right[block.u] += state.restraints[i].root.T @ probes.restraints[i]
+            right[block.w] = self.forces(i, self.error_kicks(i, probes))
+            cuts = slice(block.w.start + self.model.operators.size, block.w.stop)
+            right[cuts] += first * self.section_root(i) @ probes.sections[i]
+        return right

@@ -1,0 +1,71 @@
+"""The sparse pattern and the factors, which the posteriors of one fit take turns to use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.blocks import Block
+from mevi_fenics.laplace.linearised import Linearised
+from mevi_fenics.laplace.state import State
+from mevi_fenics.linalg.mumps import Mumps
+from mevi_fenics.linalg.protocol import Factoriser
+
+WIDE = 800
+"""The unknowns on a separator, from which the solver's kernels for large fronts pay."""
+
+
+class Workspace:
+    """A cache: analysing a pattern costs several factorisations, and the factors are most of the memory.
+
+    Attributes:
+        holds: Marks the matrix that the solver has factorised.
+    """
+
+    def __init__(self) -> None:
+        self.holds: object = None
+        self._blocks: list[Block] = []
+        self._solver: Factoriser | None = None
+
+    def blocks(self, model: Discretisation, state: State) -> list[Block]:
+        """One for each experiment, with room for the state's noise."""
+        if [block.correlated for block in self._blocks] != [noise.correlated for noise in state.noises]:
+            self.close()
+            self._blocks, start = [], state.priors.size
+            for i in range(len(model.trials)):
+                self._blocks.append(Block(model, state, i, start))
+                start = self._blocks[-1].w.stop
+        return self._blocks
+
+    def factorised(
+        self, mark: object, model: Discretisation, state: State, laws: list[Linearised], damping: float, loaded: bool
+    ) -> Factoriser:
+        """The solver of the matrix that `mark` stands for. It is factorised only if it holds another."""
+        blocks, comm = self.blocks(model, state), model.cells.comm
+        if self._solver is None:
+            self._solver = _analysed(model, state, blocks)
+        if self.holds is not mark:
+            pieces = [state.priors.values(damping)]
+            for block, law in zip(blocks, laws, strict=True):
+                pieces += block.values(law, state, loaded=loaded)
+            values = np.concatenate(pieces, axis=None)
+            if comm.allreduce(not np.isfinite(values.sum())):
+                raise FloatingPointError("The law gave a stress that is not a number.")
+            self._solver.factor(values)
+            self.holds = mark
+        return self._solver
+
+    def close(self) -> None:
+        """Free the factors."""
+        if self._solver is not None:
+            self._solver.close()
+        self._solver = self.holds = None
+
+
+def _analysed(model: Discretisation, state: State, blocks: list[Block]) -> Factoriser:
+    pieces: list[Sequence[np.ndarray]] = [state.priors.pattern()]
+    pieces += [np.broadcast_arrays(*piece) for block in blocks for piece in block.pattern()]
+    rows, columns = (np.concatenate([piece[i] for piece in pieces], axis=None, dtype=np.int32) for i in (0, 1))
+    owners = np.concatenate([state.priors.owners, *(block.owners for block in blocks)])
+    separator = len(owners) / len(model.operators.owners) ** (1 / model.cells.gdim)
+    return Mumps(model.cells.comm, owners, rows, columns, wide=separator > WIDE)
