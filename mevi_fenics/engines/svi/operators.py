@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
+from scipy.spatial import KDTree
 from torch import Tensor
 
 from mevi_fenics.engines.svi.devices import find_device, require_one_rank
@@ -50,6 +51,9 @@ class TorchOperators:
         parameter_shape: (cells, parameters). The values are unbounded: the logarithm of a modulus, for one.
         stress_shape: A stress is a vector by (cell, stress point, part, flux).
         basis: (fluxes, components, gdim), the tensor that each flux stands for. For stresses it is Mandel's basis.
+        points: For each experiment, the (n, gdim) points that the rows of `observe` and `data_residual` belong to.
+            They are sorted by place. Repeated readings are averaged, and points outside the mesh are left out.
+        observed: For each experiment, the data in the order of those rows: by (part, measured component, point).
     """
 
     def __init__(self, model: "Discretisation", device: torch.device, dtype: torch.dtype) -> None:
@@ -59,7 +63,8 @@ class TorchOperators:
         ops, tensor = model.operators, partial(torch.tensor, device=device, dtype=dtype)
         self._model, self._sparse = model, partial(SparseOperator, device=device, dtype=dtype)
         self._law = TorchLaw(model.material, ops, device, dtype)
-        self._observed = [tensor(trial.observed) for trial in model.trials]
+        self.points = [tensor(trial.data.points) for trial in model.trials]
+        self.observed = [tensor(trial.observed) for trial in model.trials]
         self._forces = [tensor(trial.forces) for trial in model.trials]
         self._tested = [tensor(trial.tested) for trial in model.trials]
         self.V, self.basis = ops.V, tensor(ops.basis)
@@ -68,7 +73,11 @@ class TorchOperators:
 
     @cached_property
     def strain(self) -> SparseOperator:
-        """From a field to its strain, or gradient, which is ordered as a stress is."""
+        """From a field to its strain, or gradient, which is ordered as a stress is.
+
+        Above a Poisson ratio of 0.469 it is modified against locking: the change of volume at each stress point is
+        drawn towards its cell's mean. The law is given this strain. `divergence` uses the plain gradient.
+        """
         return self._sparse(self._model.operators.strain)
 
     @cached_property
@@ -88,8 +97,20 @@ class TorchOperators:
 
     @cached_property
     def observe(self) -> list[SparseOperator]:
-        """For each experiment, from a field to its values at the data's points, component after component."""
+        """For each experiment, from a field to its values at `points`, component after component."""
         return [self._sparse(trial.observe) for trial in self._model.trials]
+
+    @cached_property
+    def order(self) -> list[Tensor]:
+        """For each experiment, the permutation of its data: ``points[e]`` is ``data.points[order[e]]``.
+
+        A point that was read several times has the row of one of its readings.
+        """
+        from mevi_fenics.fem.measurement import observations
+
+        trials = self._model.trials
+        rows = (KDTree(observations(trial.experiment.data).points).query(trial.data.points)[1] for trial in trials)
+        return [torch.tensor(each, device=self.basis.device) for each in rows]
 
     def stress(self, field: Tensor, parameters: Tensor) -> Tensor:
         """The stress that the law predicts."""
@@ -98,9 +119,9 @@ class TorchOperators:
         return self._law.stress(kinematics, parameters.reshape(*self.parameter_shape, -1)).reshape(-1, *batch)
 
     def data_residual(self, field: Tensor, experiment: int = 0) -> Tensor:
-        """The field at the data's points, less the data."""
+        """The field at `points`, less the data, in the order of `observed`."""
         batch = _batch(field=(field, self.field_shape))
-        return self.observe[experiment] @ field - _lifted(self._observed[experiment], batch)
+        return self.observe[experiment] @ field - _lifted(self.observed[experiment], batch)
 
     def balance_residual(self, field: Tensor, stress: Tensor, experiment: int = 0) -> Tensor:
         """The force left over at each entry of a field. It is zero where the traction is unknown."""

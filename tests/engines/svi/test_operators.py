@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -164,9 +165,31 @@ def test_the_matrices_are_sparse_and_sample_a_linear_field(plain):
     field = torch.tensor(ops.V.tabulate_dof_coordinates()[:, :2].ravel(), dtype=torch.float32)
     tensors = torch.tensordot((ops.strain @ field).view(-1, 3), ops.basis, 1)
     torch.testing.assert_close(tensors, torch.eye(2).expand_as(tensors))
-    data = plain.experiments[1].data
-    expected = np.sort(data.points - data.values, axis=0).T
-    np.testing.assert_allclose(ops.data_residual(field, 1).view(2, -1).sort().values, expected, atol=1e-6)
+    data, order = plain.experiments[1].data, ops.order[1]
+    assert sorted(order.tolist()) == list(range(len(data.points))) != order.tolist()
+    np.testing.assert_allclose(ops.points[1], data.points[order], atol=1e-6)
+    np.testing.assert_allclose(ops.data_residual(field, 1).view(2, -1).T, (data.points - data.values)[order], atol=1e-6)
+
+
+def test_the_order_skips_repeated_points_and_those_outside(plain):
+    data = plain.experiments[0].data
+    points = np.vstack([[[1.5, 0.5]], data.points, data.points[:3]])
+    values = 0.01 * np.sin(points) * (1 - 2j)
+    ops = mevi.torch_operators(replace(plain, experiments=mevi.Experiment(mevi.Observations(points, values))))
+    (order,) = ops.order
+    assert len(order) == len(data.points) and 0 not in order
+    real, imaginary = ops.observed[0].view(2, 2, -1)
+    np.testing.assert_allclose(torch.complex(real, imaginary).T, values[order])
+
+
+@pytest.mark.parametrize(("poisson", "kept"), [(0.45, True), (0.499, False)])
+def test_the_strain_is_modified_only_near_incompressibility(poisson, kept):
+    ops = mevi.torch_operators(problem(mevi.laws.plane_strain(poisson), box(2), degree=2))
+    x = ops.V.tabulate_dof_coordinates()
+    swelling = (ops.strain @ torch.tensor(np.c_[x[:, 0] ** 2, 0 * x[:, 0]].ravel())).view(-1, 3, 3)[..., :2].sum(2)
+    # The true one is 2x, whose values at a cell's stress points span 1/3.
+    spans = swelling.amax(1) - swelling.amin(1)
+    assert torch.allclose(spans, torch.tensor(1 / 3).double()) if kept else spans.max() < 0.02
 
 
 def residuals(ops, field, parameters, stress):
@@ -178,6 +201,33 @@ def test_gradcheck(plain):
     ops = mevi.torch_operators(plain)
     assert torch.autograd.gradcheck(lambda *x: residuals(ops, *x), random(ops, 2), fast_mode=True)
     assert torch.autograd.gradgradcheck(lambda *x: residuals(ops, *x), random(ops), fast_mode=True)
+
+
+@pytest.mark.parametrize("law", [mevi.laws.plane_strain(0.3), mevi.laws.neo_hookean(0.3)], ids=["linear", "nonlinear"])
+def test_the_transforms_of_torch_func_give_what_autograd_gives(law):
+    ops = mevi.torch_operators(problem(law, box(2)))
+    unknowns, every = tuple(x.detach() for x in random(ops)), (0, 1, 2)
+
+    def joined(*x):
+        return torch.cat(residuals(ops, *x))
+
+    def loss(*x):
+        return joined(*x).square().sum()
+
+    jacobians = torch.autograd.functional.jacobian(joined, unknowns)
+    torch.testing.assert_close(torch.func.jacrev(joined, every)(*unknowns), jacobians)
+    torch.testing.assert_close(torch.func.jacfwd(joined, every)(*unknowns), jacobians)
+    along = sum(torch.tensordot(j, x.cos(), x.ndim) for j, x in zip(jacobians, unknowns, strict=True))
+    torch.testing.assert_close(torch.func.jvp(joined, unknowns, tuple(x.cos() for x in unknowns))[1], along)
+    gradients = tuple(2 * torch.tensordot(joined(*unknowns), j, 1) for j in jacobians)
+    torch.testing.assert_close(torch.func.grad(loss, every)(*unknowns), gradients)
+    hessian = torch.autograd.functional.hessian(lambda field: loss(field, *unknowns[1:]), unknowns[0])
+    torch.testing.assert_close(torch.func.hessian(loss)(*unknowns), hessian)
+
+    batch = [x.detach() for x in random(ops, 3)]
+    torch.testing.assert_close(torch.func.vmap(joined, -1, -1)(*batch), joined(*batch))
+    twice = torch.func.vmap(joined)(*(torch.stack([x, 2 * x]) for x in batch))
+    torch.testing.assert_close(twice[1], joined(*(2 * x for x in batch)))
 
 
 @pytest.mark.parametrize("batched", range(3))

@@ -114,9 +114,9 @@ def test_the_paper_preset_has_the_papers_sizes_and_schedule():
 def test_a_step_stays_on_its_device(setting, monkeypatch):
     """The meta device holds no numbers, so reading one fails. It has no sparse product, which is mocked."""
 
-    def product(ctx, x, matrix, transpose):
+    def product(x, operator, transposed):
+        matrix = operator.transpose if transposed else operator.matrix
         assert x.is_meta and matrix.is_meta
-        ctx.operands = transpose, matrix
         return x.new_empty(matrix.shape[0], *x.shape[1:])
 
     monkeypatch.setattr(sparse._Product, "forward", staticmethod(product))
