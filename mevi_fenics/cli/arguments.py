@@ -40,11 +40,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             _add_arguments(name, command)
     given, unknown = parser.parse_known_args(argv)
     if unknown:
-        from mevi_fenics.io.case.document import suggestion
+        from mevi_fenics.io.text import suggestion
 
         command = commands.choices[given.command]
         if unknown[0].startswith("-"):
-            cure = suggestion(unknown[0].partition("=")[0], (w for w in command.format_help().split() if w[:2] == "--"))
+            known = [word for word in command.format_help().split() if word.startswith("--")]
+            cure = suggestion(unknown[0].partition("=")[0], known, or_list=False)
         else:
             cure = ' A number and its unit go in quotes, as in "50 Hz".'
         raise InputError(f"Unknown argument {unknown[0]!r}.{cure} See `{command.prog} --help`.")
@@ -67,7 +68,7 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
         flags.add(parser, "inference")
         return
     source = "a spec file" if name == "simulate" else "a case file (.toml), whose keys flags replace, or a data file"
-    parser.add_argument("file", type=Path, help=source)
+    parser.add_argument("file", type=Path, nargs=None if name == "simulate" else "?", help=source)
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to write to")
     if name == "compare":
         parser.add_argument("--law", dest="laws", metavar="LAW", action="append", required=True, help="one of the laws")

@@ -59,7 +59,8 @@ def compare(given: Namespace) -> int:
         raise InputError("Name at least two laws, each once, as in --law plane_strain --law anisotropic.")
     case = _case(given, given.file, names[0])
     problem = case.problem(rivals=names)
-    laws = [case.law(name, problem.experiments[0].data.points.shape[1]) for name in names]
+    data = problem.experiments[0].data
+    laws = [case.law(name, data.points.shape[1], data) for name in names]
     _prepare(given.output)
     from mevi_fenics import comparison
 
@@ -71,22 +72,27 @@ def compare(given: Namespace) -> int:
     return 0 if all(p.result.summary.converged for p in outcome.posteriors.values()) else NOT_CONVERGED
 
 
-def _case(given: Namespace, file: Path, law: str | None = None) -> Case:
+def _case(given: Namespace, file: Path | None, law: str | None = None) -> Case:
     """The case of a case file or a data file, with the flags' keys. `law` serves where no file gives one."""
     tables = flags.tables(given)
-    if file.suffix.lower() == ".toml":
+    if file is not None and file.suffix.lower() == ".toml":
         case = load(file, tables)
     else:
-        if not file.exists():
+        if (file is None) != ("series" in tables.get("data", {})):
+            raise InputError("Give a case file, a data file, or the frames of a test with --series.")
+        if file is not None and not file.exists():
             raise InputError(f"The file {file} does not exist.")
         if tables.setdefault("material", {}).setdefault("law", law) is None:
             raise InputError(
                 "Name the law to test: --law plane_stress for a thin specimen, plane_strain for a thick one, "
                 "or isotropic in 3D. A case file's name must end in .toml."
             )
-        tables.setdefault("data", {})["file"] = str(file)
+        if file is not None:
+            tables.setdefault("data", {})["file"] = str(file)
         case = Case(document.convert(tables, CaseTables, "In the flags"), Path())
     for key in tables.get("inference", {}).keys() - case.options().keys():
+        if key == "backend":
+            raise InputError("--backend is an option of the Newton engine. Leave it out, or --engine svi.")
         raise InputError(f"--{key} is an option of the SVI engine. Add --engine svi, or leave it out.")
     return case
 

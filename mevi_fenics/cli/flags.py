@@ -10,17 +10,21 @@ from msgspec import inspect
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.case import document, material
-from mevi_fenics.io.case.tables import CaseTables, InferenceTable
-from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
+from mevi_fenics.io.case.sources import Folder
+from mevi_fenics.io.case.tables import CaseTables, InferenceTable, MaterialTable, RoiTable, ScanOptions
+from mevi_fenics.io.readers.options import FILE_OPTIONS
 
 GROUPS = {
     "the law": ["material.law"],
-    "the material": [f"material.{key}" for key in ("poisson", "direction", "prior", "density", "thickness")],
-    "the experiment": [f"data.{key}" for key in ("frequency", "noise", "force", "force_axis")],
+    "the material": [f"material.{key}" for key in MaterialTable.__struct_fields__ if key not in ("law", "thin")],
+    "the series": ["data.series"],
+    "the experiment": ["data.frequency", "data.noise"],
+    "the load": [f"data.{key}" for key in ("force", "force_axis", "shear_force", "moment", "moment_at", "edge_margin")],
     "the scale": ["reference.box", "reference.modulus", "output.modulus_unit"],
+    "regions of interest": [],
     "the mesh": [f"mesh.{key}" for key in ("vertices", "size", "file", "cell", "degree")],
     "inference": [f"inference.{key}" for key in InferenceTable.__struct_fields__],
-    "reading the data": [f"data.{field.name}" for field in fields(ReadOptions)],
+    "reading the data": [f"data.{field.name}" for field in fields(ScanOptions)],
 }
 _RENAMED = {
     "reference.box": "reference",
@@ -28,13 +32,19 @@ _RENAMED = {
     "mesh.size": "mesh-size",
     "mesh.file": "mesh",
 }
-_PATHS = ("mesh.file", *(f"data.{key}" for key in FILE_OPTIONS))
+_PATHS = ("mesh.file", "roi.file", "data.series", *(f"data.{key}" for key in FILE_OPTIONS))
+_ROI_HELP = (
+    "a region whose means are wanted, as in --roi lesion centre=10,5 radius=2, --roi gauge box=0,0,20,8, "
+    "--roi grey file=atlas.nii label=1 or --roi weld tag=2; repeat it for each"
+)
 
 
 def add(parser: argparse.ArgumentParser, *groups: str) -> None:
     """Give the parser the flags of these groups."""
     for title in groups:
         group = parser.add_argument_group(title)
+        if title == "regions of interest":
+            group.add_argument("--roi", nargs="+", action="append", metavar=("NAME", "KEY=VALUE"), help=_ROI_HELP)
         for key in GROUPS[title]:
             types, description = _key(key)
             if inspect.BoolType in types:
@@ -42,24 +52,42 @@ def add(parser: argparse.ArgumentParser, *groups: str) -> None:
             elif inspect.DictType in types:
                 form = {"nargs": "+", "action": "extend", "metavar": "ROLE=NAME"}
             elif inspect.ListType in types:
-                form = {"nargs": "+", "metavar": "VALUE"}
+                form = {"nargs": "+", "metavar": "FILE" if key in _PATHS else "VALUE"}
             else:
                 form = {"metavar": "FILE" if key in _PATHS else "VALUE"}
             group.add_argument(_flag(key), dest=key, help=description.replace("%", "%%"), **form)
 
 
-def tables(given: argparse.Namespace) -> dict[str, dict[str, Any]]:
+def tables(given: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as the tables of a case file."""
-    found: dict[str, dict[str, Any]] = {}
+    found: dict[str, Any] = {}
     for key, text in vars(given).items():
         if "." in key and text is not None:
             table, name = key.split(".")
-            if key in _PATHS:
-                value = str(Path(text).absolute())
-            else:
-                value = law(text) if name == "law" else _value(text, _key(key)[0], _flag(key))
-            found.setdefault(table, {})[name] = value
+            found.setdefault(table, {})[name] = _setting(key, text, _flag(key))
+    if getattr(given, "roi", None):
+        found["roi"] = [_roi(*words) for words in given.roi]
     return found
+
+
+def _setting(key: str, text: Any, flag: str) -> Any:
+    """The value of a key, from its flag's words. Paths start from the current folder."""
+    if key in _PATHS:
+        return Folder(Path.cwd()).source(text[0] if isinstance(text, list) and len(text) == 1 else text)
+    if key == "material.law":
+        return law(text)
+    value = _value(text, _key(key)[0], flag)
+    return str(Path(value).absolute()) if key == "material.direction" and material.is_image(value) else value
+
+
+def _roi(name: str, *pairs: str) -> dict[str, Any]:
+    table: dict[str, Any] = {"name": name}
+    for key, equals, text in (pair.partition("=") for pair in pairs):
+        if not equals or key not in RoiTable.__struct_fields__:
+            raise InputError(f"--roi cannot take {key!r}. It is {_ROI_HELP}.")
+        words = text.split(",") if inspect.ListType in _key(f"roi.{key}")[0] else text
+        table[key] = _setting(f"roi.{key}", words, f"--roi {key}")
+    return table
 
 
 def law(name: str) -> str:
@@ -98,7 +126,7 @@ def _value(given: Any, types: dict[type, Any], flag: str) -> Any:
         inner = _types(types[inspect.DictType].value_type)
         return {role: _value(name, inner, flag) for role, name in (pair.split("=", 1) for pair in given)}
     elif inspect.ListType in types:
-        if len(given) == 1 and inspect.StrType in types:
+        if len(given) == 1 and (inspect.StrType in types):
             return _value(given[0], types, flag)
         inner = _types(types[inspect.ListType].item_type)
         if inspect.ListType in inner:

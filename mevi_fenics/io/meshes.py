@@ -1,7 +1,9 @@
-"""Reads users' meshes, with their facet tags, from gmsh and XDMF files."""
+"""Reads users' meshes, with their facet and cell tags, from gmsh and XDMF files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -20,14 +22,29 @@ _CELLS = {
     "tetra": ("tetrahedron", [0, 1, 2, 3], "triangle", 3),
     "hexahedron": ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6], "quad", 4),
 }
+_XDMF_SHAPES = {1: ("polyline",), 2: ("triangle", "quadrilateral"), 3: ("tetrahedron", "hexahedron")}
 
 
-class TaggedMesh(NamedTuple):
-    """A DOLFINx mesh, its facet tags if it has any, and the names of those tags."""
-
+class _WithFacets(NamedTuple):
     mesh: Any
     facet_tags: Any
     tag_names: dict[str, int]
+
+
+class TaggedMesh(_WithFacets):
+    """A DOLFINx mesh with its tags. It unpacks as ``mesh, facet_tags, tag_names``.
+
+    Attributes:
+        cell_tags: `dolfinx.mesh.MeshTags` on the cells, if the file has any.
+        cell_tag_names: The names of those tags.
+    """
+
+    cell_tags: Any = None
+    cell_tag_names: Mapping[str, int] = MappingProxyType({})
+
+    def keywords(self) -> dict[str, Any]:
+        """All of it, as keyword arguments for `Problem`."""
+        return self._asdict() | {"cell_tags": self.cell_tags, "cell_tag_names": dict(self.cell_tag_names)}
 
 
 def read_mesh(path: str | Path, comm: Any = MPI.COMM_WORLD) -> TaggedMesh:
@@ -56,11 +73,16 @@ def _from_dolfinx(path: Path, grids: list[ElementTree.Element], comm: Any) -> Ta
         msh = file.read_mesh(name=grids[0].get("Name"))
         tdim = msh.topology.dim
         msh.topology.create_connectivity(tdim - 1, tdim)
-        facets = ("polyline",) if tdim == 2 else ("triangle", "quadrilateral")
-        for grid in grids[1:]:
-            if any(t.get("TopologyType", "").lower() in facets for t in grid.findall("Topology")):
-                return TaggedMesh(msh, file.read_meshtags(msh, grid.get("Name")), {})
-    return TaggedMesh(msh, None, {})
+
+        def tags_on(*shapes: str) -> Any:
+            for grid in grids[1:]:
+                if any(t.get("TopologyType", "").lower() in shapes for t in grid.findall("Topology")):
+                    return file.read_meshtags(msh, grid.get("Name"))
+            return None
+
+        tagged = TaggedMesh(msh, tags_on(*_XDMF_SHAPES[tdim - 1]), {})
+        tagged.cell_tags = tags_on(*_XDMF_SHAPES[tdim])
+    return tagged
 
 
 def _from_meshio(path: Path, source: Any, comm: Any) -> TaggedMesh:
@@ -72,9 +94,11 @@ def _from_meshio(path: Path, source: Any, comm: Any) -> TaggedMesh:
     if len(found) > 1 or found[0] not in _CELLS:
         raise InputError(f"The mesh {path} has cells of type {', '.join(found)}. Use one of {', '.join(_CELLS)} alone.")
     cell_type, order, facet_shape, corners = _CELLS[found[0]]
-    cells = np.vstack([b.data[:, order] for shape, b in zip(shapes, source.cells, strict=True) if shape == found[0]])
+    blocks = [i for i, shape in enumerate(shapes) if shape == found[0]]
+    cells = np.vstack([source.cells[i].data[:, order] for i in blocks])
     # Version 2 of gmsh's format repeats a cell for each group that holds it.
-    cells = cells[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+    first = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+    cells = cells[first]
     used, renumbered = np.unique(cells, return_inverse=True)
     points = source.points[used]
     if points.shape[1] > tdim and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points, axis=0).max():
@@ -84,15 +108,36 @@ def _from_meshio(path: Path, source: Any, comm: Any) -> TaggedMesh:
     if path.suffix.lower() == ".msh":
         _refuse_shared_entities(path, tdim - 1, names)
     msh = from_arrays(comm, points[:, :tdim], renumbered.reshape(cells.shape), cell_type)
-    return TaggedMesh(msh, _mesh_tags(msh, used, tags) if tags else None, names)
+    tagged = TaggedMesh(msh, _mesh_tags(msh, used, tags) if tags else None, names)
+    if field := _tag_field(source):
+        labels = np.concatenate([source.cell_data[field][i].ravel() for i in blocks])[first]
+        tagged.cell_tags = _cell_tags(msh, labels) if labels.any() else None
+        held = set(labels.tolist())
+        groups = source.field_data.items()
+        tagged.cell_tag_names = {
+            name: int(entry[0]) for name, entry in groups if entry[-1] == tdim and entry[0] in held
+        }
+    return tagged
+
+
+def _tag_field(source: Any) -> str | None:
+    """The name of the cell data that hold the tags."""
+    fields = [k for k, v in source.cell_data.items() if k != "gmsh:geometrical" and v[0].dtype.kind in "iu"]
+    return "gmsh:physical" if "gmsh:physical" in fields else next(iter(fields), None)
+
+
+def _cell_tags(msh: Any, labels: np.ndarray) -> Any:
+    """Tags from one label for each cell, in the file's order. A label of 0 is no tag."""
+    values = labels[msh.topology.original_cell_index].astype(np.int32)
+    tagged = np.flatnonzero(values).astype(np.int32)
+    return mesh.meshtags(msh, msh.topology.dim, tagged, values[tagged])
 
 
 def _facet_tags(
     path: Path, source: Any, blocks: list[int], corners: int, names: dict[str, int]
 ) -> dict[tuple[int, ...], int]:
     """The tag of each tagged facet, by its sorted points."""
-    fields = [k for k, v in source.cell_data.items() if k != "gmsh:geometrical" and v[0].dtype.kind in "iu"]
-    field = "gmsh:physical" if "gmsh:physical" in fields else next(iter(fields), None)
+    field = _tag_field(source)
     tags: dict[tuple[int, ...], int] = {}
     for i in blocks if field else []:
         rows = np.sort(source.cells[i].data[:, :corners], axis=1)

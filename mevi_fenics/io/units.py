@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from mevi_fenics.errors import InputError
 
-Kind = Literal["length", "stress", "frequency", "density", "force"]
+Kind = Literal["length", "stress", "frequency", "density", "force", "moment"]
 PIXELS = "px"
 
 _EVERYDAY: dict[Kind, dict[str, float]] = {
@@ -21,9 +21,17 @@ _EVERYDAY: dict[Kind, dict[str, float]] = {
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "rad/s": 1 / tau},
     "density": {"kg/m^3": 1.0, "g/cm^3": 1e3},
     "force": {"N": 1.0, "mN": 1e-3, "kN": 1e3},
+    "moment": {"N*m": 1.0, "N*mm": 1e-3, "kN*m": 1e3},
 }
-_EXAMPLE = {"length": "mm", "stress": "kPa", "frequency": "Hz", "density": "kg/m^3", "force": "N"}
-_POWERS = {"length": (0, 1), "stress": (1, 0), "frequency": (0, 0), "density": (1, -2), "force": (1, 2)}
+_EXAMPLE = {"length": "mm", "stress": "kPa", "frequency": "Hz", "density": "kg/m^3", "force": "N", "moment": "N m"}
+_POWERS = {
+    "length": (0, 1),
+    "stress": (1, 0),
+    "frequency": (0, 0),
+    "density": (1, -2),
+    "force": (1, 2),
+    "moment": (1, 3),
+}
 _MILLI_OR_MEGA = ("mpa", "mhz", "mn")
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?: \d{3})*[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
@@ -81,6 +89,8 @@ def is_pixels(unit: str | None) -> bool:
 def size(unit: str, kind: Kind, key: str) -> float:
     """One `unit` in SI units, or in hertz."""
     name = _spelled(unit)
+    if kind == "moment":
+        name = re.sub(r"^([kM]?N)[ .-]?([cm]?m)$", r"\1*\2", name)
     everyday = _EVERYDAY[kind]
     if name in everyday:
         return everyday[name]

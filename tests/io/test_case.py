@@ -121,7 +121,15 @@ def test_a_missing_poisson_ratio_is_assumed_aloud(case):
     static = case(LEAST).problem()
     assert static.law.constants == {"poisson": 0.3}
     assert "0.3 was assumed" in static.experiments[0].data.warnings[0]
-    assert case(FULL.replace("poisson = 0.4", "")).problem().law.constants == {"poisson": 0.49}
+
+
+def test_waves_with_no_poisson_ratio_are_incompressible(case):
+    waves = case(FULL.replace("poisson = 0.4", 'direction = "y"'))
+    assert waves.problem().law.name == "incompressible"
+    assert "incompressible" in waves.problem().experiments[0].data.warnings[-1]
+    assert waves.law("transversely_isotropic", 2).constants == {"poisson": 0.5, "direction": [0, 1], "thin": False}
+    assert waves.law("plane_stress", 2).constants == {"poisson": 0.5}
+    assert "poisson" not in waves.as_toml()
 
 
 def test_keys_without_effect_are_pointed_out(case):

@@ -1,26 +1,27 @@
 """A case file's content, and the problem that it describes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from msgspec import structs
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case import document, material
-from mevi_fenics.io.case.experiments import experiment
-from mevi_fenics.io.case.tables import CaseTables, OutputTable
-from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
-from mevi_fenics.io.units import Units, size
+from mevi_fenics.io.case import document, loads, material, sources
+from mevi_fenics.io.case.choice import Choice
+from mevi_fenics.io.case.experiments import experiments
+from mevi_fenics.io.case.rois import rois
+from mevi_fenics.io.case.sources import Folder
+from mevi_fenics.io.case.tables import CaseTables, OutputTable, listed
+from mevi_fenics.io.units import Kind, Units, size
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import Meshing, Problem, Reference
 
-STATIC_POISSON, HARMONIC_POISSON = 0.3, 0.49
-"""Poisson's ratio where a case gives none. Time-harmonic data mostly come from soft tissue."""
-_MESH_SOURCES = {"vertices", "size", "file"}
+_RIVAL_KEYS = {"mesh": {"vertices", "size", "file"}, "data": {"file", "series"}}
+"""Keys of which a table has one, so that giving one removes the others."""
+_SVI_KEYS = ("device", "preset", "start")
 _HEADING = "The case as it was run. `mevi infer` on this file repeats the run."
 
 
@@ -29,15 +30,20 @@ def read_case(path: str | Path) -> Problem:
     return load(path).problem()
 
 
-def load(path: str | Path, overrides: Mapping[str, Mapping[str, Any]] | None = None) -> "Case":
-    """Read a case file. `overrides` replaces keys, by table; those of ``data`` go to every experiment."""
+def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> "Case":
+    """Read a case file. `overrides` replaces keys, by table; those of ``data`` go to every experiment.
+
+    A list of tables in `overrides`, such as ``roi``, replaces the file's list.
+    """
     tables = document.read(Path(path))
     for name, keys in (overrides or {}).items():
-        given = tables.setdefault(name, {})
-        for table in given if isinstance(given, list) else [given]:
+        if isinstance(keys, list):
+            tables[name] = keys
+            continue
+        rivals = _RIVAL_KEYS.get(name, set())
+        for table in listed(tables.setdefault(name, {})):
             if isinstance(table, dict):
-                replaced = _MESH_SOURCES if name == "mesh" and _MESH_SOURCES & keys.keys() else set()
-                for key in replaced & table.keys():
+                for key in rivals & table.keys() if rivals & keys.keys() else ():
                     del table[key]
                 table.update(keys)
     return Case(document.convert(tables, CaseTables, str(path)), Path(path).parent)
@@ -54,51 +60,50 @@ class Case:
         """The problem in consistent numbers.
 
         Args:
-            observations: These stand in for the data files, one for each.
+            observations: These stand in for the data files: one for each, or all that a single table holds.
             rivals: Other laws that will be run on it, and may use keys that its own does not.
         """
         tables, given = self.tables, self.tables.material
-        warnings = self._settings(given.law, rivals)[1]
-        observed = list(observations or (self._read(table) for table in tables.data))
-        law = self.law(given.law, observed[0].points.shape[1])
-        if given.law.strip().lower() == material.VISCOELASTIC and not all(np.iscomplexobj(o.values) for o in observed):
-            raise InputError(
-                "A viscoelastic law needs complex data, as in columns ux_real and ux_imag. These are real."
-            )
-        if given.density is not None and all(table.frequency is None for table in tables.data):
+        self._choice().warnings(given.law, rivals)  # a misspelt law is found before the data are read
+        observed = self._observed(observations)
+        first = observed[0][0]
+        choice = self._choice(first)
+        warnings = choice.warnings(given.law, rivals)
+        for table, frames in zip(tables.data, observed, strict=True):
+            warnings += loads.unused(table, frames)
+        if given.density is not None and not choice.waves:
             warnings.append("The case gives a density but no frequency, so the data were taken for a static test.")
-        observed[0] = replace(observed[0], warnings=(*observed[0].warnings, *warnings))
-        units = self.units(observed[0].length_unit, law)
-        experiments = [experiment(t, o, tables.boundary, units) for t, o in zip(tables.data, observed, strict=True)]
-
-        def number(key: Any, kind: Any, needed: bool) -> float | None:
-            if (value := getattr(given, key)) is None:
-                return None
-            converted = (units if needed else replace(units, length="m")).number(value, kind, key)
-            return converted if needed else None
-
-        if given.density is None and any(e.frequency for e in experiments):
+        if given.reference_frequency is not None and given.dispersion is None:
+            warnings.append("The key reference_frequency has no effect without dispersion.")
+        observed[0][0] = replace(first, warnings=(*first.warnings, *dict.fromkeys(warnings)))
+        law = choice.law(given.law, first.points.shape[1], first)
+        units = self.units(first.length_unit, law)
+        made = [
+            experiment
+            for table, frames in zip(tables.data, observed, strict=True)
+            for experiment in experiments(table, frames, tables.boundary, units)
+        ]
+        vibrates = any(e.frequency for e in made)
+        if given.density is None and vibrates:
             raise InputError('Data with a frequency need the density, as in density = "1000 kg/m^3" under [material].')
-        reference = None
-        if tables.reference is not None:
-            box, known = tables.reference.box, tables.reference.modulus
-            reference = Reference(
-                box, None if known is None else units.number(known, "stress", "the reference modulus")
-            )
         return Problem(
             law,
-            experiments,
+            made,
+            series=tables.data[0].series is not None,
+            rois=rois(tables.roi, first, self._folder, units),
+            dispersion=given.dispersion,
+            reference_frequency=self._number("reference_frequency", "frequency", units, bool(given.dispersion)),
             degree=tables.mesh.degree,
-            density=number("density", "density", any(e.frequency for e in experiments)),
-            thickness=number("thickness", "length", any(e.load_cell for e in experiments)),
-            reference=reference,
+            density=self._number("density", "density", units, vibrates),
+            thickness=self._number("thickness", "length", units, any(e.load_cell for e in made)),
+            reference=self._reference(units),
             modulus_unit=units.stress,
             **self._mesh(units),
         )
 
-    def law(self, name: str, gdim: int) -> Law:
-        """The law of this name for data of dimension `gdim`, with those keys of ``[material]`` that it takes."""
-        return material.make(name, self._find(name, gdim), self._settings(name)[0])
+    def law(self, name: str, gdim: int, data: Observations | None = None) -> Law:
+        """The law of this name for `data` of dimension `gdim`, with those keys of ``[material]`` that it takes."""
+        return self._choice(data).law(name, gdim, data)
 
     def units(self, length_unit: str | None, law: Law) -> Units:
         """The case's system of units. A law for another field than displacement takes bare numbers."""
@@ -111,65 +116,58 @@ class Case:
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `infer`."""
         keys = {key: value for key, value in structs.asdict(self.tables.inference).items() if value is not None}
-        return keys if keys["engine"] == "svi" else {k: v for k, v in keys.items() if k in ("engine", "seed", "steps")}
+        foreign = ("backend",) if keys["engine"] == "svi" else _SVI_KEYS
+        return {key: value for key, value in keys.items() if key not in foreign}
 
     def as_toml(self, folder: str | Path | None = None, *, heading: str = _HEADING) -> str:
         """The case with its defaults filled in. Paths are absolute, but for those inside its future `folder`."""
-
-        def moved(file: str) -> str:
-            path = self._path(file).resolve()
-            inside = folder is not None and path.is_relative_to(Path(folder).resolve())
-            return (path.relative_to(Path(folder or "").resolve()) if inside else path).as_posix()
-
-        def with_paths(table: Any, keys: Sequence[str]) -> Any:
-            return structs.replace(table, **{key: moved(getattr(table, key)) for key in keys if getattr(table, key)})
-
-        name = self.tables.material.law
-        own = material.split_own(name)
+        tables, here, choice = self.tables, self._folder, self._choice()
+        given = tables.material
+        if own := material.split_own(given.law):
+            given = structs.replace(given, law=f"{here.seen_from(folder, own[0])}:{own[1]}")
+        if material.is_image(given.direction):
+            given = here.moved(given, ("direction",), folder)
+        if choice.waves or given.density is None:  # otherwise only the data can say whether they are waves
+            given = structs.replace(given, poisson=choice.settings(tables.material.law).get("poisson"))
         resolved = structs.replace(
-            self.tables,
-            data=[with_paths(table, ("file", *FILE_OPTIONS)) for table in self.tables.data],
-            material=structs.replace(
-                self.tables.material,
-                law=f"{moved(own[0])}:{own[1]}" if own else name,
-                poisson=self._settings(name)[0].get("poisson"),
-            ),
-            mesh=with_paths(self.tables.mesh, ["file"]),
-            output=OutputTable(modulus_unit=self.units(None, self.law(name, 2)).stress),
+            tables,
+            data=[here.moved(table, sources.DATA_PATHS, folder) for table in tables.data],
+            material=given,
+            mesh=here.moved(tables.mesh, ("file",), folder),
+            roi=tuple(here.moved(table, ("file",), folder) for table in tables.roi),
+            output=OutputTable(modulus_unit=self.units(None, self.law(tables.material.law, 2)).stress),
         )
         return document.dumps(resolved, heading=heading)
 
-    def _path(self, file: str) -> Path:
-        path = self.folder / Path(file).expanduser()
-        return path if path.exists() else self.folder / Path(file.strip().replace("\\", "/")).expanduser()
+    @property
+    def _folder(self) -> Folder:
+        return Folder(self.folder)
 
-    def _read(self, table: Any) -> Observations:
-        from mevi_fenics.io.readers import read
+    def _observed(self, given: Sequence[Observations] | None) -> list[list[Observations]]:
+        """What each ``[data]`` table holds."""
+        tables = self.tables.data
+        if len(tables) > 1 and any(table.series is not None for table in tables):
+            raise InputError("A series is a case's only [data]. Give each test a case file, and run them together.")
+        if given:
+            return [list(given)] if len(tables) == 1 else [[each] for each in given]
+        return [list(sources.read(table, self._folder)) for table in tables]
 
-        options = {f.name: value for f in fields(ReadOptions) if (value := getattr(table, f.name)) is not None}
-        paths = {key: str(self._path(options[key])) for key in FILE_OPTIONS if key in options}
-        return read(self._path(table.file), **(options | paths))
+    def _choice(self, data: Observations | None = None) -> Choice:
+        waves = any(table.frequency for table in self.tables.data) or bool(data and data.frequency)
+        return Choice(self.tables.material, self._folder, waves)
 
-    def _find(self, name: str, gdim: int) -> Law | Callable[..., Law]:
-        return material.find(name, gdim=gdim, thin=bool(self.tables.material.thin), folder=self.folder)
+    def _number(self, key: str, kind: Kind, units: Units, needed: bool) -> float | None:
+        """A quantity of ``[material]``. One that is not needed is only checked."""
+        if (value := getattr(self.tables.material, key)) is None:
+            return None
+        converted = (units if needed else replace(units, length="m")).number(value, kind, key)
+        return converted if needed else None
 
-    def _settings(self, name: str, rivals: Sequence[str] = ()) -> tuple[dict[str, Any], list[str]]:
-        """The keys for the law of this name, and what the user should know about them."""
-        given, takes = self.tables.material, material.keywords(self._find(name, 2))
-        settings = {k: v for k in ("poisson", "direction", "thin", "prior") if (v := getattr(given, k)) is not None}
-        used = {key for each in (name, *rivals) for key in material.keywords(self._find(each, 2))}
-        if name.strip().lower() == material.VISCOELASTIC:
-            used.add("thin")
-        warnings = [f"The key {key} has no effect on the law {name}." for key in settings if key not in used]
-        if given.law == "plane_stress":
-            settings.setdefault("thin", True)
-        if takes.get("poisson") and given.poisson is None:
-            settings["poisson"] = HARMONIC_POISSON if any(t.frequency for t in self.tables.data) else STATIC_POISSON
-            warnings.append(
-                f"No Poisson ratio was given, so {settings['poisson']} was assumed. A wrong ratio biases the modulus "
-                'and can read as a violation. Set poisson to the right value, or to "unknown".'
-            )
-        return settings, warnings
+    def _reference(self, units: Units) -> Reference | None:
+        if (table := self.tables.reference) is None:
+            return None
+        known = None if table.modulus is None else units.number(table.modulus, "stress", "the reference modulus")
+        return Reference(table.box, known)
 
     def _mesh(self, units: Units) -> dict[str, Any]:
         table = self.tables.mesh
@@ -181,7 +179,7 @@ class Case:
             require_dolfinx()
             from mevi_fenics.io.meshes import read_mesh
 
-            return read_mesh(self._path(table.file))._asdict()
+            return read_mesh(self._folder.path(table.file)).keywords()
         if table.file is not None:
             raise InputError("A mesh from a file takes no vertices, size or cell. Remove those keys, or the file.")
         cell_size = None if table.size is None else replace(units, bare=True).number(table.size, "length", "size")

@@ -1,10 +1,8 @@
 """TOML files in and out: any ordinary encoding, checked against msgspec tables, with messages in the file's terms."""
 
-import codecs
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
-from difflib import get_close_matches
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.text import decode, suggestion
 
 FORMAT_VERSION = 1
 
@@ -28,9 +27,11 @@ _TYPES = {
 def read(path: Path) -> dict[str, Any]:
     """The tables of a TOML file, without its ``format_version``, which is checked here."""
     try:
-        text = _decoded(path.read_bytes())
+        text = decode(path.read_bytes()).replace("\xa0", " ")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except InputError as error:
+        raise InputError(f"{path} is not whole text. Save it again as UTF-8.") from error
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -87,29 +88,6 @@ def descriptions(schema: type) -> dict[str, str]:
     }
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or nothing if none is near."""
-    near = get_close_matches(word.lower(), list(known), n=1)
-    return f" Did you mean {near[0]!r}?" if near else ""
-
-
-def _decoded(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # A wrong guess at the code page can only spoil a comment, or make a unit or a path that is then refused.
-        text = raw.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
-
-
 def _hint(text: str, message: str) -> str:
     match = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(match[1]) - 1].strip() if match else ""
@@ -161,7 +139,7 @@ def _checked(value: Any, info: inspect.Type, name: str, top: inspect.Type) -> An
     for key in value.keys() - fields.keys():
         place = f"in [{name}]" if name else "at the top"
         homes = [f.name for f in _fields(top) if key in (inner.name for inner in _fields(f.type))]
-        cure = f" It belongs in [{homes[0]}]." if homes else suggestion(key, fields)
+        cure = f" It belongs in [{homes[0]}]." if homes else suggestion(key, fields, or_list=False)
         raise InputError(f"Unknown key {key!r} {place}.{cure or f' The keys are {", ".join(fields)}.'}")
     checked = {key: _checked(each, fields[key], f"{name}.{key}".lstrip("."), top) for key, each in value.items()}
     return [checked] if isinstance(parts[0], inspect.CollectionType) else checked

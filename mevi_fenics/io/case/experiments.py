@@ -7,31 +7,55 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case.tables import BoundaryTable
+from mevi_fenics.io.case.loads import load_cells
+from mevi_fenics.io.case.tables import BoundaryTable, listed
 from mevi_fenics.io.units import Units
 from mevi_fenics.model.observations import Observations
-from mevi_fenics.model.problem import Boundary, Experiment, LoadCell
+from mevi_fenics.model.problem import Boundary, Experiment
 
 
-def experiment(table: Any, observations: Observations, shared: Sequence[BoundaryTable], units: Units) -> Experiment:
-    """The experiment of one ``[data]`` table. The `shared` boundaries come before its own."""
-    if (table.force is None) != (table.force_axis is None):
-        raise InputError('A load cell needs both force and force_axis, as in force = "500 N", force_axis = "x".')
-    load_cell, noise = None, None
-    if table.force is not None:
-        load_cell = LoadCell(units.number(table.force, "force", "force"), "xyz".index(table.force_axis))
-    if table.noise is not None:
-        given, columns = table.noise if isinstance(table.noise, list) else [table.noise], observations.values.shape[1]
-        if len(given) not in (1, columns):
-            raise InputError(f"noise has {len(given)} entries, but {table.file} has {columns} measured component(s).")
-        noise = [units.number(each, "length", "noise") for each in given]
-    return Experiment(
-        in_unit(observations, units, table.file),
-        frequency=0.0 if table.frequency is None else units.number(table.frequency, "frequency", "frequency"),
-        noise=noise[0] if noise and len(noise) == 1 else noise,
-        boundaries=[boundary(each, units) for each in (*shared, *table.boundary)],
-        load_cell=load_cell,
-    )
+def experiments(
+    table: Any, frames: Sequence[Observations], shared: Sequence[BoundaryTable], units: Units
+) -> list[Experiment]:
+    """An experiment for each frame or frequency of one ``[data]`` table. `shared` boundaries come before its own."""
+    boundaries = [boundary(each, units) for each in (*shared, *table.boundary)]
+    return [
+        Experiment(
+            in_unit(data, units, data.name),
+            frequency=frequency,
+            noise=_noise(table, data, units),
+            boundaries=boundaries,
+            load_cell=load_cell,
+        )
+        for data, frequency, load_cell in zip(
+            frames, _frequencies(table, frames, units), load_cells(table, frames, units), strict=True
+        )
+    ]
+
+
+def _frequencies(table: Any, frames: Sequence[Observations], units: Units) -> list[float]:
+    """Those that the reader found, or else those of the table; 0 for a static test."""
+    if table.frequency is None or all(data.frequency for data in frames):
+        return [data.frequency or 0.0 for data in frames]
+    if table.series is not None:
+        raise InputError("A series is one static test, and takes no frequency. Give each frequency its own [[data]].")
+    given = listed(table.frequency)
+    if len(given) != len(frames):
+        raise InputError(
+            f"frequency has {len(given)} entries, but {frames[0].name} was read as {len(frames)} field(s). "
+            "Name the array's axis of frequencies with f in axis_order, or give each file its own [[data]]."
+        )
+    return [units.number(each, "frequency", "frequency") for each in given]
+
+
+def _noise(table: Any, data: Observations, units: Units) -> float | list[float] | None:
+    if table.noise is None:
+        return None
+    given, columns = listed(table.noise), data.values.shape[1]
+    if len(given) not in (1, columns):
+        raise InputError(f"noise has {len(given)} entries, but {data.name} has {columns} measured component(s).")
+    noise = [units.number(each, "length", "noise") for each in given]
+    return noise[0] if len(noise) == 1 else noise
 
 
 def boundary(table: BoundaryTable, units: Units) -> Boundary:
@@ -40,7 +64,7 @@ def boundary(table: BoundaryTable, units: Units) -> Boundary:
         return Boundary(table.where)
     if _is(table.traction, "unknown"):
         raise InputError(f"The traction on {table.where!r} is unknown by default. Remove that [[boundary]] table.")
-    parts = table.traction if isinstance(table.traction, list) else [table.traction]
+    parts = listed(table.traction)
     numbers = [0.0 if _is(part, "free") else None if _is(part, "unknown") else part for part in parts]
     return Boundary(table.where, [None if n is None else units.number(n, "stress", "traction") for n in numbers])
 

@@ -8,10 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case.document import suggestion
+from mevi_fenics.io.text import suggestion
 from mevi_fenics.model.law import Law
 
 VISCOELASTIC = "viscoelastic"
+_AXES = ("x", "y", "z")
+
+
+def plain_name(name: str) -> str:
+    """A built-in law's name, as its function spells it."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def is_image(direction: object) -> bool:
+    """Whether the value of the key ``direction`` is a file's path."""
+    return isinstance(direction, str) and direction not in _AXES
 
 
 def split_own(name: str) -> tuple[str, str] | None:
@@ -26,13 +37,13 @@ def find(name: str, *, gdim: int, thin: bool, folder: Path) -> Law | Callable[..
 
     if own := split_own(name):
         return _own(folder / own[0], own[1])
-    plain = name.strip().lower().replace("-", "_").replace(" ", "_")
+    plain = plain_name(name)
     if plain == VISCOELASTIC:
         plain = "isotropic" if gdim == 3 else "plane_stress" if thin else "plane_strain"
     if plain not in laws.__all__:
         known = sorted(laws.__all__)
         raise InputError(
-            f"Unknown law {name!r}.{suggestion(plain, known)} The laws are {', '.join(known)}, "
+            f"Unknown law {name!r}.{suggestion(plain, known, or_list=False)} The laws are {', '.join(known)}, "
             'or your own as "file.py:name".'
         )
     return getattr(laws, plain)
@@ -46,13 +57,15 @@ def keywords(maker: Law | Callable[..., Law]) -> dict[str, bool]:
     return {"prior": False} | {p.name: p.default is p.empty for p in named}
 
 
-def make(name: str, maker: Law | Callable[..., Law], settings: Mapping[str, Any]) -> Law:
+def make(name: str, maker: Law | Callable[..., Law], settings: Mapping[str, Any], gdim: int = 2) -> Law:
     """The law that `find` found under `name`, with those of the `settings` that it takes."""
     takes = keywords(maker)
     for key, needed in takes.items():
         if needed and key not in settings:
             raise InputError(f"The law {name} needs the key {key}.")
     given = {key: None if value == "unknown" else value for key, value in settings.items() if key in takes}
+    if given.get("direction") in _AXES:
+        given["direction"] = [float(axis == given["direction"]) for axis in _AXES[:gdim]]
     takes_prior = not isinstance(maker, Law) and "prior" in inspect.signature(maker).parameters
     prior = None if takes_prior else given.pop("prior", None)
     law = maker if isinstance(maker, Law) else maker(**given)

@@ -8,8 +8,16 @@ from msgspec import Meta, Struct, defstruct
 
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.model.law import Prior
+from mevi_fenics.model.problem import Dispersion
+
+try:
+    from mevi_fenics.io.scans.options import ScanOptions
+except ImportError:
+    ScanOptions = ReadOptions
 
 Quantity = str | float
+Quantities = Quantity | list[Quantity]
+Source = str | list[str]
 Where = str | int | list[str | int]
 Axis = Literal["x", "y", "z"]
 
@@ -17,6 +25,11 @@ Axis = Literal["x", "y", "z"]
 def about(description: str) -> Meta:
     """Annotates a key with what it means."""
     return Meta(description=description)
+
+
+def listed[T](value: T | list[T]) -> list[T]:
+    """The entries of a key that takes one value or a list."""
+    return value if isinstance(value, list) else [value]
 
 
 class Table(Struct, frozen=True, kw_only=True):
@@ -31,20 +44,27 @@ class BoundaryTable(Table, frozen=True, kw_only=True):
 
 
 class _Loading(Table, frozen=True, kw_only=True):
-    file: Annotated[str, about("the measured displacements")]
-    frequency: Annotated[Quantity | None, about('of the vibration, such as "50 Hz"; absent in a static test')] = None
+    file: Annotated[Source | None, about("the measured displacements, or the files of one scan")] = None
+    series: Annotated[Source | None, about("the frames of one test: a glob, a folder, a list, or a table of files")] = (
+        None
+    )
+    frequency: Annotated[Quantities | None, about('of the vibration, such as "50 Hz"; absent in a static test')] = None
     noise: Annotated[
-        Quantity | list[Quantity] | None, about("its standard deviation, or one for each component; learned if absent")
+        Quantities | None, about("its standard deviation, or one for each component; learned if absent")
     ] = None
-    force: Annotated[Quantity | None, about("a load cell's reading, positive in tension")] = None
+    force: Annotated[Quantities | None, about("a load cell's reading, positive in tension; one for each frame")] = None
     force_axis: Annotated[Axis | None, about("the axis that the force acts along")] = None
+    shear_force: Annotated[Quantities | None, about("the force across force_axis, through each section")] = None
+    moment: Annotated[Quantities | None, about('the bending moment in a section, such as "2 N m"')] = None
+    moment_at: Annotated[Quantity | None, about("where along force_axis that section lies")] = None
+    edge_margin: Annotated[Quantity | None, about("the unmeasured strip between the data and each free edge")] = None
 
 
-_READING = dict(re.findall(r"^\s+(\w+): (.+?)\.?$", ReadOptions.__doc__ or "", re.MULTILINE))
+_READING = dict(re.findall(r"^\s+(\w+): (.+?)\.?$", f"{ReadOptions.__doc__}\n{ScanOptions.__doc__}", re.MULTILINE))
 DataTable: Any = defstruct(
     "DataTable",
     [
-        *((f.name, Annotated[f.type, about(_READING.get(f.name, ""))], None) for f in fields(ReadOptions)),
+        *((f.name, Annotated[f.type, about(_READING.get(f.name, ""))], None) for f in fields(ScanOptions)),
         ("boundary", tuple[BoundaryTable, ...], ()),
     ],
     bases=(_Loading,),
@@ -59,14 +79,18 @@ class LawKeys(Table, frozen=True, kw_only=True):
 
     law: Annotated[str, about('the law under test: a built-in one by name, or your own as "file.py:name"')]
     poisson: Annotated[float | Literal["unknown"] | None, about('Poisson\'s ratio, or "unknown" to infer it')] = None
-    direction: Annotated[list[float] | None, about("of the fibres, as a vector")] = None
+    direction: Annotated[
+        list[float] | str | None, about("of the fibres, or an orthotropic law's axis: x, y, z, a vector, or an image")
+    ] = None
     thin: Annotated[bool | None, about("plane stress if true, plane strain if false")] = None
 
 
 class MaterialTable(LawKeys, frozen=True, kw_only=True):
     """``[material]``."""
 
-    prior: Annotated[Prior | None, about("on the modulus: adaptive, jumps or vague")] = None
+    prior: Annotated[Prior | None, about("adaptive, jumps or vague for maps; uniform or regions for constants")] = None
+    dispersion: Annotated[Dispersion | None, about("power_law or kelvin_voigt, for several frequencies")] = None
+    reference_frequency: Annotated[Quantity | None, about("at which the maps of a dispersive law are given")] = None
     density: Annotated[Quantity | None, about('needed with a frequency, such as "1000 kg/m^3"')] = None
     thickness: Annotated[Quantity | None, about("needed with a force in 2D")] = None
 
@@ -88,12 +112,27 @@ class ReferenceTable(Table, frozen=True, kw_only=True):
     modulus: Annotated[Quantity | None, about("in that region; if absent it is 1, and the result is relative")] = None
 
 
+class RoiTable(Table, frozen=True, kw_only=True):
+    """``[[roi]]``."""
+
+    name: Annotated[str, about("of a region whose means are wanted")]
+    file: Annotated[str | None, about("an image of labels")] = None
+    label: Annotated[int | list[int] | None, about("the region's value in that image; any but 0 if absent")] = None
+    box: Annotated[list[list[float]] | None, about("two opposite corners")] = None
+    centre: Annotated[list[float] | None, about("of a disc or a ball")] = None
+    radius: Annotated[Quantity | None, about("of that disc or ball")] = None
+    tag: Annotated[int | str | None, about("a cell tag of the mesh file")] = None
+
+
 class InferenceTable(Table, frozen=True, kw_only=True):
-    """``[inference]``. The keys after `steps` are read by the SVI engine only."""
+    """``[inference]``. The keys after `backend` are read by the SVI engine only."""
 
     engine: Annotated[Literal["newton", "svi"], about("newton, or svi for the paper's algorithm")] = "newton"
     seed: Annotated[int, Meta(ge=0), about("of the random draws")] = 0
     steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("the most steps to take")] = None
+    backend: Annotated[
+        Literal["auto", "direct", "volume", "tiles"] | None, about("for newton: auto, direct, volume or tiles")
+    ] = None
     device: Annotated[Literal["auto", "cpu", "cuda"] | None, about("for svi: auto, cpu or cuda")] = None
     preset: Annotated[Literal["default", "paper"] | None, about("for svi: default, or the paper's sizes")] = None
     start: Annotated[Literal["cold", "newton"] | None, about("for svi: cold, or from a newton result")] = None
@@ -113,5 +152,6 @@ class CaseTables(Table, frozen=True, kw_only=True):
     mesh: MeshTable = MeshTable()
     boundary: tuple[BoundaryTable, ...] = ()
     reference: ReferenceTable | None = None
+    roi: tuple[RoiTable, ...] = ()
     inference: InferenceTable = InferenceTable()
     output: OutputTable = OutputTable()

@@ -1,0 +1,105 @@
+"""The files that a case names: where they are, and which reader takes them."""
+
+import glob
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from msgspec import structs
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.case.tables import ScanOptions, Source, listed
+from mevi_fenics.io.readers.options import FILE_OPTIONS
+from mevi_fenics.io.units import Units
+from mevi_fenics.model.observations import Observations
+
+DATA_PATHS = ("file", "series", *FILE_OPTIONS)
+"""The keys of ``[data]`` that hold paths."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where the paths of a case start from."""
+
+    start: Path
+
+    def path(self, file: str) -> Path:
+        """One file. Backslashes count as slashes unless a file has them in its name."""
+        path = self.start / Path(file).expanduser()
+        return path if path.exists() else self.start / _forward(file)
+
+    def source(self, given: Source) -> Source:
+        """A file, a folder, a glob or a list of them, independent of the case's folder."""
+        if isinstance(given, list):
+            return [str(self.source(each)) for each in given]
+        if self._is_glob(given):
+            return str(glob.escape(str(self.start)) / _forward(given))
+        return str(self.path(given))
+
+    def moved[T](self, table: T, keys: tuple[str, ...], to: str | Path | None) -> T:
+        """`table` with the paths under `keys` as a case file in the folder `to` must write them."""
+        paths = {key: value for key in keys if isinstance(value := getattr(table, key), str | list)}
+        return structs.replace(table, **{key: self.seen_from(to, value) for key, value in paths.items()})  # type: ignore[type-var]
+
+    def seen_from(self, folder: str | Path | None, given: Source) -> Source:
+        """Absolute, or relative if it lies inside `folder`."""
+        if isinstance(given, list):
+            return [str(self.seen_from(folder, each)) for each in given]
+        literal = glob.escape if self._is_glob(given) else str
+        path = Path(Folder(self.start.resolve()).source(given)).resolve()  # type: ignore[arg-type]
+        if folder is not None and path.is_relative_to(inside := literal(str(Path(folder).resolve()))):
+            path = path.relative_to(inside)
+        return path.as_posix()
+
+    def _is_glob(self, file: str) -> bool:
+        return glob.escape(file) != file and not self.path(file).exists()
+
+
+def read(table: Any, folder: Folder) -> list[Observations]:
+    """What one ``[data]`` table holds: one field, the frames of a series, or the frequencies of a scan."""
+    from mevi_fenics.io import readers
+
+    source, options = arguments(table, folder)
+    if table.series is not None:
+        return readers.read_series(source, **options)
+    if (waves := scan_options(table, source, options)) is not None:
+        from mevi_fenics.io.scans import read_waves
+
+        return read_waves(source, **waves)
+    return [readers.read(one_file(source), **options)]
+
+
+def arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
+    """The source of a ``[data]`` table, and the options for its reader."""
+    if (table.file is None) == (table.series is None):
+        raise InputError("[data] needs the key file, or series for the frames of a test, and not both.")
+    options = {f.name: value for f in fields(ScanOptions) if (value := getattr(table, f.name)) is not None}
+    paths = {key: folder.source(options[key]) for key in FILE_OPTIONS if key in options}
+    return folder.source(table.series if table.file is None else table.file), options | paths
+
+
+def scan_options(table: Any, source: Source, options: dict[str, Any]) -> dict[str, Any] | None:
+    """The keyword arguments of `read_waves`, or None if the source is no scan."""
+    try:
+        from mevi_fenics.io.scans import is_scan
+    except ImportError:
+        return None
+
+    if table.frequency is not None:
+        hertz = [
+            Units(None, "Pa", bare=True).number(each, "frequency", "frequency") for each in listed(table.frequency)
+        ]
+        options = options | {"frequency": hertz if len(hertz) > 1 else hertz[0]}
+    return options if is_scan(source, options) else None
+
+
+def one_file(source: Source) -> str:
+    """The only file of a source that is neither a series nor a scan."""
+    files = listed(source)
+    if len(files) != 1 or Path(files[0]).is_dir() or ("*" in files[0] and not Path(files[0]).exists()):
+        raise InputError(f"{source} is not one file. For the frames of a test, use series in place of file.")
+    return files[0]
+
+
+def _forward(file: str) -> Path:
+    return Path(file.strip().replace("\\", "/")).expanduser()
