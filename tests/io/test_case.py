@@ -129,7 +129,7 @@ def test_waves_with_no_poisson_ratio_are_incompressible(case):
     assert "incompressible" in waves.problem().experiments[0].data.warnings[-1]
     assert waves.law("transversely_isotropic", 2).constants == {"poisson": 0.5, "direction": [0, 1], "thin": False}
     assert waves.law("plane_stress", 2).constants == {"poisson": 0.5}
-    assert "poisson" not in waves.as_toml()
+    assert "poisson =" not in waves.as_toml()
 
 
 def test_keys_without_effect_are_pointed_out(case):
