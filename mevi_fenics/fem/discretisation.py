@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from dolfinx import mesh
 from scipy.spatial import KDTree
 
+from mevi_fenics.data.resolution import at_resolution
 from mevi_fenics.data.rigid import without_rotation
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem import meshing, sizing
@@ -185,6 +186,8 @@ def discretise(problem: Problem) -> Discretisation:
 def _prepared(experiment: Experiment, law: Law) -> Observations:
     """An experiment's data, without what the instrument added and no law is needed to see."""
     data = observations(experiment.data)
+    if data is experiment.data and experiment.noise is None:  # a given noise is white, and a function was not measured
+        data = at_resolution(data, waves=bool(experiment.frequency))
     return without_rotation(data) if law.balance.kinematics == "strain" and not experiment.frequency else data
 
 

@@ -1,0 +1,68 @@
+"""The rows and columns of points that lie on a lattice, which may be turned, gently bent, and have gaps."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.spatial import KDTree
+
+from mevi_fenics.data.cloud import Cloud
+
+SLACK = 0.25
+"""How far a point may be from where its neighbour expects it, in steps."""
+LINKED = 0.8
+"""The share of the points that must have a next one along each axis. Of scattered points, under half do."""
+
+
+def lattice(cloud: Cloud) -> np.ndarray | None:
+    """Each point's (n, gdim) whole-number place, from 0, or None if the points are scattered."""
+    places = np.round(cloud.scaled).astype(int) if cloud.on_grid else _traced(cloud)
+    if places is None:
+        return None
+    places = places - places.min(0)
+    shape = places.max(0) + 1
+    if shape.prod(dtype=float) > 50 * len(places):
+        return None
+    distinct = len(np.unique(np.ravel_multi_index(tuple(places.T), shape)))
+    return places if distinct == len(places) else None
+
+
+def _steps(cloud: Cloud) -> np.ndarray | None:
+    """The (gdim, gdim) steps between neighbours, shortest first. Each is the median of the offsets like it."""
+    gdim, centres = cloud.points.shape[1], cloud.sample(300)
+    offsets = cloud.points[cloud.nearest(3**gdim, centres)[:, 1:]] - cloud.points[centres, None]
+    lengths = np.linalg.norm(offsets, axis=2)
+    steps = np.empty((0, gdim))
+    for _ in range(gdim):
+        taken = np.linalg.qr(steps.T)[0]
+        fresh = np.where(np.linalg.norm(offsets @ taken, axis=2) < lengths / 2, lengths, np.inf)
+        if not np.isfinite(fresh.min(1)).mean() > LINKED:
+            return None
+        shortest = offsets[np.arange(len(centres)), fresh.argmin(1)]
+        usual = shortest[np.argsort(fresh.min(1))[len(centres) // 2]]
+        steps = np.vstack(
+            [steps, np.median(offsets[np.linalg.norm(offsets - usual, axis=2) < np.hypot.reduce(usual) / 2], 0)]
+        )
+    return steps
+
+
+def _traced(cloud: Cloud) -> np.ndarray | None:
+    """Places found by stepping from neighbour to neighbour, so that a slow bend does not add up."""
+    if (steps := _steps(cloud)) is None:
+        return None
+    where, count = cloud.points @ np.linalg.inv(steps), len(cloud.points)
+    tree, links = KDTree(where), sp.csr_array((count, count))
+    for step in np.eye(len(steps)):
+        distances, partners = tree.query(where + step, distance_upper_bound=SLACK)
+        linked = np.flatnonzero(np.isfinite(distances))
+        if len(linked) < LINKED * count:
+            return None
+        links += sp.csr_array((np.ones(len(linked)), (linked, partners[linked])), (count, count))
+    pieces = connected_components(links, directed=False)[1]
+    order, parents = breadth_first_order(links, int(np.argmax(pieces == np.bincount(pieces).argmax())), directed=False)
+    if len(strays := np.setdiff1d(np.arange(count), order)):
+        parents[strays] = order[KDTree(where[order]).query(where[strays])[1]]
+    parents[order[0]] = order[0]
+    places = np.round(where - where[parents]).astype(int)
+    while (parents != order[0]).any():  # each pass doubles the length of the paths that are summed
+        places, parents = places + places[parents], parents[parents]
+    return places
