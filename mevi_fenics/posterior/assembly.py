@@ -19,6 +19,7 @@ from mevi_fenics.posterior import constants, fields
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
 from mevi_fenics.result.records import VERDICTS, Result, Summary
+from mevi_fenics.result.waves import add_wave_quantities
 
 
 def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, timings: dict[str, float]) -> Result:
@@ -97,7 +98,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         summary=summary,
         grid=source.grid,
     )
-    return constants.with_figures(model, result)
+    return constants.with_figures(model, add_wave_quantities(result))
 
 
 def _settings(model: Discretisation) -> dict[str, Any]:

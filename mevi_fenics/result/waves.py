@@ -1,0 +1,108 @@
+"""The moduli that follow from a law's parameters, and the quantities that elastography reports.
+
+With Poisson's ratio ν, the loss factor η and the density ρ::
+
+    shear_modulus    G′   = E / 2(1 + ν)        shear_stiffness  2|G*|² / (G′ + |G*|)
+    loss_modulus     G″   = η G′                damping_ratio    G″ / 2G′
+    shear_magnitude  |G*| = √(G′² + G″²)        wave_speed       √(stiffness / ρ), in m/s
+
+A power law adds its ``power_law_exponent`` (2/π) arctan η, and Kelvin–Voigt its ``viscosity`` G″/ω.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.result.records import Result, Summary
+from mevi_fenics.result.statistics import Z95
+
+Fields = dict[str, np.ndarray]
+WITH_POISSON = ("plane_strain", "plane_stress", "isotropic", "antiplane_shear", "neo_hookean", "transversely_isotropic")
+"""The laws whose shear modulus, or whose matrix's, is E / 2(1 + ν)."""
+LOGARITHMIC = ("youngs_modulus", "transverse_ratio", "shear_ratio")
+"""The parameters that are Gaussian in their logarithm."""
+SIGNED = ("loss_modulus", "damping_ratio", "power_law_exponent", "viscosity")
+"""The quantities whose interval may hold zero."""
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
+
+
+def add_wave_quantities(result: Result) -> Result:
+    """The result with each quantity that its law defines, as ``NAME``, ``NAME_lower``, ``NAME_upper`` and draws.
+
+    The law, its constants, the density and the frequencies are read from ``summary.settings``.
+    """
+    summary, fields = result.summary, result.cell_data
+    draws = {name: result.arrays[f"{name}_draws"] for name in summary.parameters}
+    means = _derived({name: fields[name] for name in draws}, summary)
+    if not means:
+        return result
+    middles, spread = {}, {}
+    for name in draws:
+        middles[name], spread[name] = _spread_to(draws[name], fields[f"{name}_lower"], fields[f"{name}_upper"], name)
+    cell_data, arrays = dict(fields), dict(result.arrays)
+    middles, spread, draws = (_derived(values, summary) for values in (middles, spread, draws))
+    for name, mean in means.items():
+        scaled, unscaled = (np.positive, np.positive) if name in SIGNED else (np.log, np.exp)
+        middle = scaled(middles[name])
+        reach = Z95 * np.sqrt(np.mean((scaled(spread[name]) - middle) ** 2, axis=0))
+        cell_data |= {name: mean, f"{name}_lower": unscaled(middle - reach), f"{name}_upper": unscaled(middle + reach)}
+        arrays[f"{name}_draws"] = draws[name].astype(np.float32)
+    return replace(result, cell_data=cell_data, arrays=arrays)
+
+
+def _spread_to(draws: np.ndarray, lower: np.ndarray, upper: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A parameter's median, and its draws spread to its interval. An engine may have too few to give that alone."""
+    scaled, unscaled = (np.log, np.exp) if name in LOGARITHMIC else (np.positive, np.positive)
+    middle, deviation = (scaled(upper) + scaled(lower)) / 2, (scaled(upper) - scaled(lower)) / (2 * Z95)
+    offsets = scaled(draws) - middle
+    offsets *= deviation / (np.sqrt(np.mean(offsets**2, axis=0)) + 1e-300)
+    return unscaled(middle), unscaled(middle + offsets)
+
+
+def _derived(values: Fields, summary: Summary) -> Fields:
+    settings = summary.settings
+    found = _moduli(values, settings)
+    if not found or not any(settings.get("frequencies") or ()):
+        return found
+    storage = stiffness = found["shear_modulus"]
+    if (loss := values.get("loss_factor")) is not None:
+        magnitude = storage * np.hypot(1, loss)
+        stiffness = 2 * magnitude**2 / (storage + magnitude)
+        found |= {"loss_modulus": storage * loss, "shear_magnitude": magnitude, "shear_stiffness": stiffness}
+        found["damping_ratio"] = loss / 2
+        if settings.get("dispersion") == "power_law":
+            found["power_law_exponent"] = 2 / np.pi * np.arctan(loss)
+        elif settings.get("dispersion") == "kelvin_voigt":
+            found["viscosity"] = storage * loss / (2 * np.pi * settings["reference_frequency"])
+    if metres := _metres(summary.length_unit):
+        found["wave_speed"] = metres * np.sqrt(stiffness / settings["density"])
+    return found
+
+
+def _moduli(values: Fields, settings: Mapping[str, Any]) -> Fields:
+    law, modulus = settings.get("law"), values.get("youngs_modulus")
+    poisson = 0.5 if law == "incompressible" else values.get("poisson", settings.get("poisson"))
+    if modulus is None:
+        return {}
+    if law == "orthotropic" and {"transverse_ratio", "shear_ratio"} <= values.keys():
+        return {
+            "transverse_modulus": modulus * values["transverse_ratio"],
+            "shear_modulus": modulus * values["shear_ratio"],
+        }
+    if law not in ("incompressible", *WITH_POISSON) or poisson is None:
+        return {}
+    return {"shear_modulus": modulus / (2 * np.maximum(1 + poisson, 1e-3))}
+
+
+def _metres(unit: str | None) -> float | None:
+    """The size of a length unit, or None if it is unknown or a pixel. pint takes a second to load."""
+    if unit is None or unit == "px" or unit in METRES:
+        return METRES.get(unit or "")
+    import pint
+
+    try:
+        return float(pint.Quantity(1.0, unit).to("m").magnitude)
+    except pint.PintError:
+        return None

@@ -1,0 +1,57 @@
+"""Derived quantities against the complex wavenumber, and their intervals against many draws."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from mevi_fenics.result.records import Result
+from mevi_fenics.result.statistics import Z95, quantities
+from mevi_fenics.result.waves import add_wave_quantities
+
+TISSUE = {"youngs_modulus": (9.0, 0.1), "loss_factor": (0.4, 0.05)}
+WAVES = {"law": "incompressible", "frequencies": [50.0], "density": 1e-6}
+
+
+def derived(parameters, settings, length_unit="mm", count=4000):
+    """One cell, whose parameters have these medians and deviations. All but the loss factor are log-normal."""
+    rng, fields, arrays = np.random.default_rng(0), {}, {}
+    for name, (median, deviation) in parameters.items():
+        z = np.r_[0, -Z95, Z95, rng.standard_normal(count)][:, None]
+        values = median + deviation * z if name == "loss_factor" else median * np.exp(deviation * z)
+        fields |= {name: values[0], f"{name}_lower": values[1], f"{name}_upper": values[2]}
+        arrays[f"{name}_draws"] = values[3:]
+    summary = SimpleNamespace(parameters=list(parameters), settings=settings, length_unit=length_unit)
+    empty = {"points": None, "cells": None, "cell_type": "triangle", "point_data": {}, "misfits": []}
+    return add_wave_quantities(Result(cell_data=fields, arrays=arrays, summary=summary, **empty))
+
+
+def test_the_speed_is_that_of_the_damped_wave_in_metres_a_second():
+    fields = derived(TISSUE, WAVES | {"dispersion": "kelvin_voigt", "reference_frequency": 50}).cell_data
+    speed = 1 / np.sqrt(1000 / (3000 + 1200j)).real
+    expected = {"shear_modulus": 3, "loss_modulus": 1.2, "shear_magnitude": abs(3 + 1.2j), "damping_ratio": 0.2}
+    expected |= {"wave_speed": speed, "shear_stiffness": speed**2, "viscosity": 1.2 / (100 * np.pi)}
+    assert {name: fields[name][0] for name in expected} == pytest.approx(expected)
+
+
+def test_intervals_are_the_quantiles_of_the_draws():
+    result = derived(TISSUE, WAVES)
+    assert len(quantities(result)) == 8
+    for name in quantities(result):
+        ends = [result.cell_data[f"{name}_{end}"][0] for end in ("lower", "upper")]
+        assert ends == pytest.approx(np.quantile(result.arrays[f"{name}_draws"], [0.025, 0.975]), rel=0.06)
+
+
+def test_a_few_draws_give_the_interval_that_the_engine_found():
+    fields = derived(TISSUE, WAVES, count=2).cell_data
+    assert 3 * fields["shear_modulus_upper"] == pytest.approx(fields["youngs_modulus_upper"])
+
+
+def test_only_what_the_law_and_the_units_define_is_given():
+    assert "wave_speed" not in derived(TISSUE, WAVES, length_unit=None).cell_data
+    assert quantities(derived(TISSUE, WAVES | {"law": "custom"})) == list(TISSUE)
+    steel = derived({"youngs_modulus": (208.0, 0.1)}, {"law": "plane_stress", "poisson": 0.3, "frequencies": [0]})
+    assert (quantities(steel)[1:], steel.cell_data["shear_modulus"]) == (["shear_modulus"], pytest.approx(80))
+    ratios = {"youngs_modulus": (14.0, 0.1), "transverse_ratio": (0.5, 0.1), "shear_ratio": (0.1, 0.1)}
+    sheet = derived(ratios, {"law": "orthotropic"}).cell_data
+    assert [sheet["transverse_modulus"][0], sheet["shear_modulus"][0]] == pytest.approx([7, 1.4])
