@@ -13,6 +13,7 @@ from mevi_fenics.fem.operators import Operators
 from mevi_fenics.fem.runtime import compiled_expression
 from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
 from mevi_fenics.model.law import Law
+from mevi_fenics.model.laws import direction_fields
 
 
 class Response(NamedTuple):
@@ -37,7 +38,8 @@ class Material:
         strain: The UFL coefficient for the strain, or gradient, as `Operators` orders it at a point.
         unbounded: The UFL coefficient for the unbounded parameters.
         frequency_ratio: The UFL constant for the frequency over the reference one, which only a dispersive law uses.
-        stress: The law as a UFL vector that depends on those three.
+        directions: The UFL coefficient for each of the law's `direction_fields`.
+        stress: The law as a UFL vector that depends on all those.
     """
 
     def __init__(self, law: Law, operators: Operators) -> None:
@@ -49,7 +51,9 @@ class Material:
         self.unbounded = fem.Function(fem.functionspace(msh, ("DG", 0, (len(law.parameters),))))
         strain, unbounded = ufl.variable(self.strain), ufl.variable(self.unbounded)
         self.frequency_ratio = fem.Constant(msh, 1.0)
-        self.stress = _stress_vector(law, operators.basis, strain, unbounded, self.frequency_ratio)
+        self.directions = directions(law, msh)
+        known = self.directions | frequency_keywords(law, self.frequency_ratio)
+        self.stress = _stress_vector(law, operators.basis, strain, unbounded, known)
         tangent, sensitivity = ufl.diff(self.stress, strain), ufl.diff(self.stress, unbounded)
         table = [
             [self.stress[i], *(tangent[i, j] for j in range(size)), *(sensitivity[i, j] for j in range(len(unbounded)))]
@@ -92,12 +96,21 @@ class Material:
         return Response(stress, tangent, table[..., size + 1 :])
 
 
+def directions(law: Law, msh: Any) -> dict[str, fem.Function]:
+    """A law's `direction_fields` at the cells' centres."""
+    gdim, found = msh.geometry.dim, {}
+    for name, field in direction_fields(law).items():
+        found[name] = fem.Function(fem.functionspace(msh, ("DG", 0, (gdim,))))
+        found[name].interpolate(lambda x, field=field: field(x[:gdim]))
+    return found
+
+
 def _assign(function: fem.Function, values: np.ndarray, cells: int) -> None:
     dofmap = function.function_space.dofmap
     function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:cells].ravel()] = values.reshape(-1, dofmap.bs)
 
 
-def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any, ratio: Any) -> Any:
+def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any, known: dict[str, Any]) -> Any:
     scalar = law.balance.kinematics == "gradient"
     tensors = [ufl.as_tensor((b[0] if scalar else b).tolist()) for b in basis]
     kinematics = [
@@ -107,7 +120,7 @@ def _stress_vector(law: Law, basis: np.ndarray, strain: Any, unbounded: Any, rat
     if law.balance.kinematics == "deformation_gradient":
         kinematics = [ufl.Identity(basis.shape[2]) + gradient for gradient in kinematics]
     values = {p.name: p.bounded(unbounded[i], ufl.exp) for i, p in enumerate(law.parameters)}
-    values |= frequency_keywords(law, ratio)
+    values |= known
     try:
         stresses = law(tuple(kinematics), **values) if law.complex else [law(kinematics[0], **values)]
     except (TypeError, ValueError, AttributeError, NameError, IndexError) as error:

@@ -1,11 +1,12 @@
 """The built-in laws. Each is an ordinary `Law`, written as a user would write one."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from math import hypot, inf
 from statistics import geometric_mean
 from typing import Any
 
+import numpy as np
 import ufl
 
 from mevi_fenics.errors import InputError
@@ -29,6 +30,28 @@ __all__ = [
 PRESSURE_RATIO = 1e4
 """An incompressible law's pressure is ``−PRESSURE_RATIO · G · div u``. This perturbed constraint lets each cell's
 pressure be eliminated, and changes the shear modulus that data imply by about its inverse."""
+
+
+type Direction = Sequence[float] | Callable[[Any], Any]
+"""A vector, or a function from (gdim, n) coordinates to (gdim, n) vectors."""
+
+
+@dataclass(frozen=True)
+class DirectionField:
+    """A direction that varies with the place. As one of a law's `constants`, it reaches the stress by its name."""
+
+    function: Callable[[Any], Any]
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """The unit vectors at (gdim, n) coordinates. A zero vector stays zero, and there is no axis there."""
+        vectors = np.asarray(self.function(x), dtype=float)
+        if vectors.shape != x.shape or not np.isfinite(vectors).all():
+            raise InputError(f"The directions at {x.shape} coordinates must be finite and alike, not {vectors.shape}.")
+        return vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
+
+    def __str__(self) -> str:
+        """What the settings record."""
+        return "varies with the place"
 
 
 def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
@@ -63,7 +86,7 @@ def incompressible(*, prior: Prior = "adaptive") -> Law:
     )
 
 
-def orthotropic(direction: Sequence[float], poisson: float | None = None, *, prior: Prior = "adaptive") -> Law:
+def orthotropic(direction: Direction, poisson: float | None = None, *, prior: Prior = "adaptive") -> Law:
     """A composite with its stiffer axis 1 along `direction`: a thin sheet in 2D, or isotropic about that axis in 3D.
 
     The unknowns are ``youngs_modulus`` E₁, ``transverse_ratio`` E₂/E₁, ``shear_ratio`` G₁₂/E₁, ``poisson`` ν₁₂ unless
@@ -74,6 +97,8 @@ def orthotropic(direction: Sequence[float], poisson: float | None = None, *, pri
         >>> [parameter.name for parameter in orthotropic([1, 1], poisson=0.3).parameters]
         ['youngs_modulus', 'transverse_ratio', 'shear_ratio']
     """
+    if callable(direction):
+        raise InputError("The law orthotropic takes one direction. For a field of them, use transversely_isotropic.")
     axis = _unit(direction)
     if poisson is not None and not -1 < poisson < 1:
         raise InputError(f"An orthotropic law's Poisson ratio lies between -1 and 1, and is {poisson}.")
@@ -112,18 +137,21 @@ def orthotropic(direction: Sequence[float], poisson: float | None = None, *, pri
 
 
 def transversely_isotropic(
-    poisson: float, direction: Sequence[float], *, thin: bool = False, prior: Prior = "adaptive"
+    poisson: float, direction: Direction, *, thin: bool = False, prior: Prior = "adaptive"
 ) -> Law:
     """An isotropic matrix with fibres along `direction`, in 2D (plane strain, or plane stress if `thin`) or 3D.
 
     Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus, and the shear
     modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields. With a `poisson` of 0.5
-    the matrix is `incompressible`.
+    the matrix is `incompressible`. The direction may be a function of the place.
     """
     _check(poisson, True)
-    a = _unit(direction)
+    fixed = None if callable(direction) else _unit(direction)
 
-    def stress(strain: Any, youngs_modulus: Any, tensile_anisotropy: Any, shear_anisotropy: Any) -> Any:
+    def stress(
+        strain: Any, youngs_modulus: Any, tensile_anisotropy: Any, shear_anisotropy: Any, direction: Any = fixed
+    ) -> Any:
+        a = direction
         along = ufl.dot(a, strain * a) * ufl.outer(a, a)
         across = 2 * (ufl.sym(ufl.outer(a, strain * a)) - along)
         extra = tensile_anisotropy * along + shear_anisotropy * across / (1 + poisson)
@@ -134,9 +162,13 @@ def transversely_isotropic(
         stress=stress,
         parameters=[Parameter("youngs_modulus", prior=prior), *extras],
         name="transversely_isotropic",
-        gdim=len(direction),
+        gdim=None if callable(direction) else len(direction),
         bulk_ratio=_bulk_ratio(poisson, thin),
-        constants={"poisson": poisson, "direction": list(direction), "thin": thin},
+        constants={
+            "poisson": poisson,
+            "direction": DirectionField(direction) if callable(direction) else list(direction),
+            "thin": thin,
+        },
     )
 
 
@@ -238,6 +270,11 @@ def for_problem(problem: Problem, complex_data: bool) -> Law:
 def has_pressure(law: Law) -> bool:
     """Whether the law is incompressible, so that the mean of its normal stresses says nothing about the material."""
     return law.bulk_ratio >= PRESSURE_RATIO and law.balance.kinematics == "strain"
+
+
+def direction_fields(law: Law) -> dict[str, DirectionField]:
+    """The known vector fields that a law's stress takes besides its parameters, by keyword."""
+    return {name: value for name, value in law.constants.items() if isinstance(value, DirectionField)}
 
 
 def _unit(direction: Sequence[float]) -> Any:

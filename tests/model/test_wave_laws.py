@@ -77,3 +77,10 @@ def test_a_slice_that_moves_across_its_plane_is_a_scalar_wave_for_each_component
     split = as_scalar_waves(waves(values, [50], laws.incompressible(prior="jumps"), components=(0, 2)))
     assert (split.law.balance.kinematics, split.law.parameters[0].prior) == ("gradient", "jumps")
     assert np.hstack([e.data.values for e in split.experiments]) == pytest.approx(values)
+
+
+def test_fibres_follow_a_field_of_directions():
+    law = laws.transversely_isotropic(0.0, lambda x: 5.0 * np.array([x[0] < 0.5, x[0] > 0.5]))
+    ops = Operators(meshing.box(MPI.COMM_SELF, [0, 0], [1, 1], [3, 3], "triangle"), 1, law)
+    stress = Material(law, ops)(np.tile([1.0, 0, 0], (8, 1)), np.tile([0, np.log(4), 0], (8, 1))).stress
+    assert stress[:, 0, 0] == pytest.approx(np.where(ops.cells.centres[ops.cells.mine, 0] < 0.5, 4, 1))

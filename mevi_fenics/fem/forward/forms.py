@@ -21,6 +21,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.forward.specimen import Material, assign, evaluate
+from mevi_fenics.fem.material import directions
 from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
 from mevi_fenics.model.law import Law
 
@@ -65,6 +66,7 @@ class Forms:
             own = np.sort(np.concatenate([held for _, held in members]))
             values = {p.name: _field(space, [(m.values()[p.name], c) for m, c in members]) for p in law.parameters}
             values |= frequency_keywords(law, fem.Constant(msh, frequency_ratio(law, frequency)))
+            values |= directions(law, msh)
             loss = _field(space, [(m.loss_factor, held) for m, held in members])
             dx = ufl.dx(1, domain=msh, subdomain_data=mesh.meshtags(msh, tdim, own, 1), degree=2 * degree)
             integrand, stresses = self._integrand(law, values, loss, degree, inertia)
