@@ -29,6 +29,7 @@ _HOMES = {
     "read": "io.readers",
     "read_case": "io.case",
     "read_mesh": "io.meshes",
+    "read_waves": "io.scans",
     "torch_operators": "engines.svi.operators",
 }
 _MODULES = {"forward": "fem.forward", "laws": "model.laws", "synthetic": "synthetic"}

@@ -1,0 +1,1 @@
+"""From a movie of displacement or velocity to complex amplitudes at a few frequencies."""

@@ -1,0 +1,62 @@
+"""Where an MR scan has signal, and how noisy its phase is there."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import chdtri
+
+from mevi_fenics.data.phase import harmonics
+from mevi_fenics.data.phase.wraps import wrap
+
+_RANDOM_VARIANCE = np.pi**2 / 3  # of a phase that is pure noise
+_DARK = 0.25  # air's mean magnitude over tissue's, at most. Above it the threshold has only parted two tissues
+_SMALL_PIECE = 0.2  # of the largest: scalp, eyes and ghosts, which the wave in the specimen does not reach
+
+
+def from_magnitude(magnitude: np.ndarray) -> np.ndarray:
+    """The voxels that are brighter than air, by Li's threshold of least cross entropy, without thin or small pieces."""
+    from skimage.filters import threshold_li
+
+    levels = np.minimum(magnitude, np.quantile(magnitude[magnitude > 0], 0.95))  # fluid is far brighter than tissue
+    bright = levels > threshold_li(levels)
+    if bright.all() or not bright.any() or levels[~bright].mean() > _DARK * levels[bright].mean():
+        return magnitude > 0
+    return _main_pieces(bright)
+
+
+def from_phase(phase: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The voxels whose (i, j, k, directions, offsets) wrapped phase is not the pure noise of air."""
+    count = ndimage.uniform_filter(measured.astype(float), (3, 3, 1))
+    variance = ndimage.uniform_filter(gradient_misfit(phase) * measured, (3, 3, 1)) / np.maximum(count, 0.1)
+    quiet = measured & (variance < _RANDOM_VARIANCE / 3)
+    is_air_seen = (measured & ~quiet).sum() > 0.05 * measured.sum()
+    return _main_pieces(quiet) if is_air_seen and quiet.any() else measured
+
+
+def gradient_misfit(phase: np.ndarray) -> np.ndarray:
+    """How far the step to a neighbour is from a sinusoid in time, as a variance. It needs no unwrapping."""
+    along = (wrap(np.diff(phase, axis=axis, append=phase.take([-1], axis))) for axis in (0, 1))
+    return np.mean([harmonics.residual_variance(each).mean(axis=-1) for each in along], axis=0)
+
+
+def deviations(phase: np.ndarray, magnitude: np.ndarray) -> np.ndarray | None:
+    """The (n,) deviation of each part of the amplitude, from (n, directions, offsets) unwrapped phase.
+
+    A voxel of magnitude M has phase noise σ/M. The scan's σ comes from what the first harmonic leaves, by a median,
+    which pulsation in a few places does not move. N offsets then give each part of U the variance (2/N) σ²/M².
+    """
+    count = phase.shape[-1]
+    freedom = (count - harmonics.FITTED) * phase.shape[1]
+    if not freedom:
+        return None
+    scaled = harmonics.residual_variance(phase).mean(axis=-1) * magnitude**2
+    variance = np.median(scaled) * freedom / chdtri(freedom, 0.5)
+    return np.sqrt(2 / count * variance) / magnitude if variance > 0 else None
+
+
+def _main_pieces(mask: np.ndarray) -> np.ndarray:
+    opened = ndimage.binary_opening(np.pad(mask, ((2, 2), (2, 2), (0, 0)), "edge"), np.ones((3, 3, 1)))[2:-2, 2:-2]
+    labels, count = ndimage.label(opened)
+    if not count:
+        return mask
+    sizes = np.bincount(labels[opened])
+    return opened & (sizes >= _SMALL_PIECE * sizes.max())[labels]

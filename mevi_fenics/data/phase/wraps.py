@@ -1,0 +1,43 @@
+"""Telling whether images are wrapped, and what a full turn is in their numbers."""
+
+import numpy as np
+
+# A full turn in radians, degrees, milliradians, and the integers of 8, 12, 13 and 16 bits.
+_USUAL_TURNS = (2 * np.pi, 360.0, 2000 * np.pi, 256.0, 4096.0, 8192.0, 65536.0)
+_SCANNER_TURN = 8192.0
+_MOST_RADIANS = 100.0  # no unwrapped phase spans more
+_JUMP = 0.75  # of the whole range. A wave would need under four voxels to a wavelength to step so far
+_FEWEST_JUMPS = 8
+
+
+def wrap(phase: np.ndarray) -> np.ndarray:
+    """Into [-π, π]."""
+    return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))
+
+
+def steps(images: np.ndarray, inside: np.ndarray, axis: int) -> np.ndarray:
+    """The differences between neighbours along an axis that are both inside, as (pairs, ...)."""
+    images, inside = np.moveaxis(images, axis, 0), np.moveaxis(inside, axis, 0)
+    both = inside[1:] & inside[:-1]
+    return images[1:][both] - images[:-1][both]
+
+
+def looks_wrapped(images: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether neighbours jump from one end of the range to the other, and more often than they go half-way.
+
+    Steps of a continuous field grow rarer with their size. Those of pure phase noise do too, but slowly: a quarter
+    of them cross half the range, which no measured wave does.
+    """
+    span = np.ptp(images[inside])
+    sizes = np.abs(np.concatenate([steps(images, inside, axis).ravel() for axis in (0, 1)]))
+    jumps = np.count_nonzero(sizes > _JUMP * span)
+    halfway = np.count_nonzero(sizes > (_JUMP - 0.25) * span) - jumps
+    return bool(jumps >= _FEWEST_JUMPS and jumps > halfway / 4)
+
+
+def full_turn(values: np.ndarray, is_wrapped: bool) -> float:
+    """What 2π is in these numbers. Wrapped data fill their range. For others it sets only the scale."""
+    span = float(np.ptp(values))
+    if not is_wrapped:
+        return 2 * np.pi if span < _MOST_RADIANS else _SCANNER_TURN
+    return next((turn for turn in _USUAL_TURNS if 0.97 * turn <= span <= 1.001 * turn), span)

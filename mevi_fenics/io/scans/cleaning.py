@@ -1,0 +1,60 @@
+"""Taking a wave through the readers' own cleaning: units, crop and thinning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mevi_fenics.io.readers import pipeline
+from mevi_fenics.io.readers.naming import lengths
+from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Scan, Wave
+
+_ROUNDING = 1e-9
+
+
+@dataclass(kw_only=True, eq=False)
+class Voxels(Samples):
+    """Samples that know which voxels they are.
+
+    Attributes:
+        rows: (n,), the index of each among all the scan's voxels in C order.
+    """
+
+    rows: np.ndarray
+
+    def drop(self, rows: np.ndarray, reason: str) -> None:
+        self.rows = self.rows[~rows]
+        super().drop(rows, reason)
+
+
+def cleaned(scan: Scan, wave: Wave, options: ScanOptions) -> Voxels:
+    """The wave's samples, without the voxels that failed or that the options leave out."""
+    placed = scan.place(wave.amplitudes)
+    samples = Voxels(**vars(placed), rows=np.arange(len(placed.points)))
+    samples.warnings = [*dict.fromkeys(scan.warnings), *placed.warnings]
+    if wave.deviations is not None:
+        samples.deviations = np.repeat(wave.deviations.reshape(-1, 1), samples.values.shape[1], axis=1)
+    samples.failed = {reason: marked.ravel() for reason, marked in wave.failed.items()}
+    while samples.failed:
+        reason = next(iter(samples.failed))
+        samples.drop(samples.failed.pop(reason), reason)
+    samples.shape = None  # the background has been dropped, and is not to be looked for again
+    _drop_zero_components(samples)
+    unit = options.displacement_unit
+    if unit is None and samples.value_unit is None and options.pixel_size is not None:  # a wave's size does not matter
+        size = options.pixel_size if isinstance(options.pixel_size, str) else options.pixel_size[0]
+        unit = options.length_unit or lengths.pixel_size(size)[1]
+    letters = "".join("xyz"[axis] for axis in samples.components)
+    unasked = dict.fromkeys(("mask", "magnitude", "quantity", "time_unit"))
+    pipeline.clean(samples, options.plain(displacement_unit=unit, components=letters, **unasked))
+    return samples
+
+
+def _drop_zero_components(samples: Samples) -> None:
+    sizes = np.abs(samples.values).max(axis=0, initial=0)
+    moving = tuple(axis for axis, size in zip(samples.components, sizes, strict=True) if size > _ROUNDING * sizes.max())
+    if moving and moving != samples.components:
+        still = " and ".join("xyz"[axis] for axis in samples.components if axis not in moving)
+        samples.warnings.append(f"The motion along {still} is zero throughout, and is dropped.")
+        samples.keep_components(moving)

@@ -1,0 +1,121 @@
+"""Putting a scan's axes in one order, and splitting an axis that offsets and directions share."""
+
+from itertools import combinations
+
+import numpy as np
+
+from mevi_fenics.data.phase import tissue
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Scan
+
+_FURTHER = "tcf"
+_BETTER = 0.6  # a split is believed if it leaves under this share of the misfit to a sinusoid
+
+
+def named(shape: tuple[int, ...], order: str, frequencies: int = 0) -> dict[str, int]:
+    """The length of each letter's axis. An axis of length 1 may be named or left out, in the file or in `order`."""
+    lengths = list(shape)
+    while len(lengths) > len(order) and 1 in lengths:
+        del lengths[len(lengths) - 1 - lengths[::-1].index(1)]
+    readings = []
+    optional = [letter for letter in "zcf" if letter in order]
+    for absent in combinations(optional, len(order) - len(lengths)) if len(lengths) <= len(order) else ():
+        remaining = iter(lengths)
+        sizes = {letter: 1 if letter in absent else next(remaining) for letter in order}
+        if sizes.get("c", 1) <= 3 and sizes.get("p", 2) == 2:
+            readings.append(sizes)
+    if not readings:
+        raise InputError(
+            f"axis_order = {order!r} does not fit the shape {shape}. It needs a letter for each axis: x, y, z, "
+            "t (time), c (at most 3 directions), f (frequency) or p (real and imaginary)."
+        )
+
+    def likelihood(sizes: dict[str, int]) -> tuple[bool, ...]:
+        count = sizes.get("f", 1)
+        return count in (1, frequencies), sizes.get("t", 4) > 3, count == frequencies, sizes.get("z", 1) > 1
+
+    return max(readings, key=likelihood)
+
+
+def arranged(array: np.ndarray, sizes: dict[str, int], space: str) -> np.ndarray:
+    """The array as (i, j, k, t, c, f), where i, j and k are the letters of `space`. Parts become complex numbers."""
+    wanted = [*space.ljust(3, "-"), *_FURTHER, "p"]
+    array = array.reshape(tuple(sizes.values())).transpose([list(sizes).index(a) for a in wanted if a in sizes])
+    array = array.reshape([sizes.get(letter, 1) for letter in wanted])
+    return array[..., 0] + 1j * array[..., 1] if "p" in sizes else array[..., 0]
+
+
+def further(order: str) -> str:
+    """The letters t, c and f, with those of `order` first and in its order."""
+    return "".join(dict.fromkeys(letter for letter in order + _FURTHER if letter in _FURTHER))
+
+
+def split(scan: Scan, options: ScanOptions, frequencies: int) -> None:
+    """Give offsets, directions and frequencies an axis each, where the file stacks them on one."""
+    times, directions, stored = scan.images.shape[3:]
+    count = times * directions * stored
+    is_shared = stored == 1 and frequencies > 1 and (options.offsets or "f" in (options.axis_order or ""))
+    if options.offsets in (None, times) and not is_shared:
+        return
+    each = frequencies if is_shared else stored
+    offsets = options.offsets or count // (each * directions)
+    if count % (offsets * each) or not offsets:
+        at = f" at {each} frequencies" if each > 1 else ""
+        raise InputError(f"There are {count} images of each slice, which {offsets} offsets{at} do not divide.")
+    if count // (offsets * each) > 3:
+        raise InputError(
+            f"{count} images of each slice with offsets = {offsets} make {count // (offsets * each)} directions, and "
+            "there can be at most 3. Check offsets, or list all the frequencies."
+        )
+    scan.images = _reshaped(scan.images, scan.order, scan.order, offsets, each)
+
+
+def find_directions(scan: Scan, options: ScanOptions, turn: float | None) -> None:
+    """Split what seem to be the offsets of one direction into several, if that makes them far more of a sinusoid.
+
+    Args:
+        scan: Changed in place.
+        options: They may say how many directions there are, and whether those or the offsets run faster.
+        turn: What 2π is in wrapped images, or None if they are not wrapped.
+    """
+    times, directions, frequencies = scan.images.shape[3:]
+    count = max(len(options.components or ""), 1)
+    count = 3 if count == 1 else count
+    is_named = "c" in (options.axis_order or "")
+    if options.offsets or directions > 1 or times % count or times // count < 4:
+        return
+    if not (is_named or scan.quantity == "phase"):
+        return
+    middle = np.nan_to_num(scan.images[:, :, [scan.images.shape[2] // 2]].astype(float))
+    if not np.ptp(middle):
+        return
+    middle *= 2 * np.pi / turn if turn else 1 / np.ptp(middle)
+    misfits = {
+        order: _misfit(_reshaped(middle, "tcf", order, times // count, frequencies))
+        for order in ([scan.order] if is_named else ["tcf", "ctf"])
+    }
+    order = min(misfits, key=misfits.__getitem__)
+    if misfits[order] < _BETTER * _misfit(middle):
+        scan.images = _reshaped(scan.images, "tcf", order, times // count, frequencies)
+        faster = "offsets" if order.index("t") < order.index("c") else "directions"
+        scan.warnings.append(
+            f"The {times} images of each slice are taken as {count} directions × {times // count} offsets, with the "
+            f"{faster} running faster. To confirm it, set offsets = {times // count}"
+            + ("." if faster == "offsets" else ' and axis_order = "xyzct".')
+        )
+
+
+def _reshaped(images: np.ndarray, stacked: str, order: str, offsets: int, frequencies: int) -> np.ndarray:
+    """The images of each slice counted in the order `stacked`, and dealt out again in the order `order`."""
+    space = images.shape[:3]
+    flat = images.transpose(0, 1, 2, *(3 + _FURTHER.index(letter) for letter in stacked[::-1])).reshape(*space, -1)
+    sizes = {"t": offsets, "f": frequencies, "c": flat.shape[3] // (offsets * frequencies)}
+    dealt = flat.reshape(*space, *(sizes[letter] for letter in order[::-1]))
+    return dealt.transpose(0, 1, 2, *(3 + order[::-1].index(letter) for letter in _FURTHER))
+
+
+def _misfit(images: np.ndarray) -> float:
+    """The geometric mean of the misfit to a sinusoid, on which air, being the same for every reading, has no say."""
+    misfit = tissue.gradient_misfit(images[..., 0].swapaxes(3, 4))[images.any(axis=(3, 4, 5))]
+    return float(np.exp(np.log(misfit + 1e-12).mean()))

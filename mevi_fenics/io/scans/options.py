@@ -1,0 +1,77 @@
+"""What a user can say about a scan, beyond what any reader takes."""
+
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any, cast
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.units import Units
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanOptions(ReadOptions):
+    """How to read an MR scan or a movie.
+
+    Attributes:
+        offsets: How many time offsets an MR scan has, where they share an axis with directions or frequencies.
+        tags: The DICOM tag that tells apart the offsets (t), directions (c) or frequencies (f): {t = "TriggerTime"}.
+        slice_phases: Whether each slice of an MR scan has its own wave phase. The default is to tell from the data.
+        frame_rate: That of a movie with no time vector, such as "10 kHz".
+        band: The lowest and highest frequency to take from a pulse. The default is to choose from the data.
+        push: Where along x the push is, such as "-12 mm", or "plane" for a wave that does not spread.
+    """
+
+    offsets: int | None = None
+    tags: dict[str, str] | None = None
+    slice_phases: bool | None = None
+    frame_rate: str | None = None
+    band: list[str] | None = None
+    push: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, (is_valid, expected) in _RULES.items():
+            value = getattr(self, name)
+            if value is not None and not is_valid(value):
+                raise InputError(f"{name} must be {expected}, not {value!r}.")
+
+    @classmethod
+    def given(cls, options: dict[str, Any]) -> "ScanOptions":
+        """The options from keywords, with a suggestion for one that is misspelt."""
+        return cast(ScanOptions, cls.of(options))
+
+    def but(self, **changes: Any) -> "ScanOptions":
+        """These options with some changed."""
+        return replace(self, **changes)
+
+    def plain(self, **changes: Any) -> ReadOptions:
+        """The options that any reader takes, with these changes."""
+        return ReadOptions(**{field.name: getattr(self, field.name) for field in fields(ReadOptions)} | changes)
+
+
+def hertz(given: Any, key: str = "frequency") -> list[float]:
+    """Frequencies in Hz, from nothing, a number of Hz, a text such as "60 Hz", or a list of them."""
+    listed = [] if given is None else [given] if isinstance(given, str | Real) else list(given)
+    units = Units(None, "Pa")
+    found = [float(each) if isinstance(each, Real) else units.number(each, "frequency", key) for each in listed]
+    if not all(0 < each < float("inf") for each in found):
+        raise InputError(f"{key} must be positive for waves, not {given!r}.")
+    return found
+
+
+def _are_tags(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() <= set("tcf") and all(isinstance(v, str) for v in value.values())
+
+
+_RULES = {
+    "offsets": (lambda value: isinstance(value, Integral) and int(value) >= 3, "a whole number, and at least 3"),
+    "tags": (_are_tags, 'a table of t, c or f and DICOM tags, such as {t = "TriggerTime", c = "0020,0011"}'),
+    "slice_phases": (lambda value: isinstance(value, bool), "true or false"),
+    "frame_rate": (lambda value: isinstance(value, str | Real), 'a frequency such as "10 kHz"'),
+    "band": (
+        lambda value: isinstance(value, list | tuple) and len(value) == 2,
+        'two frequencies: ["100 Hz", "400 Hz"]',
+    ),
+    "push": (lambda value: isinstance(value, str), 'a position along x, such as "-12 mm", or "plane"'),
+}

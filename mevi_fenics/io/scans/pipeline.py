@@ -1,0 +1,171 @@
+"""The steps from a scan's files to observations, in their order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from mevi_fenics.data.phase import harmonics, tissue
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import inspection, limits
+from mevi_fenics.io.readers import pipeline as ordinary
+from mevi_fenics.io.readers.cleaning import masking
+from mevi_fenics.io.readers.samples import Samples
+from mevi_fenics.io.scans import Source, cleaning, layout, movie, offsets, sources
+from mevi_fenics.io.scans.options import ScanOptions, hertz
+from mevi_fenics.io.scans.scan import Scan, Wave
+from mevi_fenics.model.observations import Observations
+
+_LEAST_CORRELATION = 0.2  # between neighbours. A wave of four voxels has more until its noise is twice its size
+
+
+@dataclass(frozen=True)
+class _Read:
+    """Cleaned samples at one frequency, with the fields of `Observations` that only scans have."""
+
+    samples: Samples
+    fields: dict[str, Any]
+
+
+def read(source: Source, frequencies: list[float], options: ScanOptions) -> list[Observations]:
+    """The observations at each frequency."""
+    found = _load(source, frequencies, options)
+    if any(each.fields["frequency"] is None for each in found):
+        raise InputError(
+            f'{sources.label(source)}: The frequency of the vibration is needed, as in frequency = "60 Hz".'
+        )
+    return [replace(ordinary.observations(each.samples, _name(source, each.samples)), **each.fields) for each in found]
+
+
+def describe(source: Source, frequencies: list[float], options: ScanOptions) -> dict[str, Any]:
+    """The description of the first frequency's samples, with all the frequencies and what was done."""
+    found = _load(source, frequencies, options)
+    description = inspection.described(found[0].samples, sources.label(source))
+    known = [each.fields["frequency"] for each in found if each.fields["frequency"]]
+    return description | {"frequencies": known, "instrument": list(found[0].fields.get("instrument", ()))}
+
+
+def _load(source: Source, frequencies: list[float], options: ScanOptions) -> list[_Read]:
+    with _naming(source):
+        scan = sources.load(source, options, len(frequencies))
+        if scan is not None:
+            return _from_scan(scan, frequencies, options)
+        if len(frequencies) > 1:
+            raise InputError("frequency is a list, but this file holds one. Give each frequency its own [[data]].")
+        if sources.is_raw(options):
+            raise InputError("Phase and movies are read from NIfTI, DICOM, MAT, NumPy and HDF5 files, one array each.")
+        (path,), _ = sources.files(source)
+    return [_Read(ordinary.load(path, options.plain()), {"frequency": next(iter(frequencies), None)})]
+
+
+def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> list[_Read]:
+    scan.quantity = options.quantity or scan.quantity
+    if options.frame_rate is not None:
+        scan.times = np.arange(scan.images.shape[3]) / hertz(options.frame_rate, "frame_rate")[0]
+    is_movie = scan.times is not None
+    if not is_movie:
+        layout.split(scan, options, len(frequencies))
+        frequencies = _select(scan, frequencies)
+    failed = _unmeasured(scan, options)
+    turn = offsets.settle_phase(scan, options, offsets.kept(failed))
+    if scan.magnitude is not None:
+        has_mask = "outside the mask" in failed
+        signal = scan.magnitude > 0 if has_mask else tissue.from_magnitude(np.nan_to_num(scan.magnitude))
+        failed["too little signal"] = ~signal
+    if is_movie:
+        waves = movie.waves(scan, options, failed, frequencies)
+    else:
+        waves = offsets.waves(scan, options, failed, turn)
+        for wave, frequency in zip(waves, frequencies, strict=False):
+            wave.frequency = frequency
+    _check_wave(waves)
+    return [_finished(scan, wave, options) for wave in waves]
+
+
+def _finished(scan: Scan, wave: Wave, options: ScanOptions) -> _Read:
+    samples = cleaning.cleaned(scan, wave, options)
+    fields = {
+        "frequency": wave.frequency,
+        "scanned": "mr" if scan.times is None else "movie",
+        "instrument": tuple(dict.fromkeys(scan.notes)),
+        "source_zone": None if wave.source_zone is None else wave.source_zone.ravel()[samples.rows],
+    }
+    return _Read(samples, fields)
+
+
+def _select(scan: Scan, frequencies: list[float]) -> list[float]:
+    """The frequency of each entry of the scan's axis. Where the file states them, a list picks some out."""
+    count = scan.images.shape[5]
+    if scan.frequencies and frequencies:
+        matches = np.isclose(np.array(frequencies)[:, None], scan.frequencies, rtol=0.01)
+        if not matches.any(axis=1).all():
+            stated = ", ".join(f"{each:g}" for each in scan.frequencies)
+            raise InputError(f"The file states its frequencies as {stated} Hz. Set frequency to some of those.")
+        scan.images = scan.images[..., matches.argmax(axis=1)]
+        return [scan.frequencies[index] for index in matches.argmax(axis=1)]
+    if frequencies and len(frequencies) != count:
+        raise InputError(
+            f"frequency lists {len(frequencies)}, but the images have {count}. "
+            'Give one for each entry of the axis that axis_order calls "f".'
+        )
+    return frequencies or scan.frequencies
+
+
+def _unmeasured(scan: Scan, options: ScanOptions) -> dict[str, np.ndarray]:
+    """By reason, the voxels that a mask or the images themselves leave out. It also loads a magnitude."""
+    shape, failed = scan.images.shape[:3], {}
+    mask = scan.mask
+    if options.mask is not None:
+        with _naming(options.mask, "The mask "):
+            given = masking.from_file(Path(options.mask).expanduser(), scan.blank()).reshape(shape)
+        mask = given if mask is None else mask & given
+    if options.magnitude is not None:
+        with _naming(options.magnitude, "The magnitude "):
+            scan.magnitude = sources.magnitude(options.magnitude, scan)
+    if mask is not None:
+        failed["outside the mask"] = ~mask
+    failed["not a number"] = ~np.isfinite(scan.images).all(axis=(3, 4, 5))
+    if mask is None:
+        failed["zero background"] = _background(scan.images)
+    return failed
+
+
+def _background(images: np.ndarray) -> np.ndarray:
+    """Voxels that are zero, or over time constant, if they fill an area: a line or a face of them is a clamped edge."""
+    still = (images == (images[:, :, :, :1] if images.shape[3] > 1 else 0)).all(axis=(3, 4, 5))
+    block = np.ones([min(size, 2) for size in still.shape])
+    return still if not still.all() and ndimage.binary_erosion(still, block).any() else np.zeros_like(still)
+
+
+def _check_wave(waves: list[Wave]) -> None:
+    for wave in waves:
+        inside = offsets.kept(wave.failed)
+        directions = np.moveaxis(wave.amplitudes, 3, 0)
+        is_image = sum(size > 1 for size in inside.shape) > 1
+        if is_image and max(harmonics.neighbour_correlation(each, inside) for each in directions) < _LEAST_CORRELATION:
+            at = f" at {wave.frequency:g} Hz" if wave.frequency else ""
+            raise InputError(
+                f"No wave was found{at}: the amplitude is uniform, or noise from one voxel to the next. "
+                "Check axis_order, and that the vibration was on."
+            )
+
+
+def _name(source: Source, samples: Samples) -> str:
+    """Scanners put the patient's name and the date in the names of DICOM files and folders, so those are not kept."""
+    return "DICOM series" if samples.format == "DICOM" else Path(sources.label(source)).name
+
+
+@contextmanager
+def _naming(source: Source, role: str = "") -> Iterator[None]:
+    """Put the source's name before every error."""
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):  # failed voxels hold NaN and infinities until dropped
+            yield
+    except InputError as error:
+        raise InputError(f"{role}{sources.label(source)}: {error}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"{sources.label(source)}: There is not enough memory. {limits.SMALLER_FILE}") from None

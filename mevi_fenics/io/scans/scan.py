@@ -1,0 +1,60 @@
+"""What every kind of scan is read into."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mevi_fenics.io.readers.samples import Samples
+
+
+@dataclass(kw_only=True, eq=False)
+class Scan:
+    """Images over time. The steps that follow a reader change them in place.
+
+    Attributes:
+        images: (i, j, k, times, directions, frequencies), where k counts the slices.
+        order: The letters t, c and f as the file has them, the fastest first.
+        place: Makes samples of (i, j, k, directions) values, with the file's coordinates, units and directions.
+        quantity: "displacement", "velocity" or "phase", if the user or the file says.
+        times: Those of a movie's frames, in s.
+        frequencies: In Hz, if the file states them.
+        magnitude: (i, j, k), the mean MR magnitude.
+        mask: (i, j, k), a mask that the file holds.
+        warnings: What the user should check.
+        notes: What was put down to the instrument.
+    """
+
+    images: np.ndarray
+    order: str
+    place: Callable[[np.ndarray], Samples]
+    quantity: str | None = None
+    times: np.ndarray | None = None
+    frequencies: list[float] = field(default_factory=list)
+    magnitude: np.ndarray | None = None
+    mask: np.ndarray | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def blank(self) -> Samples:
+        """The samples of a field that is 1 everywhere, for their geometry."""
+        return self.place(np.ones((*self.images.shape[:3], self.images.shape[4]), dtype=complex))
+
+
+@dataclass(kw_only=True, eq=False)
+class Wave:
+    """A scan's amplitudes at one frequency.
+
+    Attributes:
+        amplitudes: (i, j, k, directions).
+        frequency: In Hz, if it is known.
+        failed: For each reason, the (i, j, k) voxels to leave out.
+        deviations: (i, j, k), of each part of each amplitude.
+        source_zone: (i, j, k), true where a push acts.
+    """
+
+    amplitudes: np.ndarray
+    frequency: float | None
+    failed: dict[str, np.ndarray]
+    deviations: np.ndarray | None = None
+    source_zone: np.ndarray | None = None

@@ -1,0 +1,159 @@
+"""From what a user names to a scan: which files, and which reader."""
+
+import glob
+import re
+from collections.abc import Mapping
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import formats
+from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.scans import Source, arrays, naming
+from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Scan
+
+_OWN_OPTIONS = {field.name for field in fields(ScanOptions)} - {field.name for field in fields(ReadOptions)}
+_ARRAY_KINDS = ("matlab", "hdf5", "numpy_files")
+
+
+def is_scan(source: Source, options: Mapping[str, Any]) -> bool:
+    """Whether the options, or else the files, tell of a scan."""
+    if options.keys() & {*_OWN_OPTIONS, "time_unit", "magnitude"} or options.get("quantity") in ("phase", "velocity"):
+        return True
+    if set(options.get("axis_order", "")) & set("tf") or isinstance(options.get("frequency"), list | tuple):
+        return True
+    try:
+        with formats.reading():
+            paths, kind = files(source)
+            if kind in _ARRAY_KINDS and not options.keys() & {"axis_order", "columns"}:
+                return arrays.holds_scan(formats.load(paths[0], kind))
+    except InputError:  # the ordinary reader says what is wrong
+        return False
+    return kind == "dicom" or (kind == "nifti" and bool(paths[1:] or options.get("frequency")))
+
+
+def files(source: Source) -> tuple[list[Path], str]:
+    """The files in natural order, and their kind. In a folder, what is neither DICOM nor NIfTI is passed over."""
+    named = [source] if isinstance(source, str | PathLike) else list(source)
+    found: dict[str, list[Path]] = {}
+    for name in named:
+        path = Path(name).expanduser()
+        if path.is_file():
+            found.setdefault(_kind(path), []).append(path)
+            continue
+        matches = path.rglob("*") if path.is_dir() else map(Path, glob.glob(str(path)))
+        images = [(match, _image_kind(match)) for match in sorted(matches, key=_natural) if _is_visible_file(match)]
+        if not any(kind for _, kind in images):
+            if not images and not path.is_dir():
+                raise InputError("There is no such file. Check the path.")
+            raise InputError("No DICOM or NIfTI image is there. For another format, name one file.")
+        for match, kind in images:
+            if kind:
+                found.setdefault(kind, []).append(match)
+    if len(found) != 1:
+        raise InputError("The files are of several formats. Name those of one." if found else "No file is named.")
+    ((kind, paths),) = found.items()
+    if paths[1:] and kind not in ("dicom", "nifti"):
+        raise InputError("Only NIfTI and DICOM files can be joined into a scan. Give each of these its own [[data]].")
+    return paths, kind
+
+
+def load(source: Source, options: ScanOptions, frequencies: int) -> Scan | None:
+    """The scan, or None if these are amplitudes at one frequency that the ordinary readers take as they are."""
+    with formats.reading():
+        paths, kind = files(source)
+        if options.tags is not None and kind != "dicom":
+            raise InputError("tags applies to DICOM files only. Leave it out.")
+        if kind in ("dicom", "nifti") and (options.variables or options.columns):
+            raise InputError("variables and columns do not apply to this kind of file. Leave them out.")
+        if kind == "dicom":
+            from mevi_fenics.io.scans import dicom
+
+            return dicom.read(paths, options, frequencies)
+        if options.imaginary_file is not None or options.columns is not None:
+            return None
+        if kind == "nifti":
+            from mevi_fenics.io.scans import images
+
+            return images.read(paths, options, frequencies)
+        if kind not in _ARRAY_KINDS or (
+            not (options.variables or {}).keys() <= set(naming.ROLES) and not is_raw(options)
+        ):
+            return None
+        loaded = formats.load(paths[0], kind)
+    order = options.axis_order or ""
+    is_grid = set(order) & set("tf") and "n" not in order
+    if is_grid or is_raw(options) or frequencies > 1 or (not order and arrays.holds_scan(loaded)):
+        return arrays.read(loaded, options, frequencies)
+    return None
+
+
+def magnitude(source: Source, scan: Scan) -> np.ndarray:
+    """The mean of the magnitude images in these files, on the scan's voxels."""
+    from mevi_fenics.io.scans import dicom, images
+
+    shape, grid = scan.images.shape[:3], scan.blank().grid
+    with formats.reading():
+        paths, kind = files(source)
+        if kind not in ("dicom", "nifti"):
+            raise InputError(
+                'It must be NIfTI or DICOM. For an array beside the phase, set variables = {magnitude = "..."}.'
+            )
+        voxels, affine = dicom.magnitude(paths) if kind == "dicom" else images.stacked(paths)[:2]
+    if shape[2] == 1 and voxels.shape[2] == scan.images.shape[3] and voxels.ndim == 3:
+        voxels = voxels[:, :, None]
+    if voxels.shape[:3] != shape:
+        raise InputError(f"It has shape {voxels.shape[:3]}, but the data have shape {shape}. Make it on the same grid.")
+    if grid is not None and not scan.blank().used and not images.same_place(affine, grid.affine):
+        raise InputError("It does not lie where the data do. Resample it onto the data's voxels.")
+    return np.abs(voxels.reshape(*shape, -1).astype(np.result_type(voxels, np.float32))).mean(axis=3, dtype=float)
+
+
+def label(source: Source) -> str:
+    """The source as the user named it, for messages."""
+    if isinstance(source, str | PathLike):
+        return str(source)
+    return f"{source[0]} and {len(source) - 1} more" if source[1:] else "".join(map(str, source))
+
+
+def is_raw(options: ScanOptions) -> bool:
+    """Whether an option asks for more than the ordinary readers do."""
+    asked = any(getattr(options, name) is not None for name in (*_OWN_OPTIONS, "time_unit", "magnitude"))
+    return asked or options.quantity in ("phase", "velocity")
+
+
+def _kind(path: Path) -> str:
+    return "dicom" if _is_dicom(path) else formats.identify(path)
+
+
+def _image_kind(path: Path) -> str | None:
+    try:
+        with formats.reading():
+            kind = _kind(path)
+    except InputError:
+        if path.name.lower().endswith((".nii", ".nii.gz", ".dcm", ".ima")):
+            raise InputError("One of the images is empty or damaged. Copy or export them again.") from None
+        return None
+    return kind if kind in ("dicom", "nifti") else None
+
+
+def _is_dicom(path: Path) -> bool:
+    """By the standard's mark, or for a file with no preamble by a first element of group 0002 or 0008."""
+    with path.open("rb") as file:
+        head = file.read(132)
+    return head[128:] == b"DICM" or (
+        head[:2] in (b"\2\0", b"\x08\0") and head[2:4] in (b"\0\0", b"\1\0", b"\5\0", b"\x08\0")
+    )
+
+
+def _is_visible_file(path: Path) -> bool:
+    return path.is_file() and not path.name.startswith(".")
+
+
+def _natural(path: Path) -> list[Any]:
+    return [int(part) if index % 2 else part.lower() for index, part in enumerate(re.split(r"([0-9]+)", str(path)))]
