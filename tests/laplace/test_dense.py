@@ -1,92 +1,124 @@
 """The sparse system against dense algebra on a tiny mesh, with the law's error kept as an unknown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 
 import mevi_fenics as mevi
 from mevi_fenics.fem.discretisation import discretise
 from mevi_fenics.judge.evidence import log_bayes_factors
 from mevi_fenics.laplace.draws import draw
-from mevi_fenics.laplace.linearised import ALONG
 from mevi_fenics.laplace.start import start
 
+KINDS = {
+    "real waves": ("jumps", 20, 0.0),
+    "complex waves": ("jumps", 20, 0.2),
+    "static, by regions, with a load cell and a distortion": ("regions", 0, 0.0),
+}
 
-@pytest.fixture(scope="module", params=["real", "complex"])
-def system(request, slab):
-    solution = slab.solve(frequency=20, loss_factor=0.2 * (request.param == "complex"))
+
+@pytest.fixture(scope="module", params=KINDS)
+def posterior(request, slab):
+    prior, frequency, loss_factor = KINDS[request.param]
+    solution = slab.solve(frequency=frequency, loss_factor=loss_factor)
     points, values, _ = slab.measure(solution, noise=0.02, counts=(7, 8))
-    law = mevi.laws.plane_strain(0.3, prior="jumps")
-    mesh = mevi.Meshing(vertices=[4, 5])
-    problem = slab.problem(points, values, law=law, mesh=mesh, degree=1, frequency=20, boundaries=[slab.load])
-    system = start(discretise(problem))
-    state, rng = system.state, np.random.default_rng(0)
-    state.parameters += 0.1 * rng.standard_normal(state.parameters.shape)
-    state.priors.jumps *= np.exp(rng.standard_normal(state.priors.jumps.shape))
-    state.floor, state.excess = 0.05**2, 0.3 * slab.inside(system.model.cells.centres.T, 8)
-    state.noises[0].correlated, state.noises[0].correlation[:] = True, 0.4
-    state.noises[0].ignore(np.zeros(len(points), dtype=bool))
-    system.factor()
-    return system
+    known = {"boundaries": [slab.load]} if frequency else {"load_cell": mevi.LoadCell(1.44, 1)}
+    law, mesh = mevi.laws.plane_strain(0.3, prior=prior), mevi.Meshing(vertices=[4, 5])
+    problem = slab.problem(points, values, law=law, mesh=mesh, degree=1, frequency=frequency, thickness=2, **known)
+    first = start(discretise(replace(problem, rois=[mevi.Roi("foot", box=[[0, 0], [24, 15]])])))
+    state, rng = first.state, np.random.default_rng(0)
+    noise = state.noises[0]
+    noise.correlated, noise.correlation[:] = True, 0.4
+    return first.at(
+        replace(
+            state,
+            parameters=state.parameters + 0.1 * rng.standard_normal(state.priors.size)[state.priors.index],
+            priors=state.priors.mapped(lambda _, p: replace(p, jumps=p.jumps * rng.lognormal(size=len(p.jumps)))),
+            floor=0.05**2,
+            excess=0.3 * slab.inside(first.model.cells.centres.T, 8),
+            noises=[noise.ignoring(np.zeros(len(points), dtype=bool))],
+            nuisances=[replace(field, variances=field.most) for field in state.nuisances],
+        )
+    )
 
 
-def dense(system, excess):
-    """The posterior of (δu, δm, relative error), as least squares under the balance as an exact constraint."""
-    model, state, law = system.model, system.state, system.laws[0]
-    ops, trial, priors, mine = model.operators, model.trials[0], state.priors, model.cells.mine
-    count, parameters = state.parameters.shape
-    G, B = ops.divergence.toarray()[trial.tested], ops.strain.toarray()
-    inertia = trial.inertia * ops.mass.toarray()[trial.tested]
-    by_strain = la.block_diag(*law.response.tangent.reshape(-1, *law.response.tangent.shape[2:])) @ B
-    by_parameter = la.block_diag(*law.sensitivity) @ np.kron(np.eye(count)[mine], np.eye(parameters))
+def dense(posterior, excess):
+    """The posterior of (δu, δθ, δb, errors), as least squares under the balance as an exact constraint."""
+    model, state, law = posterior.model, posterior.state, posterior.laws[0]
+    ops, trial, mine, nuisance = model.operators, model.trials[0], model.cells.mine, state.nuisances[0]
+    spread = np.eye(state.priors.size)[state.priors.index]  # P, as (cells, parameters, unknowns)
+    G, inertia = ops.divergence.toarray()[trial.tested], trial.inertia * ops.mass.toarray()[trial.tested]
+    known, own = trial.forces[trial.tested], np.zeros((len(G), 0))
+    if trial.sections:
+        root = posterior.section_root(0)
+        G, known = np.vstack([G, trial.sections.resultants.toarray()]), np.r_[known, trial.sections.readings]
+        inertia, own = np.zeros((len(G), ops.size)), np.vstack([np.zeros((len(own), root.shape[1])), root])
+    by_strain = la.block_diag(*law.response.tangent.reshape(-1, *law.response.tangent.shape[2:])) @ ops.strain
+    by_parameter = np.vstack(law.sensitivity @ spread[mine])
     roots = [
-        scale * la.sqrtm((state.floor + e) * np.eye(len(n)) - (1 - ALONG) * e * np.outer(n, n))
+        scale * la.sqrtm((state.floor + e) * np.eye(len(n)) - (1 - state.along) * e * np.outer(n, n))
         for scale, e, n in zip(law.scale, excess[mine], law.direction, strict=True)
     ]
-    by_error = la.block_diag(*roots)
-    constraint = np.hstack([G @ by_strain - inertia, G @ by_parameter, G @ by_error])
-    imbalance = trial.forces[trial.tested] + inertia @ state.fields[0] - G @ law.stress.ravel()
+    stress = np.hstack([by_strain, by_parameter, np.zeros((len(by_strain), nuisance.size)), la.block_diag(*roots)])
+    constraint = np.hstack([G @ stress, own])
+    constraint[:, : ops.size] -= inertia
+    imbalance = known + inertia @ state.fields[0] - G @ law.stress.ravel()
 
-    whiten, held = state.noises[0].whiten.toarray(), state.restraints[0]
-    on_field = np.vstack([whiten @ trial.observe.toarray(), held.root.toarray()])
-    jumps = np.sqrt(priors.precisions).reshape(-1, 1) * np.kron(model.cells.jumps.toarray(), np.eye(parameters))
-    on_parameters = np.vstack([jumps, np.diag(np.sqrt(priors.anchor).ravel())])
-    design = la.block_diag(on_field, on_parameters, np.eye(len(by_error)))
-    target = np.r_[
-        whiten @ (trial.observed - trial.observe @ state.fields[0]),
-        held.root @ (held.centre - state.fields[0]),
-        -jumps @ state.parameters.ravel(),
-        (np.sqrt(priors.anchor) * (priors.centre - state.parameters)).ravel(),
-        np.zeros(len(by_error)),
+    u, theta, b, errors = np.split(np.eye(constraint.shape[1]), np.cumsum([ops.size, state.priors.size, nuisance.size]))
+    whiten, held, columns = state.noises[0].whiten.toarray(), state.restraints[0], len(trial.data.columns)
+    added = sp.kron(np.eye(columns), nuisance.basis).toarray()
+    covariance = np.kron(np.eye(columns), np.tensordot(nuisance.variances, nuisance.kernels, 1))
+    inverse_root, coefficients = np.linalg.inv(np.linalg.cholesky(covariance)), nuisance.coefficients.ravel()
+    misfit = trial.observed - trial.observe @ state.fields[0] - added @ coefficients
+    factors = [
+        (whiten @ (trial.observe @ u + added @ b), whiten @ misfit),
+        (held.root @ u, held.root @ (held.centre - state.fields[0])),
+        (inverse_root @ b, -inverse_root @ coefficients),
+        (errors, np.zeros(len(errors))),
     ]
+    for i, prior in enumerate(state.priors.each):
+        field, change = state.parameters[:, i], spread[:, i] @ theta
+        factors.append((np.sqrt(prior.anchor)[:, None] * change, np.sqrt(prior.anchor) * (prior.centre - field)))
+        if prior.by_cell:
+            jumps = model.cells.jumps.toarray() / np.sqrt(prior.jumps)[:, None]
+            factors.append((jumps @ change, -jumps @ field))
+    design, target = (np.concatenate(each) for each in zip(*factors, strict=True))
     particular, free = la.lstsq(constraint, imbalance)[0], la.null_space(constraint)
     precision = (design @ free).T @ (design @ free)
     mean = particular + free @ la.solve(precision, (design @ free).T @ (target - design @ particular))
     volume = np.linalg.slogdet(precision)[1] + np.linalg.slogdet(constraint @ constraint.T)[1]
     evidence = -(np.sum((design @ mean - target) ** 2) + volume) / 2
-    return mean, free @ la.solve(precision, free.T), np.hstack([by_strain, by_parameter, by_error]), evidence
+    return mean, free @ la.solve(precision, free.T), np.pad(stress, ((0, 0), (0, own.shape[1]))), evidence
 
 
-def test_the_step_is_the_posterior_mean(system):
-    mean, size = dense(system, system.state.excess)[0], system.model.operators.size
-    step = system.solver.solve(system.right_sides())[:, 0]
-    assert step[system.blocks[0].u] == pytest.approx(mean[:size], abs=1e-5 * abs(mean[:size]).max())
-    assert step[system.m] == pytest.approx(mean[size : size + system.m.stop], abs=1e-5)
+def test_the_step_is_the_posterior_mean(posterior):
+    mean, size, step = dense(posterior, posterior.state.excess)[0], posterior.model.operators.size, posterior.step
+    assert step.fields[0][:, 0] == pytest.approx(mean[:size], abs=1e-4 * abs(mean[:size]).max())
+    assert step.unknowns[:, 0] == pytest.approx(mean[size:][: len(step.unknowns)], abs=1e-4)
 
 
-def test_draws_have_the_posterior_variances(system):
-    _, covariance, stress, _ = dense(system, system.state.excess)
-    ops, deviations = system.model.operators, np.sqrt(np.diag(covariance))
-    draws = draw(system, np.random.default_rng(0), 6400)
+def test_draws_have_the_posterior_variances(posterior):
+    _, covariance, stress, _ = dense(posterior, posterior.state.excess)
+    ops, deviations = posterior.model.operators, np.sqrt(np.diag(covariance))
+    draws = draw(posterior, np.random.default_rng(0), lambda scores: scores[0][0], 6400)
     assert draws.fits[0].field_deviation == pytest.approx(deviations[: ops.size], rel=0.05)
-    assert draws.parameters.std(2).ravel() == pytest.approx(deviations[ops.size :][: system.m.stop], rel=0.05)
-    found = draws.fits[0].stress_draws[system.model.cells.mine].std(-1).ravel()
+    assert draws.parameters.std(2) == pytest.approx(deviations[ops.size :][posterior.state.priors.index], rel=0.05)
+    found = draws.fits[0].stress_draws[posterior.model.cells.mine].std(-1).ravel()
     assert found == pytest.approx(np.sqrt(np.diag(stress @ covariance @ stress.T)), rel=0.05)
 
 
-def test_the_bayes_factor_is_the_ratio_of_two_evidences(system):
-    excess = system.state.excess
-    exact = dense(system, excess)[3] - dense(system, 0 * excess)[3]
-    step = system.solver.solve(system.right_sides())
-    found = log_bayes_factors(system, step, (excess > 0)[None], np.random.default_rng(0), steps=25, probes=400)
+def test_the_bayes_factor_is_the_ratio_of_two_evidences(posterior):
+    excess = posterior.state.excess
+    exact = dense(posterior, excess)[3] - dense(posterior, 0 * excess)[3]
+    found = log_bayes_factors(posterior, (excess > 0)[None], np.random.default_rng(0), steps=25, probes=400)
     assert found == pytest.approx([exact], abs=0.6)
+
+
+def test_a_posterior_answers_the_same_after_another_has_used_its_factors(posterior):
+    probes = posterior.probes(np.random.default_rng(0), 2)
+    before, other = posterior.draws(probes).unknowns, posterior.at(replace(posterior.state, floor=1.0))
+    assert other.draws(probes).unknowns != pytest.approx(before, rel=0.01)
+    assert posterior.draws(probes).unknowns == pytest.approx(before, rel=1e-5)

@@ -17,7 +17,7 @@ def test_whitening_inverts_the_covariance_on_a_grid(slab):
     trial = discretise(slab.problem(points, values, noise=0.5)).trials[0]
     noise = Noise(trial)
     noise.correlated, noise.correlation[:], noise.spikes[:] = True, [0.3, 0.7], 0
-    noise.ignore(np.zeros(len(points), dtype=bool))
+    noise = noise.ignoring(np.zeros(len(points), dtype=bool))
     steps = abs(trial.data.points[:, None] - trial.data.points) / [4, 3.75]
     covariance = np.kron(np.eye(2), 0.25 * 0.3 ** steps[..., 0] * 0.7 ** steps[..., 1])
     assert noise.whiten @ covariance @ noise.whiten.T == pytest.approx(np.eye(2 * len(points)), abs=2e-3)
