@@ -38,19 +38,22 @@ def gradient_misfit(phase: np.ndarray) -> np.ndarray:
     return np.mean([harmonics.residual_variance(each).mean(axis=-1) for each in along], axis=0)
 
 
-def deviations(phase: np.ndarray, magnitude: np.ndarray) -> np.ndarray | None:
-    """The (n,) deviation of each part of the amplitude, from (n, directions, offsets) unwrapped phase.
+def deviations(phase: np.ndarray, magnitude: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
+    """The deviation of each part of the amplitude, from (i, j, k, directions, offsets) unwrapped phase.
 
-    A voxel of magnitude M has phase noise σ/M. The scan's σ comes from what the first harmonic leaves, by a median,
-    which pulsation in a few places does not move. N offsets then give each part of U the variance (2/N) σ²/M².
+    A voxel of magnitude M has phase noise σ/M, and N offsets give each part of U the variance (2/N) σ²/M². The
+    scan's σ comes from what the first harmonic leaves. Pulsation leaves something too, but it is smooth, so σ is the
+    median over differences between voxels. These lie two apart, since an image may be interpolated.
     """
     count = phase.shape[-1]
-    freedom = (count - harmonics.FITTED) * phase.shape[1]
-    if not freedom:
+    freedom = (count - harmonics.FITTED) * phase.shape[-2]
+    both = inside[2:] & inside[:-2]
+    if not (freedom and both.any()):
         return None
-    scaled = harmonics.residual_variance(phase).mean(axis=-1) * magnitude**2
-    variance = np.median(scaled) * freedom / chdtri(freedom, 0.5)
-    return np.sqrt(2 / count * variance) / magnitude if variance > 0 else None
+    spread = 1 / np.where(inside, magnitude, 1) ** 2
+    left = harmonics.residual_variance(phase[2:][both] - phase[:-2][both]).mean(axis=-1)
+    variance = np.median(left / (spread[2:][both] + spread[:-2][both])) * freedom / chdtri(freedom, 0.5)
+    return np.sqrt(2 / count * variance * spread) if variance > 0 else None
 
 
 def _main_pieces(mask: np.ndarray) -> np.ndarray:

@@ -32,7 +32,8 @@ def cleaned(scan: Scan, wave: Wave, options: ScanOptions) -> Voxels:
     """The wave's samples, without the voxels that failed or that the options leave out."""
     placed = scan.place(wave.amplitudes)
     samples = Voxels(**vars(placed), rows=np.arange(len(placed.points)))
-    samples.warnings = [*dict.fromkeys(scan.warnings), *placed.warnings]
+    unsettled = [text for text in placed.warnings if not (scan.are_directions_known and "components" in text)]
+    samples.warnings = [*dict.fromkeys(scan.warnings), *unsettled]
     if wave.deviations is not None:
         samples.deviations = np.repeat(wave.deviations.reshape(-1, 1), samples.values.shape[1], axis=1)
     samples.failed = {reason: marked.ravel() for reason, marked in wave.failed.items()}

@@ -4,14 +4,14 @@ import numpy as np
 
 from mevi_fenics.data.movies import spectrum
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.scans import clock, offsets
+from mevi_fenics.io.scans import clock
 from mevi_fenics.io.scans.options import ScanOptions, hertz
-from mevi_fenics.io.scans.scan import Scan, Wave
+from mevi_fenics.io.scans.scan import Scan, Wave, kept
 
 
 def waves(scan: Scan, options: ScanOptions, failed: dict[str, np.ndarray], frequencies: list[float]) -> list[Wave]:
     """One for each frequency."""
-    inside = offsets.kept(failed)
+    inside = kept(failed)
     frames = scan.images[inside][..., 0].swapaxes(1, 2).astype(float)
     movie, times = clock.evenly(frames.reshape(-1, frames.shape[-1]), scan.times)
     band = hertz(options.band, "band") or spectrum.band(movie, times)

@@ -7,7 +7,7 @@ from mevi_fenics.data.phase import harmonics, tissue, unwrapping, wraps
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.scans import layout
 from mevi_fenics.io.scans.options import ScanOptions
-from mevi_fenics.io.scans.scan import Scan, Wave
+from mevi_fenics.io.scans.scan import Scan, Wave, kept
 
 _WEAK = 0.5  # of the power above noise: with less in the first harmonic, the user is warned
 _NO_WAVE = 0.1  # and with less than this, the scan is refused
@@ -58,15 +58,6 @@ def waves(scan: Scan, options: ScanOptions, failed: dict[str, np.ndarray], turn:
     return [_from_offsets(scan, index, dict(failed), turn) for index in range(scan.images.shape[5])]
 
 
-def kept(failed: dict[str, np.ndarray]) -> np.ndarray:
-    """The voxels that no reason leaves out."""
-    inside = ~np.any(list(failed.values()), axis=0)
-    if not inside.any():
-        reasons = ", ".join(f"{marked.sum()} {reason}" for reason, marked in failed.items() if marked.any())
-        raise InputError(f"No wave was found, since no voxel is left. Dropped: {reasons}.")
-    return inside
-
-
 def _given(scan: Scan, index: int, failed: dict[str, np.ndarray]) -> Wave:
     amplitudes = scan.images[:, :, :, 0, :, index]
     return Wave(amplitudes=amplitudes.astype(np.result_type(amplitudes, float)), frequency=None, failed=failed)
@@ -98,10 +89,7 @@ def _from_offsets(scan: Scan, index: int, failed: dict[str, np.ndarray], turn: f
     failed["clipped"] = np.isnan(amplitudes).any(axis=-1)
     wave = Wave(amplitudes=amplitudes, frequency=None, failed=failed)
     if scan.quantity == "phase" and scan.magnitude is not None and is_one_period:
-        deviations = tissue.deviations(values, scan.magnitude[inside])
-        if deviations is not None:
-            wave.deviations = np.ones(inside.shape)
-            wave.deviations[inside] = deviations
+        wave.deviations = tissue.deviations(images[:, :, :, moving], scan.magnitude, inside)
     return wave
 
 

@@ -15,9 +15,9 @@ from mevi_fenics.io.readers import inspection, limits
 from mevi_fenics.io.readers import pipeline as ordinary
 from mevi_fenics.io.readers.cleaning import masking
 from mevi_fenics.io.readers.samples import Samples
-from mevi_fenics.io.scans import Source, cleaning, layout, movie, offsets, sources
+from mevi_fenics.io.scans import Source, cleaning, layout, movie, offsets, sources, stack
 from mevi_fenics.io.scans.options import ScanOptions, hertz
-from mevi_fenics.io.scans.scan import Scan, Wave
+from mevi_fenics.io.scans.scan import Scan, Wave, kept
 from mevi_fenics.model.observations import Observations
 
 _LEAST_CORRELATION = 0.2  # between neighbours. A wave of four voxels has more until its noise is twice its size
@@ -71,7 +71,7 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
         layout.split(scan, options, len(frequencies))
         frequencies = _select(scan, frequencies)
     failed = _unmeasured(scan, options)
-    turn = offsets.settle_phase(scan, options, offsets.kept(failed))
+    turn = offsets.settle_phase(scan, options, kept(failed))
     if scan.magnitude is not None:
         has_mask = "outside the mask" in failed
         signal = scan.magnitude > 0 if has_mask else tissue.from_magnitude(np.nan_to_num(scan.magnitude))
@@ -82,6 +82,7 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
         waves = offsets.waves(scan, options, failed, turn)
         for wave, frequency in zip(waves, frequencies, strict=False):
             wave.frequency = frequency
+        stack.join(scan, waves, options)
     _check_wave(waves)
     return [_finished(scan, wave, options) for wave in waves]
 
@@ -91,7 +92,7 @@ def _finished(scan: Scan, wave: Wave, options: ScanOptions) -> _Read:
     fields = {
         "frequency": wave.frequency,
         "scanned": "mr" if scan.times is None else "movie",
-        "instrument": tuple(dict.fromkeys(scan.notes)),
+        "instrument": tuple(dict.fromkeys(scan.notes + wave.notes)),
         "source_zone": None if wave.source_zone is None else wave.source_zone.ravel()[samples.rows],
     }
     return _Read(samples, fields)
@@ -143,7 +144,7 @@ def _background(images: np.ndarray) -> np.ndarray:
 
 def _check_wave(waves: list[Wave]) -> None:
     for wave in waves:
-        inside = offsets.kept(wave.failed)
+        inside = wave.inside()
         directions = np.moveaxis(wave.amplitudes, 3, 0)
         is_image = sum(size > 1 for size in inside.shape) > 1
         if is_image and max(harmonics.neighbour_correlation(each, inside) for each in directions) < _LEAST_CORRELATION:

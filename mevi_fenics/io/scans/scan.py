@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.samples import Samples
 
 
@@ -21,6 +22,7 @@ class Scan:
         frequencies: In Hz, if the file states them.
         magnitude: (i, j, k), the mean MR magnitude.
         mask: (i, j, k), a mask that the file holds.
+        are_directions_known: Whether the data themselves have shown which way each direction points.
         warnings: What the user should check.
         notes: What was put down to the instrument.
     """
@@ -33,6 +35,7 @@ class Scan:
     frequencies: list[float] = field(default_factory=list)
     magnitude: np.ndarray | None = None
     mask: np.ndarray | None = None
+    are_directions_known: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -51,6 +54,7 @@ class Wave:
         failed: For each reason, the (i, j, k) voxels to leave out.
         deviations: (i, j, k), of each part of each amplitude.
         source_zone: (i, j, k), true where a push acts.
+        notes: What was put down to the instrument at this frequency.
     """
 
     amplitudes: np.ndarray
@@ -58,3 +62,17 @@ class Wave:
     failed: dict[str, np.ndarray]
     deviations: np.ndarray | None = None
     source_zone: np.ndarray | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def inside(self) -> np.ndarray:
+        """The voxels that are kept."""
+        return kept(self.failed)
+
+
+def kept(failed: dict[str, np.ndarray]) -> np.ndarray:
+    """The voxels that no reason leaves out."""
+    inside = ~np.any(list(failed.values()), axis=0)
+    if not inside.any():
+        reasons = ", ".join(f"{marked.sum()} {reason}" for reason, marked in failed.items() if marked.any())
+        raise InputError(f"No wave was found, since no voxel is left. Dropped: {reasons}.")
+    return inside

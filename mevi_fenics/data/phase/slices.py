@@ -1,0 +1,75 @@
+"""What sets one slice of a scan off from the next: its own time in the cycle, and its own constant.
+
+Slices are imaged one after another, so that slice k holds exp(iθₖ) U + cₖ, where cₖ is the patient's motion
+meanwhile. Amplitudes here are (i, j, k, directions).
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from mevi_fenics.data.phase.divergence import Balance
+from mevi_fenics.data.phase.wraps import wrap
+
+_SMOOTH_SLICES = 3.0  # over how many the wave's own advance is taken to be steady
+_ROUGH = 2.3  # third differences over second, in power: 3.3 for noise, and under 2 for a wave of over four slices
+_WORTH_REMOVING = 0.1  # of the roughness across slices
+
+
+def advances(amplitudes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The angle by which each slice leads the one before, and its weight. It is the delay and the wave's own advance."""
+    overlaps = np.zeros(inside.shape[2] - 1, dtype=complex)
+    for k in range(len(overlaps)):
+        if (both := inside[:, :, k] & inside[:, :, k + 1]).any():
+            pair = amplitudes[:, :, k : k + 2][both]
+            pair = pair - pair.mean(axis=0)
+            overlaps[k] = np.vdot(pair[:, 0], pair[:, 1])
+    return np.angle(overlaps), np.abs(overlaps)
+
+
+def irregularity(angles: np.ndarray, weights: np.ndarray) -> float:
+    """The root mean square change of the angles from one pair of slices to the next."""
+    both = np.minimum(weights[1:], weights[:-1])
+    return float(np.sqrt(np.average(wrap(np.diff(angles)) ** 2, weights=both))) if both.any() else 0.0
+
+
+def delays(angles: np.ndarray, balance: Balance) -> np.ndarray:
+    """The advances less the wave's own, which is smooth. The divergence gives that, but slice by slice it is noisier."""
+    own = balance.weights * np.exp(1j * (angles - balance.delays))
+    return wrap(angles - np.angle(ndimage.gaussian_filter1d(own, _SMOOTH_SLICES, mode="constant")))
+
+
+def undelayed(amplitudes: np.ndarray, between: np.ndarray) -> np.ndarray:
+    """With every slice at the first one's time, from the delays between neighbours."""
+    return amplitudes * np.exp(-1j * np.r_[0, np.cumsum(between)])[:, None]
+
+
+def jitter(amplitudes: np.ndarray, inside: np.ndarray, *, is_expected: bool) -> np.ndarray | None:
+    """The (k, directions) constants that make the slices rough, or None if there are none to speak of.
+
+    With s the mean third difference across slices and T the matrix that takes it, c = Tᵀ (T Tᵀ + I)⁻¹ s. That is all
+    of a constant that alternates, half of one with a period of six slices, and 2% of one with twelve.
+
+    Args:
+        amplitudes: With no delays left.
+        inside: (i, j, k).
+        is_expected: Whether the slices are known to have been imaged apart. If not, the constants must look like noise.
+    """
+    if inside.shape[2] < 4:
+        return None
+    (second, counts, _), (third, third_counts, power) = (_differences(amplitudes, inside, order) for order in (2, 3))
+    if not third_counts.any():
+        return None
+    explained = third_counts @ (np.abs(third) ** 2).sum(axis=1)
+    is_rough = explained / third_counts.sum() > _ROUGH * counts @ (np.abs(second) ** 2).sum(axis=1) / counts.sum()
+    if explained <= _WORTH_REMOVING * power or not (is_expected or is_rough):
+        return None
+    take = np.diff(np.eye(inside.shape[2]), 3, axis=0)[third_counts > 0]
+    return take.T @ np.linalg.solve(take @ take.T + np.eye(len(take)), third[third_counts > 0])
+
+
+def _differences(amplitudes: np.ndarray, inside: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Across slices: the mean for each run of slices, how many voxels it has, and the sum of all their squares."""
+    whole = np.lib.stride_tricks.sliding_window_view(inside, order + 1, axis=2).all(axis=-1)
+    differences = np.where(whole[..., None], np.diff(amplitudes, order, axis=2), 0)
+    counts = whole.sum(axis=(0, 1))
+    return differences.sum(axis=(0, 1)) / np.maximum(counts, 1)[:, None], counts, float((np.abs(differences) ** 2).sum())

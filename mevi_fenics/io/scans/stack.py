@@ -1,0 +1,112 @@
+"""Making the slices and directions of an MR scan into one field."""
+
+import numpy as np
+
+from mevi_fenics.data.phase import slices
+from mevi_fenics.data.phase.divergence import Balance, Divergence
+from mevi_fenics.io.readers.naming import lengths
+from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Scan, Wave
+
+_CANCELS = 0.5  # the divergence over its terms, in power, under which a reading of the directions explains the data
+_FAR_LESS = 0.5  # of the divergence, which a correction must leave at most
+_DELAY = 0.1  # rad. Smaller delays are within what differences between slices get wrong
+_IRREGULAR = 0.4  # rad, from one pair of slices to the next. A wave's own advance changes more slowly
+_SUSPECT = 0.6  # rad for each slice: a wave of ten slices, heading straight across them
+
+
+def join(scan: Scan, waves: list[Wave], options: ScanOptions) -> None:
+    """Turn the directions of a volume's waves the right way, and put its slices at one time."""
+    if min(scan.images.shape[:3]) == 1 or (scan.images.shape[3] == 1 and not options.slice_phases):
+        return
+    balances = _settle_directions(scan, waves, options)
+    if options.slice_phases is not False:
+        for wave, balance in zip(waves, balances, strict=True):
+            _align(scan, wave, balance, is_forced=bool(options.slice_phases))
+
+
+def _settle_directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> list[Balance | None]:
+    """Each wave's balance, or None where the divergence says nothing."""
+    geometry = _geometry(scan, options)
+    if geometry is None:
+        return [None] * len(waves)
+    as_read, spacing = geometry
+    divergences = [Divergence(wave.amplitudes, wave.inside(), spacing) for wave in waves]
+    first = divergences[0]
+    turning, best = as_read, first.best()
+    if options.components is not None:
+        signed = first.best(as_read)
+        if _is_far_better(best, signed):
+            scan.warnings.append(
+                f"Tissue keeps its volume, and these data do so far better if the directions are {_named(best)} than "
+                f"with components = {options.components!r}. Leave components out to use those."
+            )
+        best = signed
+    if _is_far_better(best, first.of(as_read)):
+        turning = best.turning
+        scan.warnings.append(
+            f"The directions are taken as {_named(best)}, along the voxel axes, since only then does the tissue keep "
+            "its volume. Check that against the sequence."
+        )
+        for wave in waves:
+            wave.amplitudes = wave.amplitudes @ turning @ np.linalg.inv(as_read)
+    balances = [divergence.of(turning) for divergence in divergences]
+    scan.are_directions_known = balances[0].share < _CANCELS
+    return [balance if balance.share < _CANCELS else None for balance in balances]
+
+
+def _geometry(scan: Scan, options: ScanOptions) -> tuple[np.ndarray, np.ndarray] | None:
+    """What takes three stored directions to the voxel axes as the scan is read now, and the voxel's sizes."""
+    if scan.images.shape[4] != 3:
+        return None
+    probe = np.zeros((*scan.images.shape[:3], 3), dtype=complex)
+    probe.reshape(-1, 3)[:3] = np.eye(3)
+    samples = scan.place(probe)
+    if samples.grid is None or samples.components != (0, 1, 2):
+        return None
+    steps = samples.grid.to_points[:3, :3]
+    if isinstance(options.pixel_size, list | tuple) and len(options.pixel_size) == 3:
+        sizes = map(lengths.pixel_size, options.pixel_size)
+        steps = steps * np.array([[size * lengths.factor(unit, "mm")] for size, unit in sizes])
+    spacing = np.linalg.norm(steps, axis=0)
+    return samples.values[:3].real @ np.linalg.inv(steps / spacing).T, spacing
+
+
+def _is_far_better(balance: Balance, other: Balance) -> bool:
+    return balance.share < _CANCELS and balance.left < _FAR_LESS * other.left
+
+
+def _named(balance: Balance) -> str:
+    axes = np.abs(balance.turning).argmax(axis=1)
+    return ", ".join("-" * int(row[axis] < 0) + "ijk"[axis] for row, axis in zip(balance.turning, axes, strict=True))
+
+
+def _align(scan: Scan, wave: Wave, balance: Balance | None, *, is_forced: bool) -> None:
+    inside = wave.inside()
+    angles, weights = slices.advances(wave.amplitudes, inside)
+    if not weights.any():
+        return
+    if balance is not None:
+        delays = slices.delays(angles, balance)
+        is_large = np.average(delays**2, weights=weights) > _DELAY**2
+        is_delayed = is_forced or (is_large and balance.left < _FAR_LESS * balance.left_undelayed)
+    else:
+        delays = angles
+        is_delayed = is_forced or slices.irregularity(angles, weights) > _IRREGULAR
+    typical = np.degrees(np.average(np.abs(delays), weights=weights))
+    if is_delayed:
+        wave.amplitudes = slices.undelayed(wave.amplitudes, delays)
+        wave.notes.append(f"Each slice had its own wave phase, about {typical:.0f}° from the next. It was removed.")
+    if is_delayed and balance is None:
+        scan.warnings.append(
+            "The slices' own phases could not be told from a wave that crosses them, which needs three directions. "
+            "Both were removed, so the stiffness may read high."
+        )
+    elif balance is None and typical > np.degrees(_SUSPECT):
+        scan.warnings.append(
+            f"The wave advances by {typical:.0f}° from slice to slice. If that is the scanner's timing, the stiffness "
+            "reads low: set slice_phases = true."
+        )
+    if (constants := slices.jitter(wave.amplitudes, inside, is_expected=is_delayed)) is not None:
+        wave.amplitudes = wave.amplitudes - constants
+        wave.notes.append("Each slice had a small bulk motion of its own, which was removed.")
