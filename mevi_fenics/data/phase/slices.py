@@ -72,4 +72,8 @@ def _differences(amplitudes: np.ndarray, inside: np.ndarray, order: int) -> tupl
     whole = np.lib.stride_tricks.sliding_window_view(inside, order + 1, axis=2).all(axis=-1)
     differences = np.where(whole[..., None], np.diff(amplitudes, order, axis=2), 0)
     counts = whole.sum(axis=(0, 1))
-    return differences.sum(axis=(0, 1)) / np.maximum(counts, 1)[:, None], counts, float((np.abs(differences) ** 2).sum())
+    return (
+        differences.sum(axis=(0, 1)) / np.maximum(counts, 1)[:, None],
+        counts,
+        float((np.abs(differences) ** 2).sum()),
+    )

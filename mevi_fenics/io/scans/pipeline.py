@@ -77,11 +77,15 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
         signal = scan.magnitude > 0 if has_mask else tissue.from_magnitude(np.nan_to_num(scan.magnitude))
         failed["too little signal"] = ~signal
     if is_movie:
+        if turn:  # the phase of optical or ultrasound echoes, which is displacement
+            scan.images = np.unwrap(scan.images.astype(float), period=turn, axis=3)
         waves = movie.waves(scan, options, failed, frequencies)
     else:
         waves = offsets.waves(scan, options, failed, turn)
         for wave, frequency in zip(waves, frequencies, strict=False):
             wave.frequency = frequency
+            if scan.magnitude is not None and wave.deviations is None:
+                wave.weigh(wave.inside(), 1 / scan.magnitude[wave.inside()])
         stack.join(scan, waves, options)
     _check_wave(waves)
     return [_finished(scan, wave, options) for wave in waves]

@@ -8,6 +8,8 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.samples import Samples
 
+_USUAL_NOISE = 0.03  # of the wave: where the fit starts, if nothing has measured the noise
+
 
 @dataclass(kw_only=True, eq=False)
 class Scan:
@@ -67,6 +69,12 @@ class Wave:
     def inside(self) -> np.ndarray:
         """The voxels that are kept."""
         return kept(self.failed)
+
+    def weigh(self, inside: np.ndarray, spread: np.ndarray) -> None:
+        """Make the noise proportional to `spread` in these voxels, for a fit that learns its level."""
+        size = np.sqrt(np.nanmean(np.abs(self.amplitudes[inside]) ** 2))
+        self.deviations = np.ones(inside.shape)
+        self.deviations[inside] = _USUAL_NOISE * size * spread / np.median(spread)
 
 
 def kept(failed: dict[str, np.ndarray]) -> np.ndarray:
