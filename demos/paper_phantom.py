@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from paper_common import flags, grid, paint, save, show, specimen, width
 
 import mevi_fenics as mevi
-from mevi_fenics.report.sampling import along_line
+from mevi_fenics.result.sampling import along_line
 
 RATIO, CENTRE, RADIUS = 1.77, (11, 14), 5
 

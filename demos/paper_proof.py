@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from paper_common import covered, flags, grid, measures, on_cells, paint, save, show, specimen, width
 
 import mevi_fenics as mevi
-from mevi_fenics.report.sampling import along_line
+from mevi_fenics.result.sampling import along_line
 
 
 def main(output: Path, vertices: int | None = None, svi_steps: int = 2000, **options) -> dict[str, dict[str, float]]:

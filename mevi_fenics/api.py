@@ -28,6 +28,16 @@ class Posterior:
         if functions is not None:
             self._functions = functions
 
+    def __repr__(self) -> str:
+        from mevi_fenics.report.display import posterior_text
+
+        return posterior_text(self.result)
+
+    def _repr_html_(self) -> str:
+        from mevi_fenics.report.display import posterior_html
+
+        return posterior_html(self.result)
+
     @property
     def summary(self) -> Summary:
         """The verdict, the regions, the warnings and the settings."""
@@ -59,9 +69,10 @@ class Posterior:
     def write(self, folder: str | PathLike[str], *, extra: Mapping[str, str] | None = None) -> None:
         """Write the result's files, and any `extra` text files by name. An earlier result is safe meanwhile."""
         from mevi_fenics.io import results
+        from mevi_fenics.report.files import draw
 
         def store() -> None:
-            results.write(self.result, Path(folder), extra=extra or {})
+            results.write(self.result, Path(folder), extra=extra or {}, draw=draw)
 
         on_first_rank(self.mesh.comm, store) if "_functions" in vars(self) else store()
 

@@ -1,19 +1,18 @@
 """Cell fields on your own matplotlib axes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm, Normalize
 from matplotlib.image import AxesImage
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.report import scales
-from mevi_fenics.report.drawing import INK
 from mevi_fenics.report.maps import Map, field_map
-from mevi_fenics.report.sampling import focus, values_at
-from mevi_fenics.report.views import view
+from mevi_fenics.report.views import View, depth_axis, view
 from mevi_fenics.result.records import VIOLATED, Result
+from mevi_fenics.result.sampling import focus, values_at
 
 _PIXELS = 800  # along the longer side
 
@@ -41,18 +40,23 @@ def draw_field(
         shown = Map("", "", values, scales.Scale.covering(values), scales.MATERIAL)
     else:
         raise InputError(f"A field needs one value for each of the {len(result.cells)} cells, not {np.shape(field)}.")
-    sides = np.ptp(result.points, axis=0)[:2]
-    width, height = np.maximum(_PIXELS * sides / sides.max(), 50).astype(int).tolist()
-    seen = view(result, (0, 1), (width, height), focus(result))
-    extent = (seen.across.low, seen.across.high, seen.up.low, seen.up.high)
+    shown = shown if hatch is None else replace(shown, hatched=hatch)
+    return draw_map(ax, result, shown, view(result, (0, 1), _PIXELS, focus(result)), **options)
 
-    cmap = ListedColormap(shown.ramp) if shown.is_verdict else LinearSegmentedColormap.from_list("mevi", shown.ramp)
-    style: dict[str, Any] = {"cmap": cmap, "extent": extent, "origin": "upper", "interpolation": "nearest"}
+
+def draw_map(ax: Axes, result: Result, shown: Map, seen: View, **options: Any) -> AxesImage:
+    """Draw a map in one view, hatched where it means nothing. `options` are for `Axes.imshow`."""
+    where: dict[str, Any] = {"extent": seen.extent, "origin": "upper"}
+    style = where | {"cmap": scales.colormap(shown.ramp), "interpolation": "nearest"}
     if not options.keys() & {"norm", "vmin", "vmax"}:
-        style["norm"] = (LogNorm if shown.scale.log else Normalize)(shown.scale.low, shown.scale.high)
-    image = ax.imshow(values_at(shown.values, seen.cells), **(style | options))
-    violated = (values_at(result.cell_data["verdict"], seen.cells) == VIOLATED).astype(float)
-    if (shown.hatched if hatch is None else hatch) and violated.any():
-        marks = ax.contourf(violated, [0.5, 1.5], colors="none", hatches=["////"], extent=extent, origin="upper")
-        marks.set(edgecolor=INK, linewidth=0.8)
+        style["norm"] = shown.scale.norm()
+    values = values_at(shown.values, seen.cells)
+    values[values == np.inf] = shown.scale.high
+    image = ax.imshow(values, **(style | options))
+    violated = values_at(result.cell_data["verdict"], seen.cells) == VIOLATED
+    if shown.hatched and violated.any():
+        marks = ax.contourf(violated.astype(float), [0.5, 1.5], colors="none", hatches=["////"], **where)
+        marks.set(edgecolor=scales.INK, linewidth=0.8)
+    if seen.axes[1] == depth_axis(result):
+        ax.set_ylim(seen.extent[3], seen.extent[2])
     return image

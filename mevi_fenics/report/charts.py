@@ -1,59 +1,69 @@
-"""The page's line charts: profiles, convergence and residuals."""
+"""The page's line charts: a series against its load, profiles, residuals and convergence."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, cast
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from mevi_fenics.report import words
-from mevi_fenics.report.drawing import Box, Drawing, Text
-from mevi_fenics.report.maps import field_map
-from mevi_fenics.report.sampling import along_line
+from mevi_fenics.report import figures, scales
+from mevi_fenics.report.numbers import coordinate, number
 from mevi_fenics.report.scales import Scale
-from mevi_fenics.result.records import VIOLATED, Result
+from mevi_fenics.report.views import axis_name
+from mevi_fenics.result import names
+from mevi_fenics.result.records import VIOLATED, Result, Summary
+from mevi_fenics.result.sampling import along_line
 
-_LEFT, _TOP, _RIGHT = 96, 72, 24
+_CURVE, _BAND = "#1f4e8c", "#4f8fc4"
 _MOST_STEPS = 500  # drawn of a convergence trace
 
 
-@dataclass
-class Chart(Drawing):
-    """A drawing with SVG paths behind its marks, each with the class that the page styles it by."""
+class Chart(NamedTuple):
+    """An SVG picture, with the title and the note that go above it."""
 
-    paths: list[tuple[str, str]] = field(default_factory=list)
+    title: str
+    note: str
+    svg: bytes
 
 
-class _Plot:
-    """A chart's frame, and the way from data to its pixels."""
+def series(summary: Summary) -> list[Chart]:
+    """The violated share and the secant modulus of each frame. The line follows the frames in their order."""
+    if not summary.frames:
+        return []
+    x, abscissa = load_axis(summary)
+    used = np.array([bool(frame.get("used")) for frame in summary.frames])
+    violated = 100 * np.array([frame["shares"].get("violated", 0.0) for frame in summary.frames])
+    secant, title = _by_frame(summary, "secant_modulus"), f"Secant modulus ({summary.modulus_unit})"
+    curves = [
+        ("Violated share (%)", violated, Scale(0, max(violated.max(), 10))),
+        (title, secant, Scale.covering(secant, least_span=0.2)),
+    ]
+    charts = []
+    for title, y, scale in curves:
+        if np.isfinite(y).any():
+            with _axes(abscissa, scale) as ax:
+                ax.plot(x, y, "o-", color=_CURVE, markerfacecolor="white", markersize=5)
+                ax.plot(x[used], y[used], "o", color=_CURVE, markersize=5)
+                charts.append(_chart(ax, title, "Filled: the frames that the parameters rest on"))
+    return charts
 
-    def __init__(self, title: str, note: str, abscissa: str, x: Scale, y: Scale, size: tuple[int, int]) -> None:
-        self.chart, self.x, self.y = Chart(title, *size), x, y
-        self.width, self.height = size[0] - _LEFT - _RIGHT, size[1] - _TOP - 76
-        bottom = _TOP + self.height
-        self.chart.heading(note, _LEFT)
-        self.chart.boxes += [Box(_LEFT, _TOP, 1, self.height), Box(_LEFT, bottom, self.width, 1)]
-        self.chart.ticks_below(x.ticks(self.width // 75), _LEFT, bottom, self.width)
-        self.chart.ticks_beside(y.ticks(self.height // 36), _LEFT, _TOP, self.height)
-        self.chart.texts.append(Text(_LEFT + self.width / 2, bottom + 52, abscissa, "middle"))
 
-    def line(self, style: str, x: np.ndarray, y: np.ndarray) -> None:
-        """Draw a curve, with gaps at NaN."""
-        self.chart.paths += [(style, self._path(x[run], y[run])) for run in _runs(np.isfinite(x + y))]
-
-    def band(self, style: str, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Fill between two curves, with gaps at NaN."""
-        for run in _runs(~np.isnan(lower) & ~np.isnan(upper)):
-            outline = self._path(np.r_[x[run], x[run][::-1]], np.r_[lower[run], upper[run][::-1]])
-            self.chart.paths.append((style, outline + "Z"))
-
-    def _path(self, x: np.ndarray, y: np.ndarray) -> str:
-        pixels = np.column_stack([_LEFT + self.x(x) * self.width, _TOP + (1 - self.y(y)) * self.height])
-        return "M" + " ".join(f"{a:.1f},{b:.1f}" for a, b in pixels.tolist())
+def load_axis(summary: Summary) -> tuple[np.ndarray, str]:
+    """Each frame's load, or else its typical strain, its time or its number; and the name of that."""
+    factor, unit = names.load_unit(summary)
+    load = names.load_kind(summary) + (f" ({unit})" if unit else "")
+    for key, times, name in (("load", factor, load), ("strain", 100, "strain (%)"), ("time", 1, "time (s)")):
+        values = _by_frame(summary, key)
+        if np.isfinite(values).sum() > len(values) / 2:
+            return times * values, name
+    return np.arange(1.0, len(summary.frames) + 1), "frame"
 
 
 def profile(result: Result, through: np.ndarray, title: str) -> Chart:
-    """The modulus and its band, on the line through a point along the specimen's longest axis."""
-    summary, name = result.summary, result.summary.parameters[0]
-    extent = np.ptp(result.points, axis=0)
+    """The leading modulus and its band, on the line through a point along the specimen's longest axis."""
+    name, extent = names.estimates(result)[0], np.ptp(result.points, axis=0)
     axis = int(np.argmax(extent > 0.9 * extent.max()))
     start, end = through.copy(), through.copy()
     start[axis], end[axis] = result.points[:, axis].min(), result.points[:, axis].max()
@@ -61,15 +71,15 @@ def profile(result: Result, through: np.ndarray, title: str) -> Chart:
     x, (mean, lower, upper) = points[:, axis], (fields[name + suffix] for suffix in ("", "_lower", "_upper"))
 
     # The band may leave the frame where it is far wider than the mean.
-    scale = _padded(Scale.covering(np.r_[np.maximum(lower, mean / 3), np.minimum(upper, 3 * mean)], least_span=0.1))
-    where = ", ".join(f"{'xyz'[a]} = {words.coordinate(result, c)}" for a, c in enumerate(through) if a != axis)
-    abscissa = "xyz"[axis] + (f" ({summary.length_unit})" if summary.length_unit else "")
-    plot = _Plot(title, f"{field_map(result).title} at {where}", abscissa, Scale(x[0], x[-1]), scale, (780, 420))
-    violated = np.where(fields["verdict"] == VIOLATED, 1, np.nan)
-    plot.band("violated", x, violated * scale.low, violated * scale.high)
-    plot.band("band", x, lower, upper)
-    plot.line("curve", x, mean)
-    return plot.chart
+    scale = Scale.covering(np.r_[np.maximum(lower, mean / 3), np.minimum(upper, 3 * mean)], least_span=0.1)
+    where = ", ".join(f"{'xyz'[a]} = {coordinate(result, c)}" for a, c in enumerate(through) if a != axis)
+    with _axes(axis_name(result, axis), scale) as ax:
+        bottom, top = ax.get_ylim()
+        ax.fill_between(x, bottom, top, fields["verdict"] == VIOLATED, color=scales.VERDICT[VIOLATED], alpha=0.16, lw=0)
+        ax.fill_between(x, lower.clip(bottom, top), upper.clip(bottom, top), color=_BAND, alpha=0.35, lw=0)
+        ax.plot(x, mean, color=_CURVE)
+        ax.set_xlim(x[0], x[-1])
+        return _chart(ax, title, f"{names.title(name, result.summary)} at {where}")
 
 
 def convergence(history: dict[str, list[float]]) -> list[Chart]:
@@ -81,31 +91,41 @@ def convergence(history: dict[str, list[float]]) -> list[Chart]:
             continue
         steps = np.array(history["step"] if len(history.get("step", ())) == len(values) else range(len(values)), float)
         drawn = np.linspace(0, len(values) - 1, min(len(values), _MOST_STEPS)).round().astype(int)
-        scales = Scale(steps[0], max(steps[-1], steps[0] + 1)), _padded(Scale.covering(values[drawn]))
-        plot = _Plot(words.label(name), f"Last value {words.number(values[-1])}", "step", *scales, (520, 340))
-        plot.line("curve", steps[drawn], values[drawn])
-        charts.append(plot.chart)
+        with _axes("step", Scale.covering(values[drawn]), (3.6, 2.3)) as ax:
+            ax.plot(steps[drawn], values[drawn], color=_CURVE)
+            charts.append(_chart(ax, names.label(name), f"Last value {number(values[-1])}"))
     return charts
 
 
-def histogram(residuals: np.ndarray, title: str) -> Chart:
+def histogram(residuals: np.ndarray) -> Chart:
     """The density of standardised residuals beside the normal curve. The end bins hold all beyond them."""
     density, edges = np.histogram(np.clip(residuals, -5, 5), bins=40, range=(-5, 5), density=True)
-    scale = Scale(0, 1.05 * max(density.max(), 0.4))
-    plot = _Plot(title, "Density, beside the normal curve", "residual over its RMS", Scale(-5, 5), scale, (780, 420))
-    plot.band("band", np.repeat(edges, 2)[1:-1], np.zeros(2 * len(density)), np.repeat(density, 2))
     x = np.linspace(-5, 5, 101)
-    plot.line("curve", x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi))
-    return plot.chart
+    with _axes("residual over its RMS", Scale(0, max(density.max(), 0.4))) as ax:
+        ax.fill_between(edges, [*density, density[-1]], step="post", color=_BAND, alpha=0.35, lw=0)
+        ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=_CURVE)
+        return _chart(ax, "Residuals", "Density, beside the normal curve")
 
 
-def _padded(scale: Scale) -> Scale:
-    if scale.log:
-        return Scale(scale.low / 1.2, scale.high * 1.2, log=True)
-    margin = (scale.high - scale.low) / 20
-    return Scale(scale.low - margin, scale.high + margin)
+def _by_frame(summary: Summary, key: str) -> np.ndarray:
+    return np.array([frame.get(key) for frame in summary.frames], dtype=float)
 
 
-def _runs(mask: np.ndarray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
+@contextmanager
+def _axes(abscissa: str, scale: Scale, size: tuple[float, float] = (5.4, 2.9)) -> Iterator[Axes]:
+    """Axes whose vertical range is `scale`, with a margin."""
+    with figures.figure(*size) as drawn:
+        left, bottom = 0.75 / size[0], 0.55 / size[1]
+        ax = drawn.add_axes((left, bottom, 0.96 - left, 0.97 - bottom), yscale="log" if scale.log else "linear")
+        margin = (scale.high - scale.low) / 20
+        ax.set_ylim((scale.low / 1.2, scale.high * 1.2) if scale.log else (scale.low - margin, scale.high + margin))
+        ticks = scale.ticks(5)
+        ax.set_yticks(ticks, [scales.tick_label(tick) for tick in ticks])
+        ax.minorticks_off()
+        ax.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
+        ax.set_xlabel(abscissa)
+        yield ax
+
+
+def _chart(ax: Axes, title: str, note: str) -> Chart:
+    return Chart(title, note, figures.svg(cast(Figure, ax.figure)))

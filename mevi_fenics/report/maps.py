@@ -7,10 +7,10 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.report import scales
 from mevi_fenics.report.scales import Scale
-from mevi_fenics.report.words import label
+from mevi_fenics.result import names
 from mevi_fenics.result.records import VIOLATED, Result
 
-_TRIM = 0.1  # percent of the cells that may lie beyond each end of a colour scale
+TRIM = 0.1  # percent of the cells that may lie beyond each end of a colour scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Map:
         scale: From values to places on the ramp.
         ramp: Its colours.
         hatched: Whether it means nothing in violated regions.
+        interval: The lower and upper ends of its 95% interval, if it has one.
     """
 
     title: str
@@ -32,6 +33,7 @@ class Map:
     scale: Scale
     ramp: tuple[str, ...]
     hatched: bool = False
+    interval: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def is_verdict(self) -> bool:
@@ -40,59 +42,89 @@ class Map:
 
 
 def field_map(result: Result, name: str | None = None) -> Map:
-    """The map of a cell field, by default the modulus. Vectors and tensors are shown by their norm."""
+    """The map of a cell field, by default the leading modulus. Vectors and tensors are shown by their norm."""
     summary = result.summary
-    name = summary.parameters[0] if name is None else name
+    name = names.estimates(result)[0] if name is None else name
     if name not in result.cell_data:
         raise InputError(f"This result has no cell field {name!r}. It has {', '.join(result.cell_data)}.")
     values = magnitude(result.cell_data[name])
     if name == "verdict":
-        return Map("Verdict", "Does the law hold here?", values, Scale(0, VIOLATED), scales.VERDICT)
+        return verdict_map(values)
     if name == "constitutive_precision":
         scale = Scale.covering(values)  # untrimmed: the few lowest cells are what this map is for
         if scale.high > 0 and scale.low > scale.high / 1e4:  # a law that holds equally everywhere should look so
             scale = Scale(scale.high / 1e4, scale.high, log=True)
-        return Map(label(name), "Low where the law needs help", values, scale, scales.TRUST)
+        return Map(names.label(name), "Low where the law needs help", values, scale, scales.TRUST)
     if name == "detectable_error":
-        return _doubt_map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values)
+        return doubt_map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values)
     if name == "relative_stress_error":
-        return _doubt_map(f"{label(summary.flux_name)} error (%)", "The share that the law misses", 100 * values)
-    parameter = name.removesuffix("_lower").removesuffix("_upper")
-    has_unit = parameter == summary.parameters[0] or name.startswith(summary.flux_name)
-    title = label(name) + (f" ({summary.modulus_unit})" if has_unit else "")
-    hatched = parameter in summary.parameters
-    note = "Posterior mean" + ("; hatched if violated" if (result.cell_data["verdict"] == VIOLATED).any() else "")
-    return Map(title, note, values, Scale.covering(values, trim=_TRIM, least_span=0.2), scales.MATERIAL, hatched)
+        return error_map(result, values)
+    if name == "onset_frame":
+        scale = Scale(1, max(len(summary.frames), values.max(), 2))
+        onsets = np.where(values > 0, values, np.nan)
+        return Map("Onset frame", "The first frame in violation; grey if none", onsets, scale, scales.TRUST)
+    return _material_map(result, name, values)
+
+
+def verdict_map(verdicts: np.ndarray) -> Map:
+    """The map of the verdict, overall or in one frame."""
+    return Map("Verdict", "Does the law hold here?", verdicts, Scale(0, VIOLATED), scales.VERDICT)
+
+
+def error_map(result: Result, errors: np.ndarray) -> Map:
+    """The map of the law's relative error. Its scale reaches the tolerance, so that small errors look small."""
+    scale = Scale(0, 100 * max(Scale.covering(errors, trim=TRIM).high, result.summary.tolerance))
+    title = f"{names.label(result.summary.flux_name)} error (%)"
+    return Map(title, "The share that the law misses", 100 * errors, scale, scales.DOUBT)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def width_map(result: Result, name: str) -> Map:
-    """The width of a parameter's 95% interval: relative for the modulus, absolute for the others."""
+    """The width of a 95% interval: relative for the leading modulus, absolute for the others."""
     width = result.cell_data[f"{name}_upper"] - result.cell_data[f"{name}_lower"]
-    if name != result.summary.parameters[0]:
-        return _doubt_map(f"{label(name)}: interval", "Width of the 95% interval", width)
-    return _doubt_map("Interval width (%)", "95% interval over the mean", 100 * width / result.cell_data[name])
+    if name != names.estimates(result)[0]:
+        return doubt_map(f"{names.title(name, result.summary)}: interval", "Width of the 95% interval", width)
+    return doubt_map("Interval width (%)", "95% interval over the mean", 100 * width / result.cell_data[name])
 
 
 def main_maps(result: Result) -> list[Map]:
-    """The modulus, its interval width, the precision and the verdict."""
-    width = width_map(result, result.summary.parameters[0])
-    return [field_map(result), width, field_map(result, "constitutive_precision"), field_map(result, "verdict")]
+    """The leading modulus, its interval width, the precision or a series' onset, and the verdict."""
+    third = "onset_frame" if np.any(result.cell_data.get("onset_frame", 0)) else "constitutive_precision"
+    width = width_map(result, names.estimates(result)[0])
+    return [field_map(result), width, field_map(result, third), field_map(result, "verdict")]
 
 
-def further_maps(result: Result) -> list[Map]:
-    """The law's error, the smallest that could be seen, and each further parameter with its interval width."""
-    maps = [field_map(result, name) for name in ("relative_stress_error", "detectable_error")]
-    for name in result.summary.parameters[1:]:
-        maps += [field_map(result, name), width_map(result, name)]
-    return maps
+def material_maps(result: Result) -> list[Map]:
+    """Each quantity that varies from cell to cell, and the interval widths of the first and of the parameters."""
+    summary, estimates = result.summary, names.estimates(result)
+    varying = [name for name in estimates if name not in summary.constants]
+    widths = [name for name in varying if name == estimates[0] or name in summary.parameters[1:]]
+    return [field_map(result, name) for name in varying] + [width_map(result, name) for name in widths]
 
 
-def _doubt_map(title: str, note: str, values: np.ndarray) -> Map:
+def validity_maps(result: Result) -> list[Map]:
+    """The verdict, and what it rests on."""
+    shown = ("verdict", "onset_frame", "relative_stress_error", "detectable_error", "constitutive_precision")
+    return [field_map(result, name) for name in shown if name in result.cell_data]
+
+
+def doubt_map(title: str, note: str, values: np.ndarray) -> Map:
     """A map of errors or widths, darker where they are larger."""
-    return Map(title, note, values, Scale.covering(values, trim=_TRIM, least_span=0.2), scales.DOUBT)
+    return Map(title, note, values, Scale.covering(values, trim=TRIM, least_span=0.2), scales.DOUBT)
 
 
 def magnitude(field: np.ndarray) -> np.ndarray:
     """A scalar field as it is, and the norm of any other."""
     return field if field.ndim == 1 else np.linalg.norm(field.reshape(len(field), -1), axis=1)
+
+
+def _material_map(result: Result, name: str, values: np.ndarray) -> Map:
+    """Violated cells do not set the scale of a quantity that means nothing in them."""
+    fields, violated = result.cell_data, result.cell_data["verdict"] == VIOLATED
+    hatched = name.removesuffix("_lower").removesuffix("_upper") in names.estimates(result)
+    trusted = values[~violated] if hatched and not violated.all() else values
+    scale = Scale.covering(trusted, trim=TRIM, least_span=0.2)
+    note = "Not identified by this test" if name in result.summary.unidentified else "Posterior mean"
+    note += "; hatched if violated" if hatched and violated.any() else ""
+    interval = (fields[f"{name}_lower"], fields[f"{name}_upper"]) if f"{name}_lower" in fields else None
+    return Map(names.title(name, result.summary), note, values, scale, scales.MATERIAL, hatched, interval)

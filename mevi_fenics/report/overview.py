@@ -1,47 +1,130 @@
-"""The one picture of a result: its verdict above the four main maps."""
+"""The one picture of a result: its verdict above the four main maps. Lengths are in inches."""
 
-from PIL import Image
+from textwrap import shorten, wrap
+from typing import Any
 
-from mevi_fenics.report import scales, words
-from mevi_fenics.report.drawing import INK, MUTED, Box, Drawing, Text, font, png
-from mevi_fenics.report.panels import PAGE
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch, Rectangle
+
+from mevi_fenics.report import figures, scales, values, words
+from mevi_fenics.report.axes import draw_map
+from mevi_fenics.report.maps import Map, main_maps
+from mevi_fenics.report.numbers import coordinate
+from mevi_fenics.report.views import View, axis_name, view
 from mevi_fenics.result.records import VERDICTS, Result
+from mevi_fenics.result.sampling import focus, values_at
 
-_MARGIN = 20
-
-
-def overview(result: Result, panels: list[Drawing]) -> bytes:
-    """A PNG file of the verdict, and of panels of equal size."""
-    header = _header(result)
-    width, height = panels[0].width, panels[0].height
-    columns = PAGE // width
-    rows = -(-len(panels) // columns)
-    canvas = Image.new("RGB", (PAGE + 2 * _MARGIN, header.height + rows * height + _MARGIN), "white")
-    header.paint(canvas, _MARGIN, _MARGIN)
-    for n, panel in enumerate(panels):
-        panel.paint(canvas, _MARGIN + n % columns * width, _MARGIN + header.height + n // columns * height)
-    return png(canvas)
+NUMBERED = 12  # how many regions are numbered on the verdict map
+_PAGE = 14.0
+_LEFT, _RIGHT, _TITLE, _BELOW, _BAR = 0.85, 0.25, 0.75, 0.65, 0.6  # the room around a view
+_THINNEST = 0.6  # a thinner specimen is stretched to this
+_LINE = 0.34
 
 
-def _header(result: Result) -> Drawing:
+def overview(result: Result) -> bytes:
+    """A PNG file of the data's name, the law, the verdict and the maps."""
     summary = result.summary
-    headlines, notes = words.verdict_text(result)[: 1 if summary.converged else 2], [words.shares(summary)]
-    if summary.modulus_unit == "relative":
-        notes.append(words.relative(summary))
-    header, y = Drawing("Verdict", PAGE), 0
-    for text, size, bold in [*((line, 27, True) for line in headlines), (" ".join(notes), 20, False)]:
-        for line in _wrap(text, size, bold):
-            y += size + 11
-            header.texts.append(Text(54, y, line, size=size, colour=INK if bold else MUTED, bold=bold))
-    header.boxes.append(Box(30, 10, 8, y, scales.VERDICT[VERDICTS.index(words.outcome(summary))]))
-    header.height = y + 36
-    return header
+    data, law = words.subject(summary)
+    notes = [*words.blind_spots(summary), words.shares(summary)]
+    notes += [values.relative(summary)] if summary.modulus_unit == "relative" else []
+    lines = [(shorten(f"{data}, under the law {law}" if data else f"Under the law {law}", 130), False)]
+    lines += [(line, True) for text in words.headlines(summary) for line in wrap(text, 100)]
+    return _picture(result, lines + [(line, False) for line in wrap(" ".join(notes), 140)])
 
 
-def _wrap(text: str, size: int, bold: bool) -> list[str]:
-    lines = [""]
-    for word in text.split():
-        if lines[-1] and font(size, bold).getlength(lines[-1] + word) > PAGE - 80:
-            lines.append("")
-        lines[-1] += word + " "
-    return lines
+def maps_png(result: Result) -> bytes:
+    """A PNG file of the maps alone."""
+    return _picture(result, [])
+
+
+def _picture(result: Result, header: list[tuple[str, bool]]) -> bytes:
+    """The header's lines, each bold or not, above the maps. A solid has three slices of each."""
+    extent, through = np.ptp(result.points, axis=0), focus(result)
+    solid = len(extent) == 3
+    columns = 4 if solid or extent[1] > 1.35 * extent[0] else 1 if extent[0] > 3 * extent[1] else 2
+    room = np.array([_PAGE / columns - _LEFT - _RIGHT, 2.6 if solid else 7.5 if columns == 4 else 5.0])
+    planes = [(0, 1), (0, 2), (1, 2)] if solid else [(0, 1)]
+    sizes = [np.maximum(extent[[*axes]] * (room / extent[[*axes]]).min(), _THINNEST) for axes in planes]
+    views = [view(result, axes, round(100 * size.max()), through) for axes, size in zip(planes, sizes, strict=True)]
+    top = _LINE * (len(header) + 1) if header else 0.0
+    panel = _TITLE + sum(size[1] + _BELOW for size in sizes) + _BAR
+
+    with figures.figure(_PAGE, top + 4 // columns * panel) as drawn:
+        _header(drawn, header, words.outcome(result.summary))
+        for n, shown in enumerate(main_maps(result)):
+            left, y = _LEFT + n % columns * _PAGE / columns, top + n // columns * panel + _TITLE
+            indent = left - (0.5 if columns == 4 else 0)
+            _text(drawn, indent, y - 0.37, shown.title, size=13, weight="bold")
+            _text(drawn, indent, y - 0.13, shown.note, size=10, color=scales.MUTED)
+            for seen, size in zip(views, sizes, strict=True):
+                image = _slice(_axes(drawn, left, y, *size), result, shown, seen)
+                y += size[1] + _BELOW
+            _key(_axes(drawn, left, y, float(np.clip(sizes[0][0], 2.4, 5.5)), 0.15), shown, image)
+        return figures.png(drawn)
+
+
+def _header(drawn: Figure, lines: list[tuple[str, bool]], outcome: str) -> None:
+    for n, (line, bold) in enumerate(lines):
+        style = {"size": 15.5, "weight": "bold"} if bold else {"size": 12, "color": scales.MUTED}
+        _text(drawn, 0.55, _LINE * (n + 1.3), line, **style)
+    corner, colour = (0.3, drawn.get_figheight() - _LINE / 2), scales.VERDICT[VERDICTS.index(outcome)]
+    bar = Rectangle(corner, 0.08, -_LINE * len(lines), facecolor=colour, transform=drawn.dpi_scale_trans)
+    drawn.add_artist(bar)
+
+
+def _slice(ax: Axes, result: Result, shown: Map, seen: View) -> AxesImage:
+    inside = np.where(seen.cells < 0, np.nan, 0)
+    if np.isnan(shown.values).any():
+        ax.imshow(inside, extent=seen.extent, cmap="gray", vmin=-0.9, vmax=0.1, interpolation="nearest")
+    image = draw_map(ax, result, shown, seen, aspect="auto")
+    cut = f", at {'xyz'[seen.cut[0]]} = {coordinate(result, seen.cut[1])}" if seen.cut else ""
+    ax.set(xlabel=axis_name(result, seen.axes[0]) + cut, ylabel=axis_name(result, seen.axes[1]))
+    for axis, low, high, inches in zip(
+        (ax.xaxis, ax.yaxis), seen.extent[::2], seen.extent[1::2], ax.bbox.size / 100, strict=True
+    ):
+        ticks = scales.Scale(low, high).ticks(int(np.clip(1.5 * inches, 2, 5)))
+        axis.set_ticks(ticks, [scales.tick_label(tick) for tick in ticks], size=9)
+    if shown.is_verdict:
+        _number_regions(ax, values_at(result.cell_data["region"], seen.cells), seen)
+    return image
+
+
+def _number_regions(ax: Axes, regions: np.ndarray, seen: View) -> None:
+    """Put each region's number beside its top, where it hides nothing of a small one."""
+    left, right, bottom, top = seen.extent
+    for n in range(1, NUMBERED + 1):
+        rows, columns = np.nonzero(regions == n)
+        if rows.size:
+            x = left + (right - left) * np.median(columns[rows == rows[0]]) / regions.shape[1]
+            y = top - (top - bottom) * rows[0] / regions.shape[0]
+            box = {"boxstyle": "square,pad=0.2", "facecolor": scales.INK, "linewidth": 0}
+            side = "top" if ax.yaxis_inverted() or rows[0] < 15 else "bottom"
+            ax.text(x, y, str(n), color="white", size=9, weight="bold", ha="center", va=side, bbox=box)
+
+
+def _key(ax: Axes, shown: Map, image: AxesImage) -> None:
+    """A colour bar, or the verdicts' legend."""
+    if shown.is_verdict:
+        ax.set_axis_off()
+        handles = [Patch(color=colour, label=word) for word, colour in zip(VERDICTS, shown.ramp, strict=True)]
+        columns = 3 if ax.bbox.width > 400 else 2
+        style = {"handlelength": 1, "columnspacing": 1, "borderaxespad": 0, "borderpad": 0, "fontsize": 10}
+        ax.legend(handles=handles, ncols=columns, loc="upper left", **style)
+        return
+    bar = ax.figure.colorbar(image, cax=ax, orientation="horizontal")
+    ticks = shown.scale.ticks(6 if ax.bbox.width > 400 else 4)
+    bar.set_ticks(ticks, labels=[scales.tick_label(tick) for tick in ticks], size=10)
+    bar.minorticks_off()
+
+
+def _axes(drawn: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    across, up = drawn.get_size_inches()
+    return drawn.add_axes((left / across, 1 - (top + height) / up, width / across, height / up))
+
+
+def _text(drawn: Figure, left: float, baseline: float, text: str, **style: Any) -> None:
+    across, up = drawn.get_size_inches()
+    drawn.text(left / across, 1 - baseline / up, " ".join(text.split()), **style)

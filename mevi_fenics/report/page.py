@@ -1,77 +1,87 @@
-"""``report.html``: one file that needs no network and runs no script."""
+"""``report.html``: one file that needs no network. Its policy lets only its own script run."""
 
-from collections.abc import Iterator, Mapping
+from base64 import b64encode
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
 
-from mevi_fenics.report import charts, scales, words
-from mevi_fenics.report.drawing import Drawing
-from mevi_fenics.report.maps import Map, further_maps
-from mevi_fenics.report.panels import Panels
-from mevi_fenics.report.templates import render
+from mevi_fenics.report import charts, measurement, settings, tables, words
+from mevi_fenics.report.explorer import explorer
+from mevi_fenics.report.numbers import percent
+from mevi_fenics.report.templates import FOLDER, render
+from mevi_fenics.result import names
 from mevi_fenics.result.records import Misfit, Result
+from mevi_fenics.result.sampling import focus
+
+_PROFILES = 6  # regions that get one
 
 
-def page(result: Result, panels: Panels, main: list[Drawing]) -> bytes:
-    """The page, given the main maps as the overview drew them."""
-    summary = result.summary
-    titles = [f"Through region {n + 1}" for n in range(len(summary.regions))] or ["Through the middle"]
-    experiments = zip(result.misfits, summary.experiments, strict=False)
-    run = {"engine": summary.engine, "seed": summary.seed}
+def page(result: Result, overview: bytes) -> bytes:
+    """The page. `overview` is the PNG file that stands in for its maps where scripts are switched off."""
+    summary, script = result.summary, (FOLDER / "explorer.js").read_text("utf-8")
+    data, law = words.subject(summary)
     return render(
         "report.html.j2",
-        result=result,
         summary=summary,
-        words=words,
-        colours=scales.VERDICT,
-        maps=main + [panels.cells(shown) for shown in further_maps(result)],
-        profiles=[charts.profile(result, *pair) for pair in zip(panels.foci, titles, strict=False)],
-        experiments=[_experiment(result, panels, *pair) for pair in experiments],
+        data=data,
+        law=law,
+        outcome=words.outcome(summary),
+        verdict=words.verdict_text(result),
+        headlines=len(words.headlines(summary)),
+        flux=summary.flux_name.replace("_", " "),
+        percent=percent,
+        overview=overview,
+        explorer=explorer(result),
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        material=tables.material(result),
+        regions=tables.regions(result),
+        frames=tables.frames(summary),
+        series=charts.series(summary),
+        profiles=_profiles(result),
+        experiments=[_experiment(result, n) for n in range(len(result.misfits))],
+        residuals=_residuals(result),
         traces=charts.convergence(summary.history),
-        settings=list(_rows(run | summary.settings)),
-        timings=list(_rows({stage: f"{seconds:.2f} s" for stage, seconds in summary.timings.items()})),
+        settings=list(settings.settings(summary)),
+        timings=list(settings.rows({stage: f"{seconds:.2f} s" for stage, seconds in summary.timings.items()})),
     )
 
 
-def _experiment(result: Result, panels: Panels, misfit: Misfit, facts: Mapping[str, Any]) -> dict[str, Any]:
-    """One experiment's rows of figures, and its pictures."""
-    residuals = misfit.measured - misfit.fitted
-    usable = np.isfinite(residuals).all(1)
-    inliers = usable & ~misfit.outlier.reshape(len(usable), -1).any(1)
-    rows, pictures = dict(facts), []
-    if inliers.any():
-        parts = np.vstack([residuals.real, residuals.imag]) if np.iscomplexobj(residuals) else residuals
-        repeats = len(parts) // len(residuals)
-        rms = np.sqrt(np.mean(parts[np.tile(inliers, repeats)] ** 2, axis=0))
-        rows["RMS residual, without outliers"] = rms.tolist()
-        unit = result.summary.length_unit if result.summary.field_name == "displacement" else None
-        title = f"{words.label(result.summary.field_name)} misfit" + (f" ({unit})" if unit else "")
-        distance = np.linalg.norm(residuals[usable], axis=1)
-        scale = scales.Scale(0, 3 * float(np.linalg.norm(rms)) or 1)
-        shown = Map(title, "Distance from data to fit", distance, scale, scales.DOUBT)
-        standardised = parts[np.tile(usable, repeats)] / np.where(rms > 0, rms, 1)
-        pictures = [panels.points(shown, misfit.points[usable]), charts.histogram(standardised, "Residuals")]
-    return {"rows": [(words.label(name), value) for name, value in _rows(rows, digits=3)], "pictures": pictures}
+def _profiles(result: Result) -> list[charts.Chart]:
+    if names.estimates(result)[0] in result.summary.constants:
+        return []
+    titles = [f"Through region {n + 1}" for n in range(len(result.summary.regions))][:_PROFILES]
+    titles = titles or ["Through the middle"]
+    return [charts.profile(result, focus(result, n), title) for n, title in enumerate(titles, 1)]
 
 
-def _rows(values: Mapping[str, Any], prefix: str = "", digits: int = 8) -> Iterator[tuple[str, str]]:
-    """Nested values as the flat rows of a table."""
-    for key, value in values.items():
-        if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
-            value = dict(enumerate(value, 1))
-        if isinstance(value, Mapping) and value:
-            yield from _rows(value, f"{prefix}{key} › ", digits)
-        else:
-            yield f"{prefix}{key}", _text(value, digits)
+def _experiment(result: Result, n: int) -> dict[str, Any]:
+    """One experiment's name, and its rows of figures."""
+    facts, unit = dict(measurement.facts(result, n)), measurement.field_unit(result)
+    if components := facts.pop("components", None):
+        facts["components"] = ["xyz"[axis] for axis in components]
+    facts["RMS residual, without outliers"] = _scatter(result.misfits[n])[1].tolist()
+    for key in facts.keys() & {"noise", "RMS residual, without outliers"}:
+        facts[key] = f"{settings.text(facts[key], 3)} {unit or ''}".strip()
+    rows = settings.rows({key: value for key, value in facts.items() if value not in ("", None)}, digits=3)
+    return {"name": measurement.experiment_name(result, n), "rows": list(rows)}
 
 
-def _text(value: Any, digits: int) -> str:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple | Mapping):
-        items = [f"({_text(v, digits)})" if isinstance(v, list | tuple) else _text(v, digits) for v in value]
-        return ", ".join(items) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "none" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+def _residuals(result: Result) -> list[charts.Chart]:
+    """One histogram for all the experiments, each component over its own RMS."""
+    scatters = [_scatter(misfit) for misfit in result.misfits]
+    standardised = [(residuals / np.where(rms > 0, rms, 1)).ravel() for residuals, rms in scatters if rms.size]
+    return [charts.histogram(np.concatenate(standardised))] if standardised else []
+
+
+def _scatter(misfit: Misfit) -> tuple[np.ndarray, np.ndarray]:
+    """The finite residuals, real and imaginary parts alike, and each component's RMS without the outliers."""
+    with np.errstate(invalid="ignore"):
+        residuals = misfit.measured - misfit.fitted
+    inlier = ~misfit.outlier.reshape(len(residuals), -1).any(1)
+    if np.iscomplexobj(residuals):
+        residuals, inlier = np.vstack([residuals.real, residuals.imag]), np.tile(inlier, 2)
+    finite = np.isfinite(residuals).all(1)
+    kept = residuals[finite & inlier]
+    return residuals[finite], np.sqrt(np.mean(kept**2, axis=0)) if len(kept) else np.empty(0)

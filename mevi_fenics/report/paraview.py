@@ -3,10 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import to_rgba_array
 
 from mevi_fenics.report.maps import Map, field_map
-from mevi_fenics.report.scales import colours
 from mevi_fenics.report.templates import render
+from mevi_fenics.report.views import depth_axis
+from mevi_fenics.result.names import estimates
 from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
 
 
@@ -19,7 +21,7 @@ def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> 
         folder: The last place where it looks for ``result.vtu``.
         checksum: That file's CRC-32.
     """
-    names = (result.summary.parameters[0], "constitutive_precision", "verdict")
+    names = (estimates(result)[0], "constitutive_precision", "verdict")
     return render(
         "paraview.py.j2",
         folder=str(folder.absolute()),
@@ -29,6 +31,7 @@ def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> 
         violated=VIOLATED,
         has_violations=bool((result.cell_data["verdict"] == VIOLATED).any()),
         through=through.tolist() if len(through) == 3 else None,
+        depth_down=depth_axis(result) is not None,
         notice="" if result.summary.converged else "Not converged",
     )
 
@@ -43,7 +46,7 @@ def _settings(name: str, shown: Map) -> dict[str, object]:
         "name": name,
         "title": vtk_text(shown.title),
         "range": (float(shown.scale.low), float(shown.scale.high)),
-        "ticks": shown.scale.round_values(4),
+        "ticks": shown.scale.ticks(4),
         "log": shown.scale.log,
-        "colours": (colours(shown.ramp, len(shown.ramp)) / 255).round(3).tolist(),
+        "colours": to_rgba_array(shown.ramp)[:, :3].round(3).tolist(),
     }

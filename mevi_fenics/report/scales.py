@@ -1,14 +1,18 @@
 """Scales from values to positions and colours, shared by every kind of picture."""
 
 from dataclasses import dataclass
-from math import ceil, floor, log10
 
 import numpy as np
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, Normalize
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 
-# Colour ramps, as evenly spaced stops. Lightness is monotonic in each, so they survive printing in grey.
+INK, MUTED, RULE = "#1d2430", "#59636f", "#c4c9d0"
+
+# Colour ramps, as evenly spaced stops. Lightness is monotonic in the first three, so they survive printing in grey.
 MATERIAL = ("#2b1a5e", "#31478f", "#2473a0", "#1c9a96", "#55bb74", "#aed551", "#f8e95c")
 DOUBT = ("#f3f0e2", "#c9dfd0", "#8fc3c9", "#5c9dc4", "#4a70b3", "#474392", "#351a5c")
 TRUST = ("#330b26", "#75163f", "#b5323b", "#df6a35", "#f2a34f", "#f6d08a", "#f7efd2")
+SIGNED = ("#1b3f7a", "#3f7fbf", "#a3c8e2", "#f1efe9", "#efb592", "#cf5f3f", "#7d1a22")
 VERDICT = ("#4f9fc4", "#d5d7da", "#cf4a1f")  # supported, undetermined, violated
 
 
@@ -37,43 +41,38 @@ class Scale:
         half = max(high - low, max(least_span, 1e-6) * abs(middle)) / 2 or 0.5
         return cls(min(low, middle - half), max(high, middle + half))
 
-    def __call__(self, values: np.ndarray | float) -> np.ndarray:
-        """Positions from 0 to 1. Values beyond the ends go to the ends, and NaN stays NaN."""
-        clipped = np.clip(values, self.low, self.high)
-        if self.log:
-            return (np.log(clipped) - np.log(self.low)) / (np.log(self.high) - np.log(self.low))
-        return (clipped - self.low) / (self.high - self.low)
+    @classmethod
+    def about_zero(cls, values: np.ndarray, *, trim: float = 0.0) -> "Scale":
+        """A scale with zero in its middle, so that a colour shows a sign."""
+        sizes = abs(values[np.isfinite(values)])
+        reach = float(np.percentile(sizes, 100 - trim)) if sizes.size else 0.0
+        return cls(-reach, reach) if reach else cls(-1.0, 1.0)
 
-    def round_values(self, most: int) -> list[float]:
+    def norm(self) -> Normalize:
+        """From values to positions between 0 and 1."""
+        return (LogNorm if self.log else Normalize)(self.low, self.high)
+
+    def ticks(self, most: int) -> list[float]:
         """Up to about `most` round values within the range."""
-        if not self.log:
-            rough = (self.high - self.low) / most
-            decade = 10.0 ** floor(log10(rough))
-            step = next(m * decade for m in (1, 2, 5, 10) if m * decade >= rough)
-            values = [i * step for i in range(ceil(self.low / step - 1e-9), floor(self.high / step + 1e-9) + 1)]
-        else:
-            low, high = log10(self.low), log10(self.high)
-            span = high - low
-            multiples = (1, 2, 5) if 3 * span <= most else (1, 3) if 2 * span <= most or span < 2 else (1,)
-            powers = range(floor(low), floor(high) + 1, ceil(span / most))
-            values = [v for p in powers for m in multiples if self.low <= (v := m * 10.0**p) <= self.high]
-        return values
-
-    def ticks(self, most: int) -> list[tuple[float, str]]:
-        """The round values' positions and labels."""
-        return [(float(self(value)), _label(value, 1e4 if self.log else 1e6)) for value in self.round_values(most)]
+        locator: Locator = MaxNLocator(most, steps=[1, 2, 5, 10])
+        if self.log:
+            decades = np.log10(self.high) - np.log10(self.low)
+            multiples = (1, 2, 5) if 3 * decades <= most else (1, 3) if decades < 2.5 else (1,)
+            locator = LogLocator(subs=multiples, numticks=most + 2)
+        slack = 0 if self.log else 1e-9 * (self.high - self.low)
+        found = locator.tick_values(self.low, self.high)
+        return [float(value) for value in found if self.low - slack <= value <= self.high + slack]
 
 
-def _label(value: float, large: float) -> str:
-    if value == 0 or 1e-3 <= abs(value) < large or float(f"{value:.3g}") != float(f"{value:.12g}"):
-        return f"{value:.12g}".replace("-", "−")
+def tick_label(value: float, _position: int | None = None) -> str:
+    """A round value in few characters, and with no formula to typeset."""
+    if value == 0 or 1e-3 <= abs(value) < 1e5 or float(f"{value:.3g}") != float(f"{value:.10g}"):
+        return f"{value + 0.0:.10g}".replace("-", "−")
     mantissa, exponent = f"{value:.2e}".split("e")
     power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
     return power if float(mantissa) == 1 else f"{float(mantissa):g}·{power}".replace("-", "−")
 
 
-def colours(ramp: tuple[str, ...], count: int) -> np.ndarray:
-    """(count, 3) bytes of red, green and blue, evenly along a ramp."""
-    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in ramp])
-    where = np.linspace(0, len(ramp) - 1, count)
-    return np.column_stack([np.interp(where, range(len(ramp)), c) for c in stops.T]).round().astype(np.uint8)
+def colormap(ramp: tuple[str, ...]) -> Colormap:
+    """A ramp for matplotlib. What is not a number is left clear."""
+    return ListedColormap(ramp) if ramp == VERDICT else LinearSegmentedColormap.from_list("mevi", ramp)

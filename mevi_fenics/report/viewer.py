@@ -7,13 +7,15 @@ import numpy as np
 import pyvista
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.report import scales, vtk_layout
-from mevi_fenics.report.drawing import INK
+from mevi_fenics.report import scales
 from mevi_fenics.report.maps import Map, field_map, magnitude
 from mevi_fenics.report.paraview import vtk_text
-from mevi_fenics.report.sampling import focus
-from mevi_fenics.report.words import label
+from mevi_fenics.report.scales import INK
+from mevi_fenics.report.views import depth_axis
+from mevi_fenics.result import vtk_layout
+from mevi_fenics.result.names import label
 from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
+from mevi_fenics.result.sampling import focus
 
 
 def plot(
@@ -52,8 +54,10 @@ def plot(
         plotter.add_text("Not converged", color=INK)
     if solid:
         plotter.add_mesh(grid.outline(), color=INK)
-    else:
+    elif depth_axis(result) is None:
         plotter.view_xy()
+    else:
+        plotter.view_vector((0, 0, -1), viewup=(0, -1, 0))
     plotter.camera.zoom(0.85)  # clear of the colour bar
     if show:
         plotter.show(screenshot=screenshot or False)
@@ -77,5 +81,5 @@ def _style(shown: Map) -> dict[str, Any]:
     if shown.is_verdict:
         bar["n_labels"] = 0
         return style | {"cmap": list(shown.ramp), "clim": (-0.5, 2.5), "annotations": dict(enumerate(VERDICTS))}
-    cmap = ["#" + colour.tobytes().hex() for colour in scales.colours(shown.ramp, 256)]
+    cmap = scales.colormap(shown.ramp)
     return style | {"cmap": cmap, "clim": (shown.scale.low, shown.scale.high), "log_scale": shown.scale.log}

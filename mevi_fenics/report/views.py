@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mevi_fenics.report.sampling import on_lattice
-from mevi_fenics.report.scales import Scale
 from mevi_fenics.result.records import Result
+from mevi_fenics.result.sampling import on_lattice
+
+_THINNEST = 50  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,27 +17,38 @@ class View:
     Attributes:
         cells: (rows, columns) cell numbers from the top left, with -1 outside the mesh.
         axes: The axes that run to the right and up.
-        across: The coordinates from left to right.
-        up: The coordinates from bottom to top.
+        extent: The coordinates at the left, right, bottom and top.
         cut: In 3D, the third axis and the plane's place on it.
     """
 
     cells: np.ndarray
     axes: tuple[int, int]
-    across: Scale
-    up: Scale
+    extent: tuple[float, float, float, float]
     cut: tuple[int, float] | None
 
 
-def view(result: Result, axes: tuple[int, int], size: tuple[int, int], through: np.ndarray) -> View:
-    """Look at the plane of two axes, `size` pixels wide and high. In 3D it passes `through` a point."""
+def view(result: Result, axes: tuple[int, int], pixels: int, through: np.ndarray) -> View:
+    """Look at the plane of two axes, `pixels` along its longer side. In 3D it passes `through` a point."""
     lower, upper = result.points.min(0), result.points.max(0)
     across, up = axes
     others = [axis for axis in range(len(lower)) if axis not in axes]
     pixel = upper - lower
+    sides = pixel[[across, up]]
+    size = tuple(np.maximum(pixels * sides / sides.max(), _THINNEST).astype(int).tolist())
     pixel[[across, up]] /= size[0], -size[1]
     origin = np.array(through, dtype=float)
     origin[[across, up]] = lower[across] + pixel[across] / 2, upper[up] + pixel[up] / 2
     cells = on_lattice(result, origin, np.diag(pixel)[[*others, up, across]], (1,) * len(others) + size[::-1])
     cut = (others[0], float(through[others[0]])) if others else None
-    return View(cells.reshape(size[::-1]), axes, Scale(lower[across], upper[across]), Scale(lower[up], upper[up]), cut)
+    return View(cells.reshape(size[::-1]), axes, (lower[across], upper[across], lower[up], upper[up]), cut)
+
+
+def depth_axis(result: Result) -> int | None:
+    """The axis that is drawn downward: the last one of a movie, which is the depth below the probe."""
+    return result.points.shape[1] - 1 if result.summary.settings.get("scanned") == "movie" else None
+
+
+def axis_name(result: Result, axis: int) -> str:
+    """An axis's name, with its unit."""
+    name = "depth" if axis == depth_axis(result) else "xyz"[axis]
+    return name + (f" ({result.summary.length_unit})" if result.summary.length_unit else "")

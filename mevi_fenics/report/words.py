@@ -1,67 +1,28 @@
-"""A result in plain words."""
+"""A result's verdict in plain words."""
 
-from math import isfinite
-
-import numpy as np
-
-from mevi_fenics.result.records import VERDICTS, VIOLATED, Region, Result, Summary
+from mevi_fenics.report import values
+from mevi_fenics.report.numbers import count, listed, percent, place, quantity
+from mevi_fenics.result import names
+from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
 
 ADVICE = {
     "anisotropy": "The material seems stiffer one way than another. Try an anisotropic law.",
     "another Poisson ratio": "The material changes volume unlike the law. Leave the Poisson ratio unknown.",
+    "nonlinear or yielding": (
+        "The stress does not keep in proportion to the strain. Use frames at a lower load, or a nonlinear law."
+    ),
+    "dispersion": "The modulus seems to change with the frequency. Give the law a dispersion, or fit each one alone.",
     "crack or slip": "The field seems to jump along a line. Look for a crack or a sliding interface, and mask it.",
-    "bad data": "The measurements disagree with their neighbours. Check the tracking there, and mask it if it failed.",
+    "bad data": "The measurements disagree with their neighbours. Check the data there, and mask them if they failed.",
     "wrong boundary condition": "What was given for the nearby boundary does not fit. Correct it, or leave it unknown.",
+    "flipped or swapped axes": (
+        "The data fit better with a component reversed, or two exchanged. Check their signs and their order."
+    ),
     "mesh too coarse": "The mesh cannot follow the field there. Use smaller cells or degree 2.",
     "unexplained": "None of the causes that were weighed fits. Check the data there, and compare other laws.",
 }
+_OF_THE_SETUP = ("flipped or swapped axes", "mesh too coarse")  # causes that say nothing of the material
 _LISTED = 3  # regions in the closing summary
-
-
-def label(name: str) -> str:
-    """A field's name as words: ``youngs_modulus`` is "Young's modulus"."""
-    words = name.replace("_", " ").replace("youngs", "Young's").replace("poisson", "Poisson ratio")
-    return words[:1].upper() + words[1:]
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A value to `digits` significant figures, with an exponent only if it is very large or small."""
-    return f"{float(f'{value:.{digits}g}'):g}" if isfinite(value) else "∞" if value > 0 else "unknown"
-
-
-def percent(share: float) -> str:
-    """A share as a percentage. One close to the whole gets a decimal, and is not rounded up to it."""
-    if 0.9 < share < 1:
-        return f"{number(min(100 * share, 99.9))}%"
-    return f"{number(100 * share, 2)}%" if isfinite(share) else number(share)
-
-
-def coordinate(result: Result, value: float) -> str:
-    """A coordinate, to a thousandth of the specimen's size however far it is from the origin."""
-    decimals = 3 - round(float(np.log10(np.ptp(result.points, axis=0).max())))
-    return f"{round(value, decimals) + 0.0:.12g}"
-
-
-def place(result: Result, region: Region) -> str:
-    """A region's centre, with its unit."""
-    return f"({', '.join(coordinate(result, c) for c in region.centre)}) {result.summary.length_unit or ''}".strip()
-
-
-def outcome(summary: Summary) -> str:
-    """The verdict on the specimen as a whole: one of `VERDICTS`."""
-    if summary.fails_everywhere or any(region.verdict == "violated" for region in summary.regions):
-        return "violated"
-    return "supported" if summary.converged and summary.shares.get("supported", 0) >= 0.5 else "undetermined"
-
-
-def shares(summary: Summary) -> str:
-    """The sentence on how much of the specimen has each verdict."""
-    return f"Of the specimen: {', '.join(f'{percent(summary.shares.get(v, 0.0))} {v}' for v in VERDICTS)}."
-
-
-def relative(summary: Summary) -> str:
-    """The sentence that goes with a modulus that has no unit."""
-    return f"The {_modulus_name(summary)} is relative: no load, inertia or known value sets its scale."
 
 
 def verdict_text(result: Result) -> list[str]:
@@ -70,54 +31,119 @@ def verdict_text(result: Result) -> list[str]:
     They are plain text that may hold users' units and names: escape them before adding markup.
     """
     summary = result.summary
-    violated = [(n, region) for n, region in enumerate(summary.regions, 1) if region.verdict == "violated"]
-    lines = [_headline(summary, len(violated))]
-    if not summary.converged:
-        lines.insert(0, "The run did not converge, so every figure here is provisional.")
-    for n, region in violated[:_LISTED]:
-        cause = "cause unexplained" if region.cause == "unexplained" else f"likely cause: {region.cause}"
-        lines.append(
-            f"Region {n}, near {place(result, region)}: the {_flux(summary)} is off by "
-            f"{percent(region.relative_stress_error)}; {cause}. {ADVICE.get(region.cause, '')}".strip()
-        )
-    if len(violated) > _LISTED:
-        lines.append(f"The report lists {len(violated) - _LISTED} more.")
-    lines.append(shares(summary))
-    if summary.shares.get("supported"):
-        patch = f"{number(summary.patch_size, 2)} {summary.length_unit or ''}".strip()
-        lines[-1] += (
-            f" Where it is supported, a {_flux(summary)} error of {percent(summary.tolerance)}"
-            f" over a patch {patch} across would have been seen."
-        )
-    return lines + _modulus(result) + ([relative(summary)] if summary.modulus_unit == "relative" else [])
+    findings = [*_onset(result), *_regions(result), *blind_spots(summary), _coverage(summary)]
+    figures = values.sentences(result)
+    body = figures + findings if names.is_tissue(summary) else findings + figures
+    return [*headlines(summary), *body, *_instrument(summary)]
 
 
-def _headline(summary: Summary, regions: int) -> str:
+def outcome(summary: Summary) -> str:
+    """The verdict on the specimen as a whole: one of `VERDICTS`."""
+    if summary.fails_everywhere or _violated(summary):
+        return "violated"
+    mostly = summary.shares.get("supported", 0) >= 0.5
+    return "supported" if mostly and summary.converged and not summary.widespread_error else "undetermined"
+
+
+def headlines(summary: Summary) -> list[str]:
+    """What must be read before any figure. An alarm outranks a doubt, and reassurance needs the absence of both."""
+    lines = [] if summary.converged else ["The run did not converge, so every figure here is provisional."]
+    modulus, flux, violated = _modulus_name(summary), _flux(summary), _violated(summary)
+    off = f"{flux} is off by about {percent(summary.widespread_error)}"
     if summary.fails_everywhere:
-        doubt = "" if summary.shares.get("violated", 0) > 0.5 else ", or the measurement is distorted"
-        return f"The law fails throughout the specimen{doubt}. Do not rely on the {_modulus_name(summary)} anywhere."
-    if regions:
-        where = "one region" if regions == 1 else f"{regions} regions"
-        return f"The law is violated in {where}. The {_modulus_name(summary)} means nothing there."
-    if summary.shares.get("supported", 0) >= 0.5:
-        return "No violation of the law was found."
-    return "No violation was found, but in most of the specimen the data cannot tell whether the law holds."
+        size = f": the {off}" if summary.widespread_error else ""
+        return [*lines, f"The law fails throughout the specimen{size}. Do not rely on the {modulus} anywhere."]
+    if violated:
+        lines.append(f"The law is violated in {count(len(violated), 'region')}. The {modulus} means nothing there.")
+    if summary.widespread_error:
+        lines.append(f"The {off} over most of the specimen. Use the {modulus} only with its widened interval.")
+    return lines or [_no_alarm(summary)]
 
 
-def _modulus(result: Result) -> list[str]:
-    summary, name = result.summary, result.summary.parameters[0]
-    mean, lower, upper = (result.cell_data[name + end] for end in ("", "_lower", "_upper"))
-    kept = (result.cell_data["verdict"] != VIOLATED) & np.isfinite([mean, lower, upper]).all(0) & (mean > 0)
-    if summary.fails_everywhere or not kept.any():
+def blind_spots(summary: Summary) -> list[str]:
+    """What this test could not have seen, and what further test would."""
+    lines = list(summary.blind_spots)
+    if summary.unidentified:
+        its = "Its interval is" if len(summary.unidentified) == 1 else "Their intervals are"
+        lines.insert(0, f"This test cannot identify {_unidentified(summary)}. {its} set by the prior, not the data.")
+    return lines
+
+
+def shares(summary: Summary) -> str:
+    """The sentence on how much of the specimen has each verdict."""
+    return f"Of the specimen: {', '.join(f'{percent(summary.shares.get(v, 0.0))} {v}' for v in VERDICTS)}."
+
+
+def subject(summary: Summary) -> tuple[str, str]:
+    """The data's file or files, and the law. The first is empty if the data came from no file."""
+    given = [entry.get("name") for entry in summary.frames or summary.experiments]
+    files = list(dict.fromkeys(filter(None, given)))
+    data = listed(files) if len(files) <= _LISTED else f"{files[0]} to {files[-1]} ({len(files)} files)"
+    return data, str(summary.settings.get("law", "custom"))
+
+
+def _no_alarm(summary: Summary) -> str:
+    supported = summary.shares.get("supported", 0)
+    if supported < 0.5:
+        where = f"in most of the specimen: only {percent(supported)} is supported" if supported else "anywhere"
+        return f"The data cannot tell whether the law holds {where}."
+    if summary.unidentified:
+        return f"No violation of the law was found, but this test cannot identify {_unidentified(summary)}."
+    return f"No violation of the law was found{', within what this test can see' if summary.blind_spots else ''}."
+
+
+def _onset(result: Result) -> list[str]:
+    """The first frame of a series in which the law is violated."""
+    summary, onsets = result.summary, result.cell_data.get("onset_frame")
+    if onsets is None or not summary.frames:
         return []
-    low, median, high = (number(value) for value in np.percentile(mean[kept], [5, 50, 95]))
-    half_width = float(np.median((upper - lower)[kept] / mean[kept])) / 2
-    where = " outside violated regions" if (result.cell_data["verdict"] == VIOLATED).any() else ""
-    unit = "" if summary.modulus_unit == "relative" else f" {summary.modulus_unit}"
-    return [
-        f"{label(name)}{where}: median {median}{unit}, with nine cells in ten from {low} to {high}."
-        f" A typical 95% interval is ±{percent(half_width)}."
-    ]
+    used = sum(bool(frame.get("used")) for frame in summary.frames)
+    basis = f"The parameters rest on {used} of the {len(summary.frames)} frames."
+    if not onsets.any():
+        return [basis]
+    first = int(onsets[onsets > 0].min())
+    frame, (factor, unit) = summary.frames[first - 1], names.load_unit(summary)
+    name = f" ({frame['name']})" if frame.get("name") else ""
+    load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit)}"
+    return [f"The law first fails in frame {first}{name}{load}. {basis}"]
+
+
+def _regions(result: Result) -> list[str]:
+    """The violated regions, and any other whose cause the user can mend."""
+    numbered = enumerate(result.summary.regions, 1)
+    chosen = [(n, region) for n, region in numbered if region.verdict == "violated" or region.cause in _OF_THE_SETUP]
+    lines, advised = [], set()
+    for n, region in chosen[:_LISTED]:
+        cause = "cause unexplained" if region.cause == "unexplained" else f"likely cause: {region.cause}"
+        advice = "" if region.cause in advised else ADVICE.get(region.cause, "")
+        advised.add(region.cause)
+        error = f"the {_flux(result.summary)} is off by {percent(region.relative_stress_error)}"
+        lines.append(f"Region {n}, near {place(result, region.centre)}: {error}; {cause}. {advice}".strip())
+    return lines + ([f"The report lists {len(chosen) - _LISTED} more."] if len(chosen) > _LISTED else [])
+
+
+def _coverage(summary: Summary) -> str:
+    if not summary.shares.get("supported"):
+        return shares(summary)
+    return (
+        f"{shares(summary)} Where it is supported, a {_flux(summary)} error of {percent(summary.tolerance)}"
+        f" over a patch {quantity(summary.patch_size, summary.length_unit, 2)} across would have been seen."
+    )
+
+
+def _instrument(summary: Summary) -> list[str]:
+    if not summary.instrument:
+        return []
+    sentences = [text[:1].upper() + text[1:].rstrip(".") + "." for text in summary.instrument]
+    return [f"Put down to the instrument: {' '.join(sentences)}"]
+
+
+def _violated(summary: Summary) -> list[Region]:
+    return [region for region in summary.regions if region.verdict == "violated"]
+
+
+def _unidentified(summary: Summary) -> str:
+    return listed([names.in_sentence(name) for name in summary.unidentified])
 
 
 def _flux(summary: Summary) -> str:

@@ -4,6 +4,9 @@ from itertools import permutations, product
 
 import numpy as np
 
+from mevi_fenics.io.results import write
+from mevi_fenics.report.files import draw
+from mevi_fenics.result.names import WAVE_QUANTITIES
 from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VERDICTS, VIOLATED, Misfit, Region, Result, Summary
 
 NAMES = ("youngs_modulus", "displacement", "stress")
@@ -13,6 +16,7 @@ SHAPES = [
     ("tetrahedron", (6, 5, 4), (30.0, 20.0, 16.0)),
     ("hexahedron", (6, 5, 4), (30.0, 20.0, 16.0)),
 ]
+STRAIN = np.array([[0.01, 0.002, 0], [0.002, -0.003, 0], [0, 0, -0.003]])
 AWKWARD = "$\\frac{a|$ <script>alert(1)</script> \"'''&µ"
 
 
@@ -54,7 +58,8 @@ def specimen(
         "detectable_error": np.where(at[:, 0] < 0.05, np.inf, 0.005 / at[:, 0]),
     }
     cell_data |= {flux + end: rng.normal(size=shape) for end in ("", "_constitutive", "_width")}
-    values = rng.normal(size=len(points) if heat else points.shape)
+    cell_data["strain"] = np.broadcast_to(STRAIN[0, :gdim] if heat else STRAIN[:gdim, :gdim], shape).copy()
+    values = points @ (STRAIN[0, :gdim] if heat else STRAIN[:gdim, :gdim])
     fitted = values.reshape(len(points), -1)
     misfit = Misfit(
         points=points,
@@ -88,9 +93,17 @@ def specimen(
         tolerance=0.1,
         patch_size=3.0,
         log_evidence=1234.5,
-        experiments=[{"points": len(points), "dropped": {"not a number": 2}, "outliers": 1, "noise": [0.01] * gdim}],
+        experiments=[
+            {
+                "name": "a.csv",
+                "points": len(points),
+                "dropped": {"not a number": 2},
+                "outliers": 1,
+                "noise": [0.01] * gdim,
+            }
+        ],
         history={"step": steps.tolist(), "change": (0.7**steps).tolist(), "log_evidence": (-(0.5**steps)).tolist()},
-        settings={"law": "plane_strain", "mesh": {"degree": 1}, "data": [{"file": "a.csv"}]},
+        settings={"law": "plane_strain", "mesh": {"degree": 1}, "boundaries": []},
         warnings=["The data are coarse."],
         timings={"engine": 1.25},
         versions={"mevi_fenics": "0.1.0"},
@@ -106,3 +119,63 @@ def specimen(
         misfits=[misfit],
         summary=summary,
     )
+
+
+def estimate(mean, reach=0.05):
+    return {"mean": mean, "lower": mean * (1 - reach), "upper": mean * (1 + reach)}
+
+
+def series(frames=5, **options):
+    """Uniform steel under 1 kN more each frame. From the third frame on, the disc is violated."""
+    result = specimen(**options)
+    summary, fields, numbers = result.summary, result.cell_data, np.arange(1, frames + 1)
+    summary.modulus_unit, summary.regions[0].cause = "GPa", "nonlinear or yielding"
+    summary.constants = {"youngs_modulus": estimate(210.0), "loss_factor": estimate(0.3)}
+    summary.correlations = {
+        "youngs_modulus": {"youngs_modulus": 1.0, "loss_factor": -0.42},
+        "loss_factor": {"youngs_modulus": -0.42, "loss_factor": 1.0},
+    }
+    for name, values in summary.constants.items():
+        for end, suffix in zip(values, ("", "_lower", "_upper"), strict=True):
+            fields[name + suffix][:] = values[end]
+    summary.rois = {"gauge": {"size": 120.0, "shares": {"supported": 0.75, "violated": 0.25}, **summary.constants}}
+    summary.settings["load_cells"] = [{"force": float(n), "axis": 0, "shear": None} for n in numbers]
+    fields["onset_frame"] = 3 * fields["region"]
+    verdicts = np.where(numbers[:, None] < 3, fields["verdict"] % VIOLATED, fields["verdict"])
+    result.arrays |= {
+        "frame_verdict": verdicts,
+        "frame_error": np.where(verdicts == VIOLATED, 0.3, 0.002),
+        "frame_strain": np.multiply.outer(numbers / frames, fields["strain"]),
+        "frame_field": np.multiply.outer(numbers / frames, result.point_data["displacement"]),
+    }
+    summary.frames = [
+        {"name": f"stage{n}.csv", "time": None, "load": float(n), "strain": 0.01 * n / frames, "used": n < 3}
+        | {"secant_modulus": 210.0 / max(n / 2, 1)}
+        | {"shares": {name: float(np.mean(verdicts[n - 1] == code)) for code, name in enumerate(VERDICTS)}}
+        for n in numbers.tolist()
+    ]
+    return result
+
+
+def tissue(*shape, frequencies=(30.0, 60.0), scanned="mr", **options):
+    """Complex waves along x at each frequency, with the quantities of elastography."""
+    result = specimen(*shape, **options)
+    summary, fields, first = result.summary, result.cell_data, result.misfits[0]
+    summary.settings |= {"law": "incompressible", "frequencies": list(frequencies), "scanned": scanned, "density": 1e-6}
+    for end in ("", "_lower", "_upper"):
+        modulus = fields[f"youngs_modulus{end}"] / 3 * (1 + 1j * fields["loss_factor"])
+        stiffness = 2 * abs(modulus) ** 2 / (modulus.real + abs(modulus))
+        derived = [modulus.real, modulus.imag, abs(modulus), stiffness, fields[f"loss_factor{end}"] / 2, stiffness**0.5]
+        fields |= {name + end: values for name, values in zip(WAVE_QUANTITIES, derived, strict=True)}
+    result.misfits, summary.experiments = [], summary.experiments * len(frequencies)
+    for n, frequency in enumerate(frequencies):
+        fitted = np.exp(1j * frequency / 100 * first.points[:, :1]) * np.ones(first.fitted.shape)
+        measured = fitted + (first.measured - first.fitted)
+        result.misfits.append(Misfit(points=first.points, measured=measured, fitted=fitted, outlier=first.outlier))
+        fields |= {f"strain{part}{f'_{n + 1}' if n else ''}": fields["strain"] for part in ("", "_imag")}
+    return result
+
+
+def write_all(result, folder):
+    """Write a result with its pictures, as a posterior does."""
+    write(result, folder, draw=draw)

@@ -1,5 +1,7 @@
+import warnings
 from io import BytesIO
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -8,54 +10,41 @@ from PIL import Image, ImageColor
 from mevi_fenics.errors import InputError
 from mevi_fenics.report import scales
 from mevi_fenics.report.axes import draw_field
-from mevi_fenics.report.drawing import INK
-from mevi_fenics.report.maps import field_map, main_maps
 from mevi_fenics.report.overview import overview
-from mevi_fenics.report.panels import Panels
-from tests.report.specimens import SHAPES, specimen
+from tests.report.specimens import AWKWARD, SHAPES, specimen, tissue
 
 
 def share(pixels, colour):
     return (pixels == ImageColor.getrgb(colour)).all(-1).mean()
 
 
-def rasters(result, name=None):
-    return [np.array(r.image.convert("RGB")) for r in Panels(result).cells(field_map(result, name)).rasters]
-
-
-def test_the_modulus_is_hatched_where_violated_and_blank_in_holes():
-    pixels = rasters(specimen(counts=(30, 20), hole=True))[0][::-1]
-
-    def around(x, y):
-        row, column = int(y * pixels.shape[0]), int(x * pixels.shape[1])
-        return pixels[row - 20 : row + 20, column - 20 : column + 20]
-
-    assert 0.1 < share(around(0.65, 0.65), INK) < 0.2
-    assert share(around(0.8, 0.2), INK) == 0
-    assert share(around(0.25, 0.25), "white") == 1
-    assert pixels.shape[1] / pixels.shape[0] == pytest.approx(1.5, abs=0.01)
-
-
-@pytest.mark.parametrize("shape", SHAPES[2:])
-def test_every_slice_passes_through_the_strongest_region(shape):
-    slices = rasters(specimen(*shape), "verdict")
-    assert len(slices) == 3
-    assert all(share(pixels, scales.VERDICT[2]) > 0.02 for pixels in slices)
-
-
-@pytest.mark.parametrize(("extent", "columns"), [((30, 20), 2), ((5000, 1), 1), ((1e-6, 1e-3), 4)])
-def test_the_overview_suits_the_shape_of_the_specimen(extent, columns):
-    result = specimen(extent=extent)
-    panels = Panels(result)
-    image = Image.open(BytesIO(overview(result, [panels.cells(shown) for shown in main_maps(result)])))
-    assert panels.columns == columns
+@pytest.mark.parametrize("shape", [SHAPES[3], ("triangle", (12, 8), (5000, 1)), ("triangle", (12, 8), (1e-6, 1e-3))])
+def test_the_overview_suits_the_shape_of_the_specimen_and_cuts_its_region(shape):
+    image = Image.open(BytesIO(overview(specimen(*shape)))).convert("RGB")
     assert 0.5 < image.width / image.height < 2
-    assert all(share(np.array(image), colour) > 0.001 for colour in scales.VERDICT)
+    assert all(share(np.array(image), colour) > 0.002 for colour in scales.VERDICT)
+
+
+def test_the_users_own_matplotlib_settings_neither_matter_nor_change():
+    result = specimen()
+    result.summary.modulus_unit = AWKWARD + "材"
+    plain = overview(result)
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30}), warnings.catch_warnings(action="error"):
+        assert overview(result) == plain
+        assert matplotlib.rcParams["font.size"] == 30
+
+
+def test_a_movie_is_drawn_with_its_depth_downward():
+    for scanned, limits in (("movie", (20, 0)), ("mr", (0, 20))):
+        ax = Figure().subplots()
+        draw_field(ax, tissue(scanned=scanned))
+        assert ax.get_ylim() == limits
 
 
 @pytest.mark.parametrize("values", [[0, 0], [3, 3], [np.nan], [-2e-9, 1e-9], [1e-30, 1e30], [1e6, 1e6 + 2], [2.1, 22]])
 def test_any_values_get_a_scale_with_distinct_ticks(values):
-    positions, labels = zip(*scales.Scale.covering(np.array(values, dtype=float)).ticks(5), strict=True)
+    positions = scales.Scale.covering(np.array(values, dtype=float)).ticks(5)
+    labels = [scales.tick_label(position) for position in positions]
     assert 2 <= len(set(labels)) == len(labels) <= 7
     assert (np.diff(positions) > 0).all()
 

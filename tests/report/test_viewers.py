@@ -9,10 +9,9 @@ import pytest
 from PIL import Image, ImageColor
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.results import write
 from mevi_fenics.report import scales
 from mevi_fenics.report.viewer import plot
-from tests.report.specimens import AWKWARD, SHAPES, specimen
+from tests.report.specimens import AWKWARD, SHAPES, specimen, write_all
 
 needs_opengl = pytest.mark.skipif(not (find_library("OSMesa") or os.environ.get("DISPLAY")), reason="needs OpenGL")
 
@@ -46,7 +45,7 @@ def test_an_unknown_field_lists_the_known_ones():
 
 def test_users_text_is_only_a_string_in_the_paraview_script(tmp_path):
     def syntax(result, folder):
-        write(result, folder)
+        write_all(result, folder)
         return [type(node) for node in ast.walk(ast.parse((folder / "view_in_paraview.py").read_bytes()))]
 
     odd = specimen()
@@ -58,7 +57,7 @@ def test_users_text_is_only_a_string_in_the_paraview_script(tmp_path):
 def test_paraview_opens_a_result_that_was_moved(tmp_path):
     result = specimen()
     result.summary.modulus_unit = AWKWARD
-    write(result, tmp_path / "first")
+    write_all(result, tmp_path / "first")
     script = (tmp_path / "first").rename(tmp_path / "moved") / "view_in_paraview.py"
     command = ["xvfb-run", "-a", "pvpython", script, tmp_path / "shot.png"]
     run = subprocess.run(command, check=True, capture_output=True, text=True, timeout=180)

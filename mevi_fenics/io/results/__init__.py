@@ -1,28 +1,34 @@
 """Results on disk: written all or nothing, and read back whole. docs/results.md describes the files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.results import arrays, destination, summary, swap, vtu
+from mevi_fenics.io.results import arrays, destination, summary, swap, tables, vtu
 from mevi_fenics.io.results.destination import check_destination
 from mevi_fenics.io.results.layout import ARRAYS, OVERVIEW, PAGE, PARAVIEW, RESERVED, SUMMARY, VTU, checksum
 from mevi_fenics.result.records import Result
 
 __all__ = ["check_destination", "read", "write"]
 
+Draw = Callable[[Result, Path, str], tuple[bytes, bytes, bytes]]
 
-def write(result: Result, folder: str | Path, *, extra: Mapping[str, str] = MappingProxyType({})) -> None:
+
+def write(
+    result: Result, folder: str | Path, *, extra: Mapping[str, str] = MappingProxyType({}), draw: Draw | None = None
+) -> None:
     """Store a result in a folder, in place of any earlier one. Under MPI, call it on one rank.
 
-    Other files in the folder are never changed. If one of them has the name of an `extra` file or of a NIfTI map,
+    Other files in the folder are never changed. If one of them has the name of an `extra` file, a table or a map,
     and other content, ours is numbered: ``case-2.toml``.
 
     Args:
         result: What to store.
         folder: Made if it is missing.
         extra: More text files, by name. They come and go with the result.
+        draw: Given the result, the folder and the checksum of ``result.vtu``, makes the overview, the page and the
+            script for ParaView. Without it they are left out.
 
     Raises:
         InputError: If the folder is unsuitable or the disk is full. An earlier result stays whole.
@@ -33,7 +39,7 @@ def write(result: Result, folder: str | Path, *, extra: Mapping[str, str] = Mapp
             raise InputError(f"An extra file cannot be called {name!r}. Give it a plain name of its own.")
     with destination.opened(folder) as earlier:
         checksums: dict[str, str] = {}
-        for wanted, content in _files(result, folder, extra):
+        for wanted, content in _files(result, folder, extra, draw):
             if free := destination.free_name(folder, wanted, content, earlier):
                 swap.stage(folder, free, content)
                 checksums[free] = checksum(content)
@@ -67,18 +73,14 @@ def _verified(path: Path, checksums: Mapping[str, str]) -> bytes:
     return content
 
 
-def _files(result: Result, folder: Path, extra: Mapping[str, str]) -> Iterator[tuple[str, bytes]]:
+def _files(result: Result, folder: Path, extra: Mapping[str, str], draw: Draw | None) -> Iterator[tuple[str, bytes]]:
     """Every file but the summary, by name."""
-    from mevi_fenics.report import maps, overview, page, panels, paraview
-
     grid = vtu.encode(result)
     yield VTU, grid
     yield ARRAYS, arrays.encode(result)
-    painter = panels.Panels(result)
-    main = [painter.cells(shown) for shown in maps.main_maps(result)]
-    yield OVERVIEW, overview.overview(result, main)
-    yield PAGE, page.page(result, painter, main)
-    yield PARAVIEW, paraview.script(result, painter.foci[0], folder, checksum(grid))
+    yield from tables.files(result.summary)
+    if draw:
+        yield from zip((OVERVIEW, PAGE, PARAVIEW), draw(result, folder, checksum(grid)), strict=True)
     if result.grid is not None:
         from mevi_fenics.io.results import nifti
 

@@ -8,8 +8,8 @@ from nibabel.nifti1 import Nifti1Image
 
 from mevi_fenics.io.results.layout import FORMAT_VERSION
 from mevi_fenics.model.observations import VoxelGrid
-from mevi_fenics.report.sampling import on_lattice, values_at
 from mevi_fenics.result.records import Result
+from mevi_fenics.result.sampling import on_lattice, values_at
 
 
 def encode(result: Result, grid: VoxelGrid) -> Iterator[tuple[str, bytes]]:

@@ -9,7 +9,7 @@ from html import escape
 import numpy as np
 
 from mevi_fenics.io.results.layout import FORMAT_VERSION
-from mevi_fenics.report import vtk_layout
+from mevi_fenics.result import vtk_layout
 from mevi_fenics.result.records import Result
 
 

@@ -81,7 +81,7 @@ def test_stale_files_go_and_the_users_files_stay(tmp_path):
     assert {"verdict-2.nii.gz", "youngs_modulus.nii.gz"} < set(found)
 
     (tmp_path / "notes.txt").write_text("edited")
-    write(specimen(), tmp_path)
+    write(specimen(violated=False), tmp_path)
     assert {name: content for name, content in contents(tmp_path).items() if name not in RESERVED} == mine | {
         "notes.txt": b"edited"
     }

@@ -3,8 +3,8 @@ import pytest
 import pyvista
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.report import vtk_layout
-from mevi_fenics.report.sampling import along_line, focus, on_lattice
+from mevi_fenics.result import vtk_layout
+from mevi_fenics.result.sampling import along_line, focus, on_lattice
 from tests.report.specimens import SHAPES, specimen
 
 

@@ -16,12 +16,14 @@ _SIMPLICES: dict[str, list[tuple[int, ...]]] = {
     "hexahedron": [(0, a, a + b, 7) for a, b in permutations((1, 2, 4), 2)],
 }
 _SLACK = 1e-6  # keeps lattice points that lie on the mesh's boundary
+_BATCH = 20_000  # cells scanned at once, which bounds the memory
 
 
 def on_lattice(result: Result, origin: np.ndarray, steps: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """Find the cell that holds each point ``origin + index @ steps``.
 
-    Simplices are scan-converted: each row of the lattice that crosses one is clipped by its barycentric coordinates.
+    Boxes that line up with the lattice, as voxels do, are filled directly. Other cells are cut into simplices and
+    scan-converted: each row of the lattice that crosses one is clipped by its barycentric coordinates.
     The cost is linear in cells and in lattice points.
 
     Args:
@@ -33,23 +35,51 @@ def on_lattice(result: Result, origin: np.ndarray, steps: np.ndarray, shape: Seq
     Returns:
         Cell numbers in that shape, with -1 outside the mesh.
     """
-    parts = _SIMPLICES[result.cell_type]
     vertices = (result.points - origin) @ np.linalg.inv(steps)
-    corners = vertices[result.cells[:, parts].reshape(-1, len(shape) + 1).T]
-    first = np.maximum(np.ceil(corners.min(0) - _SLACK), 0).astype(int)
-    extent = np.minimum(np.floor(corners.max(0) + _SLACK) + 1, shape).astype(int) - first
+    corners = vertices[result.cells.T]
+    low, high = corners.min(0), corners.max(0)
+    first, extent = _spanned(low, high, shape)
+    near = np.flatnonzero((extent > 0).all(1))
+    cells = np.full(shape, -1, dtype=np.int32)
+    corners, parts = corners[:, near], _SIMPLICES[result.cell_type]
+    if len(parts) > 1 and (np.minimum(corners - low[near], high[near] - corners) < _SLACK).all():
+        box, index = _points_in(first[near], extent[near], len(shape))
+        cells[tuple(index.T)] = near[box]
+        return cells
+    for batch in np.array_split(np.arange(len(near)), len(near) // _BATCH + 1):
+        simplices = corners[:, batch][np.transpose(parts)].reshape(len(shape) + 1, -1, len(shape))
+        places, owners = _scan(simplices, shape)
+        cells.ravel()[places] = np.tile(near[batch], len(parts))[owners]
+    return cells
+
+
+def _spanned(low: np.ndarray, high: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The first lattice point in each box, and how many it holds along each axis."""
+    first = np.maximum(np.ceil(low - _SLACK), 0).astype(int)
+    return first, np.minimum(np.floor(high + _SLACK) + 1, shape).astype(int) - first
+
+
+def _points_in(first: np.ndarray, extent: np.ndarray, axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each box's lattice points along its first `axes` axes: the box that each is in, and its index."""
+    box, rest = _ranges(extent[:, :axes].prod(1))
+    index = first[box]
+    for axis in range(axes):
+        rest, offset = np.divmod(rest, extent[box, axis])
+        index[:, axis] += offset
+    return box, index
+
+
+def _scan(corners: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices of the lattice points inside (corners, simplices, gdim) simplices, and the simplex of each."""
+    first, extent = _spanned(corners.min(0), corners.max(0), shape)
     kept = np.flatnonzero((extent > 0).all(1))
     edges = (corners[1:, kept] - corners[0, kept]).transpose(1, 0, 2)
     solid = np.linalg.det(edges) != 0
     kept, gradients = kept[solid], np.linalg.inv(edges[solid])
     gradients = np.concatenate([-gradients.sum(2, keepdims=True), gradients], axis=2)
 
-    simplex, row = _ranges(extent[kept, :-1].prod(1))
+    simplex, index = _points_in(first[kept], extent[kept], len(shape) - 1)
     owner = kept[simplex]
-    index = first[owner]
-    for axis in range(len(shape) - 1):
-        row, offset = np.divmod(row, extent[owner, axis])
-        index[:, axis] += offset
     weights = np.einsum("na,nak->kn", index - corners[0, owner], gradients[simplex]) + _SLACK
     weights[0] += 1
     slopes = gradients[simplex, -1].T
@@ -60,9 +90,7 @@ def on_lattice(result: Result, origin: np.ndarray, steps: np.ndarray, shape: Seq
     missed = ((slopes == 0) & (weights < 0)).any(0)
 
     run, along = _ranges(np.where(missed, 0, np.maximum(stop - start, 0)))
-    cells = np.full(shape, -1, dtype=np.int32)
-    cells.ravel()[(np.ravel_multi_index(tuple(index.T), shape) + start)[run] + along] = (owner // len(parts))[run]
-    return cells
+    return (np.ravel_multi_index(tuple(index.T), shape) + start)[run] + along, owner[run]
 
 
 def values_at(field: np.ndarray, cells: np.ndarray) -> np.ndarray:

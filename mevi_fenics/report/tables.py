@@ -1,0 +1,137 @@
+"""The tables that the report, a notebook and a comparison share. Every cell is plain text."""
+
+from dataclasses import dataclass
+
+from mevi_fenics.report.numbers import number, percent, place, quantity, with_interval
+from mevi_fenics.report.values import typical
+from mevi_fenics.report.words import ADVICE
+from mevi_fenics.result import names
+from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
+from mevi_fenics.result.statistics import volumes
+
+
+@dataclass(frozen=True)
+class Table:
+    """A title, the columns' heads, the rows and a note. One with no rows is not shown."""
+
+    title: str
+    head: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+
+def material(result: Result) -> list[Table]:
+    """The tables of the material's figures."""
+    summary = result.summary
+    return [constants(summary), correlations(summary), fields(result), rois(result)]
+
+
+def constants(summary: Summary) -> Table:
+    """Each parameter that has one value for the specimen."""
+    rows = [
+        [names.title(name, summary), *with_interval(values), _standing(summary, name)]
+        for name, values in summary.constants.items()
+    ]
+    return Table("Constants", ["Constant", "Mean", "95% interval", ""], rows, _caution(summary))
+
+
+def correlations(summary: Summary) -> Table:
+    """The correlations between constants."""
+    known = summary.correlations
+    rows = [
+        [names.label(name, summary), *(f"{row.get(other, 1.0):.2f}" for other in known)] for name, row in known.items()
+    ]
+    note = "Near 1 or −1, the test measures a combination of the two better than it does either."
+    head = ["", *(names.label(name, summary) for name in known)]
+    return Table("Correlations", head, rows if len(rows) > 1 else [], note)
+
+
+def fields(result: Result) -> Table:
+    """The median and spread of each quantity that varies from cell to cell."""
+    summary, sizes, rows = result.summary, volumes(result), []
+    for name in names.estimates(result):
+        if name not in summary.constants and (found := typical(result, name, sizes)):
+            span = f"{number(found['low'])} to {number(found['high'])}"
+            figures = [number(found["median"]), span, f"±{percent(found['reach'])}"]
+            rows.append([names.title(name, summary), *figures, _standing(summary, name)])
+    head = ["Quantity", "Median", "Nine tenths lie from", "Typical 95% interval", ""]
+    note = f"Outside violated regions, and weighted by the cells' sizes. {_caution(summary)}".strip()
+    return Table("Over the specimen", head, rows, note)
+
+
+def rois(result: Result) -> Table:
+    """Each quantity's mean in each region of interest."""
+    summary, rows = result.summary, []
+    for roi, facts in summary.rois.items():
+        means = names.means_in(facts)
+        lead = [roi, _size(result, facts["size"]), _shares(facts["shares"])]
+        for name in (name for name in names.estimates(result) if name in means):
+            rows.append([*lead, names.title(name, summary), *with_interval(means[name])])
+            lead = [""] * len(lead)
+    head = ["Region", "Size", "Verdict", "Quantity", "Mean", "95% interval"]
+    note = f"A mean covers the whole region, its violated cells included. {_caution(summary)}".strip()
+    return Table("Regions of interest", head, rows, note)
+
+
+def regions(result: Result) -> Table:
+    """Each patch where the law needed help."""
+    rows = [
+        [
+            str(n),
+            region.verdict,
+            place(result, region.centre),
+            _size(result, region.size),
+            percent(region.relative_stress_error),
+            number(region.log_bayes_factor),
+            _cause(region),
+        ]
+        for n, region in enumerate(result.summary.regions, 1)
+    ]
+    error = f"{names.label(result.summary.flux_name)} error"
+    head = ["No.", "Verdict", "Centre", "Size", error, "Log Bayes factor", "Likely cause"]
+    return Table("Regions and their causes", head, rows)
+
+
+def frames(summary: Summary) -> Table:
+    """Each frame of a series."""
+    factor, unit = names.load_unit(summary)
+    rows = [
+        [
+            str(n),
+            frame.get("name") or "",
+            "" if frame.get("load") is None else quantity(factor * frame["load"], unit),
+            "" if frame.get("strain") is None else percent(frame["strain"]),
+            "" if frame.get("secant_modulus") is None else quantity(frame["secant_modulus"], summary.modulus_unit),
+            _shares(frame["shares"]),
+            "yes" if frame.get("used") else "no",
+        ]
+        for n, frame in enumerate(summary.frames, 1)
+    ]
+    head = ["No.", "File", names.label(names.load_kind(summary)), "Strain", "Secant modulus", "Verdict", "Used"]
+    return Table("Frames", head, rows, "The parameters rest on the frames that were used.")
+
+
+def _cause(region: Region) -> str:
+    along = f", along ({', '.join(f'{c:.2f}' for c in region.direction)})" if region.direction else ""
+    ranked = sorted(region.cause_scores.items(), key=lambda item: -item[1])
+    scores = f" Fit from 0 to 1: {', '.join(f'{cause} {score:.2f}' for cause, score in ranked)}." if ranked else ""
+    return f"{region.cause[:1].upper()}{region.cause[1:]}{along}. {ADVICE.get(region.cause, '')}{scores}"
+
+
+def _size(result: Result, size: float) -> str:
+    unit = result.summary.length_unit
+    return quantity(size, unit and unit + ("²" if result.points.shape[1] == 2 else "³"))
+
+
+def _shares(shares: dict[str, float]) -> str:
+    return ", ".join(f"{percent(shares[verdict])} {verdict}" for verdict in VERDICTS if shares.get(verdict))
+
+
+def _standing(summary: Summary, name: str) -> str:
+    return "not identified" if name in summary.unidentified else ""
+
+
+def _caution(summary: Summary) -> str:
+    if summary.fails_everywhere:
+        return "The law fails throughout, so these figures describe no material."
+    return "" if summary.converged else "The run did not converge, so these figures are provisional."

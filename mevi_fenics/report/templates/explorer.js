@@ -1,0 +1,293 @@
+"use strict";
+// Draws the maps that explorer.py packed. All of them show one slice, and read their values at one point.
+// Users' text reaches the page only through textContent.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const axes = data.lower.map((_, axis) => axis);
+const solid = axes.length === 3;
+const extent = axes.map((axis) => data.upper[axis] - data.lower[axis]);
+const VIOLATED = data.verdicts.indexOf("violated");
+const INK = [29, 36, 48], WHITE = [255, 255, 255], BLANK = [228, 230, 233];
+const state = { point: [...data.start], normal: solid && data.depthAxis === 2 ? 1 : 2, pinned: false };
+const shown = {}; // the panels on the page, by section
+
+// ---- Unpacking: the inverse of packing.py
+
+async function inflate(text) {
+  const letters = atob(text), packed = new Uint8Array(letters.length);
+  for (let i = 0; i < packed.length; i++) packed[i] = letters.charCodeAt(i);
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const bytes = new Uint8Array(planes.length), count = planes.length / 4;
+  for (let rank = 0; rank < 4; rank++) {
+    for (let i = 0; i < count; i++) bytes[4 * i + rank] = planes[rank * count + i];
+  }
+  return bytes.buffer;
+}
+
+async function unpackValues(section, place) {
+  return place === undefined ? null : new Float32Array(await inflate(section.blobs[place]));
+}
+
+async function unpackLattice(section, lattice) {
+  const index = new Int32Array(await inflate(section.blobs[lattice.index]));
+  for (let i = 1; i < index.length; i++) index[i] += index[i - 1];
+  const verdict = await unpackValues(section, lattice.verdict), region = await unpackValues(section, lattice.region);
+  return { ...lattice, index, verdict, region };
+}
+
+async function unpackPanel(section, panel) {
+  const lattice = section.lattices[panel.lattice];
+  lattice.unpacked ??= unpackLattice(section, lattice);
+  const reach = panel.reach && (await Promise.all(panel.reach.map((place) => unpackValues(section, place))));
+  return { ...panel, lattice: await lattice.unpacked, values: await unpackValues(section, panel.values), reach };
+}
+
+// ---- Geometry
+
+// The axes that run across and up the page.
+const plane = () => axes.filter((axis) => axis !== state.normal);
+const axisName = (axis) => (axis === data.depthAxis ? "depth" : "xyz"[axis]);
+const runsBackward = (axis) => axis === plane()[1] && axis !== data.depthAxis;
+
+// A coordinate, from a share of a picture's width or height, counted from its top left.
+function fromShare(axis, share) {
+  return data.lower[axis] + extent[axis] * (runsBackward(axis) ? 1 - share : share);
+}
+
+function toShare(axis, coordinate) {
+  const share = (coordinate - data.lower[axis]) / extent[axis];
+  return runsBackward(axis) ? 1 - share : share;
+}
+
+// A coordinate's part of the place in a lattice's index, or NaN beyond its ends.
+function offset(lattice, axis, coordinate) {
+  const share = (coordinate - lattice.lower[axis]) / (lattice.upper[axis] - lattice.lower[axis]);
+  if (!(share >= 0 && share <= 1)) return NaN;
+  const stride = lattice.shape.slice(axis + 1).reduce((a, b) => a * b, 1);
+  return stride * Math.min(Math.floor(share * lattice.shape[axis]), lattice.shape[axis] - 1);
+}
+
+// The number of the cell or measured point there, or -1.
+function locate(lattice, point) {
+  return lattice.index[axes.reduce((sum, axis) => sum + offset(lattice, axis, point[axis]), 0)] ?? -1;
+}
+
+// ---- Words
+
+function figures(value, digits = 3) {
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? "no value" : value > 0 ? "∞" : "−∞";
+  const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
+  return (size && (size < 1e-4 || size >= 1e6) ? rounded.toExponential() : String(rounded)).replace(/^-/, "−");
+}
+
+function coordinateText(value) {
+  const decimals = 3 - Math.round(Math.log10(Math.max(...extent)));
+  return String(Number(value.toFixed(Math.max(decimals, 0))));
+}
+
+function reading(panel, numbered) {
+  const at = locate(panel.lattice, state.point);
+  if (at < 0) return "Nothing here";
+  const value = panel.values[at];
+  if (panel.isVerdict) {
+    const region = numbered && panel.lattice.region[at];
+    return data.verdicts[value] + (region ? `, region ${region}` : "");
+  }
+  if (!panel.reach) return figures(value);
+  const [lower, upper] = panel.reach.map((reach) => value + reach[at]);
+  const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.abs(value) / (upper - lower))) + 2 || 3, 3), 5);
+  const verdict = panel.lattice.verdict[at];
+  const standing = verdict === VIOLATED ? "violated: this means nothing" : data.verdicts[verdict];
+  return `${figures(value, digits)} (95%: ${figures(lower, digits)} to ${figures(upper, digits)}), ${standing}`;
+}
+
+// ---- Painting
+
+function colourTable(ramp, count) {
+  const stops = ramp.map((hex) => [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16)));
+  return Array.from({ length: count }, (_, i) => {
+    const where = (i / (count - 1)) * (stops.length - 1), k = Math.min(Math.floor(where), stops.length - 2);
+    return stops[k].map((channel, c) => channel + (where - k) * (stops[k + 1][c] - channel));
+  });
+}
+
+function colourer({ ramp, scale }) {
+  const table = colourTable(ramp, 255), stretch = scale.log ? Math.log : (value) => value;
+  const low = stretch(scale.low), span = stretch(scale.high) - low;
+  return (value) => {
+    const clipped = Math.min(Math.max(value, scale.low), scale.high);
+    return table[Math.round((254 * (stretch(clipped) - low)) / span)] ?? BLANK;
+  };
+}
+
+function paint(panel) {
+  const { canvas, lattice, values } = panel, { width, height } = canvas, [across, up] = plane();
+  const offsets = (axis, count) =>
+    Array.from({ length: count }, (_, i) => offset(lattice, axis, fromShare(axis, (i + 0.5) / count)));
+  const columns = offsets(across, width), rows = offsets(up, height);
+  const slice = solid ? offset(lattice, state.normal, state.point[state.normal]) : 0;
+  const image = new ImageData(width, height), colourOf = colourer(panel);
+  let last = -1, colour = BLANK;
+  for (let row = 0; row < height; row++) {
+    for (let column = 0; column < width; column++) {
+      const place = slice + rows[row] + columns[column];
+      const at = Number.isNaN(place) ? -1 : lattice.index[place];
+      if (at < 0) continue;
+      if (at !== last) [last, colour] = [at, colourOf(values[at])];
+      // One of the hatching's dark and light lines shows on any colour.
+      const stripe = panel.hatched && lattice.verdict[at] === VIOLATED ? (row + column) % 10 : -1;
+      const pixel = 4 * (row * width + column), ink = stripe === 0 ? INK : stripe === 1 ? WHITE : colour;
+      for (let c = 0; c < 3; c++) image.data[pixel + c] = ink[c];
+      image.data[pixel + 3] = 255;
+    }
+  }
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  if (panel.numbered) numberRegions(panel);
+}
+
+function numberRegions(panel) {
+  panel.frame.querySelectorAll(".number").forEach((label) => label.remove());
+  data.foci.forEach((focus, n) => {
+    const point = focus.map((coordinate, axis) => (axis === state.normal ? state.point[axis] : coordinate));
+    if (solid && panel.lattice.region[locate(panel.lattice, point)] !== n + 1) return;
+    position(element(panel.frame, "span", "number", n + 1), point);
+  });
+}
+
+function position(mark, point) {
+  const shares = plane().map((axis) => toShare(axis, point[axis]));
+  [mark.style.left, mark.style.top] = shares.map((share) => `${100 * share}%`);
+  mark.hidden = shares.some((share) => share < 0 || share > 1);
+}
+
+// ---- The page
+
+function element(parent, tag, className = "", text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function input(parent, attributes, oninput) {
+  const made = Object.assign(element(parent, "input"), attributes);
+  made.addEventListener("input", () => Number.isFinite(made.valueAsNumber) && oninput(made.valueAsNumber));
+  return made;
+}
+
+function addKey(key, panel) {
+  if (panel.isVerdict) {
+    data.verdicts.forEach((word, n) => (element(key, "span", "swatch", word).style.borderColor = panel.ramp[n]));
+    return;
+  }
+  element(key, "div", "bar").style.background = `linear-gradient(to right, ${panel.ramp.join(",")})`;
+  for (const [share, text] of panel.ticks) element(key, "span", "tick", text).style.left = `${100 * share}%`;
+}
+
+// A panel's figure. A very thin specimen is stretched, and says so.
+function addPanel(grid, panel, aspect) {
+  const [across, up] = plane(), drawnAspect = Math.min(Math.max(aspect, 1 / 8), 14);
+  const figure = element(grid, "figure"), caption = element(figure, "figcaption");
+  element(caption, "b", "", panel.title);
+  element(caption, "span", "note", panel.note + (drawnAspect === aspect ? "" : "; stretched"));
+  const plot = element(figure, "div", "plot"), side = element(plot, "div", "ends up");
+  const frame = element(plot, "div", "frame"), foot = element(plot, "div", "ends across");
+  for (const [axis, parent] of [[up, side], [across, foot]]) {
+    const name = axisName(axis) + (axis === across && data.unit ? ` (${data.unit})` : "");
+    const [first, last] = [0, 1].map((share) => coordinateText(fromShare(axis, share)));
+    for (const text of [first, name, last]) element(parent, "span", "", text);
+  }
+  addKey(element(plot, "div", "key"), panel);
+  const canvas = element(frame, "canvas");
+  canvas.width = Math.min(aspect > 3 ? 1060 : 500, 560 * drawnAspect);
+  canvas.height = canvas.width / drawnAspect;
+  frame.style.maxWidth = foot.style.maxWidth = `${canvas.width}px`;
+  const follow = (event) => {
+    const box = canvas.getBoundingClientRect();
+    state.point[across] = fromShare(across, (event.clientX - box.left) / box.width);
+    state.point[up] = fromShare(up, (event.clientY - box.top) / box.height);
+    probe();
+  };
+  frame.addEventListener("pointermove", (event) => state.pinned || follow(event));
+  frame.addEventListener("click", (event) => { state.pinned = true; follow(event); });
+  return { ...panel, canvas, frame, marker: element(frame, "span", "marker"), readout: element(figure, "output", "readout") };
+}
+
+// Shows a section at its step. If another step is asked for meanwhile, that one wins.
+async function showSection(name) {
+  const section = data.sections[name], step = section.steps[section.step];
+  section.grid.ariaBusy = "true";
+  const panels = await Promise.all(step.panels.map((panel) => unpackPanel(section, panel)));
+  if (step !== section.steps[section.step]) return;
+  const [across, up] = plane(), aspect = extent[across] / extent[up];
+  section.grid.replaceChildren();
+  section.grid.style.setProperty("--least", aspect > 3 ? "900px" : aspect > 1.7 ? "420px" : aspect > 0.7 ? "300px" : "240px");
+  section.label.textContent = step.label;
+  shown[name] = panels.map((panel) => addPanel(section.grid, { ...panel, numbered: panel.isVerdict && name !== "frames" }, aspect));
+  shown[name].forEach(paint);
+  probe();
+  section.grid.ariaBusy = "false";
+}
+
+function addSection(name, section) {
+  const holder = document.getElementById(name), stepper = element(holder, "label", "stepper");
+  section.step = name === "frames" ? section.steps.length - 1 : 0;
+  if (section.steps.length > 1) {
+    input(stepper, { type: "range", min: 0, max: section.steps.length - 1, value: section.step }, (step) => {
+      section.step = step;
+      showSection(name);
+    });
+  }
+  section.label = element(stepper, "b");
+  stepper.hidden = !section.steps[0].label;
+  section.grid = element(holder, "div", "panels");
+}
+
+const controls = {};
+const everyPanel = () => Object.values(shown).flat();
+const showAll = () => Promise.all(Object.keys(data.sections).map(showSection));
+
+function probe() {
+  for (const panel of everyPanel()) {
+    panel.readout.textContent = reading(panel, panel.numbered);
+    position(panel.marker, state.point);
+  }
+  controls.boxes.forEach((box, axis) => {
+    if (box !== document.activeElement) box.value = coordinateText(state.point[axis]);
+  });
+  controls.pin.checked = state.pinned;
+  if (!solid) return;
+  controls.slice.max = data.slices[state.normal] - 1;
+  controls.slice.value = Math.floor(toShare(state.normal, state.point[state.normal]) * data.slices[state.normal]);
+}
+
+function moveTo(axis, coordinate) {
+  state.point[axis] = coordinate;
+  if (axis === state.normal) everyPanel().forEach(paint);
+  probe();
+}
+
+function addControls(bar) {
+  if (solid) {
+    const label = element(bar, "label", "", "Slice across "), choice = element(label, "select");
+    axes.forEach((axis) => choice.add(new Option(axisName(axis), axis, false, axis === state.normal)));
+    choice.addEventListener("change", () => { state.normal = Number(choice.value); showAll(); });
+    controls.slice = input(bar, { type: "range", min: 0, ariaLabel: "Slice" }, (slice) =>
+      moveTo(state.normal, fromShare(state.normal, (slice + 0.5) / data.slices[state.normal])));
+  }
+  controls.boxes = axes.map((axis) => {
+    const label = element(bar, "label", "", `${axis ? "" : "Probe at "}${axisName(axis)} `);
+    return input(label, { type: "number", step: "any", name: "xyz"[axis] }, (coordinate) => {
+      state.pinned = true;
+      moveTo(axis, coordinate);
+    });
+  });
+  const pin = element(bar, "label");
+  controls.pin = Object.assign(element(pin, "input"), { type: "checkbox" });
+  controls.pin.addEventListener("change", () => (state.pinned = controls.pin.checked));
+  element(pin, "span", "", " Hold");
+  element(bar, "span", "note", "Point at a map to read them all, and click to hold.");
+  bar.hidden = false;
+}
+
+addControls(document.getElementById("controls"));
+Object.entries(data.sections).forEach(([name, section]) => addSection(name, section));
+showAll().then(() => (document.getElementById("still").hidden = true));
