@@ -58,7 +58,7 @@ class Scale:
         if self.log:
             decades = np.log10(self.high) - np.log10(self.low)
             multiples = (1, 2, 5) if 3 * decades <= most else (1, 3) if decades < 2.5 else (1,)
-            locator = LogLocator(subs=multiples, numticks=most + 2)
+            locator = LogLocator(subs=multiples, numticks=most + 1 if len(multiples) == 1 else 9)
         slack = 0 if self.log else 1e-9 * (self.high - self.low)
         found = locator.tick_values(self.low, self.high)
         return [float(value) for value in found if self.low - slack <= value <= self.high + slack]
@@ -66,7 +66,7 @@ class Scale:
 
 def tick_label(value: float, _position: int | None = None) -> str:
     """A round value in few characters, and with no formula to typeset."""
-    if value == 0 or 1e-3 <= abs(value) < 1e5 or float(f"{value:.3g}") != float(f"{value:.10g}"):
+    if value == 0 or 1e-3 <= abs(value) < 1e4 or float(f"{value:.3g}") != float(f"{value:.10g}"):
         return f"{value + 0.0:.10g}".replace("-", "−")
     mantissa, exponent = f"{value:.2e}".split("e")
     power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))

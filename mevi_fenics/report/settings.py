@@ -78,9 +78,9 @@ def _boundaries(summary: Summary, known: list[Mapping[str, Any]]) -> Iterator[Ro
     experiments: dict[Row, list[str]] = {}
     for boundary in known:
         row = f"Boundary: {text(boundary['where'])}", _traction(summary, boundary["traction"])
-        experiments.setdefault(row, []).append(str(boundary.get("experiment", 1)))
+        experiments.setdefault(row, []).append(str(boundary.get("experiment", "")))
     for (where, traction), numbers in experiments.items():
-        in_all = len(numbers) >= len(summary.frames or summary.experiments)
+        in_all = not any(numbers) or len(numbers) >= len(summary.frames or summary.experiments)
         yield where, traction if in_all else f"{traction}, in experiment {listed(numbers)}"
     sides = "; the load cell implies free sides" if summary.settings.get("load_cells") else ""
     yield "Other boundaries" if known else "Boundaries", f"unknown traction{sides}"

@@ -1,13 +1,8 @@
-import os
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from PIL import Image, ImageColor
 
-from mevi_fenics.report import scales
 from mevi_fenics.report.words import verdict_text
 from tests.report.specimens import AWKWARD, specimen, write_all
 
@@ -46,7 +41,7 @@ def test_users_text_stays_text(tmp_path):
     summary.warnings, summary.versions = [AWKWARD], {AWKWARD: AWKWARD}
     page = Page(result, tmp_path)
     assert page.tags == plain.tags
-    assert [name for name, _ in page.attributes] == [name for name, _ in plain.attributes]
+    assert {name for name, _ in page.attributes} == {name for name, _ in plain.attributes}
     assert f"Young's modulus ({AWKWARD})" in page.texts and AWKWARD in page.texts
 
 

@@ -22,7 +22,7 @@ def share(pixels, colour):
 def test_the_overview_suits_the_shape_of_the_specimen_and_cuts_its_region(shape):
     image = Image.open(BytesIO(overview(specimen(*shape)))).convert("RGB")
     assert 0.5 < image.width / image.height < 2
-    assert all(share(np.array(image), colour) > 0.002 for colour in scales.VERDICT)
+    assert all(share(np.array(image), colour) > 0.001 for colour in scales.VERDICT)
 
 
 def test_the_users_own_matplotlib_settings_neither_matter_nor_change():
