@@ -27,7 +27,7 @@ def csv(columns: Mapping[str, np.ndarray], unit: Mapping[str, str] | None = None
     return text.getvalue()
 
 
-def write(folder: Path, texts: Mapping[str, str]) -> list[str]:
+def write(folder: Path, texts: Mapping[str, str | bytes]) -> list[str]:
     """Put the texts in files, and return the names of those that were kept because the user has edited them.
 
     Raises:
@@ -35,7 +35,7 @@ def write(folder: Path, texts: Mapping[str, str]) -> list[str]:
     """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Choose another place for the data.")
-    contents = {name: text.encode() for name, text in texts.items()}
+    contents = {name: text.encode() if isinstance(text, str) else text for name, text in texts.items()}
     checksums, recorded = {name: _checksum(content) for name, content in contents.items()}, _recorded(folder)
     found = {name: _checksum((folder / name).read_bytes()) for name in texts if (folder / name).exists()}
     edited = [name for name in found if found[name] not in (checksums[name], recorded.get(name))]

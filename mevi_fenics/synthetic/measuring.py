@@ -41,12 +41,18 @@ def measure(
         raise InputError("No point of the sampling grid lies in the specimen. Check the sampling's box.")
     deviations = _deviations(noise, exact[inside], units)
     rng, shape = np.random.default_rng(noise.seed), (*grid[::-1], len(wanted))
-    errors = _correlated(rng, shape, noise.correlation)
-    if np.iscomplexobj(exact):
-        errors = errors + 1j * _correlated(rng, shape, noise.correlation)
-    errors[rng.random(len(errors)) < noise.outliers] *= _OUTLIER_SIZE
+    errors = unit_errors(rng, shape, noise, is_complex=np.iscomplexobj(exact))
     values, components = exact + deviations * errors, tuple("xyz".index(axis) for axis in wanted)
     return Observations(points[inside], values[inside], components=components, length_unit=units.length), deviations
+
+
+def unit_errors(rng: np.random.Generator, shape: tuple[int, ...], noise: Noise, *, is_complex: bool) -> np.ndarray:
+    """(points, values) errors with deviation 1 but for outliers, on a grid of `shape` whose last axis is the values."""
+    errors = _correlated(rng, shape, noise.correlation)
+    if is_complex:
+        errors = errors + 1j * _correlated(rng, shape, noise.correlation)
+    errors[rng.random(len(errors)) < noise.outliers] *= _OUTLIER_SIZE
+    return errors
 
 
 def _deviations(noise: Noise, exact: np.ndarray, units: Units) -> np.ndarray:

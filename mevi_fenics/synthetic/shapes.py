@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.synthetic.spec import RegionTable
+from mevi_fenics.synthetic.spec import Shape
 
 
-def marker(region: RegionTable, gdim: int) -> Callable[[np.ndarray], np.ndarray] | None:
+def marker(region: Shape, gdim: int) -> Callable[[np.ndarray], np.ndarray] | None:
     """The function that marks the region's (3, n) coordinates, or None if it has no shape and holds everywhere."""
     for vector in (*(region.box or ()), region.centre, region.radius):
         if isinstance(vector, list) and len(vector) != gdim:
@@ -29,7 +29,7 @@ def in_box(box: Any, points: np.ndarray) -> np.ndarray:
     return ((np.min(box, axis=0) <= points) & (points <= np.max(box, axis=0))).all(1)
 
 
-def _in_ellipse(region: RegionTable, gdim: int, x: np.ndarray) -> np.ndarray:
+def _in_ellipse(region: Shape, gdim: int, x: np.ndarray) -> np.ndarray:
     offset = x[:gdim].T - region.centre
     turned = (offset[:, 0] + 1j * offset[:, 1]) * np.exp(-1j * np.radians(region.angle))
     offset[:, 0], offset[:, 1] = turned.real, turned.imag

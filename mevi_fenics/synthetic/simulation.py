@@ -26,22 +26,27 @@ DATA = "displacements.csv"
 
 
 def simulate(source: str | Path) -> "Simulation":
-    """Solve a spec file, or a shipped spec by its name: ``"brain"``, ``"phantom"`` or ``"block"``.
+    """Solve a spec file, or a shipped spec by its name: one of brain, phantom, block, liver, push and head.
 
     Under MPI, each rank that calls it solves the whole specimen.
     """
     path = shipped.path(str(source)) if source in shipped.NAMES else Path(source)
     spec = document.convert(document.read(path), Spec, str(path))
-    case = _case(spec, path, {"file": DATA})
+    case = case_of(spec, path, {"file": DATA})
     require_dolfinx()
     from mevi_fenics.synthetic import regions, specimen
 
-    tagged = specimen.mesh_of(spec, path.parent)
-    gdim = tagged.mesh.geometry.dim
+    tagged = None if spec.driver or spec.push else specimen.mesh_of(spec, path.parent)
+    gdim = len(specimen.extent(spec)[0]) if tagged is None else tagged.mesh.geometry.dim
     units = case.units(spec.specimen.length_unit, case.law(case.tables.material.law, gdim))
     units.metres("a simulation")
     materials = regions.materials(spec.region, gdim, units, path.parent)
-    return Simulation(spec, path, units, materials, specimen.solve(spec, tagged, materials, units))
+    solution = None if tagged is None else specimen.solve(spec, tagged, materials, units)
+    if solution is not None and not (spec.scan or spec.movie):
+        return Simulation(spec, path, units, materials, solution)
+    from mevi_fenics.synthetic.scanning import recording
+
+    return recording.solved(spec, path, units, materials, solution)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Simulation:
         path: The file.
         units: Those of every number here.
         materials: One for each region.
-        solution: The exact fields.
+        solution: The exact fields. After a ``[[driver]]`` or a ``[push]`` they are on a lattice, and have only `at`.
     """
 
     spec: Spec
@@ -94,14 +99,17 @@ class Simulation:
         axes = dict(zip("xyz", data.points.T, strict=False))
         names = ["value"] if self.units.bare else ["u" + "xyz"[axis] for axis in data.components]
         columns = axes | dict(zip(names, data.values.T, strict=True))
-        heading = f"{textwrap.fill(self.spec.description, 116)}\nRun it with: mevi infer case.toml -o DIR".strip()
         texts = {
             DATA: files.csv(columns, dict.fromkeys(axes if self.units.bare else columns, unit)),
             "truth.csv": files.csv(self.truth()),
             "stresses.csv": files.csv(self.stresses()),
-            "case.toml": self._case(str(Path(folder).resolve() / DATA)).as_toml(folder, heading=heading),
+            "case.toml": self._case(str(Path(folder).resolve() / DATA)).as_toml(folder, heading=self._heading),
         }
         return files.write(Path(folder), texts)
+
+    @property
+    def _heading(self) -> str:
+        return f"{textwrap.fill(self.spec.description, 116)}\nRun it with: mevi infer case.toml -o DIR".strip()
 
     @cached_property
     def _measurement(self) -> tuple[Observations, np.ndarray]:
@@ -118,18 +126,18 @@ class Simulation:
         if self.spec.noise.known and all(deviations):
             noise = [each if self.units.bare else f"{each} {self.units.length}" for each in deviations]
             data["noise"] = noise[0] if len(set(noise)) == 1 else noise
-        return _case(self.spec, self.path, data)
+        return case_of(self.spec, self.path, data)
 
 
-def _case(spec: Spec, path: Path, data: dict[str, Any]) -> Case:
-    """The spec's ``[case]`` tables, over the keys of `data` and what the specimen and its first region imply."""
+def case_of(spec: Spec, path: Path, data: dict[str, Any], material: dict[str, Any] | None = None) -> Case:
+    """The spec's ``[case]`` tables, over `data`, `material` and what the specimen and its first region imply."""
     first, given = spec.region[0], spec.case or {}
     implied: dict[str, dict[str, Any]] = {
         "data": {
             "frequency": spec.specimen.frequency,
         }
         | data,
-        "material": first.law_keys() | {"density": spec.specimen.density},
+        "material": first.law_keys() | {"density": spec.specimen.density} | (material or {}),
     }
     tables = dict(given)
     for name, keys in implied.items():

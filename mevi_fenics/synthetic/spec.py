@@ -1,6 +1,6 @@
 """The tables and keys of a spec file, which describes a specimen and its measurement."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -9,6 +9,7 @@ from mevi_fenics.io.case.tables import BoundaryTable, LawKeys, MeshTable, Quanti
 
 Point = Annotated[list[float], Meta(min_length=2, max_length=3)]
 Box = tuple[Point, Point]
+Positive = Annotated[float, Meta(gt=0)]
 
 
 class SpecimenTable(Table, frozen=True, kw_only=True):
@@ -20,17 +21,38 @@ class SpecimenTable(Table, frozen=True, kw_only=True):
     frequency: Quantity | None = None
 
 
-class RegionTable(Table, frozen=True, kw_only=True):
-    """``[[region]]``: a material and at most one shape. Keys of the law that it omits are the first region's.
+class Shape(Table, frozen=True, kw_only=True):
+    """At most one of a box, a polygon, or a centre with a radius.
+
+    Attributes:
+        radius: Of a ball about the `centre`, or one for each axis of an ellipse or an ellipsoid.
+        angle: Turns that ellipse anticlockwise about z, in degrees.
+        ripple: The relative depth and the number of waves along its outline.
+    """
+
+    box: Box | None = None
+    polygon: Annotated[list[tuple[float, float]], Meta(min_length=3)] | None = None
+    centre: Point | None = None
+    radius: Positive | list[Positive] | None = None
+    angle: float = 0.0
+    ripple: tuple[float, int] = (0.0, 0)
+
+    def __post_init__(self) -> None:
+        if sum(shape is not None for shape in (self.box, self.polygon, self.centre)) > 1:
+            raise InputError("A region has one shape: a box, a polygon, or a centre with a radius.")
+        if (self.centre is None) != (self.radius is None):
+            raise InputError("A round region needs both a centre and a radius.")
+
+
+class RegionTable(Shape, frozen=True, kw_only=True):
+    """``[[region]]``: a material and its shape. Keys of the law that it omits are the first region's.
 
     Attributes:
         modulus: The law's first parameter.
         parameters: Its other parameters.
         voigt: A stiffness matrix in units of `modulus`, in place of a law.
         invalid: Whether the law under test fails here. By default, whether this region has another law.
-        radius: Of a ball about the `centre`, or one for each axis of an ellipse or an ellipsoid.
-        angle: Turns that ellipse anticlockwise about z, in degrees.
-        ripple: The relative depth and the number of waves along its outline.
+        signal: Its magnitude in an MR scan. Where it is 0, the scan sees only noise.
     """
 
     modulus: Quantity
@@ -42,18 +64,7 @@ class RegionTable(Table, frozen=True, kw_only=True):
     voigt: list[list[float]] | None = None
     loss_factor: float = 0.0
     invalid: bool | None = None
-    box: Box | None = None
-    polygon: Annotated[list[tuple[float, float]], Meta(min_length=3)] | None = None
-    centre: Point | None = None
-    radius: Annotated[float, Meta(gt=0)] | list[Annotated[float, Meta(gt=0)]] | None = None
-    angle: float = 0.0
-    ripple: tuple[float, int] = (0.0, 0)
-
-    def __post_init__(self) -> None:
-        if sum(shape is not None for shape in (self.box, self.polygon, self.centre)) > 1:
-            raise InputError("A region has one shape: a box, a polygon, or a centre with a radius.")
-        if (self.centre is None) != (self.radius is None):
-            raise InputError("A round region needs both a centre and a radius.")
+    signal: Annotated[float, Meta(ge=0, le=10)] = 1.0
 
     def law_keys(self) -> dict[str, Any]:
         """The keys of its law that it sets."""
@@ -66,6 +77,58 @@ class SupportTable(Table, frozen=True, kw_only=True):
     where: Where | None = None
     point: Point | None = None
     displacement: Quantity | list[Quantity] = "fixed"
+
+
+class DriverTable(Shape, frozen=True, kw_only=True):
+    """``[[driver]]``: a body force that vibrates, in place of supports and tractions.
+
+    Attributes:
+        direction: Of the force in 3D, with its relative size.
+        phase: By how much it leads the others, in degrees.
+    """
+
+    direction: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    phase: float = 0.0
+
+
+class PushTable(Table, frozen=True, kw_only=True):
+    """``[push]``: a short force along the depth y, as focused ultrasound makes.
+
+    Attributes:
+        x: Where it is.
+        width: Its full width at half its height.
+        spreading: Whether the wave spreads as a cylinder about it. If not, it is plane.
+    """
+
+    x: float
+    width: Positive
+    spreading: bool = True
+
+
+class ScanTable(Table, frozen=True, kw_only=True):
+    """``[scan]``: the wave is saved as an MR scanner's phase and magnitude.
+
+    Attributes:
+        offsets: Over one period.
+        phase: The root mean square amplitude, in radians.
+        background: The size of the static phase, in radians.
+        slice_delay: How much later in the cycle each slice is imaged than the last, in degrees.
+        zero_filling: Saved pixels for each measured one, along each axis of a slice.
+    """
+
+    offsets: Annotated[int, Meta(ge=3, le=64)] = 4
+    phase: Positive = 1.5
+    background: float = 3.0
+    slice_delay: float = 0.0
+    zero_filling: Annotated[int, Meta(ge=1, le=4)] = 1
+
+
+class MovieTable(Table, frozen=True, kw_only=True):
+    """``[movie]``: the wave is saved as frames in time."""
+
+    frame_rate: Quantity
+    frames: Annotated[int, Meta(ge=8, le=10_000)]
+    quantity: Literal["displacement", "velocity"] = "velocity"
 
 
 class Sampling(Table, frozen=True, kw_only=True):
@@ -119,6 +182,10 @@ class Spec(Table, frozen=True, kw_only=True):
     region: Annotated[list[RegionTable], Meta(min_length=1)]
     support: tuple[SupportTable, ...] = ()
     boundary: tuple[BoundaryTable, ...] = ()
+    driver: tuple[DriverTable, ...] = ()
+    push: PushTable | None = None
+    scan: ScanTable | None = None
+    movie: MovieTable | None = None
     sampling: Sampling = Sampling()
     noise: Noise = Noise()
     case: dict[str, dict[str, Any] | list[dict[str, Any]]] | None = None
@@ -126,3 +193,18 @@ class Spec(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.region[0].law is None:
             raise InputError("The first [[region]] needs a law.")
+        if bool(self.support or self.boundary) + bool(self.driver) + bool(self.push) > 1:
+            raise InputError(
+                "Load a specimen in one way: by [[support]] and [[boundary]], by [[driver]], or by [push]."
+            )
+        if self.scan and self.movie:
+            raise InputError("A spec has a [scan] or a [movie], not both.")
+        if (self.push and not self.movie) or (self.driver and not (self.scan or self.movie)):
+            raise InputError("A [push] needs a [movie], and a [[driver]] needs a [movie] or a [scan].")
+        if (self.scan or self.movie) and not (self.specimen.frequency and self.specimen.density):
+            raise InputError(
+                "A [scan] or a [movie] needs a frequency and a density under [specimen]. "
+                "For a push, it is the frequency at which the loss factors are given."
+            )
+        if (self.scan or self.movie) and (self.noise.deviation is not None or self.noise.known):
+            raise InputError("The noise of a [scan] or a [movie] is a percent, and inference learns it.")

@@ -30,6 +30,16 @@ def mesh_of(spec: Spec, folder: Path) -> TaggedMesh:
     return TaggedMesh(meshing.box(MPI.COMM_SELF, *box, table.vertices, cell), None, {})
 
 
+def extent(spec: Spec) -> np.ndarray:
+    """The lower and the upper corner of a specimen that is solved on a lattice."""
+    box, vertices = spec.specimen.box, spec.mesh.vertices
+    if box is None or vertices is None or not len(box[0]) == len(box[1]) == len(vertices) or min(vertices) < 8:
+        raise InputError("A [[driver]] or a [push] needs the specimen's box, and 8 or more vertices along each axis.")
+    if not np.less(*box).all():
+        raise InputError("The specimen's box is its lower and its upper corner.")
+    return np.array(box, dtype=float)
+
+
 def solve(spec: Spec, tagged: TaggedMesh, materials: list[forward.Material], units: Units) -> forward.Solution:
     """The specimen under its supports and loads."""
     specimen = spec.specimen

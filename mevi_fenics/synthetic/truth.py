@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mevi_fenics.model.law import Law
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.synthetic.shapes import in_box
 
@@ -16,12 +17,16 @@ def moduli(
     solution: "Solution", materials: "Sequence[Material]", declared: Sequence[bool | None], problem: Problem
 ) -> dict[str, np.ndarray]:
     """The true modulus, and where the problem's law is invalid: as `declared`, or else in materials of another law."""
-    tested = problem.law
-    same = [m.law.name == tested.name and tested.constants.items() <= m.law.constants.items() for m in materials]
-    invalid = np.array([not s if d is None else d for s, d in zip(same, declared, strict=True)])[solution.material]
+    invalid = are_invalid(materials, declared, problem.law)[solution.material]
     modulus = np.where(invalid, np.nan, solution.modulus / _scale(solution, problem))
     damping = {} if solution.displacement_imag is None else {"loss_factor": solution.loss_factor}
     return _columns(solution, problem, {"modulus": modulus, "invalid": invalid.astype(int)} | damping)
+
+
+def are_invalid(materials: "Sequence[Material]", declared: Sequence[bool | None], tested: Law) -> np.ndarray:
+    """For each material, whether the law under test fails in it."""
+    same = [m.law.name == tested.name and tested.constants.items() <= m.law.constants.items() for m in materials]
+    return np.array([not s if d is None else d for s, d in zip(same, declared, strict=True)])
 
 
 def stresses(solution: "Solution", problem: Problem) -> dict[str, np.ndarray]:

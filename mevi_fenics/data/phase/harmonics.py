@@ -4,6 +4,8 @@ With N offsets over one period, u(t) = ū + Re(U exp(iωt)) gives U = (2/N) Σ u
 phase is the background, drops out.
 """
 
+from itertools import product
+
 import numpy as np
 
 FITTED = 3  # numbers for each voxel: the mean, and two of the amplitude
@@ -24,6 +26,17 @@ def amplitude(values: np.ndarray) -> np.ndarray:
 def at_offsets(amplitudes: np.ndarray, count: int) -> np.ndarray:
     """Re(U exp(iωt)), with the offsets along a new last axis."""
     return (amplitudes[..., None] * turns(count)).real
+
+
+def aliases(count: int) -> np.ndarray:
+    """The amplitudes that wrapped phase hides, since but for a constant they move every offset by whole turns.
+
+    Only 3, 4 and 6 offsets have others than 0.
+    """
+    if count not in (3, 4, 6):
+        return np.zeros(1, dtype=complex)
+    shifts = 2 * np.pi * np.array(list(product(range(-2, 3), repeat=count)))
+    return np.unique(amplitude(shifts[residual_variance(shifts) < 1e-9]).round(9))
 
 
 def residual(values: np.ndarray) -> np.ndarray:

@@ -5,18 +5,17 @@ meanwhile. Amplitudes here are (i, j, k, directions).
 """
 
 import numpy as np
-from scipy import ndimage
 
 from mevi_fenics.data.phase.divergence import Balance
 from mevi_fenics.data.phase.wraps import wrap
 
-_SMOOTH_SLICES = 3.0  # over how many the wave's own advance is taken to be steady
+_SCATTER = 0.15  # rad: what pulsation does to the delays of a living brain
 _ROUGH = 2.3  # third differences over second, in power: 3.3 for noise, and under 2 for a wave of over four slices
 _WORTH_REMOVING = 0.1  # of the roughness across slices
 
 
 def advances(amplitudes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The angle by which each slice leads the one before, and its weight. It is the delay and the wave's own advance."""
+    """The angle by which each slice leads the one before, through its delay and the wave's travel, and its weight."""
     overlaps = np.zeros(inside.shape[2] - 1, dtype=complex)
     for k in range(len(overlaps)):
         if (both := inside[:, :, k] & inside[:, :, k + 1]).any():
@@ -33,9 +32,33 @@ def irregularity(angles: np.ndarray, weights: np.ndarray) -> float:
 
 
 def delays(angles: np.ndarray, balance: Balance) -> np.ndarray:
-    """The advances less the wave's own, which is smooth. The divergence gives that, but slice by slice it is noisier."""
-    own = balance.weights * np.exp(1j * (angles - balance.delays))
-    return wrap(angles - np.angle(ndimage.gaussian_filter1d(own, _SMOOTH_SLICES, mode="constant")))
+    """Those that the divergence gives: one for all if they agree, as when slices are imaged in their order.
+
+    A pair of slices too small for a divergence takes its advance among `angles`.
+    """
+    common = np.angle(balance.weights @ np.exp(1j * balance.delays))
+    if np.average(wrap(balance.delays - common) ** 2, weights=balance.weights) < _SCATTER**2:
+        return np.full(len(angles), common)
+    return np.where(balance.weights > 0, balance.delays, angles)
+
+
+def unaliased(amplitudes: np.ndarray, inside: np.ndarray, between: np.ndarray, aliases: np.ndarray) -> np.ndarray:
+    """With one of `aliases` added to each slice and direction, so that it joins its neighbour towards the largest.
+
+    Args:
+        amplitudes: From slices that were unwrapped one by one.
+        inside: (i, j, k).
+        between: The delays between neighbours, which are still in the amplitudes.
+        aliases: The constants that wrapped phase cannot show.
+    """
+    amplitudes, largest = amplitudes.copy(), int(inside.sum(axis=(0, 1)).argmax())
+    upwards = [(k, k - 1, between[k - 1]) for k in range(largest + 1, inside.shape[2])]
+    downwards = [(k, k + 1, -between[k]) for k in reversed(range(largest))]
+    for k, settled, delay in upwards + downwards:
+        if (both := inside[:, :, k] & inside[:, :, settled]).any():
+            gap = (amplitudes[:, :, settled][both] * np.exp(1j * delay) - amplitudes[:, :, k][both]).mean(axis=0)
+            amplitudes[:, :, k] += aliases[np.abs(gap[:, None] - aliases).argmin(axis=1)]
+    return amplitudes
 
 
 def undelayed(amplitudes: np.ndarray, between: np.ndarray) -> np.ndarray:
@@ -43,16 +66,12 @@ def undelayed(amplitudes: np.ndarray, between: np.ndarray) -> np.ndarray:
     return amplitudes * np.exp(-1j * np.r_[0, np.cumsum(between)])[:, None]
 
 
-def jitter(amplitudes: np.ndarray, inside: np.ndarray, *, is_expected: bool) -> np.ndarray | None:
+def jitter(amplitudes: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
     """The (k, directions) constants that make the slices rough, or None if there are none to speak of.
 
     With s the mean third difference across slices and T the matrix that takes it, c = Tᵀ (T Tᵀ + I)⁻¹ s. That is all
-    of a constant that alternates, half of one with a period of six slices, and 2% of one with twelve.
-
-    Args:
-        amplitudes: With no delays left.
-        inside: (i, j, k).
-        is_expected: Whether the slices are known to have been imaged apart. If not, the constants must look like noise.
+    of a constant that alternates, half of one with a period of six slices, and 2% of one with twelve. Small slices
+    count for less, since over them the wave itself is nearly constant.
     """
     if inside.shape[2] < 4:
         return None
@@ -61,10 +80,11 @@ def jitter(amplitudes: np.ndarray, inside: np.ndarray, *, is_expected: bool) -> 
         return None
     explained = third_counts @ (np.abs(third) ** 2).sum(axis=1)
     is_rough = explained / third_counts.sum() > _ROUGH * counts @ (np.abs(second) ** 2).sum(axis=1) / counts.sum()
-    if explained <= _WORTH_REMOVING * power or not (is_expected or is_rough):
+    if explained <= _WORTH_REMOVING * power or not is_rough:
         return None
     take = np.diff(np.eye(inside.shape[2]), 3, axis=0)[third_counts > 0]
-    return take.T @ np.linalg.solve(take @ take.T + np.eye(len(take)), third[third_counts > 0])
+    doubt = (third_counts.max() / third_counts[third_counts > 0]) ** 2
+    return take.T @ np.linalg.solve(take @ take.T + np.diag(doubt), third[third_counts > 0])
 
 
 def _differences(amplitudes: np.ndarray, inside: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, float]:

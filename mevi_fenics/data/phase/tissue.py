@@ -57,9 +57,10 @@ def deviations(phase: np.ndarray, magnitude: np.ndarray, inside: np.ndarray) -> 
 
 
 def _main_pieces(mask: np.ndarray) -> np.ndarray:
-    opened = ndimage.binary_opening(np.pad(mask, ((2, 2), (2, 2), (0, 0)), "edge"), np.ones((3, 3, 1)))[2:-2, 2:-2]
-    labels, count = ndimage.label(opened)
+    """The large pieces without their rims, whose voxels are part air and have the phase of their neighbours."""
+    core = ndimage.binary_erosion(mask, np.ones((3, 3, 1)), border_value=1)
+    labels, count = ndimage.label(core)
     if not count:
         return mask
-    sizes = np.bincount(labels[opened])
-    return opened & (sizes >= _SMALL_PIECE * sizes.max())[labels]
+    sizes = np.bincount(labels[core])
+    return core & (sizes >= _SMALL_PIECE * sizes.max())[labels]

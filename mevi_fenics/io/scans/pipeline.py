@@ -86,7 +86,7 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
             wave.frequency = frequency
             if scan.magnitude is not None and wave.deviations is None:
                 wave.weigh(wave.inside(), 1 / scan.magnitude[wave.inside()])
-        stack.join(scan, waves, options)
+        stack.join(scan, waves, options, was_wrapped=turn is not None)
     _check_wave(waves)
     return [_finished(scan, wave, options) for wave in waves]
 

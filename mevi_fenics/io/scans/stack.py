@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mevi_fenics.data.phase import slices
+from mevi_fenics.data.phase import harmonics, slices
 from mevi_fenics.data.phase.divergence import Balance, Divergence
 from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.scans.options import ScanOptions
@@ -15,25 +15,30 @@ _IRREGULAR = 0.4  # rad, from one pair of slices to the next. A wave's own advan
 _SUSPECT = 0.6  # rad for each slice: a wave of ten slices, heading straight across them
 
 
-def join(scan: Scan, waves: list[Wave], options: ScanOptions) -> None:
+def join(scan: Scan, waves: list[Wave], options: ScanOptions, *, was_wrapped: bool) -> None:
     """Turn the directions of a volume's waves the right way, and put its slices at one time."""
     if min(scan.images.shape[:3]) == 1 or (scan.images.shape[3] == 1 and not options.slice_phases):
         return
-    balances = _settle_directions(scan, waves, options)
-    if options.slice_phases is not False:
-        for wave, balance in zip(waves, balances, strict=True):
-            _align(scan, wave, balance, is_forced=bool(options.slice_phases))
+    correction, balances = _directions(scan, waves, options)
+    aliases = harmonics.aliases(scan.images.shape[3] if was_wrapped else 1)
+    for wave, balance in zip(waves, balances, strict=True):
+        inside, delays = wave.inside(), _delays(scan, wave, balance, options.slice_phases)
+        joined = slices.undelayed(slices.unaliased(wave.amplitudes, inside, delays, aliases), delays)
+        if options.slice_phases is not False and (constants := slices.jitter(joined, inside)) is not None:
+            joined -= constants
+            wave.notes.append("Each slice had a small bulk motion of its own, which was removed.")
+        wave.amplitudes = joined if correction is None else joined @ correction
 
 
-def _settle_directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> list[Balance | None]:
-    """Each wave's balance, or None where the divergence says nothing."""
+def _directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> tuple[np.ndarray | None, list[Balance | None]]:
+    """Any matrix that corrects the stored directions, and each wave's balance where the divergence says something."""
     geometry = _geometry(scan, options)
     if geometry is None:
-        return [None] * len(waves)
+        return None, [None] * len(waves)
     as_read, spacing = geometry
     divergences = [Divergence(wave.amplitudes, wave.inside(), spacing) for wave in waves]
     first = divergences[0]
-    turning, best = as_read, first.best()
+    turning, correction, best = as_read, None, first.best()
     if options.components is not None:
         signed = first.best(as_read)
         if _is_far_better(best, signed):
@@ -43,16 +48,14 @@ def _settle_directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> l
             )
         best = signed
     if _is_far_better(best, first.of(as_read)):
-        turning = best.turning
+        turning, correction = best.turning, best.turning @ np.linalg.inv(as_read)
         scan.warnings.append(
             f"The directions are taken as {_named(best)}, along the voxel axes, since only then does the tissue keep "
             "its volume. Check that against the sequence."
         )
-        for wave in waves:
-            wave.amplitudes = wave.amplitudes @ turning @ np.linalg.inv(as_read)
     balances = [divergence.of(turning) for divergence in divergences]
     scan.are_directions_known = balances[0].share < _CANCELS
-    return [balance if balance.share < _CANCELS else None for balance in balances]
+    return correction, [balance if balance.share < _CANCELS else None for balance in balances]
 
 
 def _geometry(scan: Scan, options: ScanOptions) -> tuple[np.ndarray, np.ndarray] | None:
@@ -81,11 +84,11 @@ def _named(balance: Balance) -> str:
     return ", ".join("-" * int(row[axis] < 0) + "ijk"[axis] for row, axis in zip(balance.turning, axes, strict=True))
 
 
-def _align(scan: Scan, wave: Wave, balance: Balance | None, *, is_forced: bool) -> None:
-    inside = wave.inside()
-    angles, weights = slices.advances(wave.amplitudes, inside)
-    if not weights.any():
-        return
+def _delays(scan: Scan, wave: Wave, balance: Balance | None, is_forced: bool | None) -> np.ndarray:
+    """The delays to undo between neighbouring slices, which are zero unless the data show some."""
+    angles, weights = slices.advances(wave.amplitudes, wave.inside())
+    if is_forced is False or not weights.any():
+        return np.zeros(len(angles))
     if balance is not None:
         delays = slices.delays(angles, balance)
         is_large = np.average(delays**2, weights=weights) > _DELAY**2
@@ -95,7 +98,6 @@ def _align(scan: Scan, wave: Wave, balance: Balance | None, *, is_forced: bool) 
         is_delayed = is_forced or slices.irregularity(angles, weights) > _IRREGULAR
     typical = np.degrees(np.average(np.abs(delays), weights=weights))
     if is_delayed:
-        wave.amplitudes = slices.undelayed(wave.amplitudes, delays)
         wave.notes.append(f"Each slice had its own wave phase, about {typical:.0f}° from the next. It was removed.")
     if is_delayed and balance is None:
         scan.warnings.append(
@@ -107,6 +109,4 @@ def _align(scan: Scan, wave: Wave, balance: Balance | None, *, is_forced: bool) 
             f"The wave advances by {typical:.0f}° from slice to slice. If that is the scanner's timing, the stiffness "
             "reads low: set slice_phases = true."
         )
-    if (constants := slices.jitter(wave.amplitudes, inside, is_expected=is_delayed)) is not None:
-        wave.amplitudes = wave.amplitudes - constants
-        wave.notes.append("Each slice had a small bulk motion of its own, which was removed.")
+    return delays if is_delayed else np.zeros(len(angles))
