@@ -1,6 +1,6 @@
 """Quantities as people write them, turned into the consistent numbers that the core takes.
 
-Everyday units come from a table. Any other goes to pint, whose import and registry take most of a second.
+Everyday units come from a table, and any other from pint.
 """
 
 import re
@@ -11,10 +11,13 @@ from math import isfinite, tau
 from typing import Any, Literal
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.text import with_plain_signs
 
 Kind = Literal["length", "stress", "frequency", "density", "force", "moment"]
 PIXELS = "px"
 
+# Loading pint and its registry takes 0.3 s of processor time, which would add a third to `mevi inspect`, and to
+# each finished specimen that a batch skips. A test holds this table to pint.
 _EVERYDAY: dict[Kind, dict[str, float]] = {
     "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254},
     "stress": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "N/m^2": 1.0, "N/mm^2": 1e6},
@@ -107,7 +110,7 @@ def size(unit: str, kind: Kind, key: str) -> float:
 
 
 def _split(given: str | float, key: str) -> tuple[float, str]:
-    match = _QUANTITY.fullmatch(_plain(str(given)))
+    match = _QUANTITY.fullmatch(_typed(str(given)))
     if match is None:
         raise InputError(f"{key}: {given!r} is not a number followed by a unit.")
     digits, unit = match.groups()
@@ -119,13 +122,13 @@ def _split(given: str | float, key: str) -> tuple[float, str]:
     return value, unit
 
 
-def _plain(text: str) -> str:
+def _typed(text: str) -> str:
     """With superscripts as digits, and ordinary spaces and minus signs."""
-    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    return with_plain_signs(unicodedata.normalize("NFKC", text)).strip()
 
 
 def _spelled(unit: str) -> str:
-    name = _plain(unit).replace("μ", "u").replace("**", "^").replace("·", "*")
+    name = _typed(unit).replace("μ", "u").replace("**", "^").replace("·", "*")
     name = re.sub(r"\s*([/*^])\s*", r"\1", name)
     return re.sub(r"(?<=[a-zA-Z])(-?\d)$", r"^\1", name)
 

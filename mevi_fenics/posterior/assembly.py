@@ -18,6 +18,7 @@ from mevi_fenics.judge.verdicts import verdicts
 from mevi_fenics.posterior import constants, fields
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
+from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import VERDICTS, Result, Summary
 from mevi_fenics.result.waves import add_wave_quantities
 
@@ -122,20 +123,10 @@ def _settings(model: Discretisation) -> dict[str, Any]:
         "degree": model.operators.degree,
         "ranks": cells.comm.size,
     }
-    return _plain(settings)
+    return plain(settings)
 
 
 def _place(where: Any) -> Any:
     if isinstance(where, list | tuple):
         return [_place(each) for each in where]
     return "marked by a function" if callable(where) else where
-
-
-def _plain(value: Any) -> Any:
-    """The value in JSON's types, so that it loads back equal."""
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float | None) else str(value)

@@ -100,3 +100,27 @@ def test_files_that_are_no_meshes(tmp_path, name, message):
     (tmp_path / name).write_text("Point(1) = {0, 0, 0};")
     with pytest.raises(InputError, match=message):
         read_mesh(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", [".msh", ".xdmf"])
+def test_cell_tags_stay_on_their_cells(tmp_path, suffix):
+    grid = np.indices((5, 4)).reshape(2, -1).T.astype(float)
+    corners = np.array([[4 * i + j, 4 * i + j + 4, 4 * i + j + 5, 4 * i + j + 1] for i in range(4) for j in range(3)])
+    labels = np.where(grid[corners].mean(1)[:, 0] > 3, 7, 2)
+    source = meshio.Mesh(
+        np.pad(grid, ((0, 0), (0, 1))),
+        [("quad", corners)],
+        cell_data={"gmsh:physical": [labels], "gmsh:geometrical": [labels]},
+        field_data={"weld": np.array([7, 2]), "plate": np.array([2, 2])},
+    )
+    source.write(tmp_path / "mesh.msh", file_format="gmsh22", binary=False)
+    tagged = read_mesh(tmp_path / "mesh.msh")
+    assert tagged.cell_tag_names == {"weld": 7, "plate": 2}
+    if suffix == ".xdmf":
+        with io.XDMFFile(tagged.mesh.comm, tmp_path / "mesh.xdmf", "w") as file:
+            file.write_mesh(tagged.mesh)
+            file.write_meshtags(tagged.cell_tags, tagged.mesh.geometry)
+        tagged = read_mesh(tmp_path / "mesh.xdmf")
+    msh, facet_tags, _ = tagged
+    assert facet_tags is None and len(tagged.cell_tags.find(2)) == 9
+    assert mesh.compute_midpoints(msh, 2, tagged.cell_tags.find(7))[:, 0] == pytest.approx([3.5] * 3)

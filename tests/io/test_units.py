@@ -26,6 +26,8 @@ MM_KPA = Units("mm", "kPa")
         ("1 psi", "stress", 6.894757),
         ("1 mPa", "stress", 1e-6),
         (0, "stress", 0),
+        *((text, "moment", 2e6) for text in ("2 N m", "2 Nm", "2 N·m", "2000 Nmm", "0.002 kN-m", "2 kN mm")),
+        ("1 lbf in", "moment", 112984.83),
     ],
 )
 def test_spellings(text, kind, expected):

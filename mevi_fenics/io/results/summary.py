@@ -2,23 +2,22 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.results.layout import FORMAT_VERSION, check_version
+from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import Summary
 
 
 def encode(summary: Summary, checksums: Mapping[str, str]) -> bytes:
     """Strict JSON. A NaN or an infinity becomes null, and ``non_finite`` records what it was."""
     non_finite: list[list[Any]] = []
-    document = {"format_version": FORMAT_VERSION, **_plain(summary, [], non_finite)}
+    document = {"format_version": FORMAT_VERSION, **_finite(plain(summary), [], non_finite)}
     document |= {"files": dict(checksums), "non_finite": non_finite}
     return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
 
@@ -40,19 +39,13 @@ def decode(path: Path) -> tuple[Summary, dict[str, str]]:
         raise InputError(f"{path} is damaged ({error}). Copy or compute it again.") from error
 
 
-def _plain(value: Any, path: list[str | int], non_finite: list[list[Any]]) -> Any:
-    """A value in JSON's own types. What has no such form, such as a path, becomes its text."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+def _finite(value: Any, path: list[str | int], non_finite: list[list[Any]]) -> Any:
+    """A plain value with None for each NaN or infinity, which is noted in `non_finite` after its path."""
     if isinstance(value, float) and not isfinite(value):
         non_finite.append([*path, str(value)])
         return None
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, [*path, str(key)], non_finite) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, [*path, n], non_finite) for n, item in enumerate(value)]
-    return str(value)
+    if isinstance(value, dict):
+        return {key: _finite(item, [*path, key], non_finite) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item, [*path, n], non_finite) for n, item in enumerate(value)]
+    return value
