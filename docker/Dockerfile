@@ -20,7 +20,11 @@ COPY pyproject.toml README.md LICENSE docker/install.sh /opt/mevi/
 COPY mevi_fenics /opt/mevi/mevi_fenics
 RUN sh /opt/mevi/install.sh /opt/mevi
 
+# The base image's PYTHONPATH ends in a colon, which stands for the current folder: a signal.py among the mounted data
+# would be run. The command drops such entries before Python starts.
+COPY docker/entrypoint.sh /opt/mevi/
+
 USER mevi
 WORKDIR /work
-ENTRYPOINT ["mevi"]
+ENTRYPOINT ["sh", "/opt/mevi/entrypoint.sh"]
 CMD ["demo", "brain", "-o", "brain"]

@@ -1,9 +1,7 @@
 """Several laws on one data set, with their evidence overall and by region."""
 
 import json
-import os
 import re
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -15,15 +13,19 @@ import numpy as np
 from mevi_fenics.api import Posterior, infer
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank
+from mevi_fenics.io import results
+from mevi_fenics.io.results import swap
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.problem import Problem
+from mevi_fenics.report import display
 from mevi_fenics.result.records import VERDICTS, Result
 
 FORMAT_VERSION = 1
-TABLE = "comparison.json"
+TABLE, PAGE = "comparison.json", "comparison.html"
+_PAGE_MARK = b"\n<!-- a comparison by mevi_fenics -->\n"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """The outcome of `compare`.
 
@@ -49,51 +51,54 @@ class Comparison:
         A law has its commonest ``verdict`` there, and the ``log_bayes_factor`` against it, which is 0 if it needed
         no help.
         """
-        results = {name: posterior.result for name, posterior in self.posteriors.items()}
+        found = {name: posterior.result for name, posterior in self.posteriors.items()}
         places: list[tuple[np.ndarray, dict[str, Any]]] = []
-        for result in results.values():
+        for result in found.values():
             for number, region in enumerate(result.summary.regions, 1):
                 mask = result.cell_data["region"] == number
                 known = any((mask & other).sum() > 0.25 * max(mask.sum(), other.sum()) for other, _ in places)
                 if region.verdict == "violated" and mask.any() and not known:
-                    laws = {name: _standing(other, mask) for name, other in results.items()}
+                    laws = {name: _standing(other, mask) for name, other in found.items()}
                     places.append((mask, {"centre": region.centre, "size": region.size, "laws": laws}))
         return [place for _, place in places]
 
     def as_text(self) -> str:
         """The comparison in plain words."""
-        lines = ["Log evidence that each law holds everywhere (0 is the best; within 50 is a tie):"]
-        for name, value in sorted(self.log_evidence.items(), key=lambda item: -item[1]):
-            summary = self.posteriors[name].summary
-            shares = ", ".join(f"{share:.0%} {verdict}" for verdict, share in summary.shares.items())
-            lines.append(f"  {name}: {value:.0f} ({shares})")
-            lines += [textwrap.indent(textwrap.fill(f"Warning: {text}", 100), " " * 4) for text in summary.warnings]
-        for place in self.regions:
-            lines.append(f"Around ({', '.join(f'{x:.4g}' for x in place['centre'])}):")
-            lines += [
-                f"  {name}: {law['verdict']}, log Bayes factor against it {law['log_bayes_factor']:.0f}"
-                for name, law in place["laws"].items()
-            ]
-        return "\n".join(lines)
+        return display.comparison_text(*self._shown)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return display.comparison_html(*self._shown)
+
+    @property
+    def _shown(self) -> tuple[dict[str, Result], dict[str, float], list[dict[str, Any]]]:
+        return {name: each.result for name, each in self.posteriors.items()}, self.log_evidence, self.regions
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write each law's result into a folder of its name, and the evidence into ``comparison.json``."""
-        table, comm = Path(folder) / TABLE, next(iter(self.posteriors.values())).mesh.comm
-        content = {"format_version": FORMAT_VERSION, "log_evidence": self.log_evidence, "regions": self.regions}
-
-        def check() -> None:
-            if table.exists() and b'"log_evidence"' not in table.read_bytes():
-                raise InputError(f"{table} is not a comparison, and would be lost. Choose another folder.")
+        """Write each law's result into a folder of its name, beside ``comparison.json`` and ``comparison.html``."""
+        folder, comm = Path(folder), next(iter(self.posteriors.values())).mesh.comm
+        folders = {name: _folder_name(name) for name in self.posteriors}
 
         def store() -> None:
-            staged = table.with_name(f".{TABLE}.new")
-            staged.write_text(json.dumps(content, indent=2) + "\n")
-            os.replace(staged, table)
+            content = {"format_version": FORMAT_VERSION, "log_evidence": self.log_evidence, "regions": self.regions}
+            swap.replace_file(folder / TABLE, (json.dumps(content, indent=2) + "\n").encode())
+            swap.replace_file(folder / PAGE, display.comparison_page(*self._shown, folders) + _PAGE_MARK)
 
-        on_first_rank(comm, check)
+        on_first_rank(comm, lambda: check_destination(folder, list(folders)))
         for name, posterior in self.posteriors.items():
-            posterior.write(Path(folder) / _folder_name(name))
+            posterior.write(folder / folders[name])
         on_first_rank(comm, store)
+
+
+def check_destination(folder: Path, laws: Sequence[str]) -> None:
+    """Refuse a folder in which a comparison of these laws would overwrite the user's own files."""
+    for path, mark in ((folder / TABLE, b'"log_evidence"'), (folder / PAGE, _PAGE_MARK.strip())):
+        if path.exists() and mark not in path.read_bytes():
+            raise InputError(f"{path} is not a comparison, and would be lost. Choose another folder.")
+    for name in laws:
+        results.check_destination(folder / _folder_name(name))
 
 
 def compare(

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import NoReturn
 
 from mevi_fenics import __version__
-from mevi_fenics.cli import ranks
+from mevi_fenics.cli import memory, ranks
 from mevi_fenics.errors import InputError
 
 _COMMANDS = {
-    "infer": "map the stiffness, and where the law fails, from a case file or a data file",
+    "infer": "map the stiffness, and where the law fails, from case files or data files",
     "demo": "write an example's case file and data, then run it",
     "simulate": "make synthetic data, and their truth, by a forward solve",
-    "inspect": "show what is read from a data file, and what is dropped",
+    "inspect": "show what is read from a data file, a series or a scan, and what is dropped",
     "compare": "weigh several laws on the same data",
 }
 
@@ -36,6 +36,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
         if list(argv[:1]) == [name]:
+            if name != "inspect":
+                memory.check()
             ranks.world()
             _add_arguments(name, command)
     given, unknown = parser.parse_known_args(argv)
@@ -56,9 +58,9 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     from mevi_fenics.cli import flags
 
     if name == "inspect":
-        parser.add_argument("file", type=Path, help="a data file")
+        parser.add_argument("file", type=Path, nargs="?", help="a data file, a scan's folder, or a case file")
         parser.add_argument("--json", action="store_true", help="answer in JSON")
-        flags.add(parser, "reading the data")
+        flags.add(parser, "the test", "reading the data", "reading a scan or a movie")
         return
     if name == "demo":
         from mevi_fenics.synthetic.shipped import NAMES
@@ -67,11 +69,26 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="the folder (default: results/NAME)")
         flags.add(parser, "inference")
         return
-    source = "a spec file" if name == "simulate" else "a case file (.toml), whose keys flags replace, or a data file"
-    parser.add_argument("file", type=Path, nargs=None if name == "simulate" else "?", help=source)
+    source = "a case file (.toml), whose keys flags replace, or a data file"
+    if name == "simulate":
+        parser.add_argument("file", type=Path, help="a spec file")
+    elif name == "compare":
+        parser.add_argument("file", type=Path, nargs="?", help=source)
+    else:
+        parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help=f"{source}; one for each specimen")
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to write to")
     if name == "compare":
         parser.add_argument("--law", dest="laws", metavar="LAW", action="append", required=True, help="one of the laws")
         flags.add(parser, *(group for group in flags.GROUPS if group not in ("the law", "inference")))
     elif name == "infer":
+        parser.add_argument("--case", type=Path, metavar="FILE", help="a case file whose keys serve for data files")
+        many = parser.add_argument_group("many specimens")
+        many.add_argument("--jobs", type=_count, metavar="N", help="how many run at once (default: one for each core)")
+        many.add_argument("--again", action="store_true", help="run those that are finished too")
         flags.add(parser, *flags.GROUPS)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"takes a whole number from 1, not {text!r}")
+    return int(text)

@@ -11,20 +11,22 @@ from msgspec import inspect
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.case import document, material
 from mevi_fenics.io.case.sources import Folder
-from mevi_fenics.io.case.tables import CaseTables, InferenceTable, MaterialTable, RoiTable, ScanOptions
-from mevi_fenics.io.readers.options import FILE_OPTIONS
+from mevi_fenics.io.case.tables import CaseTables, InferenceTable, MaterialTable, RoiTable
+from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
+from mevi_fenics.io.scans.options import ScanOptions
 
 GROUPS = {
     "the law": ["material.law"],
     "the material": [f"material.{key}" for key in MaterialTable.__struct_fields__ if key not in ("law", "thin")],
-    "the series": ["data.series"],
-    "the experiment": ["data.frequency", "data.noise"],
+    "the test": ["data.series", "data.frequency"],
+    "the noise": ["data.noise"],
     "the load": [f"data.{key}" for key in ("force", "force_axis", "shear_force", "moment", "moment_at", "edge_margin")],
     "the scale": ["reference.box", "reference.modulus", "output.modulus_unit"],
     "regions of interest": [],
     "the mesh": [f"mesh.{key}" for key in ("vertices", "size", "file", "cell", "degree")],
     "inference": [f"inference.{key}" for key in InferenceTable.__struct_fields__],
-    "reading the data": [f"data.{field.name}" for field in fields(ScanOptions)],
+    "reading the data": [f"data.{field.name}" for field in fields(ReadOptions)],
+    "reading a scan or a movie": [f"data.{field.name}" for field in fields(ScanOptions)[len(fields(ReadOptions)) :]],
 }
 _RENAMED = {
     "reference.box": "reference",
@@ -129,6 +131,8 @@ def _value(given: Any, types: dict[type, Any], flag: str) -> Any:
         if len(given) == 1 and (inspect.StrType in types):
             return _value(given[0], types, flag)
         inner = _types(types[inspect.ListType].item_type)
+        if {inspect.FloatType, inspect.StrType} <= inner.keys() and any(word[:1].isalpha() for word in given):
+            raise InputError(f'{flag} takes quantities. A number and its unit go in quotes, as in "50 Hz".')
         if inspect.ListType in inner:
             if len(given) not in (4, 6):
                 raise InputError(f"{flag} takes two corners: X0 Y0 X1 Y1, or X0 Y0 Z0 X1 Y1 Z1.")

@@ -5,16 +5,18 @@ import sys
 import traceback
 from collections.abc import Callable
 
-from mevi_fenics.cli import ranks
+from mevi_fenics.cli import interrupts, ranks
 from mevi_fenics.errors import InputError
 
 BUG, BAD_INPUT, NOT_CONVERGED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+PREFIX = "mevi: "
 
 
 def run(command: Callable[[], int]) -> int:
     """The command's exit code. A failure on some ranks only ends them all."""
     try:
-        code = command()
+        with interrupts.insistent():
+            code = command()
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:
@@ -37,7 +39,7 @@ def run(command: Callable[[], int]) -> int:
 def _failed(message: str, code: int) -> int:
     together = ranks.all_failed()
     if ranks.is_root() or not together:
-        print(f"mevi: {message}", file=sys.stderr, flush=True)
+        print(PREFIX + message, file=sys.stderr, flush=True)
     if not together:
         ranks.abort(code)
     return code

@@ -36,6 +36,23 @@ def on_root(action: Callable[[], None]) -> None:
         on_first_rank(MPI.COMM_WORLD, action)
 
 
+def share[T](items: list[T]) -> list[T]:
+    """This rank's part of the items."""
+    return items if world() is None else items[world().rank :: world().size]
+
+
+def gathered[T](value: T) -> list[T]:
+    """The value of every rank. A rank that is early sleeps, where MPI would keep a core busy."""
+    if world() is None:
+        return [value]
+    from mpi4py import MPI
+
+    arrival = MPI.COMM_WORLD.Ibarrier()
+    while not arrival.Test():
+        time.sleep(0.05)
+    return MPI.COMM_WORLD.allgather(value)
+
+
 def all_failed() -> bool:
     """Whether every rank has failed, as this one has. The others may be waiting for it, so it never blocks."""
     if world() is None:

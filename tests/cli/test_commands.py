@@ -13,53 +13,14 @@ import numpy as np
 import pytest
 
 from mevi_fenics import __version__, api
-from mevi_fenics.cli import main
+from mevi_fenics.cli import main, progress
 from mevi_fenics.io import results
 from mevi_fenics.synthetic import shipped
 
 MEVI = [sys.executable, "-m", "mevi_fenics.cli"]
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 parallel = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
-SPEC = """
-[specimen]
-length_unit = "mm"
-box = [[0, 0], [20, 20]]
-frequency = "25 Hz"
-density = "1000 kg/m^3"
-[mesh]
-vertices = [11, 11]
-degree = 1
-[[region]]
-law = "plane_strain"
-poisson = 0.4
-modulus = "2 kPa"
-[[support]]
-where = "bottom"
-[[boundary]]
-where = "top"
-traction = ["10 Pa", "10 Pa"]
-[noise]
-percent = 0.01
-known = true
-[case.mesh]
-vertices = [11, 11]
-degree = 1
-"""
 FLAGS = ["--law", "plane_strain", "--poisson", "0.4", "--vertices", "11", "11", "--degree", "1"]
-
-
-@pytest.fixture(scope="module")
-def simulated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("simulated")
-    (folder / "spec.toml").write_text(SPEC)
-    assert main(["simulate", str(folder / "spec.toml"), "-o", str(folder)]) == 0
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def workplace(simulated, tmp_path, monkeypatch):
-    shutil.copytree(simulated, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
 
 
 def run(*command):
@@ -108,6 +69,10 @@ def test_compare_names_each_law(capsys):
     out = capsys.readouterr().out
     assert "transversely_isotropic" in out and "no effect" not in out
     assert len(list(Path("laws").glob("*/result.vtu"))) == 2
+    assert 'href="plane_strain/report.html"' in Path("laws/comparison.html").read_text()
+    Path("laws/comparison.html").write_text("my notes")
+    assert main(["compare", "case.toml", *laws, "-o", "laws"]) == 2
+    assert Path("laws/comparison.html").read_text() == "my notes"
 
 
 def test_a_demo_keeps_and_runs_an_edited_case(monkeypatch, capsys):
@@ -146,7 +111,7 @@ def test_an_unconverged_run_is_written_and_exits_3(capsys):
         (["case.toml", "--law", "[red]"], "'[red]'"),
         (["case.toml", "-o", "truth.csv"], "not a folder"),
         (["displacements.csv"], "--law"),
-        ([], "required"),
+        ([], "a case file"),
     ],
 )
 def test_bad_input_gives_one_line_and_exit_2(arguments, message, capsys):
@@ -214,3 +179,46 @@ commands.infer, ranks._PATIENCE = infer, 0.1
 raise SystemExit(main(["infer", "case.toml", "-o", "out"]))
 """
     assert run(MPIEXEC, "-n", "2", sys.executable, "-c", script).returncode == code
+
+
+def test_a_log_gets_progress_only_from_a_long_run(monkeypatch, capsys):
+    with progress.bar() as report:
+        report("Fitting", 0.1)
+        monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+        report("Fitting", 0.5)
+    assert capsys.readouterr().err == "0 min: Fitting, 50%\n"
+
+
+@pytest.mark.parametrize("instead", ["time.sleep(60)", "raise ImportError", "return 0"])
+def test_a_ctrl_c_that_is_swallowed_still_ends_the_command(instead):
+    script = f"""
+import signal, time
+from mevi_fenics.cli import guard
+
+def command():
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except BaseException:
+        pass
+    {instead}
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+guard.ranks.world = lambda: None
+raise SystemExit(guard.run(command))
+"""
+    answer = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=30)
+    assert (answer.returncode, answer.stderr) == (130, "mevi: interrupted.\n")
+
+
+def test_too_little_address_space_is_named():
+    answer = run("sh", "-c", 'ulimit -v 600000 && exec "$@"', "sh", *MEVI, "infer", "case.toml", "-o", "out")
+    assert answer.returncode == 2 and "ulimit -v" in answer.stderr
+
+
+def test_the_images_command_runs_no_python_from_the_data_folder(tmp_path):
+    Path("signal.py").write_text("raise SystemExit('the data folder was run')")
+    root = Path(__file__).parents[2]
+    paths = {"PYTHONPATH": f":{root}::", "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = ["sh", root / "docker/entrypoint.sh", "--version"]
+    answer = subprocess.run(command, env=os.environ | paths, capture_output=True, text=True)
+    assert (answer.stdout.split(), answer.stderr) == (["mevi_fenics", __version__], "")

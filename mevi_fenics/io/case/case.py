@@ -139,6 +139,14 @@ class Case:
         )
         return document.dumps(resolved, heading=heading)
 
+    def other_files(self) -> list[Path]:
+        """Those besides the data that a result depends on: the mesh, images, and the user's own law."""
+        tables, own = self.tables, material.split_own(self.tables.material.law)
+        names = [tables.mesh.file, tables.material.direction, own and own[0], *(table.file for table in tables.roi)]
+        paths = [self._folder.path(name) for name in names if isinstance(name, str)]
+        paths += [path.with_suffix(".h5") for path in paths if path.suffix.lower() in (".xdmf", ".xmf")]
+        return [path for path in dict.fromkeys(paths) if path.is_file()]
+
     @property
     def _folder(self) -> Folder:
         return Folder(self.folder)

@@ -8,9 +8,10 @@ from typing import Any
 from msgspec import structs
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case.tables import ScanOptions, Source, listed
+from mevi_fenics.io import readers, scans
+from mevi_fenics.io.case.tables import Source, listed
 from mevi_fenics.io.readers.options import FILE_OPTIONS
-from mevi_fenics.io.units import Units
+from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.model.observations import Observations
 
 DATA_PATHS = ("file", "series", *FILE_OPTIONS)
@@ -57,19 +58,27 @@ class Folder:
 
 def read(table: Any, folder: Folder) -> list[Observations]:
     """What one ``[data]`` table holds: one field, the frames of a series, or the frequencies of a scan."""
-    from mevi_fenics.io import readers
-
-    source, options = arguments(table, folder)
+    source, options = _arguments(table, folder)
     if table.series is not None:
         return readers.read_series(source, **options)
-    if (waves := scan_options(table, source, options)) is not None:
-        from mevi_fenics.io.scans import read_waves
-
-        return read_waves(source, **waves)
-    return [readers.read(one_file(source), **options)]
+    if scans.is_scan(source, options | {"frequency": table.frequency}):
+        return scans.read_waves(source, frequency=table.frequency, **options)
+    return [readers.read(_one_file(source), **options)]
 
 
-def arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
+def describe(table: Any, folder: Folder) -> dict[str, Any]:
+    """The summary of what `read` gives, in types that JSON can hold."""
+    from mevi_fenics.io.readers import inspection
+
+    source, options = _arguments(table, folder)
+    if table.series is not None:
+        return inspection.describe_series(source, **options)
+    if scans.is_scan(source, options | {"frequency": table.frequency}):
+        return scans.describe(source, frequency=table.frequency, **options)
+    return inspection.describe(_one_file(source), **options)
+
+
+def _arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
     """The source of a ``[data]`` table, and the options for its reader."""
     if (table.file is None) == (table.series is None):
         raise InputError("[data] needs the key file, or series for the frames of a test, and not both.")
@@ -78,26 +87,11 @@ def arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
     return folder.source(table.series if table.file is None else table.file), options | paths
 
 
-def scan_options(table: Any, source: Source, options: dict[str, Any]) -> dict[str, Any] | None:
-    """The keyword arguments of `read_waves`, or None if the source is no scan."""
-    try:
-        from mevi_fenics.io.scans import is_scan
-    except ImportError:
-        return None
-
-    if table.frequency is not None:
-        hertz = [
-            Units(None, "Pa", bare=True).number(each, "frequency", "frequency") for each in listed(table.frequency)
-        ]
-        options = options | {"frequency": hertz if len(hertz) > 1 else hertz[0]}
-    return options if is_scan(source, options) else None
-
-
-def one_file(source: Source) -> str:
+def _one_file(source: Source) -> str:
     """The only file of a source that is neither a series nor a scan."""
     files = listed(source)
     if len(files) != 1 or Path(files[0]).is_dir() or ("*" in files[0] and not Path(files[0]).exists()):
-        raise InputError(f"{source} is not one file. For the frames of a test, use series in place of file.")
+        raise InputError(f"{source} is not one file. Give the frames of a test as series, or after --series.")
     return files[0]
 
 

@@ -7,13 +7,9 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, defstruct
 
 from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.model.law import Prior
 from mevi_fenics.model.problem import Dispersion
-
-try:
-    from mevi_fenics.io.scans.options import ScanOptions
-except ImportError:
-    ScanOptions = ReadOptions
 
 Quantity = str | float
 Quantities = Quantity | list[Quantity]

@@ -105,3 +105,10 @@ def _locked(folder: Path, mode: int) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write one file that stands alone. Whatever happens, it is whole: the earlier one, or this one."""
+    staged = path.with_name(f".{path.name}.new")
+    staged.write_bytes(content)
+    os.replace(staged, path)
