@@ -1,7 +1,7 @@
 # `make PYTHON=/path/to/python3.12 ...` chooses the interpreter; `make VENV=/elsewhere ...` moves the environment.
 VENV ?= .venv
 
-.PHONY: demo test install
+.PHONY: demo test docs install
 
 demo:
 	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" dolfinx
@@ -13,5 +13,9 @@ test: install
 	"$(VENV)/bin/mypy"
 	PATH="$$(cd "$(VENV)/bin" && pwd):$$PATH" "$(VENV)/bin/pytest" -n 2 --dist worksteal
 
+docs:
+	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" docs
+	"$(VENV)/bin/mkdocs" build
+
 install:
-	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" dolfinx svi dev
+	@PYTHON="$(PYTHON)" sh scripts/install.sh "$(VENV)" dolfinx svi dev docs

@@ -13,6 +13,7 @@ from mevi_fenics.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATED = ("reference.md", "demos.md")
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_the_torch_loop(run):
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
+        assert path.exists() or target in GENERATED, target
+        if anchor and path.exists():
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
