@@ -29,6 +29,11 @@ def simulate(source: str | Path) -> "Simulation":
     """Solve a spec file, or a shipped spec by its name: one of brain, phantom, block, liver, push and head.
 
     Under MPI, each rank that calls it solves the whole specimen.
+
+    Example:
+        >>> liver = simulate("liver").observations
+        >>> liver.scanned, liver.frequency
+        ('mr', 60.0)
     """
     path = shipped.path(str(source)) if source in shipped.NAMES else Path(source)
     spec = document.convert(document.read(path), Spec, str(path))

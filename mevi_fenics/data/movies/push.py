@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize_scalar
 from scipy.special import hankel2e
 
 from mevi_fenics.data.movies.spectrum import FADE
@@ -17,7 +17,7 @@ from mevi_fenics.data.movies.spectrum import FADE
 _ONSET = 0.5  # of the largest energy of any frame: the push has been made
 _STIRRED = 0.1  # of the amplitude in the push
 _ABOVE_NOISE = 3.0  # in amplitude, after smoothing
-_DISTANCES = np.geomspace(0.02, 2, 9)  # from the field's edge to a push outside it, over the field's width
+_DISTANCES = (0.02, 2.0)  # from the field's edge to a push outside it, over the field's width
 _STRAIGHT = 0.4  # the relative misfit beyond which the fronts are not those of one push along the depth
 _STRIPS = 3  # of depth, each with its own wave, so that an inclusion spoils only some
 
@@ -92,13 +92,20 @@ def spreading(points: np.ndarray, amplitudes: np.ndarray, position: float | None
     x, profiles = _profiles(points, amplitudes)
     if len(x) < 8:
         return None
+    if position is not None:
+        return _best([_fitted(x, profiles, position, spreads) for spreads in [True] + [False] * (not is_given)])
     advance = np.angle(np.nansum(profiles[1:] * profiles[:-1].conj(), axis=(1, 2)))
-    if position is None:
-        edge, outwards = (x[0], -1) if advance.sum() < 0 else (x[-1], 1)
-        candidates = [(edge + outwards * distance * np.ptp(x), True) for distance in _DISTANCES] + [(edge, False)]
-    else:
-        candidates = [(position, True)] + [(position, False)] * (not is_given)
-    return min((_fitted(x, profiles, *candidate) for candidate in candidates), key=lambda wave: wave.misfit)
+    edge, outwards = (x[0], -np.ptp(x)) if advance.sum() < 0 else (x[-1], np.ptp(x))
+
+    def beyond(log_distance: float) -> Spreading:
+        return _fitted(x, profiles, edge + outwards * np.exp(log_distance), True)
+
+    best = minimize_scalar(lambda each: beyond(each).misfit, bounds=np.log(_DISTANCES), options={"xatol": 0.1})
+    return _best([beyond(best.x), _fitted(x, profiles, edge, False)])
+
+
+def _best(waves: list[Spreading]) -> Spreading:
+    return min(waves, key=lambda wave: wave.misfit)
 
 
 def _profiles(points: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

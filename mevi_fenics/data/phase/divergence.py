@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 _SMOOTHING = (1.0, 1.0, 0.0)  # voxels. Noise would otherwise swamp the derivatives
+_SIMPSON = (1 / 6, 4 / 6, 1 / 6)
 _FEWEST_VOXELS = 25  # that two slices share, for their δ to mean anything
 
 
@@ -44,16 +45,17 @@ class Divergence:
 
     def __init__(self, amplitudes: np.ndarray, inside: np.ndarray, spacing: np.ndarray) -> None:
         """From (i, j, k, 3) amplitudes, and the voxel's three sizes."""
-        weight = ndimage.gaussian_filter(inside.astype(float), _SMOOTHING, mode="constant")
-        smooth = ndimage.gaussian_filter(np.where(inside[..., None], amplitudes, 0), (*_SMOOTHING, 0), mode="constant")
-        smooth /= np.maximum(weight, 1e-6)[..., None]
-        core = inside & (weight > 0.9)
+        core = ndimage.binary_erosion(inside, np.ones((3, 3, 1)))
+        amplitudes = np.where(inside[..., None], amplitudes, 0).astype(np.complex64)
+        terms = [self._terms(amplitudes[:, :, k], spacing) for k in range(inside.shape[2])]
         self._products = np.zeros((inside.shape[2] - 1, 18, 18), dtype=complex)
-        terms = [self._terms(smooth[:, :, k], spacing) for k in range(inside.shape[2])]
         for k, products in enumerate(self._products):
             both = core[:, :, k] & core[:, :, k + 1]
             if both.sum() >= _FEWEST_VOXELS:
-                pair = np.hstack([terms[k][both], terms[k + 1][both]])
+                # One smoothing of all the terms keeps the equation between them, up to the mask's edge.
+                weight = ndimage.gaussian_filter(both.astype(float), _SMOOTHING[:2])[both, None]
+                pair = np.concatenate(terms[k : k + 2], axis=-1) * both[..., None]
+                pair = ndimage.gaussian_filter(pair, _SMOOTHING)[both] / weight
                 pair -= pair.mean(axis=0)  # each slice may have a constant of its own
                 products[:] = pair.conj().T @ pair
 
@@ -81,6 +83,7 @@ class Divergence:
 
     @staticmethod
     def _terms(image: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-        """(h/2) ∂ᵢu, (h/2) ∂ⱼu and u, for each of the three directions."""
-        slopes = [np.gradient(image, spacing[axis], axis=axis) * spacing[2] / 2 for axis in (0, 1)]
-        return np.concatenate([*slopes, image], axis=-1)
+        """(h/2) ∂ᵢu, (h/2) ∂ⱼu and u for each direction. Simpson's weights make the differences of fourth order."""
+        along = [ndimage.convolve1d(image, _SIMPSON, axis=axis) for axis in (0, 1)]
+        slopes = [np.gradient(along[1 - axis], axis=axis) * float(spacing[2] / spacing[axis] / 2) for axis in (0, 1)]
+        return np.concatenate([*slopes, ndimage.convolve1d(along[0], _SIMPSON, axis=1)], axis=-1)

@@ -62,17 +62,14 @@ def share_above_noise(values: np.ndarray) -> float:
 
 
 def clipped(values: np.ndarray) -> np.ndarray:
-    """The values that sit at an end of a display's range, if they pile up there.
-
-    Unclipped waves thin out towards their extremes, so the last level of a clipped image holds more values than
-    the twentieth of the range beside it.
-    """
+    """The values that sit at an end of a display's range, where they pile up and spoil the sinusoid."""
     found = np.zeros(values.shape, dtype=bool)
-    lowest, highest = values.min(), values.max()
-    for end in (lowest, highest):
+    misfit = residual_variance(values)
+    usual = np.median(misfit)
+    for end in (values.min(), values.max()):
         at_end = values == end
-        beside = (np.abs(values - end) < (highest - lowest) / 20).sum() - at_end.sum()
-        if at_end.sum() > max(beside, values.shape[-1]):
+        spoilt = misfit[at_end.any(axis=-1)].mean() > 4 * usual + 1e-6 * values.var()
+        if spoilt and at_end.sum() > values.shape[-1] + 2 * np.count_nonzero(np.abs(values - end) == 1):
             found |= at_end
     return found
 

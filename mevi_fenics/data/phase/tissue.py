@@ -29,7 +29,7 @@ def from_phase(phase: np.ndarray, measured: np.ndarray) -> np.ndarray:
     variance = ndimage.uniform_filter(gradient_misfit(phase) * measured, (3, 3, 1)) / np.maximum(count, 0.1)
     quiet = measured & (variance < _RANDOM_VARIANCE / 3)
     is_air_seen = (measured & ~quiet).sum() > 0.05 * measured.sum()
-    return _main_pieces(quiet) if is_air_seen and quiet.any() else measured
+    return _main_pieces(quiet) if is_air_seen else measured
 
 
 def gradient_misfit(phase: np.ndarray) -> np.ndarray:
@@ -61,6 +61,6 @@ def _main_pieces(mask: np.ndarray) -> np.ndarray:
     core = ndimage.binary_erosion(mask, np.ones((3, 3, 1)), border_value=1)
     labels, count = ndimage.label(core)
     if not count:
-        return mask
+        return np.zeros_like(mask)
     sizes = np.bincount(labels[core])
     return core & (sizes >= _SMALL_PIECE * sizes.max())[labels]

@@ -39,7 +39,7 @@ def _slices_join(phase: np.ndarray, inside: np.ndarray) -> bool:
     if inside.shape[2] == 1:
         return False
     *within, between = (np.abs(wrap(steps(phase, inside, axis))) for axis in range(3))
-    return bool(between.size and between.mean() < 1.5 * max(each.mean() for each in within if each.size))
+    return bool(between.size and between.mean() < 1.5 * max((each.mean() for each in within if each.size), default=0))
 
 
 def _in_space(images: np.ndarray, inside: np.ndarray, as_volume: bool) -> np.ndarray:

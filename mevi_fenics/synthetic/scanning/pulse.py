@@ -47,16 +47,19 @@ def solve(
     step = times[0] / substeps
     kept = np.exp(-step * _absorption(lattice, np.sqrt(elastic)))
     u, v = np.zeros(lattice.shape), np.exp(-4 * np.log(2) * (offsets / push.width) ** 2)
+    # Strain along x decays as the velocity does, which matches the sponge to the solid so that it reflects nothing.
+    strains, strain_kept = [np.diff(u, axis=axis) for axis in (0, 1)], (_on_faces(kept, 0), 1.0)
     frames = []
     for count in range(len(times) * substeps + 1):
         force = np.zeros(lattice.shape)
         for axis, (spring, dashpot) in enumerate(faces):
-            flux = spring * np.diff(u, axis=axis) + dashpot * np.diff(v, axis=axis)
+            flux = spring * strains[axis] + dashpot * np.diff(v, axis=axis)
             force += np.diff(flux, axis=axis, prepend=0, append=0)
         later = kept * (v + step * (1 if count else 0.5) * force / weights[2])
         if count and count % substeps == 0:
             frames.append((v + later) / 2 if quantity == "velocity" else u)
         u, v = u + step * later, later
+        strains = [strain_kept[axis] * (strains[axis] + step * np.diff(v, axis=axis)) for axis in (0, 1)]
     return Field(lattice, np.array(frames))
 
 

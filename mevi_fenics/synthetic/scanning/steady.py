@@ -34,8 +34,10 @@ def solve(spec: Spec, lattice: Lattice, materials: Sequence[Material], inertia: 
     lines = [2 * np.pi * fft.fftfreq(*line) for line in zip(lattice.shape, lattice.steps, strict=True)]
     k = np.array(np.meshgrid(*lines, indexing="ij"), dtype=np.float32)
     squares = (k**2).sum(axis=0)
-    divergence = _scalar(k, shear) if gdim == 2 else _vector(k, shear, _matrices(spec, lattice, materials, numbers))
-    uniform = (1 / (np.mean(shear.real) * (1 + 1j * _SHIFT) * squares - inertia)).astype(np.complex64)
+    matrices = _matrices(spec, lattice, materials, numbers)
+    divergence = _scalar(k, shear) if gdim == 2 else _vector(k, shear, matrices)
+    mean = shear.real.mean() + sum(share.mean() * matrix.diagonal()[3:].real.mean() for share, matrix in matrices)
+    uniform = (1 / (mean * (1 + 1j * _SHIFT) * squares - inertia)).astype(np.complex64)
 
     def preconditioned(forces: np.ndarray) -> np.ndarray:
         solenoidal = forces if gdim == 2 else forces - k * ((k * forces).sum(axis=0) / np.where(squares, squares, 1))
