@@ -29,6 +29,7 @@ _HOMES = {
     "read": "io.readers",
     "read_case": "io.case",
     "read_mesh": "io.meshes",
+    "read_series": "io.readers",
     "read_waves": "io.scans",
     "torch_operators": "engines.svi.operators",
 }

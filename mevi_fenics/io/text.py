@@ -25,15 +25,15 @@ def is_text(head: bytes) -> bool:
     return len(head.translate(None, _CONTROL)) >= 0.99 * len(head)
 
 
-def decode(raw: bytes, encoding: str | None = None) -> str:
+def decode(raw: bytes, encoding: str | None = None, *, is_whole: bool = True) -> str:
     """The text of a file, with plain line ends.
 
     Numbers and the usual column names are the same in every 8-bit code page, so what is not UTF-8 is read as
-    Western European unless `encoding` says otherwise.
+    Western European unless `encoding` says otherwise. Bytes that are not the whole file may end within a character.
     """
     encoding = encoding or _marked(raw[:4096])
     try:
-        text = raw.decode(encoding or "utf-8")
+        text = codecs.getincrementaldecoder(encoding or "utf-8")().decode(raw, final=is_whole)
     except LookupError:
         raise InputError(f'encoding: {encoding!r} is not known. Use one such as "utf-8" or "cp1251".') from None
     except UnicodeError:

@@ -5,26 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from mevi_fenics.io.readers import pipeline
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import formats, pipeline, series, sources
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 
 
-def describe(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
+def describe(path: sources.Source, **options: Any) -> dict[str, Any]:
     """A summary of what `read` gives for these arguments, in types that JSON can hold.
 
     `lower` and `upper` bound the points as they are read. `mean_displacement` is taken over the same points, but
     before a stereo surface is turned into its plane and loses its rigid motion, so that it can be checked against
     the instrument's software. For complex data it is the real part, beside `mean_displacement_imag`.
+    Several files, a table of them, or a file with several frames are described as a series.
     """
-    return described(pipeline.load(path, ReadOptions.of(options)), path)
+    settled = ReadOptions.of(options)
+    if settled.frame is None:
+        plan = series.loads.plan(path, settled, keeps_order=False)
+        (first, rows), *others = plan.files
+        if others or rows:
+            return describe_series(path, **options)
+        path = first
+    try:
+        return described(pipeline.load(path, settled), path)
+    except InputError as error:
+        if settled.frame is None and isinstance(error.__context__, formats.SeveralFrames):
+            return describe_series(path, **options)
+        raise
 
 
-def described(samples: Samples, path: str | PathLike[str]) -> dict[str, Any]:
+def describe_series(source: sources.Source, **options: Any) -> dict[str, Any]:
+    """The summary of the last frame of a series, with the warnings of all, and under `frames` a line for each."""
+    forces = options.pop("forces", None)
+    frames = series.load(source, ReadOptions.of(options), forces)
+    return described(frames[-1], source) | {
+        "warnings": list(dict.fromkeys(warning for frame in frames for warning in frame.warnings)),
+        "frames": [{"name": f.name, "points": len(f.points), "force": f.force, "time": f.time} for f in frames],
+    }
+
+
+def described(samples: Samples, path: sources.Source) -> dict[str, Any]:
     """The summary of cleaned samples."""
     mean = (samples.values if samples.unaligned is None else samples.unaligned).mean(axis=0)
     return {
-        "file": str(path),
+        "file": str(path) if isinstance(path, str | PathLike) else ", ".join(map(str, path)),
         "format": samples.format,
         "points": len(samples.points),
         "dropped": sum(samples.dropped.values()),
@@ -36,6 +60,8 @@ def described(samples: Samples, path: str | PathLike[str]) -> dict[str, Any]:
         "mean_displacement": mean.real.tolist(),
         "mean_displacement_imag": mean.imag.tolist() if np.iscomplexobj(mean) else None,
         "has_deviations": samples.deviations is not None,
+        "force": samples.force,
+        "time": samples.time,
         "columns": dict(sorted(samples.used.items(), key=lambda item: (len(item[0]) > 1, item[0]))),
         "warnings": samples.warnings,
     }
@@ -59,6 +85,17 @@ def as_text(description: dict[str, Any]) -> str:
         *((axis, f"{lower:.6g} to {upper:.6g}{unit}") for axis, lower, upper in bounds),
         ("Components", "; ".join([", ".join(description["components"]), *notes])),
         ("Mean value", mean) if description["components"] == ["value"] else ("Mean displacement", mean + unit),
+        ("Load", "" if "frames" in description else _load(description)),
+        *((f"Frame {n}", _frame(frame)) for n, frame in enumerate(description.get("frames", ()), 1)),
         *(("Warning", warning) for warning in description["warnings"]),
     ]
     return "\n".join(f"{label:<19}{text}" for label, text in lines if text)
+
+
+def _load(frame: dict[str, Any]) -> str:
+    stated = [(frame.get("force"), "N"), (frame.get("time"), "s")]
+    return ", ".join(f"{value:.7g} {unit}" for value, unit in stated if value is not None)
+
+
+def _frame(frame: dict[str, Any]) -> str:
+    return "; ".join(filter(None, [frame["name"], f"{frame['points']} points", _load(frame)]))

@@ -33,6 +33,10 @@ class ReadOptions:
         deformed: Whether the coordinates are those after deformation.
         encoding: The encoding of a text file, such as "cp1251".
         decimal_mark: "." or ",", where a text file leaves it open.
+        keep: Which points to keep by a column or an array, such as "status == 0" or "zncc > 0.8 and flag != 2".
+        frame: Which of a file's frames to read, counted from 1.
+        sheet: The name of the sheet to read from a workbook.
+        vector_frame: "ras" or "lps": the world axes that a NIfTI image's vectors lie along.
         quantity: What a scan holds: "displacement", "velocity", or "phase" for MR phase, which may be wrapped.
         time_unit: The unit of a movie's time vector, such as "ms".
         magnitude: The file of an MR scan's magnitude image, which gives a mask and the noise.
@@ -52,6 +56,10 @@ class ReadOptions:
     deformed: bool | None = None
     encoding: str | None = None
     decimal_mark: str | None = None
+    keep: str | None = None
+    frame: int | None = None
+    sheet: str | None = None
+    vector_frame: str | None = None
     quantity: str | None = None
     time_unit: str | None = None
     magnitude: str | None = None
@@ -117,6 +125,10 @@ _RULES = {
     "deformed": (lambda value: isinstance(value, bool), "true or false"),
     "encoding": (_is_text, 'a name such as "cp1251"'),
     "decimal_mark": (lambda value: value in (".", ","), '"." or ","'),
+    "keep": (_is_text, 'a condition such as "status == 0"'),
+    "frame": (_is_count, "a whole number from 1"),
+    "sheet": (_is_text, "the name of a sheet"),
+    "vector_frame": (lambda value: str(value).lower() in ("ras", "lps"), '"ras" or "lps"'),
     "quantity": (lambda value: value in QUANTITIES, '"displacement", "velocity" or "phase"'),
     "time_unit": (_is_text, 'a unit such as "ms"'),
     **dict.fromkeys(FILE_OPTIONS, (lambda value: isinstance(value, os.PathLike) or _is_text(value), "a file's path")),

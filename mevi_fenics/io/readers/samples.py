@@ -6,6 +6,8 @@ import numpy as np
 
 from mevi_fenics.model.observations import VoxelGrid
 
+_BY_POINT = ("points", "values", "deviations", "mask", "unaligned", "ids")
+
 
 @dataclass(kw_only=True, eq=False)
 class Samples:
@@ -20,12 +22,20 @@ class Samples:
         value_unit: The unit of the values, if it is known.
         is_scalar: Whether the values are a field other than displacement, which has no unit of length.
         is_indexed: Whether the points are only the indices of an array that came without coordinates.
+        is_positions: Whether the file holds only where the points are. The values are then zeros.
         deformed: Whether the points are those after deformation, if the file says.
+        doubt: The warning to give if nothing settles that better.
+        pixel_size: The size of a pixel, if the file states it.
+        ids: (n,) numbers that follow each point from frame to frame.
+        numbering: What the ids are, in words. Frames can be joined only if they agree in it.
         shape: The shape of the image whose voxels, in C order, are the points; None for a list of points.
         grid: Where that image lies in space, if it says.
         failed: For each reason, the (n,) points that the file marks as not measured.
         mask: The (n,) points that a mask in the file keeps.
         unaligned: The values before they were turned into the specimen's plane, if they were.
+        name: What tells this frame from others.
+        force: The load that the file states, in N.
+        time: The time that the file states, in s.
         format: The format's name.
         used: The column or array of each role.
         dropped: How many points were left out, by reason.
@@ -40,12 +50,20 @@ class Samples:
     value_unit: str | None = None
     is_scalar: bool = False
     is_indexed: bool = False
+    is_positions: bool = False
     deformed: bool | None = None
+    doubt: str = ""
+    pixel_size: str | None = None
+    ids: np.ndarray | None = None
+    numbering: str = ""
     shape: tuple[int, ...] | None = None
     grid: VoxelGrid | None = None
     failed: dict[str, np.ndarray] = field(default_factory=dict)
     mask: np.ndarray | None = None
     unaligned: np.ndarray | None = None
+    name: str = ""
+    force: float | None = None
+    time: float | None = None
     format: str = ""
     used: dict[str, str] = field(default_factory=dict)
     dropped: dict[str, int] = field(default_factory=dict)
@@ -57,9 +75,15 @@ class Samples:
             return
         self.dropped[reason] = self.dropped.get(reason, 0) + int(rows.sum())
         self.failed = {why: marked[~rows] for why, marked in self.failed.items()}
-        for name in ("points", "values", "deviations", "mask", "unaligned"):
+        for name in _BY_POINT:
             if (array := getattr(self, name)) is not None:
                 setattr(self, name, array[~rows])
+
+    def part(self, rows: np.ndarray) -> "Samples":
+        """A copy that has only these rows."""
+        arrays = {name: array[rows] for name in _BY_POINT if (array := getattr(self, name)) is not None}
+        failed = {why: marked[rows] for why, marked in self.failed.items()}
+        return replace(self, **arrays, failed=failed, dropped=dict(self.dropped), warnings=list(self.warnings))
 
     def keep_components(self, components: tuple[int, ...]) -> None:
         """Keep only the columns along these axes, in this order."""

@@ -79,7 +79,7 @@ def test_bad_options(save, field, options, message):
         (b"x,y,ux,uy\n1,2,nan,nan\n", "No point is left"),
         (np.random.default_rng(0).bytes(4000), "no known format"),
         (bytes(4000), "no known format"),
-        (b"PK\x05\x06" + bytes(18), "Save the sheet as CSV"),
+        (b"PK\x05\x06" + bytes(18), "ZIP archive"),
         (b"\x1f\x8b\x08junk", "damaged"),
     ],
     ids=range(9),

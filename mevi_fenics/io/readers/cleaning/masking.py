@@ -17,9 +17,7 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
     if inside is not None and "mask" not in {**(options.columns or {}), **(options.variables or {})}:
         name = samples.used["mask"]
         if "valid" not in name.lower() and not inside.all():  # programs differ on whether a mask keeps or removes
-            action = "Points where it is zero are dropped" if inside.any() else "It is zero everywhere, and not used"
-            samples.warnings.append(f"{name!r} looks like a mask. {action}.")
-            inside = inside if inside.any() else None
+            inside = _guessed(inside, samples, name)
     if options.mask is not None:
         try:
             kept = from_file(Path(options.mask).expanduser(), samples)
@@ -33,12 +31,25 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
         samples.warnings.append("Areas of exact zeros are dropped as background. To keep them, give a mask.")
 
 
+def _guessed(is_set: np.ndarray, samples: Samples, name: str) -> np.ndarray | None:
+    """What a mask of unknown sense keeps: where it is set, unless nothing was measured just there."""
+    is_measured = np.nan_to_num(samples.values).any(axis=1)
+    inside, action = is_set, "Points where it is zero are dropped"
+    if not is_set.any():
+        samples.warnings.append(f"{name!r} looks like a mask. It is zero everywhere, and not used.")
+        return None
+    if is_measured.any() and not is_measured[is_set].any():
+        inside, action = ~is_set, "Nothing is measured where it is set, so those points are dropped"
+    samples.warnings.append(f'{name!r} looks like a mask. {action}. To choose, set keep, as in keep = "{name} == 0".')
+    return inside
+
+
 def from_file(path: Path, samples: Samples) -> np.ndarray:
     """The (n,) points at which an image on the grid of the samples is not zero."""
     with formats.reading():
         kind = formats.identify(path)
-        if kind == "table":
-            raise InputError('It is text. Use a NIfTI, NumPy, MAT or HDF5 file, or a column: columns = {mask = "..."}.')
+        if kind in ("table", "workbook") and not formats.is_bare(path, ReadOptions()):
+            raise InputError('It is a table. Use an image or an array, or a column: columns = {mask = "..."}.')
         if kind == "nifti":
             from mevi_fenics.io.readers.formats import nifti
 
@@ -46,7 +57,7 @@ def from_file(path: Path, samples: Samples) -> np.ndarray:
             if samples.grid is not None and not _same_place(affine, samples.grid.affine):
                 raise InputError("Its affine is not that of the data. Resample it onto the data's voxels.")
         else:
-            found = formats.load(path, kind)
+            found = formats.bare(path, ReadOptions())
             arrays = [array for name, array in found.arrays.items() if len(found.arrays) == 1 or "mask" in name.lower()]
             if len(arrays) != 1:
                 raise InputError(f"It must hold one array, or one called mask, not {listing(found.listed())}.")

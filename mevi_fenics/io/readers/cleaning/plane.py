@@ -1,5 +1,7 @@
 """Putting data that have three coordinates, but lie on a sheet, into the plane of that sheet."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mevi_fenics.io.readers.samples import Samples
@@ -8,11 +10,12 @@ _ROUNDING = 1e-9
 _CURVED = 0.02  # distance from the plane over the specimen's width, both as root mean squares
 
 
-def flatten(samples: Samples, *, is_stereo: bool) -> None:
+def flatten(samples: Samples, frames: Sequence[Samples] = (), *, is_stereo: bool) -> None:
     """Give a sheet two coordinates, and leave a volume as it is.
 
     Args:
         samples: Changed in place.
+        frames: Others on the same points, which are put into the plane of `samples` too.
         is_stereo: Whether three real components on a sheet are a surface's motion, as stereo DIC measures it. Its
             rigid part is then removed, and the two components in the plane are kept. Otherwise it is a slice.
     """
@@ -22,20 +25,25 @@ def flatten(samples: Samples, *, is_stereo: bool) -> None:
         across = 2 - int(extent[::-1].argmin())
         is_level = extent[across] <= _ROUNDING * extent.max()
         if is_level and not (is_stereo and _moves(samples, across) and _moves(samples, *{0, 1, 2} - {across})):
-            _drop_axis(samples, across)
+            for each in (samples, *frames):
+                _drop_axis(each, across)
         elif not samples.is_indexed and (normal := _normal_of_sheet(samples.points)) is not None:
-            _into_plane(samples, normal, is_stereo)
+            sheet = samples.points
+            for each in (samples, *frames):
+                _into_plane(each, sheet, normal, is_stereo)
     if samples.unaligned is None:
-        drop_still_components(samples)
+        drop_still_components(samples, frames)
 
 
-def drop_still_components(samples: Samples) -> None:
+def drop_still_components(samples: Samples, frames: Sequence[Samples] = ()) -> None:
     """On a plane, drop the motion across it if it is zero everywhere, or else the motion in it if that is."""
     if samples.points.shape[1] == 2 and not samples.is_scalar:
         if 2 in samples.components and _moves(samples, 0, 1) and not _moves(samples, 2):
             samples.keep_components(tuple(axis for axis in samples.components if axis != 2))
         elif _moves(samples, 2) and not _moves(samples, 0, 1):
             samples.keep_components((2,))
+        for frame in frames:
+            frame.keep_components(samples.components)
 
 
 def turn_onto(normal: np.ndarray, axis: int) -> np.ndarray:
@@ -82,22 +90,24 @@ def _normal_of_sheet(points: np.ndarray) -> np.ndarray | None:
     return directions[:, 0] if step < 0.5 * gap or step < min(3 * gap, 0.5 * height.std()) else None
 
 
-def _into_plane(samples: Samples, normal: np.ndarray, is_stereo: bool) -> None:
+def _into_plane(samples: Samples, sheet: np.ndarray, normal: np.ndarray, is_stereo: bool) -> None:
+    """Turn samples about the centre of the `sheet` of points that they are among."""
     across = 2 - int(np.abs(normal[::-1]).argmax())
-    centre = samples.points.mean(axis=0)
+    centre = sheet.mean(axis=0)
     centred = samples.points - centre
     turn = turn_onto(normal, across)
     turned = centred @ turn.T
-    spread = np.sqrt(np.abs(np.linalg.eigvalsh(centred.T @ centred)))
+    spread = np.sqrt(np.abs(np.linalg.eigvalsh((sheet - centre).T @ (sheet - centre))))
     if spread[0] > _CURVED * spread[1]:
-        depth = np.abs(turned[:, across]).max()
+        depth = np.abs((sheet - centre) @ turn[across]).max()
         samples.warnings.append(
             f"The surface is curved: it lies up to {depth:.3g} {samples.point_unit or 'length units'} "
             "off the plane that it is projected on, which distorts its strains. Crop it to a flat part."
         )
     if len(samples.components) == 3:
         samples.unaligned = samples.values
-        samples.values = (_without_rigid_motion(centred, samples.values) if is_stereo else samples.values) @ turn.T
+        straining = _without_rigid_motion(samples.points, samples.values) if is_stereo else samples.values
+        samples.values = straining @ turn.T
         if samples.deviations is not None:
             samples.deviations = np.sqrt(samples.deviations**2 @ turn.T**2)
     elif not samples.is_scalar and turn[across, across] < np.cos(np.radians(1)):
@@ -109,8 +119,11 @@ def _into_plane(samples: Samples, normal: np.ndarray, is_stereo: bool) -> None:
         samples.warnings.append("The surface was put in its own plane, and its rigid motion was removed.")
 
 
-def _without_rigid_motion(centred: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+def _without_rigid_motion(points: np.ndarray, displacements: np.ndarray) -> np.ndarray:
     """What is left once the deformed surface is moved back by the best-fitting finite rotation (Kabsch) and shift."""
+    if not displacements.any():
+        return displacements
+    centred = points - points.mean(axis=0)
     deformed = centred + displacements - displacements.mean(axis=0)
     left, _, right = np.linalg.svd(deformed.T @ centred)
     back = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right

@@ -18,8 +18,11 @@ def settle_units(samples: Samples, options: ReadOptions) -> None:
         samples.value_unit, lengths.plain(options.displacement_unit, "displacement_unit"), "displacement"
     )
     unit: str | None
-    if options.pixel_size is not None:
-        unit, value_unit = _from_pixels(samples, options.pixel_size, wanted, value_unit)
+    stated = samples.pixel_size if samples.point_unit == PIXELS != wanted else None
+    if stated and options.pixel_size is None:
+        samples.warnings.append(f"Pixels are turned into lengths with the size that the file states, {stated}.")
+    if (pixel_size := options.pixel_size or stated) is not None:
+        unit, value_unit = _from_pixels(samples, pixel_size, wanted, value_unit)
     else:
         unit = _agreed(PIXELS if samples.is_indexed else samples.point_unit, wanted, "length")
         if unit is None and value_unit is not None:
@@ -34,6 +37,19 @@ def settle_units(samples: Samples, options: ReadOptions) -> None:
             )
         samples.scale_values(lengths.factor(value_unit, unit))
     samples.point_unit = samples.value_unit = unit
+
+
+def convert(samples: Samples, like: Samples) -> None:
+    """Bring samples into the unit of others. Both have passed `settle_units`."""
+    if samples.point_unit == like.point_unit:
+        return
+    if samples.point_unit is None or like.point_unit is None:
+        units = f"{samples.point_unit or 'not stated'}, but that of {like.name} is {like.point_unit or 'not stated'}"
+        raise InputError(f"Its unit is {units}. Set length_unit.")
+    factor = lengths.factor(samples.point_unit, like.point_unit)
+    samples.scale_points(np.full(samples.points.shape[1], factor))
+    samples.scale_values(1.0 if samples.is_scalar else factor)
+    samples.point_unit = samples.value_unit = like.point_unit
 
 
 def check_strain(samples: Samples) -> None:

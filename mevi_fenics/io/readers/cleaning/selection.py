@@ -15,6 +15,8 @@ def drop_failed(samples: Samples) -> None:
         samples.drop(samples.failed.pop(reason), reason)
     samples.drop(~(np.isfinite(samples.points).all(axis=1) & np.isfinite(samples.values).all(axis=1)), "not a number")
     samples.drop(_placeholders(samples.values.real) | _placeholders(samples.points), "placeholder value")
+    if samples.is_positions and (at_origin := ~samples.points.any(axis=1)).sum() > 1:
+        samples.drop(at_origin, "row of zeros")
     if samples.deviations is not None:
         unusable = ~(np.isfinite(samples.deviations) & (samples.deviations > 0)).all(axis=1)
         if unusable.sum() > len(unusable) / 2:

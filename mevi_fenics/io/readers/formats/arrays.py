@@ -1,14 +1,16 @@
 """Finding the field among the named arrays of a MAT, NumPy, HDF5, VTK or XDMF file."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import dialects
+from mevi_fenics.io.readers.dialects.flags import Flags
 from mevi_fenics.io.readers.formats import axes
 from mevi_fenics.io.readers.formats.geometry import Geometry
-from mevi_fenics.io.readers.naming import dialects, lengths, roles
+from mevi_fenics.io.readers.naming import lengths, roles
 from mevi_fenics.io.readers.naming.assembly import Column, assemble, check_roles
 from mevi_fenics.io.readers.naming.names import Label, labels
 from mevi_fenics.io.readers.options import ReadOptions
@@ -17,6 +19,9 @@ from mevi_fenics.io.text import listing
 
 _POINTS = re.compile(r"p|pts|points?|nodes?|coor|coords?|coordinates?|positions?|pos|xyz?|x|vertices|geometry", re.I)
 _VECTORS = re.compile(r"um|uh|uvw?", re.IGNORECASE)
+_VALUE_UNIT = re.compile(r"(u|disp|displacements?)_?units?", re.IGNORECASE)
+_IDS = re.compile(r"((point|node)_?)?ids?", re.IGNORECASE)
+_STEP = re.compile(r"d(?P<axis>[xyz])|(grid_?)?spacing|grid_?step|(pixel|voxel)_?size", re.IGNORECASE)
 
 
 @dataclass
@@ -29,6 +34,8 @@ class Arrays:
         units: The unit of some arrays.
         unit: The unit of all others.
         numbers: The single numbers, such as a frequency or a grid's step.
+        texts: The short texts, such as units.
+        order: The axes of its maps, where the format fixes them.
     """
 
     format: str
@@ -36,6 +43,8 @@ class Arrays:
     units: dict[str, str] = field(default_factory=dict)
     unit: str | None = None
     numbers: dict[str, float] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    order: str | None = None
 
     def add(self, name: str, value: object) -> None:
         """Keep an array of numbers, the fields of a record array, or a text that states the unit."""
@@ -47,16 +56,22 @@ class Arrays:
             self.arrays[name] = array
         elif array.dtype.kind in "biuf" and array.size == 1:
             self.numbers[name] = float(array.item())
-        elif array.size == 1 and re.fullmatch(r"(length_?)?units?", roles.leaf(name), re.IGNORECASE):
-            text = array.item()
-            self.unit = lengths.known(text.decode(errors="replace") if isinstance(text, bytes) else str(text))
+        elif array.size == 1 and isinstance(text := array.item(), str | bytes):
+            self.texts[name] = text.decode(errors="replace") if isinstance(text, bytes) else text
+            if re.fullmatch(r"((length|coord\w*|spatial)_?)?units?", roles.leaf(name), re.IGNORECASE):
+                self.unit = lengths.known(self.texts[name]) or self.unit
+
+    @property
+    def value_unit(self) -> str | None:
+        """The unit of the displacements, if a text gives them their own."""
+        return next((text for name, text in self.texts.items() if _VALUE_UNIT.fullmatch(roles.leaf(name))), None)
 
     def listed(self) -> list[str]:
         """Each name with its shape, for messages."""
         return [f"{name} {array.shape}" for name, array in self.arrays.items()]
 
 
-def read(source: Arrays, options: ReadOptions) -> Samples:
+def read(source: Arrays, options: ReadOptions, *, takes_positions: bool = False) -> Samples:
     """The samples in a set of arrays."""
     if not source.arrays:
         raise InputError("The file holds no array of numbers.")
@@ -64,31 +79,42 @@ def read(source: Arrays, options: ReadOptions) -> Samples:
         return _matrix(source, options)
     names = list(source.arrays)
     leaves = [roles.leaf(name) for name in names]
-    meanings = _labels(leaves, list(source.arrays.values()))
+    found = meanings(leaves, list(source.arrays.values()))
     dialect = dialects.recognise(leaves, "", options)
     chosen = roles.chosen(names, options.variables, "variables")
-    assigned = roles.assign(names, meanings, dialect.with_choice(chosen), "variables")
-    warnings = _complete(assigned, chosen, source)
+    assigned = roles.assign(names, found, dialect.with_choice(chosen), "variables")
+    warnings = _complete(assigned, chosen, source, takes_positions)
+    flags = Flags(leaves, assigned, dialect, options)
     arrays = {role: source.arrays[names[index]] for role, index in assigned.items()}
+    if source.order and not options.axis_order and all(a.ndim == len(source.order) for a in arrays.values()):
+        options = replace(options, axis_order=source.order)
     geometry = Geometry(arrays, {role: names[index] for role, index in assigned.items()}, options)
     columns = {}
     for role, index in assigned.items():
-        unit = meanings[index].unit or source.units.get(names[index]) or dialect.units.get(index)
+        unit = found[index].unit or source.units.get(names[index]) or dialect.unit(role, index)
+        if unit is None and "phase" not in role:
+            unit = (source.value_unit if roles.quantity(role) in roles.MEASURED else None) or source.unit
         for part, numbers in geometry.columns(role, arrays[role], names[index]).items():
-            columns[part] = Column(names[index], numbers, unit or (None if "phase" in role else source.unit))
-    columns |= {axis: Column("array index", numbers) for axis, numbers in geometry.indices.items()}
-    check_roles(columns, source.listed(), "variables")
+            columns[part] = Column(names[index], numbers, unit)
+    steps = _steps(source, list(geometry.indices), warnings) if options.pixel_size is None else {}
+    for axis, indices in geometry.indices.items():
+        name, step, unit = steps.get(axis, ("array index", 1.0, None))
+        columns[axis] = Column(name, indices * step, unit)
+    check_roles(columns, source.listed(), "variables", takes_positions=takes_positions)
     samples = assemble(columns, options)
-    consulted = {index: source.arrays[names[index]].ravel() for index in dialect.consulted(assigned)}
-    dialect.mark(samples, {index: array for index, array in consulted.items() if array.size == len(samples.points)})
+    space = tuple(size for size in geometry.shape if size > 1)
+    numbers = {i: a.ravel().real for i, a in enumerate(source.arrays.values()) if a.squeeze().shape == space}
+    for index in (index for index in numbers if _IDS.fullmatch(leaves[index]) and "id" not in assigned):
+        samples.ids, samples.numbering = numbers[index], "ids"
+    flags.mark(samples, {index: numbers[index].astype(float) for index in flags.columns if index in numbers})
+    dialect.mark(samples, numbers, found[assigned["x"]].deformed if "x" in assigned else None)
     samples.format = f"{dialect.name} {source.format}" if dialect.name else source.format
-    samples.shape, samples.is_indexed = geometry.shape, bool(geometry.indices)
-    samples.deformed = meanings[assigned["x"]].deformed if "x" in assigned else None
+    samples.shape, samples.is_indexed = geometry.shape, bool(geometry.indices) and not steps
     samples.warnings += warnings
     return samples
 
 
-def _labels(leaves: list[str], arrays: list[np.ndarray]) -> list[Label]:
+def meanings(leaves: list[str], arrays: list[np.ndarray]) -> list[Label]:
     """The labels of arrays. Beside a whole displacement, a smaller array such as ``w`` is not one of its components."""
     found = list(map(_label, labels(leaves), leaves, arrays))
     whole = max(
@@ -98,6 +124,23 @@ def _labels(leaves: list[str], arrays: list[np.ndarray]) -> list[Label]:
         Label() if label.role in ("ux", "uy", "uz") and array.size < whole else label
         for label, array in zip(found, arrays, strict=True)
     ]
+
+
+def _steps(source: Arrays, wanted: list[str], warnings: list[str]) -> dict[str, tuple[str, float, str | None]]:
+    """For each axis of an array with no coordinates: the name, size and unit of the step that the file states."""
+    vectors = {name: a for name, a in source.arrays.items() if a.size <= 3 and np.isrealobj(a)}
+    steps = {}
+    for name, value in (vectors | source.numbers).items():
+        stem, unit = lengths.split(roles.leaf(name))
+        if not wanted or not (match := _STEP.fullmatch(stem)) or not np.all(np.greater(value, 0)):
+            continue
+        if np.ptp(value):
+            warnings.append(f"{name!r} does not say which of its steps is along which axis. Set pixel_size.")
+            continue
+        for axis in (match["axis"] or "xyz").lower():
+            if match["axis"] or axis not in steps:
+                steps[axis] = (name, float(np.max(value)), unit or source.units.get(name) or source.unit)
+    return steps if steps.keys() >= set(wanted) else {}
 
 
 def _label(label: Label, leaf: str, array: np.ndarray) -> Label:
@@ -113,7 +156,7 @@ def _could_be_points(array: np.ndarray) -> bool:
     return array.dtype.kind in "iuf" and array.ndim == 2 and min(array.shape) in (2, 3) and max(array.shape) > 3
 
 
-def _complete(assigned: dict[str, int], chosen: dict[str, int], source: Arrays) -> list[str]:
+def _complete(assigned: dict[str, int], chosen: dict[str, int], source: Arrays, takes_positions: bool) -> list[str]:
     """Settle what only the shapes can tell, and return the warnings that go with it."""
     names, arrays = list(source.arrays), list(source.arrays.values())
     if "x" in assigned and not assigned.keys() & {"y", "z", "points"} and _could_be_points(arrays[assigned["x"]]):
@@ -127,12 +170,16 @@ def _complete(assigned: dict[str, int], chosen: dict[str, int], source: Arrays) 
             assigned[role.replace("ux", "displacement")] = assigned.pop(role)
     if any(map(roles.is_measurement, assigned)):
         return []
-    free = [index for index, array in enumerate(arrays) if index not in assigned.values() and array.dtype.kind in "fc"]
+    free = [index for index, array in enumerate(arrays) if index not in assigned.values() and array.size > 3]
+    if any(arrays[index].dtype.kind in "fc" for index in free) or assigned.keys() & {"points", "x"}:
+        free = [index for index in free if arrays[index].dtype.kind in "fc"]  # whole numbers are then cells or labels
     if place := [arrays[assigned[role]] for role in ("points", *roles.AXES) if role in assigned]:
         counts = (
             {max(place[0].shape)} if "points" in assigned else {place[0].size, int(np.prod([p.size for p in place]))}
         )
         free = [index for index in free if any(arrays[index].size in (2 * n, 3 * n) for n in counts)]
+    if place and not free and takes_positions:
+        return []
     if len(free) != 1:
         raise InputError(
             f"Cannot tell which of {listing(source.listed())} is the displacement. "

@@ -26,7 +26,7 @@ class Geometry:
         self._grid = ""  # the order of the axes, where coordinates must be spread over a grid
         self.shape: tuple[int, ...]
         self.indices: dict[str, np.ndarray] = {}
-        role = next(filter(roles.is_measurement, arrays))
+        role = next(filter(roles.is_measurement, arrays), "points" if "points" in arrays else "x")
         measured, name = arrays[role], names[role]
         place = {axis: arrays[axis].squeeze() for axis in roles.AXES if axis in arrays}
         shapes = {array.shape for array in place.values()}

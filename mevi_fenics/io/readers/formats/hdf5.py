@@ -1,5 +1,6 @@
-"""HDF5 files, and MAT files of version 7.3."""
+"""HDF5 files."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -10,33 +11,35 @@ from mevi_fenics.io.readers.formats.arrays import Arrays
 from mevi_fenics.io.readers.naming import lengths
 
 _UNIT_ATTRIBUTES = ("unit", "units", "Unit", "Units", "length_unit")
+_STATED = re.compile(r"(d[xyz]|(grid_?)?spacing|(pixel|voxel)_?size|force|load|time|displacement_units?)(\b|_).*", re.I)
 
 
 def load(path: Path) -> Arrays:
-    """Every dataset by its path. Links to other files are not followed."""
+    """Every dataset by its path, and the attributes that state a step or a load. External links are not followed."""
     with path.open("rb") as raw:
         is_matlab = raw.read(6) == b"MATLAB"
-    found = Arrays("MAT" if is_matlab else "HDF5")
+    found = Arrays("HDF5")
     with h5py.File(path, "r", locking=False) as file:
+        if is_matlab or any("MATLAB_class" in member.attrs for member in map(file.get, file) if member is not None):
+            from mevi_fenics.io.readers.formats import matlab_hdf5
+
+            return matlab_hdf5.load(file)
         if "VTKHDF" in file:
             from mevi_fenics.io.readers.formats import vtk
 
             return vtk.load(path, ".vtkhdf")
         members: list[tuple[str, h5py.HLObject]] = []
         file.visititems(lambda name, member: members.append((name, member)))
-        datasets = {
-            name: m for name, m in members if isinstance(m, h5py.Dataset) and m.shape is not None and name[0] != "#"
-        }
+        datasets = {name: m for name, m in members if isinstance(m, h5py.Dataset) and m.shape is not None}
         limits.check_bytes(sum(dataset.nbytes for dataset in datasets.values()))
         for name, dataset in datasets.items():
-            array = values(dataset)
-            if is_matlab:
-                name = name.replace("/", ".")
-                is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
-                array = np.array("".join(map(chr, array.ravel()))) if is_text else array.T  # MATLAB is column-major
-            found.add(name, array)
+            found.add(name, values(dataset))
             if unit := _unit(dataset) or lengths.known(_unit(dataset.parent) or _unit(file) or ""):
                 found.units[name] = unit
+        for name, member in [("", file), *members]:
+            for key in filter(_STATED.fullmatch, member.attrs):
+                found.add(f"{name}/{key}".lstrip("/"), member.attrs[key])
+        found.unit = found.unit or lengths.known(_unit(file) or "")
     return found
 
 

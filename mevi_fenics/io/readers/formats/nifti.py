@@ -18,6 +18,7 @@ from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.model.observations import VoxelGrid
 
+_DISPLACEMENT, _VECTOR = 1006, 1007  # intent codes
 _UNITS = {1: "m", 2: "mm", 3: "um"}
 _NIFTI_UNITS = {1: "meter", 2: "mm", 3: "micron"}
 
@@ -39,9 +40,14 @@ def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
     return voxels.reshape(voxels.shape + (1,) * (3 - voxels.ndim)), image.affine, image.header
 
 
-def read(path: Path, options: ReadOptions) -> Samples:
-    """The samples in a file."""
-    return from_image(*load(path), options)
+def frames(path: Path, options: ReadOptions, *, is_series: bool) -> list[Samples]:
+    """The samples in a file. In a series, an axis t counts its frames."""
+    voxels, written, header = load(path)
+    if not is_series or "t" not in (options.axis_order or ""):
+        return [from_image(voxels, written, header, options)]
+    voxels, order = _ordered(voxels, header, options.axis_order, [])
+    options = replace(options, axis_order=order.replace("t", ""))
+    return [from_image(each, written, header, options) for each in np.moveaxis(voxels, order.index("t"), 0)]
 
 
 def from_image(voxels: np.ndarray, written: np.ndarray, header: Any, options: ReadOptions) -> Samples:
@@ -55,6 +61,10 @@ def from_image(voxels: np.ndarray, written: np.ndarray, header: Any, options: Re
     affine, to_points = placed(grid), grid.to_points
     frame = _frame(shape, affine)
     points = np.indices(shape).reshape(3, -1).T @ to_points[:-1, :3].T + to_points[:-1, 3]
+    if _is_lps(header, order, values, options, warnings):
+        stored = axes.directions(values.shape[1], options.components)
+        values = values * [-1 if letter in "xy" else 1 for letter in stored]
+        options = replace(options, components=options.components or "xyz"[: values.shape[1]])
     values, components = _vectors(values, frame, affine, options.components, warnings)
     return Samples(
         points=points,
@@ -116,7 +126,7 @@ def _ordered(voxels: np.ndarray, header: Any, order: str | None, warnings: list[
 def _further_axes(voxels: np.ndarray, header: Any, warnings: list[str]) -> str:
     """The likely letters of the axes after the three of space."""
     sizes = voxels.shape[3:]
-    is_vector = header["intent_code"] in (1006, 1007) or header["dim"][4] == 1
+    is_vector = header["intent_code"] in (_DISPLACEMENT, _VECTOR) or header["dim"][4] == 1
     is_complex = np.iscomplexobj(voxels)
     if not sizes or (len(sizes) == 1 and sizes[0] <= 3 and (is_vector or is_complex)):
         return "c" * len(sizes)
@@ -130,6 +140,26 @@ def _further_axes(voxels: np.ndarray, header: Any, warnings: list[str]) -> str:
         f"The image has shape {voxels.shape}. Say what its further axes are with axis_order: c for components, t for "
         'time offsets, p for real and imaginary parts, as in "xyzp" or "xyztc".'
     )
+
+
+def _is_lps(header: Any, order: str, values: np.ndarray, options: ReadOptions, warnings: list[str]) -> bool:
+    """Whether the vectors lie along left, posterior and superior, though the affine leads to right and anterior.
+
+    ITK, and with it ANTs and elastix, write a real field in that way, with the intent of a plain vector.
+    """
+    letters = options.components or ""
+    if options.vector_frame is not None:
+        if set(letters) & set("ijk"):
+            raise InputError("vector_frame does not apply to components along the voxel axes. Leave one out.")
+        return options.vector_frame.lower() == "lps"
+    is_like_itk = header["intent_code"] == _VECTOR and order == "xyzc" and values.shape[1] > 1 and np.isrealobj(values)
+    if not is_like_itk or len(letters) == values.shape[1] or set(letters) & set("ijk"):
+        return False
+    warnings.append(
+        'The vectors are taken to be LPS, as ITK writes them, and are turned into RAS. Set vector_frame to "lps" to '
+        'confirm it, or to "ras" if they lie along the axes of the affine.'
+    )
+    return True
 
 
 def _frame(shape: tuple[int, ...], affine: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def load(path: Path) -> Arrays:
 def _archive(archive: zipfile.ZipFile) -> dict[str, np.ndarray | None]:
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise InputError("The file is a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive.")
+        raise InputError("The file is a ZIP archive. Unpack it first.")
     limits.check_bytes(sum(member.file_size for member in members))
     loaded = {}
     for member in members:

@@ -21,16 +21,19 @@ class Column(NamedTuple):
     unit: str | None = None
 
 
-def check_roles(roles: Mapping[str, object], names: list[str], key: str) -> None:
+def check_roles(roles: Mapping[str, object], names: list[str], key: str, *, takes_positions: bool = False) -> None:
     """Refuse roles that make no field, and show what there is to choose from."""
     measured = {quantity(role) for role in roles if is_measurement(role)}
     # Ultrasound images have the axes x and z.
     needed = ("x", "z") if "y" not in roles and "z" in roles and "uy" not in measured else ("x", "y")
     missing = [f"the coordinate {axis}" for axis in needed if axis not in roles]
-    if missing := missing + ["a displacement"] * (not measured):
+    is_positions = not measured and not missing
+    if missing := missing + ["a displacement"] * (not measured and not (is_positions and takes_positions)):
         raise InputError(
             f"Found no name for {' or '.join(missing)} among {listing(names)}. "
             f'Give the roles with {key}, as in {key} = {{x = "...", y = "...", ux = "...", uy = "..."}}.'
+            + " If it holds only the positions in one frame, give all frames as a series."
+            * is_positions
         )
     if len(measured) > 1 and measured & {"value", "displacement"}:
         raise InputError(f"{key}: {' and '.join(sorted(measured))} cannot be read together.")
@@ -40,7 +43,7 @@ def check_roles(roles: Mapping[str, object], names: list[str], key: str) -> None
 
 
 def assemble(columns: Mapping[str, Column], options: ReadOptions) -> Samples:
-    """Samples from columns whose roles have passed `check_roles`."""
+    """Samples from columns whose roles have passed `check_roles`. Unless one is an id, rows count as ids."""
     measured = [name for name in MEASURED if any(quantity(role) == name and is_measurement(role) for role in columns)]
     is_scalar = measured == ["value"]
     warnings: list[str] = []
@@ -53,11 +56,15 @@ def assemble(columns: Mapping[str, Column], options: ReadOptions) -> Samples:
     values = [_values(name, parts, columns.get(f"{name}_phase"), warnings) for name in measured]
     if len({f"{name}_imag" in parts or f"{name}_phase" in columns for name in measured}) > 1:
         raise InputError("Only some components have an imaginary part. Name all parts with columns or variables.")
+    points = np.column_stack([place[axis].real for axis in AXES if axis in place])
     return Samples(
-        points=np.column_stack([place[axis].real for axis in AXES if axis in place]),
-        values=np.column_stack(values),
-        components=_components(measured, columns, options),
-        deviations=_deviations(measured, parts, warnings),
+        points=points,
+        values=np.column_stack(values) if measured else np.zeros(points.shape),
+        components=_components(measured, columns, options) if measured else tuple(range(points.shape[1])),
+        deviations=_deviations(measured, parts, warnings) if measured else None,
+        is_positions=not measured,
+        ids=columns["id"].numbers.real if "id" in columns else np.arange(len(points)),
+        numbering="ids" if "id" in columns else f"{len(points)} points without ids",
         point_unit=point_unit,
         value_unit=value_unit,
         is_scalar=is_scalar,

@@ -24,6 +24,12 @@ def known(text: str) -> str | None:
     return _PLAIN.get(text.strip().lower())
 
 
+def split(name: str) -> tuple[str, str | None]:
+    """The stem and the unit of ``dx_mm`` or ``dx [mm]``."""
+    match = re.fullmatch(r"(.+?)[ _\[(]+([^\W\d_]+)[\])]?", name)
+    return (match[1], unit) if match and (unit := known(match[2])) else (name, None)
+
+
 def plain(text: str | None, where: str) -> str | None:
     """The plain spelling of any unit of length, or None for no unit. `where` says where it stands, for messages."""
     if text is None or text.strip().lower() in _NO_UNIT:

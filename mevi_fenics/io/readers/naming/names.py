@@ -12,8 +12,11 @@ from mevi_fenics.io.readers.naming import lengths
 
 _MEANINGS = {
     "x": "x horizontal lateral",
-    "y": "y vertical axial",
-    "z": "z outofplane elevational",
+    "y": "y vertical",
+    "z": "z outofplane",
+    "axial": "axial",
+    "elevational": "elevational",
+    "depth": "depth",
     "place": "coordinates coordinate coordonnee coordenada coordinata koordinate coords coord coor positions position "
     "pos location loc points point nodes node grid",
     "motion": "displacements displacement displ disp dis deformation verschiebung deplacement desplazamiento "
@@ -26,7 +29,8 @@ _MEANINGS = {
     "imag": "imaginary imag im",
     "amplitude": "amplitude amp ampl magnitude mag abs",
     "phase": "phase arg angle",
-    "std": "std stdev stddev sd deviation uncertainty error err",
+    "std": "std stdev stddev sd deviation uncertainty",
+    "error": "error err",
     "sigma": "sigma σ",
     "mask": "mask roi valid isvalid",
     "filler": "image field component comp direction directional dir axis part solid nodal subset standard measured",
@@ -35,6 +39,7 @@ _MEANINGS = {
 _WORDS = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
 _WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
 _BRACKET = re.compile(r"[\[({<]([^\[\](){}<>]*)[\])}>]")
+_OF_COORDINATES = {*"xyz0", "depth", "place", "before", "after", "world"}
 PARTS = ("real", "imag", "amplitude", "phase", "std")
 
 
@@ -60,14 +65,27 @@ def labels(names: list[str]) -> list[Label]:
     numbers = {word for words, _ in parsed if len(words) > 1 for word in words if word.isdigit()}
     has_y = any(words[:1] == ["y"] for words, _ in parsed)
     has_v = any(words[:1] == ["v"] for words, _ in parsed)
+    beam = _beam_axes({word for words, _ in parsed if set(words) <= _OF_COORDINATES for word in words})
+    # Beside u and v, it is their derivatives that are called ux, uy, vx and vy.
+    has_gradients = all(name in (words for words, _ in parsed) for name in (["u"], ["v"], ["u", "x"], ["v", "x"]))
     found = []
-    for words, unit in parsed:
+    for written, unit in parsed:
+        words = [beam.get(word, word) for word in written]
+        if "unknown" in words or (has_gradients and len(words) == 2 and words[0] in "uvw" and words[1] in "xyz"):
+            words = []
         if words[:1] in (["x"], ["y"], ["z"]) and words[1:] == ["0"] and has_y:
             words = [words[0], "before"]
         elif len(words) > 1 and numbers.intersection(words):
             words = [] if (has_y and words[0] == "x") or (has_v and words[0] == "u") else _numbered(words, parsed)
         found.append(_label(words, unit))
     return found
+
+
+def _beam_axes(coordinates: set[str]) -> dict[str, str]:
+    """The axes that ultrasound's words stand for. In an image with x and z or depth, the beam is along z."""
+    is_image = "y" not in coordinates and bool(coordinates & {"z", "depth"})
+    depth = "z" if not coordinates & {"y", "z"} else "unknown"
+    return {"axial": "z" if is_image else "y", "elevational": "y" if is_image else "z", "depth": depth}
 
 
 def without_unit(name: str) -> str:
@@ -114,10 +132,11 @@ def _label(words: list[str], unit: str | None) -> Label:
     said = set(words)
     axes = said & set("xyz")
     letters = said & set("uvw")
-    parts = [part for part in PARTS if part in said or (part == "std" and "sigma" in said)]
+    parts = [part for part in PARTS if part in said or (part == "std" and said & {"sigma", "error"})]
     if said == {"mask"}:
         return Label("mask")
-    if words == ["std"]:
+    # A bare error may be a residual of grey levels, so it is a deviation only if its unit is a length.
+    if words == ["std"] or (words == ["error"] and lengths.known(unit or "")):
         return Label("displacement_std", unit)
     if said & {"mask", *"0123"} or len(parts) > 1 or len(letters) > 1 or len(axes) > 1:
         return Label(None, unit)

@@ -9,7 +9,7 @@ from mevi_fenics.io.text import listing, suggestion
 
 AXES = ("x", "y", "z")
 MEASURED = ("ux", "uy", "uz", "displacement", "value")
-_ROLES = (*AXES, "mask", *MEASURED, *(f"{role}_{part}" for role in MEASURED for part in PARTS))
+_ROLES = (*AXES, "mask", "id", *MEASURED, *(f"{role}_{part}" for role in MEASURED for part in PARTS))
 
 
 def quantity(role: str) -> str:
@@ -34,7 +34,7 @@ def chosen(names: list[str], given: Mapping[str, str | int] | None, key: str) ->
     for role, name in (given or {}).items():
         if role not in known:
             raise InputError(f"{key}: {role!r} is not a role.{suggestion(role, known)}")
-        index = _find(names, name, key)
+        index = find(names, name, key)
         if index in roles.values():
             raise InputError(f"{key}: {names[index]!r} is given two roles.")
         roles[role] = index
@@ -61,6 +61,8 @@ def assign(names: list[str], labels: list[Label], fixed: Mapping[str, int], key:
         ):
             candidates.setdefault(label.role, []).append(index)
     candidates = {role: found for role, found in candidates.items() if not _is_magnitude(role, {*candidates, *fixed})}
+    if len(candidates.get("mask", ())) > 1:  # each is then left to the rules for flags
+        del candidates["mask"]
     return {**{role: _best(role, found, names, labels, key) for role, found in candidates.items()}, **fixed}
 
 
@@ -91,7 +93,8 @@ def _best(role: str, found: list[int], names: list[str], labels: list[Label], ke
     return best[0]
 
 
-def _find(names: list[str], wanted: str | int, key: str) -> int:
+def find(names: list[str], wanted: str | int, key: str) -> int:
+    """The index of the name that the user gave under the option `key`."""
     text = str(wanted).strip()
     if isinstance(wanted, str):
         for form in (str, without_unit, leaf, lambda name: without_unit(name).lower()):

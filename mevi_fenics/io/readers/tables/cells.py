@@ -12,7 +12,7 @@ SPACES = " "  # as a separator: any run of white space
 EITHER = ".,"  # as a decimal mark: a spreadsheet converted some cells, and left others as they were
 
 _MISSING = re.compile(
-    r"|[-+]?(nan(\(\w*\))?|inf|infinity|1[.,]#\w+|∞)|n[./]?a\.?|null|none|missing|invalid|[-—?*.]+|#[\w/]+[!?]|#n/?[av]|\\n",
+    r"|[-+]?(nan(\(\w*\))?|inf|infinity|1[.,]#\w+|∞)|n[./]?a\.?|null|none|nonnumber|missing|invalid|[-—?*.]+|#[\w/]+[!?]|#n/?[av]|\\n",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(

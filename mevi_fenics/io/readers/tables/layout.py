@@ -46,16 +46,21 @@ def is_comment(line: str) -> bool:
 
 def count_roles(cells: list[str]) -> int:
     """How many different roles these cells would name, as a header."""
-    return len({label.role for label in labels(cells)} - {None}) if len(cells) >= 2 else 0
+    named = [cell for cell in cells if any(map(str.isalpha, cell))]
+    return len({label.role for label in labels(named)} - {None}) if len(named) >= 2 else 0
+
+
+def has_header(text: str) -> bool:
+    """Whether a line near the top of a text names at least two roles."""
+    lines = [line for _, _, line in islice(_lines(text), 200) if len(line) < 5000]
+    return any(count_roles(split(line.lstrip("#% "), separator)) >= 2 for line in lines for separator in _SEPARATORS)
 
 
 def find(text: str) -> Layout:
     """The layout of a table. The numbers tell the separator, and the names tell the header."""
     for count in (24, 2400):  # the second, for a table in which most points failed
         sample = _sample(text, count)
-        scores = {
-            separator: sum(_numeric_share(split(line, separator)) for line in sample) for separator in _SEPARATORS
-        }
+        scores = {separator: sum(numeric_share(split(line, separator)) for line in sample) for separator in _SEPARATORS}
         if best := max(scores.values()):
             break
     else:
@@ -82,7 +87,7 @@ def _sample(text: str, count: int) -> list[str]:
     return [line for line in lines if not is_comment(line)]
 
 
-def _numeric_share(cells: list[str]) -> float:
+def numeric_share(cells: list[str]) -> float:
     """How much of a row is numbers; zero unless it could hold a point and a value."""
     if len(cells) < 3:
         return 0.0
@@ -91,7 +96,7 @@ def _numeric_share(cells: list[str]) -> float:
 
 
 def _with_header(text: str, separator: str, sample: list[str]) -> Layout:
-    rows = [cells for line in sample if _numeric_share(cells := split(line, separator))]
+    rows = [cells for line in sample if numeric_share(cells := split(line, separator))]
     widths = sorted(map(len, rows)) or [0]
     width = max(widths, key=widths.count)
     header: tuple[tuple[bool, int, bool], int, int, list[str]] | None = None
@@ -122,7 +127,7 @@ def _with_header(text: str, separator: str, sample: list[str]) -> Layout:
 
 
 def _is_row(cells: list[str], width: int) -> bool:
-    return len(cells) >= width - 1 and _numeric_share(cells) > 0.3
+    return len(cells) >= width - 1 and numeric_share(cells) > 0.3
 
 
 def _names(line: str, separator: str, width: int) -> list[str]:
@@ -148,7 +153,7 @@ def _units(line: str, separator: str, width: int) -> list[str] | None:
     """The cells of a row of units, if `line` is one."""
     cells = [cell.strip("[]() ") for cell in split(_HEADER_START.sub("", line, count=1), separator)]
     known = sum(lengths.known(cell) is not None for cell in cells)
-    if not known or (known < 2 and len(cells) < 3) or _numeric_share(cells) > 0.5:
+    if not known or (known < 2 and len(cells) < 3) or numeric_share(cells) > 0.5:
         return None
     if len(cells) > width or (separator == SPACES and len(cells) < width):
         raise InputError(f"The row of units {line.strip()!r} does not have one unit for each of the {width} columns.")

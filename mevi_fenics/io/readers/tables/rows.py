@@ -12,6 +12,7 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.tables import cells
 from mevi_fenics.io.readers.tables.layout import Layout, count_roles, is_comment
+from mevi_fenics.io.readers.tables.sections import Section
 
 _BLOCK = 1 << 17  # characters
 _SUMMARY = re.compile(r"\W*(total|sum|summe|mean|average|avg|mittelwert|median|min|max|std|count)\b\D*", re.IGNORECASE)
@@ -21,24 +22,29 @@ class Rows:
     """Some columns of a table.
 
     Attributes:
-        numbers: (rows, wanted columns), with NaN for missing values.
+        columns: By index, with NaN for missing values.
         incomplete: How many rows lacked cells, and were left out.
         warnings: What the user should know.
     """
 
-    def __init__(self, text: str, layout: Layout, names: list[str], wanted: list[int], mark: str | None) -> None:
-        self._layout, self._names, self._wanted = layout, names, wanted
+    def __init__(
+        self, section: Section, layout: Layout, names: list[str], wanted: list[int], others: list[int], mark: str | None
+    ) -> None:
+        """The `wanted` columns must hold numbers. The `others` are read where they do."""
+        text = section.rows
+        self._layout, self._names, self._wanted, self._others = layout, names, wanted, others
+        self._all = wanted + others
         self._mark = mark or cells.decimal_mark(row[i] for row in layout.rows for i in wanted if i < len(row))
         self._notes: list[int] = []
         self.incomplete = 0
-        blocks = [np.empty((0, len(wanted)))]
-        start, line = layout.start, text.count("\n", 0, layout.start) + 1
+        blocks = [np.empty((0, len(self._all)))]
+        start, line = 0, section.line
         while start < len(text):
             end = text.find("\n", start + _BLOCK) + 1 or len(text)
             block = text[start:end]
             blocks.append(self._block(block, line))
             start, line = end, line + block.count("\n")
-        self.numbers = np.concatenate(blocks)
+        self.columns = dict(zip(self._all, np.concatenate(blocks).T, strict=True))
         self.warnings = []
         if self._notes:
             self.warnings.append(
@@ -54,9 +60,9 @@ class Rows:
                 lines = block.replace(self._mark, ".").split("\n")
                 table = np.loadtxt(lines, delimiter=separator.strip(" ") or None, comments=None, quotechar='"', ndmin=2)
                 if table.shape[1] == len(self._names):
-                    return table[:, self._wanted]
+                    return table[:, self._all]
         rows = (self._row(line, number) for number, line in enumerate(block.split("\n"), first))
-        return np.array([row for row in rows if row is not None]).reshape(-1, len(self._wanted))
+        return np.array([row for row in rows if row is not None]).reshape(-1, len(self._all))
 
     def _row(self, line: str, number: int) -> list[float | complex] | None:
         separator, width = self._layout.separator, len(self._names)
@@ -68,7 +74,7 @@ class Rows:
             return None
         if len(row) == width and self._mark == "." and (0 in self._wanted or not _SUMMARY.fullmatch(row[0])):
             with suppress(ValueError):
-                return [float(row[index]) for index in self._wanted]
+                return [float(row[index]) for index in self._all]
         if _SUMMARY.fullmatch(row[0]) or not self._has_numbers(row):
             if row != self._layout.header and any(map(str.isalnum, line)):
                 if len(row) == width and count_roles(row) >= 3:
@@ -84,7 +90,7 @@ class Rows:
         if written < min(width, self._layout.width) or written <= max(self._wanted):
             self.incomplete += 1
             return None
-        return [self._number(row[index], index, number) if index < len(row) else nan for index in self._wanted]
+        return [self._number(row[index], index, number) if index < len(row) else nan for index in self._all]
 
     def _has_numbers(self, row: list[str]) -> bool:
         """Whether a line is a point, even a failed one, rather than a note."""
@@ -97,6 +103,8 @@ class Rows:
         try:
             return cells.number(cell, self._mark)
         except ValueError:
+            if index in self._others:
+                return nan
             mark = "that is clear" if self._mark == cells.EITHER else repr(self._mark)
             raise InputError(
                 f"Line {line}: {cell[:40]!r} in column {self._names[index]!r} is not a number with a decimal mark "

@@ -1,0 +1,73 @@
+"""The programs that a row of a table describes."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mevi_fenics.io.readers.dialects import flags
+from mevi_fenics.io.readers.dialects.dialect import Dialect, Header, Rule
+from mevi_fenics.io.readers.options import ReadOptions
+from mevi_fenics.io.units import PIXELS
+
+
+class Program(NamedTuple):
+    """One kind of export.
+
+    Attributes:
+        name: The program.
+        columns: A pattern for each name that it always has, in lower case and set apart by commas.
+        preamble: A pattern in the text above the names. Its group, if it has one, is the number of rows.
+        in_pixels: A pattern for the names of the columns that are in pixels.
+        flags: See `Dialect`.
+        deformed: See `Dialect`.
+    """
+
+    name: str
+    columns: str = ".*"
+    preamble: str = ""
+    in_pixels: str | None = None
+    flags: Mapping[str, Rule] | None = None
+    deformed: bool | None = None
+
+
+def _not_converged_in_spam(status: np.ndarray) -> np.ndarray:
+    """2 is converged, and 1 is out of iterations. A pixel search does not iterate, and has no 2."""
+    return ~(status >= (2 if (status == 2).any() else 1))
+
+
+_DICE = "(model_)?coordinates?_x"
+_DICE_PIXELS = "(coordinate|displacement)_[xy]"
+_OPENCORR = {"convergence": flags.still_moving}
+_OPENPIV = dict.fromkeys(("flags", "mask"), flags.is_set)
+
+PROGRAMS = (
+    Program("DICe", f"{_DICE},sigma|subset_id", in_pixels=_DICE_PIXELS, flags={"match": flags.is_minus_one}),
+    Program("DICe", _DICE, preamble="DICe", in_pixels=_DICE_PIXELS, flags={"match": flags.is_minus_one}),
+    Program("COMSOL", preamble=r"(?s)COMSOL(?:.*% Nodes\W+(\d+))?", flags={}),
+    Program("iDVC", "status,objmin", in_pixels=".*", flags={"status": flags.is_set}),
+    Program("MatchID", r"(coor|coordinates|disp|displacements)\..*"),
+    Program("muDIC", "id,true_strain_xx,eng_strain_xx", in_pixels=".*", flags={}, deformed=True),
+    Program("OpenCorr stereo", "r1r2 zncc,ref_x", flags={}),
+    Program("OpenCorr", "u0,v0,zncc", in_pixels=".*", flags=_OPENCORR),
+    Program("OpenPIV", "x,y,u,v,flags|s2n|sig2noise|sig2noise_ratio,mask", flags=_OPENPIV),
+    Program("pyvale", "subset_x,subset_y,converged", in_pixels="subset_[xy]|disp(lacement)?_[uv]", flags={}),
+    Program("spam", "zpos,ypos,xpos,zdisp", in_pixels=".*", flags={"returnstatus": _not_converged_in_spam}),
+)
+
+
+def recognise(header: Header, options: ReadOptions) -> Dialect | None:
+    """The dialect of the first program that fits."""
+    for program in PROGRAMS:
+        has_columns = all(any(re.fullmatch(one, name) for name in header.lower) for one in program.columns.split(","))
+        if has_columns and (above := re.search(program.preamble, header.preamble)):
+            pixels = [i for i, name in enumerate(header.lower) if re.fullmatch(program.in_pixels or "(?!)", name)]
+            return Dialect(
+                name=program.name,
+                units=dict.fromkeys(pixels, PIXELS),
+                flags=program.flags,
+                rows=int(above[1]) if above.lastindex else None,
+                deformed=program.deformed,
+            )
+    return None
