@@ -72,8 +72,8 @@ def verdict_map(verdicts: np.ndarray) -> Map:
 
 
 def error_map(result: Result, errors: np.ndarray) -> Map:
-    """The map of the law's relative error. Its scale reaches the tolerance, so that small errors look small."""
-    scale = Scale(0, 100 * max(Scale.covering(errors, trim=TRIM).high, result.summary.tolerance))
+    """The map of the law's relative error. Its scale ends between the tolerance and the whole stress."""
+    scale = Scale(0, 100 * max(min(Scale.about_zero(errors, trim=TRIM).high, 1), result.summary.tolerance))
     title = f"{names.label(result.summary.flux_name)} error (%)"
     return Map(title, "The share that the law misses", 100 * errors, scale, scales.DOUBT)
 
@@ -98,8 +98,12 @@ def material_maps(result: Result) -> list[Map]:
     """Each quantity that varies from cell to cell, and the interval widths of the first and of the parameters."""
     summary, estimates = result.summary, names.estimates(result)
     varying = [name for name in estimates if name not in summary.constants]
-    widths = [name for name in varying if name == estimates[0] or name in summary.parameters[1:]]
-    return [field_map(result, name) for name in varying] + [width_map(result, name) for name in widths]
+    shown = []
+    for name in varying:
+        shown.append(field_map(result, name))
+        if name == estimates[0] or name in summary.parameters[1:]:
+            shown.append(width_map(result, name))
+    return shown
 
 
 def validity_maps(result: Result) -> list[Map]:
@@ -109,8 +113,9 @@ def validity_maps(result: Result) -> list[Map]:
 
 
 def doubt_map(title: str, note: str, values: np.ndarray) -> Map:
-    """A map of errors or widths, darker where they are larger."""
-    return Map(title, note, values, Scale.covering(values, trim=TRIM, least_span=0.2), scales.DOUBT)
+    """A map of errors or widths, darker where they are larger. A linear scale starts at zero, so light is small."""
+    scale = Scale.covering(values, trim=TRIM, least_span=0.2)
+    return Map(title, note, values, scale if scale.log or scale.high <= 0 else Scale(0, scale.high), scales.DOUBT)
 
 
 def magnitude(field: np.ndarray) -> np.ndarray:

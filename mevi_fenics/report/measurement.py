@@ -13,7 +13,8 @@ from mevi_fenics.report.scales import Scale
 from mevi_fenics.result import names
 from mevi_fenics.result.records import Result
 
-_TRIM = 0.5  # percent: measurements have more wild values than a fit has
+_TRIM = 0.5  # percent of the values that may lie beyond a colour scale
+_WILD = 4.0  # the same for strains and misfits, which are wild along a measurement's edges
 
 
 class Step(NamedTuple):
@@ -29,7 +30,7 @@ def experiments(result: Result) -> list[Step]:
     for n, misfit in enumerate(result.misfits):
         title = f"{names.label(result.summary.field_name)} misfit{_unit(result)}"
         distance = np.linalg.norm(misfit.measured - misfit.fitted, axis=1)
-        scale = Scale(0, Scale.about_zero(distance, trim=_TRIM).high)
+        scale = Scale(0, Scale.about_zero(distance, trim=_WILD).high * 1.5)
         misfit_map = Map(title, "Distance from data to fit", distance, scale, scales.DOUBT)
         parts = [("", "", misfit.measured)]
         if np.iscomplexobj(misfit.measured):
@@ -123,7 +124,7 @@ def _strain_maps(result: Result, strain: np.ndarray) -> list[Map]:
         pairs = sorted(combinations_with_replacement(axes, 2), key=lambda pair: pair[0] != pair[1])
         parts = {f"Strain {'xyz'[i]}{'xyz'[j]}{unit}": factor * strain[:, i, j] for i, j in pairs}
         note = "Of the fitted field; red is positive"
-    scale = Scale.about_zero(np.stack(list(parts.values())), trim=_TRIM)
+    scale = Scale.about_zero(np.abs(list(parts.values())).max(0), trim=_WILD)
     return [Map(title, note, values, scale, scales.SIGNED) for title, values in parts.items()]
 
 

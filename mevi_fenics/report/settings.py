@@ -33,7 +33,7 @@ def settings(summary: Summary) -> Iterator[Row]:
 def rows(values: Mapping[str, Any], digits: int = _DIGITS, prefix: str = "") -> Iterator[Row]:
     """Nested values as the flat rows of a table."""
     for key, value in values.items():
-        name = f"{prefix}: {str(key).replace('_', ' ')}" if prefix else names.label(key)
+        name = f"{prefix} › {names.label(str(key))}" if prefix else names.label(key)
         if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
             value = dict(enumerate(value, 1))
         if isinstance(value, Mapping) and value:
@@ -60,6 +60,8 @@ def _with_unit(summary: Summary, key: str, value: Any) -> Any:
         return quantity(factor * value, unit, _DIGITS)
     if key in ("thickness", "cell_size", "moment_at", "edge_margin"):
         return quantity(value, summary.length_unit, 4)
+    if key == "scanned":
+        return {"mr": "by magnetic resonance", "movie": "as a movie"}.get(value, value)
     return f"{text(value)} Hz" if key in ("frequencies", "reference_frequency") else value
 
 

@@ -9,10 +9,12 @@ from mevi_fenics.result import names
 from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
 from mevi_fenics.result.statistics import volumes
 
+_SCORES = 3  # of the causes that were weighed
+
 
 @dataclass(frozen=True)
 class Table:
-    """A title, the columns' heads, the rows and a note. One with no rows is not shown."""
+    """A title, the columns' heads, the rows and a note, of a paragraph to a line. One with no rows is not shown."""
 
     title: str
     head: list[str]
@@ -89,7 +91,9 @@ def regions(result: Result) -> Table:
     ]
     error = f"{names.label(result.summary.flux_name)} error"
     head = ["No.", "Verdict", "Centre", "Size", error, "Log Bayes factor", "Likely cause"]
-    return Table("Regions and their causes", head, rows)
+    causes = dict.fromkeys(region.cause for region in result.summary.regions if region.cause in ADVICE)
+    advice = [f"{cause[:1].upper()}{cause[1:]}: {ADVICE[cause][:1].lower()}{ADVICE[cause][1:]}" for cause in causes]
+    return Table("Regions and their causes", head, rows, "\n".join(advice))
 
 
 def frames(summary: Summary) -> Table:
@@ -113,9 +117,9 @@ def frames(summary: Summary) -> Table:
 
 def _cause(region: Region) -> str:
     along = f", along ({', '.join(f'{c:.2f}' for c in region.direction)})" if region.direction else ""
-    ranked = sorted(region.cause_scores.items(), key=lambda item: -item[1])
+    ranked = sorted(region.cause_scores.items(), key=lambda item: -item[1])[:_SCORES]
     scores = f" Fit from 0 to 1: {', '.join(f'{cause} {score:.2f}' for cause, score in ranked)}." if ranked else ""
-    return f"{region.cause[:1].upper()}{region.cause[1:]}{along}. {ADVICE.get(region.cause, '')}{scores}"
+    return f"{region.cause[:1].upper()}{region.cause[1:]}{along}.{scores}"
 
 
 def _size(result: Result, size: float) -> str:

@@ -35,9 +35,11 @@ def test_the_verdict_comes_first_and_nothing_is_fetched(tmp_path):
 
 def test_users_text_stays_text(tmp_path):
     result = specimen()
+    result.summary.regions[0].cause = "with no advice"
     plain = Page(result, tmp_path)
     summary = result.summary
     summary.modulus_unit = summary.length_unit = summary.regions[0].cause = summary.settings["law"] = AWKWARD
+    summary.experiments[0]["name"] = AWKWARD
     summary.warnings, summary.versions = [AWKWARD], {AWKWARD: AWKWARD}
     page = Page(result, tmp_path)
     assert page.tags == plain.tags

@@ -10,6 +10,7 @@ from PIL import Image, ImageColor
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.report import scales
+from mevi_fenics.report.paraview import script
 from mevi_fenics.report.viewer import plot
 from tests.report.specimens import AWKWARD, SHAPES, specimen, write_all
 
@@ -45,8 +46,7 @@ def test_an_unknown_field_lists_the_known_ones():
 
 def test_users_text_is_only_a_string_in_the_paraview_script(tmp_path):
     def syntax(result, folder):
-        write_all(result, folder)
-        return [type(node) for node in ast.walk(ast.parse((folder / "view_in_paraview.py").read_bytes()))]
+        return [type(node) for node in ast.walk(ast.parse(script(result, np.zeros(2), folder, "0")))]
 
     odd = specimen()
     odd.summary.modulus_unit = AWKWARD + '"""\nprint(1)'
@@ -58,8 +58,8 @@ def test_paraview_opens_a_result_that_was_moved(tmp_path):
     result = specimen()
     result.summary.modulus_unit = AWKWARD
     write_all(result, tmp_path / "first")
-    script = (tmp_path / "first").rename(tmp_path / "moved") / "view_in_paraview.py"
-    command = ["xvfb-run", "-a", "pvpython", script, tmp_path / "shot.png"]
+    moved = (tmp_path / "first").rename(tmp_path / "moved") / "view_in_paraview.py"
+    command = ["xvfb-run", "-a", "pvpython", moved, tmp_path / "shot.png"]
     run = subprocess.run(command, check=True, capture_output=True, text=True, timeout=180)
     assert "ERR" not in run.stdout + run.stderr
     assert share(tmp_path / "shot.png", scales.VERDICT[2]) > 0.005

@@ -1,9 +1,10 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mevi_fenics.report.words import ADVICE, outcome, verdict_text
-from tests.report.specimens import specimen
+from tests.report.specimens import estimate, series, specimen, tissue
 
 
 @pytest.mark.parametrize("cause", ADVICE)
@@ -29,6 +30,9 @@ def test_many_regions_keep_the_summary_short():
     [
         ({}, "supported", "No violation of the law"),
         ({"shares": {"supported": 0.1, "undetermined": 0.9}}, "undetermined", "cannot tell"),
+        ({"blind_spots": ["One load cannot show anisotropy."]}, "supported", "within what this test can see"),
+        ({"unidentified": ["poisson", "loss_factor"]}, "supported", "identify the Poisson ratio and the loss factor"),
+        ({"widespread_error": 0.14}, "undetermined", "stress is off by about 14% over most"),
         ({"fails_everywhere": True}, "violated", "fails throughout"),
         ({"converged": False}, "undetermined", "did not converge"),
     ],
@@ -39,6 +43,9 @@ def test_the_headline_claims_no_more_than_was_shown(changes, expected, first):
     lines = verdict_text(result)
     assert outcome(result.summary) == expected
     assert first in lines[0]
+    assert ("No violation" in " ".join(lines)) == (expected == "supported")
+    assert ("throughout" in " ".join(lines)) == result.summary.fails_everywhere
+    assert set(result.summary.blind_spots) <= set(lines[1:3])
     assert ("median" in lines[-1]) != result.summary.fails_everywhere
 
 
@@ -48,3 +55,54 @@ def test_another_balance_law_is_described_in_its_own_words():
     text = " ".join(verdict_text(result))
     assert "heat flux" in text and "conductivity is relative" in text
     assert "stress" not in text and "modulus" not in text
+
+
+def test_what_was_put_down_to_the_instrument_is_said():
+    result = specimen()
+    result.summary.instrument = ["a rigid rotation of 2°", "The data were binned."]
+    assert verdict_text(result)[-1] == "Put down to the instrument: A rigid rotation of 2°. The data were binned."
+
+
+def layers(soft, stiff, share):
+    """Two layers, of which the soft one has that share of the area and a quarter of the cells."""
+    result = specimen("quadrilateral", violated=False)
+    result.points[:, 1] = np.interp(result.points[:, 1], [0, 5, 20], [0, 20 * share, 20])
+    modulus = np.where(result.points[result.cells, 1].mean(1) < 20 * share, soft, stiff)
+    result.cell_data |= {f"youngs_modulus{end}": k * modulus for end, k in (("", 1), ("_lower", 0.9), ("_upper", 1.1))}
+    return result
+
+
+def test_the_median_is_of_the_area_and_not_of_the_cells():
+    assert "median 2 kPa, with nine tenths of the area from 2 to 8" in verdict_text(layers(2.0, 8.0, 0.7))[-1]
+
+
+@pytest.mark.parametrize(("soft", "stiff"), [(1.0, 4.0), (0.25, 1.0)])
+def test_a_relative_modulus_has_the_median_1_even_when_two_layers_tie(soft, stiff):
+    result = layers(soft, stiff, 0.5)
+    result.summary.modulus_unit = "relative"
+    assert "median 1 " in verdict_text(result)[-2]
+
+
+def test_tissue_leads_with_the_quantities_of_elastography():
+    lines = verdict_text(tissue())
+    assert lines[1].startswith("Storage modulus G′") and "Young" not in " ".join(lines)
+    assert all(name in lines[2] for name in ("G″", "|G*|", "stiffness", "damping ratio", "m/s"))
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_any_waves_get_their_speed_which_shows_a_slip_in_the_frequency(fails):
+    result = tissue(scanned=None)
+    result.summary.settings["law"], result.summary.fails_everywhere = "plane_strain", fails
+    result.cell_data["wave_speed"][:] = 1800
+    assert "wave speed 1800 m/s" in verdict_text(result)[-1]
+
+
+def test_a_series_gives_its_onset_its_constants_and_its_regions_of_interest():
+    result = series()
+    result.summary.constants["loss_factor"] = estimate(0.312345, 1e-4)
+    text = " ".join(verdict_text(result))
+    assert "frame 3 (stage3.csv), at 3000 N" in text and "2 of the 5 frames" in text
+    assert "Loss factor: 0.312345 (95% interval 0.312314 to 0.312376)" in text
+    assert "in gauge: 210 GPa (95% interval 200 to 220). The law is violated in 25% of it." in text
+    result.summary.unidentified = ["loss_factor"]
+    assert "Loss factor: not identified" in " ".join(verdict_text(result))

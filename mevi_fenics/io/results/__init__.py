@@ -5,7 +5,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.results import arrays, destination, summary, swap, tables, vtu
+from mevi_fenics.io.results import arrays, destination, frames, summary, swap, tables, vtu
 from mevi_fenics.io.results.destination import check_destination
 from mevi_fenics.io.results.layout import ARRAYS, OVERVIEW, PAGE, PARAVIEW, RESERVED, SUMMARY, VTU, checksum
 from mevi_fenics.result.records import Result
@@ -39,10 +39,13 @@ def write(
             raise InputError(f"An extra file cannot be called {name!r}. Give it a plain name of its own.")
     with destination.opened(folder) as earlier:
         checksums: dict[str, str] = {}
-        for wanted, content in _files(result, folder, extra, draw):
-            if free := destination.free_name(folder, wanted, content, earlier):
-                swap.stage(folder, free, content)
-                checksums[free] = checksum(content)
+        stored_as: dict[str, str] = {}
+        for wanted, content in _files(result, folder, extra, draw, stored_as):
+            name, is_there = destination.free_name(folder, wanted, content, earlier)
+            stored_as[wanted] = name
+            if not is_there:
+                swap.stage(folder, name, content)
+                checksums[name] = checksum(content)
         swap.stage(folder, SUMMARY, summary.encode(result.summary, checksums))
         swap.commit(folder, earlier)
 
@@ -73,11 +76,15 @@ def _verified(path: Path, checksums: Mapping[str, str]) -> bytes:
     return content
 
 
-def _files(result: Result, folder: Path, extra: Mapping[str, str], draw: Draw | None) -> Iterator[tuple[str, bytes]]:
+def _files(
+    result: Result, folder: Path, extra: Mapping[str, str], draw: Draw | None, stored_as: Mapping[str, str]
+) -> Iterator[tuple[str, bytes]]:
     """Every file but the summary, by name."""
     grid = vtu.encode(result)
     yield VTU, grid
     yield ARRAYS, arrays.encode(result)
+    if "frame_verdict" in result.arrays:
+        yield from frames.encode(result, stored_as)
     yield from tables.files(result.summary)
     if draw:
         yield from zip((OVERVIEW, PAGE, PARAVIEW), draw(result, folder, checksum(grid)), strict=True)

@@ -40,19 +40,19 @@ def opened(folder: Path) -> Iterator[set[str]]:
             yield _earlier(folder)
 
 
-def free_name(folder: Path, name: str, content: bytes, earlier: set[str]) -> str | None:
-    """The name to store `content` by, clear of the user's files; None if one of them is that very file."""
+def free_name(folder: Path, name: str, content: bytes, earlier: set[str]) -> tuple[str, bool]:
+    """The name to store `content` by, clear of the user's files; and whether one of them is that very file."""
     stem, dot, suffixes = name.partition(".")
     for n in count(2):
         path = folder / name
         if name in earlier or not os.path.lexists(path):
-            return name
+            return name, False
         if name in RESERVED:
             raise _in_the_way(path)
         if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
             break
         name = f"{stem}-{n}{dot}{suffixes}"
-    return None
+    return name, True
 
 
 def is_plain(name: str) -> bool:

@@ -5,7 +5,7 @@ from zlib import crc32
 
 from mevi_fenics.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 only adds to 1, and each addition has a default
 
 SUMMARY = "summary.json"
 VTU = "result.vtu"

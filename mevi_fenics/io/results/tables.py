@@ -23,13 +23,12 @@ def encode(rows: Sequence[Mapping[str, Any]]) -> bytes:
     Text that a spreadsheet would run gets an apostrophe in front. Numbers keep their signs and all their digits.
 
     Example:
-        >>> print(encode([{"name": "=1+1", "mean": -2.5}]).decode(), end="")
-        name,mean
-        '=1+1,-2.5
+        >>> encode([{"name": "=1+1", "mean": -2.5}]).decode().splitlines()
+        ['name,mean', "'=1+1,-2.5"]
     """
     columns = list(dict.fromkeys(key for row in rows for key in row))
     buffer = StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
+    writer = csv.writer(buffer)
     writer.writerow(map(_cell, columns))
     writer.writerows([_cell(row.get(key)) for key in columns] for row in rows)
     return buffer.getvalue().encode(errors="backslashreplace")

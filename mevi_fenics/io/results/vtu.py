@@ -13,8 +13,8 @@ from mevi_fenics.result import vtk_layout
 from mevi_fenics.result.records import Result
 
 
-def encode(result: Result) -> bytes:
-    """The file's content, with arrays in base64."""
+def encode(result: Result, shown: str | None = None) -> bytes:
+    """The file's content, with arrays in base64. A viewer opens on the cell field `shown`, or else the modulus."""
     count, corners = result.cells.shape
     topology = {
         "connectivity": vtk_layout.cells(result).ravel().astype(np.int64),
@@ -30,7 +30,7 @@ def encode(result: Result) -> bytes:
         *_section("Points", {"Points": result.points}),
         *_section("Cells", topology),
         *_section("PointData", result.point_data),
-        *_section("CellData", result.cell_data, f' Scalars="{escape(result.summary.parameters[0])}"'),
+        *_section("CellData", result.cell_data, f' Scalars="{escape(shown or result.summary.parameters[0])}"'),
         b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
     ]
     return b"".join(parts)

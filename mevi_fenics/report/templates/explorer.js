@@ -8,6 +8,7 @@ const solid = axes.length === 3;
 const extent = axes.map((axis) => data.upper[axis] - data.lower[axis]);
 const VIOLATED = data.verdicts.indexOf("violated");
 const INK = [29, 36, 48], WHITE = [255, 255, 255], BLANK = [228, 230, 233];
+const NEIGHBOURS = [[-1, 0], [1, 0], [0, -1], [0, 1]];
 const state = { point: [...data.start], normal: solid && data.depthAxis === 2 ? 1 : 2, pinned: false };
 const shown = {}; // the panels on the page, by section
 
@@ -128,16 +129,24 @@ function paint(panel) {
   const columns = offsets(across, width), rows = offsets(up, height);
   const slice = solid ? offset(lattice, state.normal, state.point[state.normal]) : 0;
   const image = new ImageData(width, height), colourOf = colourer(panel);
+  const under = (row, column) => {
+    const place = slice + rows[row] + columns[column];
+    return Number.isNaN(place) ? -1 : lattice.index[place];
+  };
+  const onOutline = (row, column) => {
+    const region = lattice.region[under(row, column)];
+    return region && NEIGHBOURS.some(([down, right]) => lattice.region[under(row + down, column + right)] !== region);
+  };
   let last = -1, colour = BLANK;
   for (let row = 0; row < height; row++) {
     for (let column = 0; column < width; column++) {
-      const place = slice + rows[row] + columns[column];
-      const at = Number.isNaN(place) ? -1 : lattice.index[place];
+      const at = under(row, column);
       if (at < 0) continue;
       if (at !== last) [last, colour] = [at, colourOf(values[at])];
       // One of the hatching's dark and light lines shows on any colour.
       const stripe = panel.hatched && lattice.verdict[at] === VIOLATED ? (row + column) % 10 : -1;
-      const pixel = 4 * (row * width + column), ink = stripe === 0 ? INK : stripe === 1 ? WHITE : colour;
+      const dark = stripe === 0 || (panel.numbered && onOutline(row, column));
+      const pixel = 4 * (row * width + column), ink = dark ? INK : stripe === 1 ? WHITE : colour;
       for (let c = 0; c < 3; c++) image.data[pixel + c] = ink[c];
       image.data[pixel + 3] = 255;
     }
@@ -197,7 +206,7 @@ function addPanel(grid, panel, aspect) {
   }
   addKey(element(plot, "div", "key"), panel);
   const canvas = element(frame, "canvas");
-  canvas.width = Math.min(aspect > 3 ? 1060 : 500, 560 * drawnAspect);
+  canvas.width = Math.min(aspect > 5 ? 1060 : 500, 560 * drawnAspect);
   canvas.height = canvas.width / drawnAspect;
   frame.style.maxWidth = foot.style.maxWidth = `${canvas.width}px`;
   const follow = (event) => {
@@ -219,7 +228,7 @@ async function showSection(name) {
   if (step !== section.steps[section.step]) return;
   const [across, up] = plane(), aspect = extent[across] / extent[up];
   section.grid.replaceChildren();
-  section.grid.style.setProperty("--least", aspect > 3 ? "900px" : aspect > 1.7 ? "420px" : aspect > 0.7 ? "300px" : "240px");
+  section.grid.style.setProperty("--least", aspect > 5 ? "900px" : aspect > 1.7 ? "420px" : aspect > 0.7 ? "300px" : "240px");
   section.label.textContent = step.label;
   shown[name] = panels.map((panel) => addPanel(section.grid, { ...panel, numbered: panel.isVerdict && name !== "frames" }, aspect));
   shown[name].forEach(paint);

@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 import pyvista
 
+from mevi_fenics.api import load
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers.formats.nifti import voxel_grid
 from mevi_fenics.io.results import read, write
 from mevi_fenics.io.results.layout import checksum
 from mevi_fenics.model.observations import VoxelGrid
-from tests.report.specimens import AWKWARD, SHAPES, specimen
+from tests.report.specimens import AWKWARD, SHAPES, series, specimen, tissue
 
 VERSION_1 = Path(__file__).parent / "version_1"
 
@@ -34,7 +36,7 @@ def test_a_result_loads_back_whole_and_opens_in_vtk(tmp_path, shape):
     assert loaded.summary == result.summary and loaded.arrays["draws"].dtype == np.float32
 
     grid = pyvista.read(tmp_path / "result.vtu")
-    assert isinstance(grid, pyvista.UnstructuredGrid) and grid.field_data["format_version"] == 1
+    assert isinstance(grid, pyvista.UnstructuredGrid) and grid.field_data["format_version"] == 2
     assert set(grid.cell_data) == set(result.cell_data) and set(grid.point_data) == set(result.point_data)
     sizes = grid.compute_cell_sizes()["Area" if gdim == 2 else "Volume"]
     np.testing.assert_allclose(sizes, np.prod(shape[2]) / len(result.cells))
@@ -62,7 +64,7 @@ def test_the_summary_is_strict_json_and_keeps_what_json_cannot(tmp_path):
     result.summary.settings = {"file": Path("a.csv"), "size": np.array([1, 2]), "lower": -np.inf}
     write(result, tmp_path)
     document = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert (document["format_version"], document["converged"], document["modulus_unit"]) == (1, True, "kPa")
+    assert (document["format_version"], document["converged"], document["modulus_unit"]) == (2, True, "kPa")
     assert document["regions"][0]["log_bayes_factor"] is None
     summary = read(tmp_path).summary
     assert summary.regions == result.summary.regions and np.isnan(summary.history["change"][0])
@@ -86,7 +88,7 @@ def test_maps_go_back_onto_the_voxel_grid(tmp_path, shape, voxels, to_points):
     x = np.tensordot(to_points[0][:3], np.indices(voxels), 1) + to_points[0][3]
     np.testing.assert_allclose(image.get_fdata(), np.where(x < 30, 1 + x / 30, np.nan), rtol=1e-6)
     np.testing.assert_array_equal(image.affine, affine)
-    assert image.header["descrip"].item() == b"format_version=1 youngs_modulus (kPa)"
+    assert image.header["descrip"].item() == b"format_version=2 youngs_modulus (kPa)"
     np.testing.assert_equal(asdict(read(tmp_path).grid), asdict(result.grid))
 
 
@@ -98,10 +100,58 @@ def test_a_result_of_version_1_still_opens(tmp_path):
     np.testing.assert_equal(asdict(read(tmp_path)), asdict(result))
 
 
+def test_a_run_of_the_first_release_on_an_image_loads_whole_and_is_written_anew(tmp_path):
+    stored = VERSION_1.with_name("version_1_image")
+    posterior = load(stored)
+    posterior.write(tmp_path)
+    old, new = (json.loads((folder / "summary.json").read_text()) for folder in (stored, tmp_path))
+    assert {key for key in old if old[key] != new[key]} == {"format_version", "files"}
+    with np.load(stored / "result.npz") as before, np.load(tmp_path / "result.npz") as after:
+        assert {key for key in before if not np.array_equal(before[key], after[key])} == {"format_version"}
+    image = nibabel.load(tmp_path / "youngs_modulus.nii.gz")
+    assert np.nanmedian(image.get_fdata()) == pytest.approx(9, rel=0.01) and image.header.get_zooms() == (2, 2, 2)
+    assert "No violation of the law was found" in repr(posterior)
+
+
+@pytest.mark.parametrize(("unit", "qform_code", "sform_code"), [("meter", 1, 4), ("micron", 2, 0), ("unknown", 0, 0)])
+def test_maps_keep_the_inputs_geometry_and_none_of_its_text(tmp_path, unit, qform_code, sform_code):
+    source = nibabel.Nifti1Image(np.random.default_rng(0).normal(size=(6, 5, 4, 1, 3)), None)
+    source.set_qform(np.array([[0, -2.0, 0, 7], [3, 0, 0, 5], [0, 0, 4, 1], [0, 0, 0, 1]]), qform_code)
+    source.set_sform(np.array([[3, 0, 0, 1], [0, 2.0, 0, 2], [0, 0, 4, 3], [0, 0, 0, 1]]), sform_code)
+    source.header.set_xyzt_units(unit)
+    for field in ("descrip", "aux_file", "intent_name", "db_name"):
+        source.header[field] = b"Doe^Jane"
+    source.to_filename(tmp_path / "scan.nii")
+    source, result = nibabel.load(tmp_path / "scan.nii"), tissue(*SHAPES[3])
+    result.grid = voxel_grid(source.shape[:3], source.affine, source.header)
+    write(result, tmp_path / "first")
+    write(read(tmp_path / "first"), tmp_path / "again")
+    image = nibabel.load(tmp_path / "again" / "wave_speed_upper.nii.gz")
+    assert image.header.get_xyzt_units()[0] == unit and b"(m/s)" in image.header["descrip"].item()
+    assert (image.header["qform_code"], image.header["sform_code"]) == (qform_code, sform_code)
+    for form in ("get_qform", "get_sform", "get_best_affine"):
+        np.testing.assert_allclose(getattr(image.header, form)(), getattr(source.header, form)(), atol=1e-6)
+    assert b"Doe" not in image.to_bytes() + (tmp_path / "first" / "result.npz").read_bytes()
+
+
+def test_a_series_plays_in_order_even_if_a_users_file_has_a_frames_name(tmp_path):
+    result = series()
+    (tmp_path / "frame_4.vtu").write_text("mine")
+    write(result, tmp_path)
+    reader = pyvista.get_reader(tmp_path / "frames.pvd")
+    assert reader.time_values == [1, 2, 3, 4, 5] and (tmp_path / "frame_4.vtu").read_text() == "mine"
+    for frame in (4, 1, 5):
+        reader.set_active_time_value(frame)
+        grid = reader.read()[0]
+        np.testing.assert_array_equal(grid["verdict"], result.arrays["frame_verdict"][frame - 1])
+        np.testing.assert_allclose(grid["displacement"][:, :2], result.arrays["frame_field"][frame - 1], atol=1e-7)
+        np.testing.assert_allclose(grid["strain"][:, 0], 0.002 * frame, rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("summary.json", lambda b: b.replace(b'"format_version": 1', b'"format_version": 2'), "version 2.*Upgrade"),
+        ("summary.json", lambda b: b.replace(b'"format_version": 1', b'"format_version": 3'), "version 3.*Upgrade"),
         ("summary.json", lambda b: b.replace(b'"converged": true', b'"converged": 7'), "damaged.*converged"),
         ("summary.json", lambda b: b[:100], "summary.json is damaged"),
         ("summary.json", lambda b: b"[]", "summary.json is damaged"),

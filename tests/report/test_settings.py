@@ -1,0 +1,43 @@
+import pytest
+
+from mevi_fenics.report.charts import load_axis
+from mevi_fenics.report.settings import settings
+from tests.report.specimens import series, specimen
+
+
+def rows(unit, length, **given):
+    summary = specimen().summary
+    summary.modulus_unit, summary.length_unit, summary.settings = unit, length, given
+    return dict(settings(summary))
+
+
+def test_settings_come_back_in_the_units_that_people_use():
+    cell = {"force": 1000.0, "axis": 1, "moment": 2e6, "shear": None, "edge_margin": 0.5}
+    given = {"density": 1e-6, "thickness": 2.0, "frequencies": [50.0, 62.5], "load_cells": [cell], "reference": None}
+    assert rows("kPa", "mm", **given) == {
+        "Density": "1000 kg/m³",
+        "Thickness": "2 mm",
+        "Frequencies": "50, 62.5 Hz",
+        "Load cell": "force 1 N, moment 2 N·m and edge margin 0.5 mm, through sections across y",
+        "Engine": "newton",
+        "Seed": "0",
+    }
+    assert rows("psi", "in", **given)["Load cell"].startswith("force 1000 psi·in²")
+    assert rows("consistent units", None, **given)["Density"] == "1e-06"
+
+
+def test_boundaries_are_listed_whether_known_or_not():
+    known = [{"where": "top", "traction": [None, -0.1]}, {"where": ["left", 3], "traction": "free"}]
+    found = rows("kPa", "mm", boundaries=known)
+    assert found["Boundary: top"] == "traction (unknown, -0.1) kPa" and found["Boundary: left, 3"] == "free"
+    assert found["Other boundaries"] == rows("kPa", "mm", boundaries=[])["Boundaries"] == "unknown traction"
+
+
+def test_a_series_is_plotted_against_its_load_or_else_its_strain():
+    summary = series().summary
+    loads, name = load_axis(summary)
+    assert name == "force (N)" and loads == pytest.approx([1000, 2000, 3000, 4000, 5000])
+    for frame in summary.frames:
+        frame["load"] = None
+    strains, name = load_axis(summary)
+    assert name == "strain (%)" and strains == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
