@@ -37,8 +37,8 @@ def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> 
 
 
 def vtk_text(text: str) -> str:
-    """Text that VTK shows as it is. Unescaped, ``$`` starts a formula and ``|`` a table's column."""
-    return text.replace("$", r"\$").replace("|", "¦")
+    """Text that VTK shows as it is. Unescaped, ``$`` starts a formula and ``|`` a table's column. Its font has no primes."""
+    return text.translate(str.maketrans({"$": r"\$", "|": "¦", "′": "'", "″": "''"}))
 
 
 def _settings(name: str, shown: Map) -> dict[str, object]:
