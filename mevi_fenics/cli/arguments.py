@@ -58,7 +58,7 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     from mevi_fenics.cli import flags
 
     if name == "inspect":
-        parser.add_argument("file", type=Path, nargs="?", help="a data file, a scan's folder, or a case file")
+        parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help="a case file, or one data set's files")
         parser.add_argument("--json", action="store_true", help="answer in JSON")
         flags.add(parser, "the test", "reading the data", "reading a scan or a movie")
         return

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mevi_fenics.cli import flags, guard, interrupts, ranks, specimen, workers
-from mevi_fenics.cli.cases import case_of
+from mevi_fenics.cli.cases import case_of, is_case_file
 from mevi_fenics.cli.workers import Job, Outcome
 from mevi_fenics.errors import InputError
 from mevi_fenics.io import results
@@ -29,12 +29,14 @@ _NAMELESS = ("case", "resolved")
 Row = dict[str, Any]
 
 
-def run(given: Namespace) -> int:
+def run(given: Namespace, files: Sequence[Path]) -> int:
     """Run every file of ``mevi infer``, and return the worst exit code."""
     if "series" in flags.tables(given).get("data", {}):
         raise InputError("--series is one test. For several, name their folders or tables, and a --case with series.")
-    sources, table = named(given.files), given.output / TABLE
+    sources, table = named(files), given.output / TABLE
     ranks.on_root(lambda: _claim(table))
+    if ranks.is_root() and given.case is None and not any(map(is_case_file, files)):
+        print(f"Each of the {len(sources)} files is a specimen. The frames of one test go after --series.", flush=True)
     rows = {name: _row(name, source, "not run") for name, source in sources.items()}
     codes: dict[str, int] = {}
 
@@ -47,7 +49,7 @@ def run(given: Namespace) -> int:
     jobs = {}
     for name in ranks.share(list(sources)):
         try:
-            jobs[name] = Job(case_of(given, sources[name]), given.output / name, keep_finished=not given.again)
+            jobs[name] = Job(case_of(given, [sources[name]]), given.output / name, keep_finished=not given.again)
         except InputError as error:
             record(name, Outcome(guard.BAD_INPUT, f"{guard.PREFIX}{' '.join(str(error).splitlines())}"))
     cores = workers.cores() if ranks.world() is None else 1

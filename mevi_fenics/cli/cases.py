@@ -1,6 +1,7 @@
 """From a command's arguments to the case that they describe."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from mevi_fenics.cli import flags
@@ -8,31 +9,46 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.io.case import Case, document, load
 from mevi_fenics.io.case.sources import Folder
 from mevi_fenics.io.case.tables import CaseTables, listed
+from mevi_fenics.io.readers.options import ReadOptions
 
 
-def is_case_file(file: Path | None) -> bool:
+def is_case_file(file: Path) -> bool:
     """Whether a file on the command line is a case, and not data."""
-    return file is not None and file.suffix.lower() == ".toml"
+    return file.suffix.lower() == ".toml"
 
 
-def case_of(given: Namespace, file: Path | None, law: str | None = None) -> Case:
-    """The case of a case file, of a data file or of ``--series``, with the flags' keys.
+def specimens(files: Sequence[Path]) -> list[Path]:
+    """A file for each specimen. Of a field that is saved as one array a file, one file stands for all."""
+    from mevi_fenics.io.readers.formats import siblings
+
+    data = [file for file in files if file.is_file() and not is_case_file(file)]
+    try:
+        further = set(data) - set(siblings.one_of_each_set(data, ReadOptions())) if len(data) > 1 else set()
+    except InputError:  # a specimen's own run says what is wrong with it
+        further = set()
+    return [file for file in files if file not in further]
+
+
+def case_of(given: Namespace, files: Sequence[Path], law: str | None = None) -> Case:
+    """The case of a case file, of one data set's files or of ``--series``, with the flags' keys.
 
     `law` serves where neither a file nor a flag gives one.
     """
     tables, template = flags.tables(given), getattr(given, "case", None)
-    if file is not None and is_case_file(file):
+    if len(files) == 1 and is_case_file(files[0]):
         if template is not None:
-            raise InputError(f"--case gives the keys for data files, and {file} is a case itself.")
-        case = load(file, tables)
+            raise InputError(f"--case gives the keys for data files, and {files[0]} is a case itself.")
+        case = load(files[0], tables)
     else:
         data = tables.setdefault("data", {})
-        if (file is None) != ("series" in data):
-            raise InputError("Give either a case file, a data file, or the frames of one test after --series.")
-        if file is not None:
+        if bool(files) == ("series" in data) or any(map(is_case_file, files)):
+            raise InputError("Give either a case file, data files, or the frames of one test after --series.")
+        for file in files:
             if not file.exists() and "*" not in str(file):
                 raise InputError(f"The file {file} does not exist.")
-            data[_source_key(template)] = Folder(Path.cwd() if template else Path()).source(str(file))
+        if files:
+            source = [str(file) for file in files] if len(files) > 1 else str(files[0])
+            data[_source_key(template)] = Folder(Path.cwd() if template else Path()).source(source)
         if template is not None:
             case = load(template, tables)
         elif tables.setdefault("material", {}).setdefault("law", law) is None:

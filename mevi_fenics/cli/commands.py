@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from mevi_fenics.cli import flags, progress, ranks, specimen
-from mevi_fenics.cli.cases import case_of
+from mevi_fenics.cli.cases import case_of, specimens
 from mevi_fenics.cli.guard import NOT_CONVERGED
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import require_dolfinx
@@ -16,11 +16,12 @@ from mevi_fenics.io.case.sources import Folder
 
 def infer(given: Namespace) -> int:
     """``mevi infer``."""
-    if len(given.files) > 1:
+    files = specimens(given.files)
+    if len(files) > 1:
         from mevi_fenics.cli import batch
 
-        return batch.run(given)
-    return specimen.run(case_of(given, given.files[0] if given.files else None), given.output)
+        return batch.run(given, files)
+    return specimen.run(case_of(given, files), given.output)
 
 
 def demo(given: Namespace) -> int:
@@ -29,7 +30,7 @@ def demo(given: Namespace) -> int:
 
     folder = given.output or Path("results", given.name)
     _simulate(path(given.name), folder)
-    return specimen.run(case_of(given, folder / "case.toml"), folder)
+    return specimen.run(case_of(given, [folder / "case.toml"]), folder)
 
 
 def simulate(given: Namespace) -> int:
@@ -44,7 +45,7 @@ def inspect(given: Namespace) -> int:
     """``mevi inspect``."""
     from mevi_fenics.io.readers import inspection
 
-    case = case_of(given, given.file, law="any")
+    case = case_of(given, given.files, law="any")
 
     def show() -> None:
         found = [sources.describe(table, Folder(case.folder)) for table in case.tables.data]
@@ -62,7 +63,7 @@ def compare(given: Namespace) -> int:
     names = [flags.law(name) for name in given.laws]
     if len(set(names)) < max(len(names), 2):
         raise InputError("Name at least two laws, each once, as in --law plane_strain --law anisotropic.")
-    case = case_of(given, given.file, names[0])
+    case = case_of(given, [given.file] if given.file else [], names[0])
     problem = case.problem(rivals=names)
     data = problem.experiments[0].data
     laws = [case.law(name, data.points.shape[1], data) for name in names]

@@ -10,7 +10,7 @@ from msgspec import inspect
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.case import document, material
-from mevi_fenics.io.case.sources import Folder
+from mevi_fenics.io.case.sources import Folder, is_table
 from mevi_fenics.io.case.tables import CaseTables, InferenceTable, MaterialTable, RoiTable
 from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
 from mevi_fenics.io.scans.options import ScanOptions
@@ -79,7 +79,8 @@ def _setting(key: str, text: Any, flag: str) -> Any:
     if key == "material.law":
         return law(text)
     value = _value(text, _key(key)[0], flag)
-    return str(Path(value).absolute()) if key == "material.direction" and material.is_image(value) else value
+    is_path = {"material.direction": material.is_image, "data.force": is_table}.get(key)
+    return str(Path(value).absolute()) if is_path and is_path(value) else value
 
 
 def _roi(name: str, *pairs: str) -> dict[str, Any]:

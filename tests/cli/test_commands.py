@@ -63,6 +63,16 @@ def test_inspect_takes_the_readers_flags(capsys):
     assert facts["mean_displacement"] == pytest.approx(table[table[:, 0] < 9].mean(0)[[3, 2]])
 
 
+def test_inspect_takes_a_series_and_a_case(capsys):
+    shutil.copy("displacements.csv", "later.csv")
+    Path("loads.csv").write_text("file,force [kN]\ndisplacements.csv,1\nlater.csv,2\n")
+    for words in (["--series", "loads.csv"], ["loads.csv"]):
+        assert main(["inspect", *words, "--json"]) == 0
+        assert [frame["force"] for frame in json.loads(capsys.readouterr().out)["frames"]] == [1000, 2000]
+    assert main(["inspect", "case.toml", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["points"] == 121
+
+
 def test_compare_names_each_law(capsys):
     laws = ["--law", "plane_strain", "--law", "transversely_isotropic", "--direction", "1", "0"]
     assert main(["compare", "case.toml", *laws, "-o", "laws"]) in (0, 3)

@@ -131,7 +131,7 @@ class Case:
             given = structs.replace(given, poisson=choice.settings(tables.material.law).get("poisson"))
         resolved = structs.replace(
             tables,
-            data=[here.moved(table, sources.DATA_PATHS, folder) for table in tables.data],
+            data=[here.moved(table, sources.path_keys(table), folder) for table in tables.data],
             material=given,
             mesh=here.moved(tables.mesh, ("file",), folder),
             roi=tuple(here.moved(table, ("file",), folder) for table in tables.roi),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.case.sources import is_table
 from mevi_fenics.io.case.tables import listed
 from mevi_fenics.io.units import Kind, Units
 from mevi_fenics.model.observations import Observations
@@ -25,9 +26,10 @@ def load_cells(table: Any, frames: Sequence[Observations], units: Units) -> list
         return [None] * len(frames)
     if table.moment_at is not None and table.moment is None:
         raise InputError("moment_at says where a moment was measured. Give that moment, or remove moment_at.")
-    forces, shears, moments = (_readings(table, key, len(frames), units) for key in _READINGS)
-    if not given:
-        forces = _from_files(frames, units)
+    # The reader of a series has taken the table's forces already, and counted them from the reference frame.
+    in_frames = not given or (table.series is not None and table.force is not None)
+    forces = _from_files(frames, units) if in_frames else _readings(table, "force", frames, units)
+    shears, moments = (_readings(table, key, frames, units) for key in ("shear_force", "moment"))
     place = (
         None if table.moment_at is None else replace(units, bare=True).number(table.moment_at, "length", "moment_at")
     )
@@ -52,13 +54,18 @@ def unused(table: Any, frames: Sequence[Observations]) -> list[str]:
     return warnings
 
 
-def _readings(table: Any, key: str, count: int, units: Units) -> list[float | None]:
+def _readings(table: Any, key: str, frames: Sequence[Observations], units: Units) -> list[float | None]:
+    """One for each frame, counted from that of a series' reference frame as the displacements are."""
     if getattr(table, key) is None:
-        return [None] * count
-    given = listed(getattr(table, key))
-    if len(given) != count:
-        raise InputError(f"{key} has {len(given)} value(s), but there are {count} frame(s). Give one for each frame.")
-    return [units.number(each, _READINGS[key], key) for each in given]
+        return [None] * len(frames)
+    if is_table(getattr(table, key)):
+        raise InputError(f"{key} cannot be the file {getattr(table, key)}. Only the force of a series can be a table.")
+    numbers = [units.number(each, _READINGS[key], key) for each in listed(getattr(table, key))]
+    if len(numbers) != len(frames):
+        raise InputError(f"{key} has {len(numbers)} value(s), but there are {len(frames)} frame(s). Give one for each.")
+    unmoved = [number for number, data in zip(numbers, frames, strict=True) if not data.values.any()]
+    preload = unmoved[0] if unmoved and table.series is not None else 0.0
+    return [number - preload for number in numbers]
 
 
 def _from_files(frames: Sequence[Observations], units: Units) -> list[float | None]:

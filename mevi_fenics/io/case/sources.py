@@ -1,6 +1,7 @@
 """The files that a case names: where they are, and which reader takes them."""
 
 import glob
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,10 @@ from msgspec import structs
 from mevi_fenics.errors import InputError
 from mevi_fenics.io import readers, scans
 from mevi_fenics.io.case.tables import Source, listed
-from mevi_fenics.io.readers.options import FILE_OPTIONS
+from mevi_fenics.io.readers.options import FILE_OPTIONS, ReadOptions
 from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.units import Units
 from mevi_fenics.model.observations import Observations
-
-DATA_PATHS = ("file", "series", *FILE_OPTIONS)
-"""The keys of ``[data]`` that hold paths."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,15 @@ def read(table: Any, folder: Folder) -> list[Observations]:
     """What one ``[data]`` table holds: one field, the frames of a series, or the frequencies of a scan."""
     source, options = _arguments(table, folder)
     if table.series is not None:
-        return readers.read_series(source, **options)
+        return readers.read_series(source, forces=_forces(table, folder), **options)
     if scans.is_scan(source, options | {"frequency": table.frequency}):
         return scans.read_waves(source, frequency=table.frequency, **options)
-    return [readers.read(_one_file(source), **options)]
+    try:
+        return [readers.read(source, **options)]
+    except InputError:
+        if _lists_frames(source):
+            raise InputError(f"{source} lists the frames of a test. Give it as series, or after --series.") from None
+        raise
 
 
 def describe(table: Any, folder: Folder) -> dict[str, Any]:
@@ -72,10 +76,10 @@ def describe(table: Any, folder: Folder) -> dict[str, Any]:
 
     source, options = _arguments(table, folder)
     if table.series is not None:
-        return inspection.describe_series(source, **options)
+        return inspection.describe_series(source, forces=_forces(table, folder), **options)
     if scans.is_scan(source, options | {"frequency": table.frequency}):
         return scans.describe(source, frequency=table.frequency, **options)
-    return inspection.describe(_one_file(source), **options)
+    return inspection.describe(source, **options)
 
 
 def _arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
@@ -87,12 +91,32 @@ def _arguments(table: Any, folder: Folder) -> tuple[Source, dict[str, Any]]:
     return folder.source(table.series if table.file is None else table.file), options | paths
 
 
-def _one_file(source: Source) -> str:
-    """The only file of a source that is neither a series nor a scan."""
-    files = listed(source)
-    if len(files) != 1 or Path(files[0]).is_dir() or ("*" in files[0] and not Path(files[0]).exists()):
-        raise InputError(f"{source} is not one file. Give the frames of a test as series, or after --series.")
-    return files[0]
+def path_keys(table: Any) -> tuple[str, ...]:
+    """The keys of a ``[data]`` table that hold paths."""
+    return ("file", "series", *FILE_OPTIONS, *["force"] * is_table(table.force))
+
+
+def is_table(force: object) -> bool:
+    """Whether the value of the key ``force`` is a file's path, and not a quantity."""
+    return isinstance(force, str) and bool(re.search(r"\.[a-zA-Z]{3,4}$", force))
+
+
+def _lists_frames(source: Source) -> bool:
+    from mevi_fenics.io.readers.series import loads
+
+    try:
+        return any(rows for _, rows in loads.plan(source, ReadOptions(), keeps_order=False).files)
+    except InputError:
+        return False
+
+
+def _forces(table: Any, folder: Folder) -> Path | list[float] | None:
+    """The forces that the case gives for the frames of a series: their table, or each in N."""
+    if table.force is None:
+        return None
+    if is_table(table.force):
+        return folder.path(table.force)
+    return [Units("m", "Pa").number(each, "force", "force") for each in listed(table.force)]
 
 
 def _forward(file: str) -> Path:

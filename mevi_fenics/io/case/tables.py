@@ -48,7 +48,7 @@ class _Loading(Table, frozen=True, kw_only=True):
     noise: Annotated[
         Quantities | None, about("its standard deviation, or one for each component; learned if absent")
     ] = None
-    force: Annotated[Quantities | None, about("a load cell's reading, positive in tension; one for each frame")] = None
+    force: Annotated[Quantities | None, about("the load, positive in tension; for a series, a list or a table")] = None
     force_axis: Annotated[Axis | None, about("the axis that the force acts along")] = None
     shear_force: Annotated[Quantities | None, about("the force across force_axis, through each section")] = None
     moment: Annotated[Quantities | None, about('the bending moment in a section, such as "2 N m"')] = None

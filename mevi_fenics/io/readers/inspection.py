@@ -87,6 +87,8 @@ def as_text(description: dict[str, Any]) -> str:
         ("Mean value", mean) if description["components"] == ["value"] else ("Mean displacement", mean + unit),
         ("Load", "" if "frames" in description else _load(description)),
         *((f"Frame {n}", _frame(frame)) for n, frame in enumerate(description.get("frames", ()), 1)),
+        ("Frequencies", ", ".join(f"{hertz:.6g} Hz" for hertz in description.get("frequencies") or () if hertz)),
+        *(("Instrument", sentence) for sentence in description.get("instrument", ())),
         *(("Warning", warning) for warning in description["warnings"]),
     ]
     return "\n".join(f"{label:<19}{text}" for label, text in lines if text)
