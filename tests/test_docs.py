@@ -1,6 +1,7 @@
 """The manual's examples, run in order in an empty folder, and its links."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -30,7 +31,11 @@ def run(tmp_path, monkeypatch, capsys):
                 exec(text, names)
             elif kind == "console":
                 command, *shown = text.replace("\\\n", "").splitlines()
-                assert main(shlex.split(command)[2:]) == 0
+                _, program, *words = shlex.split(command)
+                if program == "python":
+                    runpy.run_path(str(Path(*words).absolute()))
+                else:
+                    assert main(words) == 0
                 printed = capsys.readouterr().out
                 assert [line for line in shown if line not in printed] == []
         return names
@@ -43,11 +48,21 @@ def save(name, points, values, unit="mm"):
     np.savetxt(name, np.hstack([points, values]), delimiter=",", header=header, comments="")
 
 
-def test_the_tutorial(run, public_data):
-    shutil.copy(public_data / "orthotropic-strip/matchid.csv", "strip.csv")
-    shutil.copy(public_data / "steel-plate/20231116_displacements_raw.csv", "plate.csv")
-    names = run("tutorial.md")
-    assert (names["along"], names["across"]) == pytest.approx((13.9, 5), rel=0.15) and names["supported"].mean() > 0.7
+@pytest.fixture
+def checkout(tmp_path):
+    """The empty folder gets the checkout's demos and meshes."""
+    for name in ("demos", "meshes"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+
+
+def test_the_tutorial(run, checkout):
+    constants = run("tutorial.md", toml="plate.toml")["constants"]
+    noisy = mevi.load("results/noisy").summary.constants
+    for name, truth in {"youngs_modulus": 40, "transverse_modulus": 10, "shear_modulus": 4, "poisson": 0.3}.items():
+        found = constants[name]
+        assert found["mean"] == pytest.approx(truth, rel=0.04) and found["lower"] < truth < found["upper"]
+        assert noisy[name]["upper"] - noisy[name]["lower"] > found["upper"] - found["lower"]
+    assert mevi.load("results/laws/orthotropic").summary.shares["supported"] > 0.9
 
 
 def test_the_python_api(run):
