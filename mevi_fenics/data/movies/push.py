@@ -139,7 +139,7 @@ def _fitted(x: np.ndarray, profiles: np.ndarray, position: float, is_cylindrical
 def _fit_one(offsets: np.ndarray, values: np.ndarray, is_cylindrical: bool) -> tuple[complex, float]:
     distances, width = np.abs(offsets), np.ptp(offsets)
     sides = np.column_stack([offsets < 0, offsets >= 0]).astype(float)
-    values = values / max(np.linalg.norm(values), 1e-300)
+    values = (values - values.mean()) / max(np.std(values) * len(values) ** 0.5, 1e-300)
 
     def left(parts: np.ndarray) -> np.ndarray:
         wavenumber = complex(parts[0], -parts[1]) / width

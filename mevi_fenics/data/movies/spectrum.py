@@ -33,7 +33,8 @@ def tones(movie: np.ndarray, times: np.ndarray) -> list[float]:
     some = _detrended(movie[:: len(movie) // 2000 + 1], times)
     quarters = [np.mean(part**2) for part in np.array_split(some, 4, axis=1)]
     spectrum = power(some * np.hanning(len(times)))[_FEWEST_CYCLES:]
-    left, found = spectrum.copy(), []
+    left = spectrum.copy()
+    found: list[int] = []
     while len(found) < MOST_FREQUENCIES and min(quarters) > _STEADY * max(quarters):
         distance = np.abs(np.arange(len(spectrum)) - left.argmax())
         around = spectrum[(distance > _MAIN_LOBE) & (distance <= 5 * _MAIN_LOBE)]

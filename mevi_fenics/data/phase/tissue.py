@@ -16,6 +16,8 @@ def from_magnitude(magnitude: np.ndarray) -> np.ndarray:
     """The voxels that are brighter than air, by Li's threshold of least cross entropy, without thin or small pieces."""
     from skimage.filters import threshold_li
 
+    if not magnitude.any():
+        return magnitude > 0
     levels = np.minimum(magnitude, np.quantile(magnitude[magnitude > 0], 0.95))  # fluid is far brighter than tissue
     bright = levels > threshold_li(levels)
     if bright.all() or not bright.any() or levels[~bright].mean() > _DARK * levels[bright].mean():

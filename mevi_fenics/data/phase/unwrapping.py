@@ -14,6 +14,7 @@ from mevi_fenics.data.phase.wraps import steps, wrap
 _SLIPPED = 1.0  # rad. One slip of 2π leaves a residual deviation of 2π/√N or more, and a usable voxel's noise far less
 _JITTER = 0.3  # rad: how far an image's mean phase strays from the sinusoid, through the patient's own motion
 _BULK = np.pi  # rad: the usual size of a piece's mean amplitude. It decides between readings that fit alike
+_MANY = 0.005  # of the steps between voxels: more than the few at a vessel or an edge
 _REPAIRS = 30  # rings of voxels by which a slipped patch is mended from its rim
 
 
@@ -32,6 +33,18 @@ def unwrap(phase: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarra
         other = _in_time(_in_space(wrap(phase), inside, as_volume), inside, as_volume)
         best = min(best, other, key=lambda each: _slipped(each, inside).sum())
     return _repaired(best, inside)
+
+
+def is_doubtful(unwrapped: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether (i, j, k, directions, offsets) phase is too steep for slips to be ruled out.
+
+    With 5 or more offsets a slip spoils the sinusoid, and is seen. With fewer it can hide in the amplitude.
+    """
+    if unwrapped.shape[-1] > 4:
+        return False
+    amplitudes = harmonics.amplitude(unwrapped)
+    sizes = np.concatenate([np.abs(steps(amplitudes, inside, axis)).max(axis=-1) for axis in (0, 1)])
+    return bool(np.count_nonzero(sizes > np.pi) > _MANY * sizes.size)
 
 
 def _slices_join(phase: np.ndarray, inside: np.ndarray) -> bool:

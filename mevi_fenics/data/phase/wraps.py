@@ -40,4 +40,10 @@ def full_turn(values: np.ndarray, is_wrapped: bool) -> float:
     span = float(np.ptp(values))
     if not is_wrapped:
         return 2 * np.pi if span < _MOST_RADIANS else _SCANNER_TURN
-    return next((turn for turn in _USUAL_TURNS if 0.97 * turn <= span <= 1.001 * turn), span)
+    return usual_turn(values) or span
+
+
+def usual_turn(values: np.ndarray) -> float | None:
+    """The one of the usual ranges of phase that these values fill, if any."""
+    span = float(np.ptp(values))
+    return next((turn for turn in _USUAL_TURNS if 0.97 * turn <= span <= 1.001 * turn), None)

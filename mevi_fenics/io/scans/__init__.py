@@ -4,14 +4,12 @@
 scan into amplitudes and `movie` a movie, and `pipeline` hands those to the readers' own cleaning.
 """
 
-from collections.abc import Mapping, Sequence
-from os import PathLike
+from collections.abc import Mapping
 from typing import Any
 
+from mevi_fenics.io.readers.sources import Source
 from mevi_fenics.io.scans.options import ScanOptions, hertz
 from mevi_fenics.model.observations import Observations
-
-Source = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
 def is_scan(source: Source, options: Mapping[str, Any]) -> bool:

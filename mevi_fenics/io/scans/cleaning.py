@@ -49,6 +49,8 @@ def cleaned(scan: Scan, wave: Wave, options: ScanOptions) -> Voxels:
     letters = "".join("xyz"[axis] for axis in samples.components)
     unasked = dict.fromkeys(("mask", "magnitude", "quantity", "time_unit"))
     pipeline.clean(samples, options.plain(displacement_unit=unit, components=letters, **unasked))
+    # Each direction of a scanned slice is a wave of its own, so there is none to choose.
+    samples.warnings = [text for text in samples.warnings if "three components on a plane" not in text]
     return samples
 
 

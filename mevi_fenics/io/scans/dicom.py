@@ -75,6 +75,8 @@ def read(paths: list[Path], options: ScanOptions, frequencies: int) -> Scan:
     header.set_xyzt_units("mm")
     header.set_sform(affine, code="scanner")
     scan = images.from_voxels(voxels, affine, header, options.but(axis_order="xyz" + order), frequencies)
+    if _lacks_an_offset(waves, frames):
+        scan.warnings.append("The images' numbers or times have a gap. If an offset is missing, the wave is misread.")
     place = scan.place
 
     def from_dicom(values: np.ndarray) -> Samples:
@@ -96,6 +98,16 @@ def magnitude(paths: list[Path]) -> tuple[np.ndarray, np.ndarray]:
     if not frames:
         raise InputError("The headers call all of these phase images.")
     return _mean(frames)
+
+
+def _lacks_an_offset(waves: list[_Frame], frames: list[_Frame]) -> bool:
+    """Whether the values of the offsets' tag, or else the instance numbers of the first series, step unevenly."""
+    if "t" in waves[0].keys:
+        keys = {frame.keys["t"] for frame in waves}
+        steps = np.diff(sorted(key[1] for key in keys if len(key) == 2 and not key[0]))
+    else:
+        steps = np.diff(sorted({frame.rank[1] for frame in frames if frame.series == waves[0].series}))
+    return bool(steps.size and steps.max() > 1.5 * steps.min())
 
 
 def _mean(frames: list[_Frame]) -> tuple[np.ndarray, np.ndarray]:

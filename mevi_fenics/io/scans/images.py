@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mevi_fenics.data.phase import harmonics
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import limits
+from mevi_fenics.io.readers import limits, sources
 from mevi_fenics.io.readers.formats import nifti
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.scans import clock, layout
@@ -14,11 +15,20 @@ from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan
 
 _VECTOR_INTENTS = (1006, 1007)
+_MOST_OFFSETS = 16
 
 
 def read(paths: list[Path], options: ScanOptions, frequencies: int) -> Scan:
     """The scan in these files. Several files are one more axis, after those of each."""
     voxels, affine, header = stacked(paths)
+    if missing := sources.gaps(paths):
+        raise InputError(f"The files are numbered in order, but number {missing[0]} is missing.")
+    steps = np.linalg.norm(affine[:3, :2], axis=0)
+    if options.pixel_size is not None and not header["xyzt_units"] % 8 and not np.allclose(steps, 1):
+        raise InputError(
+            f"The header gives pixels of {steps[0]:g} × {steps[1]:g} with no unit, which pixel_size would multiply. "
+            "Set length_unit in its place."
+        )
     scan = from_voxels(voxels, affine, header, options, frequencies)
     if options.time_unit is not None and options.frame_rate is None:
         scan.times = np.arange(scan.images.shape[3]) * float(header["pixdim"][4]) * clock.seconds(options.time_unit)
@@ -74,7 +84,11 @@ def _likely_order(voxels: np.ndarray, header: Any, options: ScanOptions, frequen
         raise InputError(
             'The image has no time offsets after its three axes of space. If the third is time, set axis_order = "xyt".'
         )
-    if is_timed and len(sizes) == 1:
+    if not sizes and _third_is_time(voxels):
+        warnings.append(
+            'The third axis is taken as slices, but looks like time offsets. If it is, set axis_order = "xyt".'
+        )
+    if is_timed and len(sizes) == 1 and not (np.iscomplexobj(voxels) and sizes[0] <= 3):
         return "xyzt" + last
     if not sizes or (len(sizes) == 1 and sizes[0] <= 3):
         is_vector = header["intent_code"] in _VECTOR_INTENTS or header["dim"][4] == 1
@@ -100,3 +114,10 @@ def _likely_order(voxels: np.ndarray, header: Any, options: ScanOptions, frequen
         f"The image has shape {voxels.shape}. Say what its further axes are with axis_order: t for time offsets, c for "
         'directions, f for frequencies, p for real and imaginary parts, as in "xyztc".'
     )
+
+
+def _third_is_time(voxels: np.ndarray) -> bool:
+    is_possible = (
+        voxels.ndim == 3 and not np.iscomplexobj(voxels) and harmonics.FITTED < voxels.shape[2] <= _MOST_OFFSETS
+    )
+    return is_possible and harmonics.share_above_noise(np.nan_to_num(voxels).astype(float)) > 0.9

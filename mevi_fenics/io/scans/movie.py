@@ -12,6 +12,7 @@ from mevi_fenics.io.units import Units
 _FEWEST_FRAMES = 8
 _STEADY = 0.5  # of the varying power, which given frequencies must hold for the movie to be a vibrator's
 _RESOLVED = 0.3  # the least correlation of neighbours, which is cos(kh) at five pixels to a wavelength
+_LOUD = 25.0  # a spoilt frame's noise over the usual, in power
 _PLANE = "plane"
 
 
@@ -40,6 +41,21 @@ def waves(scan: Scan, options: ScanOptions, failed: dict[str, np.ndarray], frequ
     found = _as_waves(spectrum.pulse_at(velocity, times, frequencies), frequencies, inside, failed, is_velocity=True)
     _allow_for_push(scan, found, push.loudness(movie), inside, field, options)
     return found
+
+
+def drop_bad_frames(scan: Scan) -> None:
+    """Leave out frames that are blank, or loud noise throughout, as while the echoes of a push die down."""
+    frames = np.moveaxis(scan.images, 3, 0)
+    if np.iscomplexobj(frames) or len(frames) < _FEWEST_FRAMES:
+        return
+    images = np.nan_to_num(frames.astype(float))
+    images -= np.median(images, axis=0)
+    roughness = (np.diff(images, axis=1) ** 2).mean(axis=(1, 2, 3, 4, 5))
+    is_noise = roughness > images.var(axis=(1, 2, 3, 4, 5))  # twice for white noise, and far less for a wave
+    bad = np.isnan(frames).all(axis=(1, 2, 3, 4, 5)) | (is_noise & (roughness > _LOUD * np.median(roughness)))
+    if bad.any() and not bad.all():
+        scan.images, scan.times = scan.images[:, :, :, ~bad], np.asarray(scan.times)[~bad]
+        scan.notes.append(f"{bad.sum()} frame(s) were blank or pure noise, and were left out.")
 
 
 def _check(scan: Scan, frequencies: list[float]) -> None:
@@ -143,14 +159,15 @@ def _allow_for_push(
         )
     for wave in found:
         wave.source_zone = unknown if unknown.any() else None
-    if options.push == _PLANE or field.points.shape[1] != 2 or found[0].amplitudes.shape[3] != 1:
+    if options.push == _PLANE or field.points.shape[1] != 2:
         return
     position = None
     if options.push is not None:
         position = Units(field.point_unit, "Pa").number(options.push, "length", "push")
     elif is_within:
         position = float(np.average(field.points[zone[inside], 0], weights=size[zone].max(axis=-1) ** 2))
-    amplitudes = np.column_stack([wave.amplitudes[inside] for wave in found])
+    strongest = np.linalg.norm(found[0].amplitudes[inside], axis=0).argmax()
+    amplitudes = np.column_stack([wave.amplitudes[inside][:, strongest] for wave in found])
     free = ~unknown[inside]
     spreading = push.spreading(field.points[free], amplitudes[free], position, is_given=options.push is not None)
     if spreading is None or not (spreading.fits or options.push):

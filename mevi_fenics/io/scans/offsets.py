@@ -24,6 +24,7 @@ def settle_phase(scan: Scan, options: ScanOptions, inside: np.ndarray) -> float 
         return None
     images = scan.images.astype(np.float32)
     is_wrapped = wraps.looks_wrapped(images, inside)
+    is_wrapped = is_wrapped or (scan.quantity == "phase" and wraps.usual_turn(images[inside]) is not None)
     if is_wrapped and scan.quantity is None and scan.images.shape[3] >= harmonics.FITTED:
         scan.quantity = "phase"
         scan.warnings.append('The images look like wrapped phase, and are unwrapped. quantity = "phase" confirms it.')
@@ -76,12 +77,17 @@ def _from_offsets(scan: Scan, index: int, failed: dict[str, np.ndarray], turn: f
         for direction in moving:
             images[:, :, :, direction], still = unwrapping.unwrap(images[:, :, :, direction], inside)
             slipped |= still
-        if slipped.sum() > inside.sum() / 2:
+        if slipped.sum() > inside.sum() / 3:
             raise InputError(
-                f"No wave was found: in most voxels the first harmonic holds little of the power. {_LAYOUT}"
+                f"No wave was found: in many voxels the first harmonic holds little of the power. {_LAYOUT}"
             )
         failed["could not be unwrapped"] = slipped
         inside = inside & ~slipped
+        if unwrapping.is_doubtful(images, inside):
+            scan.warnings.append(
+                "The phase steps by nearly half a turn between many voxels, so its unwrapping may be wrong. "
+                "Scan with less vibration, smaller voxels or more offsets."
+            )
     values = images[inside][:, moving]
     amplitudes = np.zeros(images.shape[:4], dtype=complex)
     found, is_one_period = _amplitudes(values, scan)

@@ -15,7 +15,8 @@ from mevi_fenics.io.readers import inspection, limits
 from mevi_fenics.io.readers import pipeline as ordinary
 from mevi_fenics.io.readers.cleaning import masking
 from mevi_fenics.io.readers.samples import Samples
-from mevi_fenics.io.scans import Source, cleaning, layout, movie, offsets, sources, stack
+from mevi_fenics.io.readers.sources import Source
+from mevi_fenics.io.scans import cleaning, layout, movie, offsets, sources, stack
 from mevi_fenics.io.scans.options import ScanOptions, hertz
 from mevi_fenics.io.scans.scan import Scan, Wave, kept
 from mevi_fenics.model.observations import Observations
@@ -67,7 +68,9 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
     if options.frame_rate is not None:
         scan.times = np.arange(scan.images.shape[3]) / hertz(options.frame_rate, "frame_rate")[0]
     is_movie = scan.times is not None
-    if not is_movie:
+    if is_movie:
+        movie.drop_bad_frames(scan)
+    else:
         layout.split(scan, options, len(frequencies))
         frequencies = _select(scan, frequencies)
     failed = _unmeasured(scan, options)

@@ -1,7 +1,5 @@
 """From what a user names to a scan: which files, and which reader."""
 
-import glob
-import re
 from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
@@ -12,8 +10,10 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import formats
+from mevi_fenics.io.readers import sources as plain_sources
 from mevi_fenics.io.readers.options import ReadOptions
-from mevi_fenics.io.scans import Source, arrays, naming
+from mevi_fenics.io.readers.sources import Source
+from mevi_fenics.io.scans import arrays, naming
 from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan
 
@@ -43,16 +43,11 @@ def files(source: Source) -> tuple[list[Path], str]:
     found: dict[str, list[Path]] = {}
     for name in named:
         path = Path(name).expanduser()
-        if path.is_file():
-            found.setdefault(_kind(path), []).append(path)
-            continue
-        matches = path.rglob("*") if path.is_dir() else map(Path, glob.glob(str(path)))
-        images = [(match, _image_kind(match)) for match in sorted(matches, key=_natural) if _is_visible_file(match)]
-        if not any(kind for _, kind in images):
-            if not images and not path.is_dir():
-                raise InputError("There is no such file. Check the path.")
+        matches = _under(path) if path.is_dir() else plain_sources.files(path)
+        kinds = [_kind(path)] if matches == [path] else [_image_kind(match) for match in matches]
+        if not any(kinds):
             raise InputError("No DICOM or NIfTI image is there. For another format, name one file.")
-        for match, kind in images:
+        for match, kind in zip(matches, kinds, strict=True):
             if kind:
                 found.setdefault(kind, []).append(match)
     if len(found) != 1:
@@ -111,6 +106,8 @@ def magnitude(source: Source, scan: Scan) -> np.ndarray:
         raise InputError(f"It has shape {voxels.shape[:3]}, but the data have shape {shape}. Make it on the same grid.")
     if grid is not None and not scan.blank().used and not images.same_place(affine, grid.affine):
         raise InputError("It does not lie where the data do. Resample it onto the data's voxels.")
+    if not np.iscomplexobj(voxels) and (voxels < 0).mean() > 0.1:
+        raise InputError("Many of its values are negative, so it is no magnitude. Are the two files swapped?")
     return np.abs(voxels.reshape(*shape, -1).astype(np.result_type(voxels, np.float32))).mean(axis=3, dtype=float)
 
 
@@ -128,7 +125,7 @@ def is_raw(options: ScanOptions) -> bool:
 
 
 def _kind(path: Path) -> str:
-    return "dicom" if _is_dicom(path) else formats.identify(path)
+    return "dicom" if path.is_file() and _is_dicom(path) else formats.identify(path)
 
 
 def _image_kind(path: Path) -> str | None:
@@ -151,9 +148,7 @@ def _is_dicom(path: Path) -> bool:
     )
 
 
-def _is_visible_file(path: Path) -> bool:
-    return path.is_file() and not path.name.startswith(".")
-
-
-def _natural(path: Path) -> list[Any]:
-    return [int(part) if index % 2 else part.lower() for index, part in enumerate(re.split(r"([0-9]+)", str(path)))]
+def _under(folder: Path) -> list[Path]:
+    """The visible files at any depth, since scanners export each series to a folder of its own."""
+    found = [path for path in folder.rglob("*") if path.is_file() and not path.name.startswith(".")]
+    return plain_sources.in_natural_order(found)

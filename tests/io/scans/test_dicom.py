@@ -90,6 +90,15 @@ def test_tags_say_which_image_is_which(mr, scan, tmp_path):
         read_waves(folder, frequency=50, tags={"t": "EchoTime"})
 
 
+def test_a_missing_offset_is_noticed(mr, tmp_path):
+    phase = (mr.integers(mr.wrapped(mr.offsets(mr.waves((16, 14, 1))))) + 4096) // 2
+    folder = save(
+        [image(phase[:, :, 0, t, 0], 0, 1 + t, TriggerTime=5 * t) for t in range(8) if t != 5], tmp_path / "scan"
+    )
+    for tags in (None, {"t": "TriggerTime"}):
+        assert "have a gap" in read_waves(folder, frequency=50, tags=tags)[0].warnings[0]
+
+
 def test_an_enhanced_file_holds_all_the_frames(mr, scan, tmp_path):
     exact, phase = scan
     dataset = image(phase[..., 0].reshape(16, 14, 12))

@@ -149,3 +149,16 @@ def test_the_usual_ways_to_save_a_movie_agree(saved, mr):
 def test_a_bad_movie_names_its_cause(saved, arrays, options, message):
     with pytest.raises(InputError, match=message):
         read_waves(saved(**{"vz": pulse(-3)} | arrays), **UNITS | options)
+
+
+def test_blank_and_noisy_frames_are_left_out(saved):
+    movie = pulse(-3)
+    movie[..., 0], movie[..., 1] = np.nan, 20 * np.random.default_rng(1).standard_normal(movie.shape[:2])
+    waves = read_waves(saved(vz=movie), **UNITS)
+    assert waves[0].instrument[0].startswith("2 frame(s)")
+    assert_is_the_solid(waves, 2, 19)
+
+
+def test_a_wave_along_the_depth_is_not_taken_for_a_push(saved):
+    (wave, *_) = read_waves(saved(vz=pulse(-3).swapaxes(0, 1), x=Z, z=X), **UNITS)
+    assert "not that of one push" in wave.warnings[0] and wave.deviations is None

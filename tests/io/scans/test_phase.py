@@ -113,6 +113,8 @@ def test_many_files_are_joined_in_natural_order(mr, tmp_path):
     mr.nifti(images[1:, ..., 0, 0], "phase_13.nii.gz")
     with pytest.raises(InputError, match=r"mixed series: phase_13\.nii\.gz"):
         read_waves(tmp_path, frequency=50)
+    with pytest.raises(InputError, match="number 3 is missing"):
+        read_waves(paths[:2] + paths[3:], frequency=50)
 
 
 @pytest.fixture
@@ -160,6 +162,7 @@ def test_a_slice_in_display_units_with_clipping(mr):
     (found,) = read_waves(mr.nifti(shown), frequency=60, axis_order="xyt")
     assert found.dropped["zero background"] == 200 and "end of the images' range" in found.instrument[0]
     assert mr.error(found, exact) < 1e-3
+    assert "looks like time offsets" in read_waves(mr.nifti(shown), frequency=60)[0].warnings[0]
 
 
 def test_twenty_periods_are_not_read_as_one(mr):
@@ -223,3 +226,22 @@ def test_a_measured_brain():
     assert "3 directions × 8 offsets" in found.warnings[0] and "taken as k," in found.warnings[1]
     assert "own wave phase" in found.instrument[1]
     assert found.dropped["could not be unwrapped"] < 0.05 * len(found.points)
+
+
+def test_two_wrapped_voxels_are_mended(mr):
+    exact = 0.3 * mr.waves()
+    images = mr.offsets(exact, 4)
+    images += np.pi + 1e-3 - np.sort(images.ravel())[-2]
+    assert mr.error(read_waves(mr.nifti(np.angle(np.exp(1j * images))), **PHASE)[0], exact) < 1e-3
+
+
+def test_phase_too_steep_for_four_offsets_gets_a_warning(mr):
+    exact = 4 * mr.waves()
+    assert "unwrapping may be wrong" in read_waves(mr.nifti(mr.wrapped(mr.offsets(exact, 4))), **PHASE)[0].warnings[0]
+    assert mr.error(read_waves(mr.nifti(mr.wrapped(mr.offsets(exact, 8))), **PHASE)[0], exact) < 0.01
+
+
+@pytest.mark.parametrize(("level", "message"), [(0.0, "no voxel is left"), (-1.0, "swapped")])
+def test_a_magnitude_that_is_none_is_refused(mr, level, message):
+    with pytest.raises(InputError, match=message):
+        read_waves(mr.nifti(mr.offsets(mr.waves())), **PHASE, magnitude=mr.nifti(np.full((20, 18, 8), level), "m.nii"))
