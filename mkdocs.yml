@@ -50,6 +50,8 @@ nav:
       - tutorial.md
   - Your test:
       - series.md
+      - mr.md
+      - ultrasound.md
   - Reference:
       - results.md
       - case-file.md
