@@ -60,6 +60,8 @@ class Observations:
         dropped: How many points were left out, by reason.
         warnings: What a user should know about these data. They are carried into the result.
         grid: The image that they came from, if any.
+        lattice: Otherwise where the entries of their array lie, so that labels of that shape can be placed. With an
+            empty shape it is the camera's picture, [y, x].
         name: The name of the file that they came from.
         force: The load cell's reading that came with them, in N.
         time: When they were taken, in s.
@@ -78,6 +80,7 @@ class Observations:
     dropped: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     grid: VoxelGrid | None = None
+    lattice: VoxelGrid | None = None
     name: str = ""
     force: float | None = None
     time: float | None = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import formats, limits, sources
-from mevi_fenics.io.readers.cleaning import deformation, masking, plane, scaling, selection
+from mevi_fenics.io.readers.cleaning import deformation, lattice, masking, plane, scaling, selection
 from mevi_fenics.io.readers.formats import siblings
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
@@ -61,6 +61,7 @@ def observations(samples: Samples, name: str) -> Observations:
         dropped=samples.dropped,
         warnings=tuple(samples.warnings),
         grid=samples.grid,
+        lattice=None if samples.grid else lattice.of(samples),
         name=name,
         force=samples.force,
         time=samples.time,
@@ -101,6 +102,7 @@ def keep_measured(samples: Samples, options: ReadOptions) -> None:
     """Drop what was not measured, and bring the rest into one unit."""
     if options.imaginary_file is not None:
         _add_imaginary_part(samples, Path(options.imaginary_file).expanduser(), options)
+    samples.entries = np.arange(len(samples.points))
     masking.mark_outside(samples, options)
     selection.drop_failed(samples)
     _check_not_empty(samples)

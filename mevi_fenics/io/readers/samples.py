@@ -6,7 +6,7 @@ import numpy as np
 
 from mevi_fenics.model.observations import VoxelGrid
 
-_BY_POINT = ("points", "values", "deviations", "mask", "unaligned", "ids")
+_BY_POINT = ("points", "values", "deviations", "mask", "unaligned", "ids", "entries")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,6 +29,8 @@ class Samples:
         ids: (n,) numbers that follow each point from frame to frame.
         numbering: What the ids are, in words. Frames can be joined only if they agree in it.
         shape: The shape of the image whose voxels, in C order, are the points; None for a list of points.
+        entries: (n,), the flat index of each point in that image, once some may have been dropped.
+        pixel_steps: The size of a pixel along each axis, if the points were those of a picture.
         grid: Where that image lies in space, if it says.
         failed: For each reason, the (n,) points that the file marks as not measured.
         mask: The (n,) points that a mask in the file keeps.
@@ -57,6 +59,8 @@ class Samples:
     ids: np.ndarray | None = None
     numbering: str = ""
     shape: tuple[int, ...] | None = None
+    entries: np.ndarray | None = None
+    pixel_steps: np.ndarray | None = None
     grid: VoxelGrid | None = None
     failed: dict[str, np.ndarray] = field(default_factory=dict)
     mask: np.ndarray | None = None
@@ -95,6 +99,8 @@ class Samples:
     def scale_points(self, factors: np.ndarray) -> None:
         """Multiply each coordinate by its factor."""
         self.points = self.points * factors
+        if self.pixel_steps is not None:
+            self.pixel_steps = self.pixel_steps * factors
         if self.grid is not None:
             self.grid = replace(self.grid, to_points=np.append(factors, 1)[:, None] * self.grid.to_points)
 

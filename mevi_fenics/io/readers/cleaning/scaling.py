@@ -18,6 +18,8 @@ def settle_units(samples: Samples, options: ReadOptions) -> None:
         samples.value_unit, lengths.plain(options.displacement_unit, "displacement_unit"), "displacement"
     )
     unit: str | None
+    if samples.point_unit == PIXELS or (samples.point_unit is None and (options.pixel_size or wanted == PIXELS)):
+        samples.pixel_steps = np.ones(samples.points.shape[1])
     stated = samples.pixel_size if samples.point_unit == PIXELS != wanted else None
     if stated and options.pixel_size is None:
         samples.warnings.append(f"Pixels are turned into lengths with the size that the file states, {stated}.")

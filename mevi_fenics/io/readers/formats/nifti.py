@@ -14,13 +14,13 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import limits
 from mevi_fenics.io.readers.cleaning.plane import turn_onto
 from mevi_fenics.io.readers.formats import axes
+from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.model.observations import VoxelGrid
 
 _DISPLACEMENT, _VECTOR = 1006, 1007  # intent codes
-_UNITS = {1: "m", 2: "mm", 3: "um"}
-_NIFTI_UNITS = {1: "meter", 2: "mm", 3: "micron"}
+_UNITS = {1: "meter", 2: "mm", 3: "micron"}
 
 
 def load(path: Path) -> tuple[np.ndarray, np.ndarray, Any]:
@@ -70,7 +70,7 @@ def from_image(voxels: np.ndarray, written: np.ndarray, header: Any, options: Re
         points=points,
         values=values,
         components=components,
-        point_unit=_UNITS.get(int(header["xyzt_units"]) % 8),
+        point_unit=lengths.known(grid.spatial_unit),
         shape=shape,
         grid=grid,
         format="NIfTI",
@@ -90,7 +90,7 @@ def voxel_grid(shape: tuple[int, ...], affine: np.ndarray, header: Any) -> Voxel
         shape,
         affine,
         np.eye(4),
-        spatial_unit=_NIFTI_UNITS.get(int(header["xyzt_units"]) % 8, "unknown"),
+        spatial_unit=spatial_unit(header),
         qform=qform,
         qform_code=qform_code,
         sform=header.get_sform(),
@@ -98,6 +98,11 @@ def voxel_grid(shape: tuple[int, ...], affine: np.ndarray, header: Any) -> Voxel
     )
     in_frame = _frame(shape, placed(grid)) @ placed(grid)[:3]
     return replace(grid, to_points=np.vstack([in_frame[: 2 if 1 in shape else 3], [0, 0, 0, 1]]))
+
+
+def spatial_unit(header: Any) -> str:
+    """The unit of an image's affine, as NIfTI names it."""
+    return _UNITS.get(int(header["xyzt_units"]) % 8, "unknown")
 
 
 def placed(grid: VoxelGrid) -> np.ndarray:

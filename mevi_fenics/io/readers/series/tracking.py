@@ -95,6 +95,7 @@ def material_points(frames: list[Samples]) -> Samples:
         ids=np.flatnonzero(is_seen),
         deviations=None,
         mask=None,
+        entries=None,
         dropped={},
         warnings=[],
     )
