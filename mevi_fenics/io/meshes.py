@@ -48,7 +48,15 @@ class TaggedMesh(_WithFacets):
 
 
 def read_mesh(path: str | Path, comm: Any = MPI.COMM_WORLD) -> TaggedMesh:
-    """Read a ``.msh`` or ``.xdmf`` file on every rank of `comm`. Curved gmsh cells are straightened."""
+    """Read a ``.msh`` or ``.xdmf`` file on every rank of `comm`. Curved gmsh cells are straightened.
+
+    Example:
+        >>> import meshio
+        >>> square, halves = [[0.0, 0], [1, 0], [1, 1], [0, 1]], [("triangle", [[0, 1, 2], [0, 2, 3]])]
+        >>> meshio.write_points_cells("square.xdmf", square, halves, cell_data={"part": [[1, 2]]})
+        >>> sorted(read_mesh("square.xdmf").cell_tags.values.tolist())
+        [1, 2]
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     if not path.is_file():

@@ -27,6 +27,11 @@ class Parameter:
             ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
             ``"uniform"`` is one value for the specimen, and ``"regions"`` one for each cell tag or region of interest.
         spread: The prior's standard deviation about `initial`, on the unbounded variable.
+
+    Example:
+        >>> from math import exp
+        >>> Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior="uniform").bounded(0, exp)
+        -0.25
     """
 
     name: str
@@ -80,6 +85,10 @@ class Balance:
         field: The measured field's name in the results.
         flux: The flux's name in the results.
         sign: 1 if the flux points up the gradient, as stress does; −1 if down, as heat and fluid do.
+
+    Example:
+        >>> Balance().components(3), Balance("gradient", field="pressure", flux="flow", sign=-1).components(3)
+        (3, 1)
     """
 
     kinematics: Kinematics = "strain"
@@ -117,6 +126,15 @@ class Law:
         bulk_ratio: Lamé's first parameter over the shear modulus, if known. A large one switches on the
             treatment against locking.
         constants: Fixed values to record with the result.
+
+    Example:
+        A solid with no Poisson effect, by its energy:
+
+        >>> import ufl
+        >>> cork = Law(energy=lambda strain, E: E / 2 * ufl.inner(strain, strain), parameters=[Parameter("E")])
+        >>> stress = cork(ufl.as_matrix([[0.01, 0], [0, 0]]), E=200)
+        >>> float(stress[0, 0](()))
+        2.0
     """
 
     stress: Callable[..., Any] | None = None

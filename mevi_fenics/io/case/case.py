@@ -26,7 +26,15 @@ _HEADING = "The case as it was run. `mevi infer` on this file repeats the run."
 
 
 def read_case(path: str | Path) -> Problem:
-    """The problem of a case file, with its data read. Its ``[inference]`` keys are not part of a problem."""
+    """The problem of a case file, with its data read. Its ``[inference]`` keys are not part of a problem.
+
+    Example:
+        >>> import mevi_fenics as mevi
+        >>> _ = mevi.synthetic.simulate("block").write("block")
+        >>> problem = mevi.read_case("block/case.toml")
+        >>> problem.law.name, problem.experiments[0].data.points.shape
+        ('isotropic', (1000, 3))
+    """
     return load(path).problem()
 
 
