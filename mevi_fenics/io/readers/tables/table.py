@@ -31,6 +31,8 @@ def frames(text: str, options: ReadOptions, *, takes_positions: bool) -> list[Sa
     found = layout.find(text)
     names = _names(text, found, options)
     parts = sections.split(text, found)
+    if "#DaVis" in text[len(found.preamble) : found.start]:  # its first line was taken for the header
+        found = found._replace(preamble=text[: found.start])
     table = _Table(found, names, labels(names), options, takes_positions or len(parts) > 1)
     if steps := table.steps():
         return [samples for step in steps for samples in table.at(step).read(parts[0].whole(parts[1:]), step)]
