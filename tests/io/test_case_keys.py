@@ -104,6 +104,19 @@ def test_labels_follow_the_voxels_of_an_oblique_scan(problem, shape):
         problem(Path("case.toml").read_text().replace("label = 2", "label = 9"))
 
 
+@pytest.mark.parametrize("affine", [np.diag([2.0, 2, 3, 1]), OBLIQUE])
+def test_fibres_from_an_image(problem, affine):
+    image("wave.nii", wave((7, 6, 5)), affine)
+    vectors = np.random.default_rng(0).normal(size=(7, 6, 5, 3))
+    image("fibres.nii", vectors, affine)
+    material = TISSUE.replace("incompressible", "transversely_isotropic") + 'direction = "fibres.nii"'
+    found = problem(f'[data]\nfile = "wave.nii"\nfrequency = "50 Hz"\n{material}')
+    data, units = found.experiments[0].data, vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    assert found.law.constants["direction"](data.points.T).T == pytest.approx(units.reshape(-1, 3))
+    assert any("fibres' image" in warning for warning in data.warnings) == (affine is OBLIQUE)
+    assert str(Path.cwd() / "fibres.nii") in load("case.toml").as_toml()
+
+
 def test_a_list_of_frequencies_and_dispersion(problem):
     x, _, t, f = np.indices((12, 10, 4, 2))
     np.save("scan.npy", np.cos(np.pi * t / 2 - 0.5 * (1 + f) * x))

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import structs
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case import document, loads, material, sources
+from mevi_fenics.io.case import document, fibres, loads, material, sources
 from mevi_fenics.io.case.choice import Choice
 from mevi_fenics.io.case.experiments import experiments
 from mevi_fenics.io.case.rois import rois
@@ -79,6 +79,8 @@ class Case:
         warnings = choice.warnings(given.law, rivals)
         for table, frames in zip(tables.data, observed, strict=True):
             warnings += loads.unused(table, frames)
+        if material.is_image(given.direction):
+            warnings += fibres.doubts(first)
         if given.density is not None and not choice.waves:
             warnings.append("The case gives a density but no frequency, so the data were taken for a static test.")
         if given.reference_frequency is not None and given.dispersion is None:

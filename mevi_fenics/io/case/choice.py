@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.case import images, material
+from mevi_fenics.io.case import fibres, material
 from mevi_fenics.io.case.sources import Folder
 from mevi_fenics.io.case.tables import MaterialTable
+from mevi_fenics.io.readers import regions
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 
@@ -40,10 +41,10 @@ class Choice:
         if self._becomes_incompressible(name):
             name = "incompressible"
         if material.is_image(settings.get("direction")):
-            if data is None:
+            if data is None:  # only the law's kind is asked for
                 settings["direction"] = [1.0] + [0.0] * (gdim - 1)
             else:
-                settings["direction"] = images.Directions(images.read(self.folder.path(settings["direction"]), data))
+                settings["direction"] = fibres.Directions(regions.image(self.folder.path(settings["direction"]), data))
         if material.plain_name(name) == material.VISCOELASTIC and data and data.values.dtype.kind != "c":
             raise InputError(
                 "A viscoelastic law needs complex data, as in columns ux_real and ux_imag. These are real."

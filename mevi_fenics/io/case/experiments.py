@@ -10,7 +10,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.io.case.loads import load_cells
 from mevi_fenics.io.case.tables import BoundaryTable, listed
 from mevi_fenics.io.units import Units
-from mevi_fenics.model.observations import Observations
+from mevi_fenics.model.observations import Observations, VoxelGrid
 from mevi_fenics.model.problem import Boundary, Experiment
 
 
@@ -75,16 +75,19 @@ def in_unit(observations: Observations, units: Units, file: str) -> Observations
         return observations
     needed_by = f"combining {file} with the other data"
     ratio = replace(units, length=observations.length_unit).metres(needed_by) / units.metres(needed_by)
-    of_values, grid = 1.0 if units.bare else ratio, observations.grid
-    if grid is not None:
-        grid = replace(grid, to_points=np.vstack([grid.to_points[:-1] * ratio, grid.to_points[-1]]))
+    of_values = 1.0 if units.bare else ratio
+
+    def scaled(grid: VoxelGrid | None) -> VoxelGrid | None:
+        return grid and replace(grid, to_points=np.vstack([grid.to_points[:-1] * ratio, grid.to_points[-1]]))
+
     return replace(
         observations,
         points=observations.points * ratio,
         values=observations.values * of_values,
         deviations=None if observations.deviations is None else observations.deviations * of_values,
         length_unit=units.length,
-        grid=grid,
+        grid=scaled(observations.grid),
+        lattice=scaled(observations.lattice),
     )
 
 
