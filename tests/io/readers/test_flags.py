@@ -24,6 +24,7 @@ def flag(good, *bad):
         ("iDVC", "x,y,u,v,status,objmin", [flag(0, -1, -2, -3), 0.1]),
         ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,error,returnStatus", [0, 0, flag(90, 70), flag(2, 1, -1, -5)]),
         ("OpenPIV", "# x,y,u,v,flags,mask", [flag(0, 1, 2, 0), flag(0, 0, 0, 1)]),
+        ("OpenPIV", '"# x","y","u","v","flags","mask"', [0, flag(0, 1)]),
         ("OpenPIV", "x,y,u,v,s2n,mask", [flag(3, 1), flag(0, 1)]),
         ("", "x,y,u,v,Vector type [-]", [flag(1, 0, 2)]),
         ("", "x,y,u,v,is_outlier", [flag(0, 1)]),

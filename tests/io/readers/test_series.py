@@ -80,7 +80,7 @@ def test_a_gap_in_the_numbers_warns(save, field, tmp_path):
     [
         "file,force [kN],time [ms]\nframe_10.csv,1.5,500\nframe_1.csv,0.15,1000\n",
         "Test 4\n\nTime (s);Load (N);File name\n0,5;1500,0;frame_10.csv\n1;150;.\\frame_1.csv\n",
-        "file\tforce\ttime\n\tN\ts\nframe_10.csv\t1500\t0.5\nframe_1.csv\t150\t1\n",
+        "file\tforce\ttime [s]\n\tN\ts\nframe_10.csv\t1500\t0.5\nframe_1.csv\t150\t1\nMax\t1500\n",
         "file,force,time\nframe_10.csv,1.5 kN,0.5 s\nframe_1.csv,150 N,1 s\n",
     ],
     ids=["header", "European", "row of units", "cells"],

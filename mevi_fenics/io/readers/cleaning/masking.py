@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import formats
+from mevi_fenics.io.readers.naming import roles
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.text import listing
@@ -17,7 +18,7 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
     if inside is not None and "mask" not in {**(options.columns or {}), **(options.variables or {})}:
         name = samples.used["mask"]
         if "valid" not in name.lower() and not inside.all():  # programs differ on whether a mask keeps or removes
-            inside = _guessed(inside, samples, name)
+            inside = _guessed(inside, samples, roles.leaf(name))
     if options.mask is not None:
         try:
             kept = from_file(Path(options.mask).expanduser(), samples)

@@ -7,6 +7,7 @@ a function `recognise` for a table, or `frames` for a file of arrays whose layou
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.dialects import davis, duodic, gom, istra, ncorr, programs, statements, vic
 from mevi_fenics.io.readers.dialects.dialect import Dialect, Header
 from mevi_fenics.io.readers.options import ReadOptions
@@ -29,4 +30,7 @@ def recognise(names: list[str], preamble: str, options: ReadOptions) -> Dialect:
 
 def frames(source: "Arrays", options: ReadOptions) -> list[Samples]:
     """The frames of a file in a program's own layout, or none if it is not one."""
-    return next(filter(None, (module.frames(source, options) for module in _OF_ARRAYS)), [])
+    found = next(filter(None, (module.frames(source, options) for module in _OF_ARRAYS)), [])
+    if found and (options.keep or options.columns):
+        raise InputError(f"keep and columns do not apply to this kind of file ({found[0].format}). Use mask or crop.")
+    return found

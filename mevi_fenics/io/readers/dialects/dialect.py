@@ -22,8 +22,8 @@ class Header:
 
     @cached_property
     def stems(self) -> list[str]:
-        """The names without their units."""
-        return [name.partition("[")[0].strip() for name in self.names]
+        """The names without their units, or the mark that comments a header out."""
+        return [name.partition("[")[0].lstrip("#% ").strip() for name in self.names]
 
     @cached_property
     def lower(self) -> list[str]:

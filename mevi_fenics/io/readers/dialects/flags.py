@@ -82,7 +82,7 @@ class Flags:
         self._conditions = [_condition(text, names) for text in re.split(r"\s+and\s+", options.keep or "") if text]
         told = {index for index, _ in self._conditions}
         own = dialect.flags or {}
-        keys = [re.sub(r"[\W_]", "", without_unit(roles.leaf(name) if "/" in name else name).lower()) for name in names]
+        keys = [re.sub(r"[\W_]", "", without_unit(name).lower()) for name in names]
         if "mask" in assigned and "mask" not in {**(options.columns or {}), **(options.variables or {})}:
             mask = assigned["mask"]
             if mask in told or keys[mask] in own:

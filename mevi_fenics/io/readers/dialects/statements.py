@@ -8,6 +8,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.naming import lengths, loads
 from mevi_fenics.io.readers.tables import cells
 
+_LONGEST_LINE = 500  # characters
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _KIND = r"(?P<kind>length|coord\w*|positions?|displ?\w*)"
 _UNIT = r"(?P<unit>[^\W\d_]++)"
@@ -33,6 +34,7 @@ _PIXEL_SIZE = re.compile(r"(?:pixel|voxel)[ _]?(?:size|pitch)|scale|conversion(?
 
 def units(preamble: str) -> tuple[str | None, str | None]:
     """The unit of all lengths, and that of the displacements if they have their own."""
+    preamble = _shortened(preamble)
     matches = [match for pattern in (_ALL, *_OF_A_KIND) for match in pattern.finditer(preamble)]
     for line in re.findall(r"^\W*units?\b.*", preamble, _FLAGS):
         matches += [match for pattern in _IN_A_LIST for match in pattern.finditer(line)]
@@ -48,7 +50,7 @@ def units(preamble: str) -> tuple[str | None, str | None]:
 
 def pixel_size(preamble: str) -> str | None:
     """From a line such as ``Pixel size: 0.02 mm`` or ``Scale [mm/px]: 0.02``."""
-    for match in _STATEMENT.finditer(preamble):
+    for match in _STATEMENT.finditer(_shortened(preamble)):
         name, unit = loads.split(match["name"])
         unit = match["unit"] or unit or ""
         if _PIXEL_SIZE.fullmatch(name) and ("/" in unit or name.lower().startswith(("pixel", "voxel"))):
@@ -59,6 +61,7 @@ def pixel_size(preamble: str) -> str | None:
 
 def load(preamble: str, kind: loads.Kind, usual: str) -> float | None:
     """The one force in N or time in s that is stated with a unit. `usual` is the text that may give that unit."""
+    preamble, usual = _shortened(preamble), _shortened(usual)
     listed = re.search(rf"^\W*units?\b.*\b{kind} *[:=] *([^\W\d_]+)", usual, _FLAGS)
     stated = [(match["name"], match["number"], match["unit"]) for match in _STATEMENT.finditer(preamble)]
     found = set()
@@ -67,6 +70,10 @@ def load(preamble: str, kind: loads.Kind, usual: str) -> float | None:
             with suppress(InputError, ValueError):
                 found.add(cells.number(number, cells.decimal_mark([number])).real * loads.size(unit, kind))
     return found.pop() if len(found) == 1 else None
+
+
+def _shortened(text: str) -> str:
+    return "\n".join(line[:_LONGEST_LINE] for line in text.split("\n"))
 
 
 def _small_tables(preamble: str) -> list[tuple[str, str, None]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import dialects
+from mevi_fenics.io.readers.dialects.dialect import Dialect
 from mevi_fenics.io.readers.dialects.flags import Flags
 from mevi_fenics.io.readers.formats import axes
 from mevi_fenics.io.readers.formats.geometry import Geometry
@@ -204,5 +205,7 @@ def _matrix(source: Arrays, options: ReadOptions) -> Samples:
     chosen = roles.chosen(headers, options.columns, "columns")
     check_roles(chosen, headers, "columns")
     samples = assemble({role: Column(headers[i], matrix[:, i], source.unit) for role, i in chosen.items()}, options)
+    flags = Flags(headers, chosen, Dialect(), options)
+    flags.mark(samples, {index: matrix[:, index].real for index in flags.columns})
     samples.format = source.format
     return samples

@@ -32,7 +32,7 @@ class Member(NamedTuple):
 
 def set_of(path: Path, options: ReadOptions) -> list[Member]:
     """The files that go with this one, and itself. None do unless it is a bare array, whose name says what it holds."""
-    if options.columns or options.variables:
+    if options.columns or options.variables or options.imaginary_file:
         return []
     for member in _readings(path):
         is_single_component = options.components is not None and len(options.components) == 1

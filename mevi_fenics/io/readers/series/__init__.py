@@ -31,8 +31,8 @@ def load(source: sources.Source, options: ReadOptions, forces: Forces | None = N
     for path, rows in plan.files:
         with pipeline.naming(path):
             found = formats.frames(path, options, is_series=True)
-        for frame in found:
-            frame.name = f"{path.name}, {frame.name}" if frame.name and len(found) > 1 else path.name
+        for number, frame in enumerate(found, 1):
+            frame.name = f"{path.name}, {frame.name or f'frame {number}'}" if len(found) > 1 else path.name
         loads.attach(found, rows, f"{source} has {len(rows)} row(s) for {path.name}")
         frames += found
     _name_apart(frames, [path for path, _ in plan.files])

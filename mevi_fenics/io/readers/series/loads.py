@@ -115,7 +115,7 @@ def _table(path: Path, options: ReadOptions) -> list[Row] | None:
         body = [
             (number, row)
             for number, line in enumerate(lines[start + 1 :], start + 2)
-            if not layout.is_comment(line) and (row := _cells(line, separator))
+            if not layout.is_comment(line) and (row := _cells(line, separator)) and not _is_note(row)
         ]
         if body and all(re.fullmatch(r"[\[(]?([kmM]?N|lbf|m?s|min|-|)[\])]?", cell) for cell in body[0][1]):
             names = _with_units(names, body.pop(0)[1])
@@ -153,9 +153,13 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells.split(line, separator)
 
 
+def _is_note(row: list[str]) -> bool:
+    return (cells.is_summary(row[0]) and "." not in row[0]) or not any(map(str.isalnum, "".join(row)))
+
+
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     units = [unit.strip("[]()-") for unit in units] + [""] * len(names)
-    return [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
+    return [f"{loads.split(name)[0]} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
 
 
 def _column(
@@ -163,6 +167,7 @@ def _column(
 ) -> Sequence[float | None]:
     """The forces in N or the times in s. A unit stands in the header, or after each number."""
     found = [index for index, name in enumerate(names) if loads.kind_of(name) == kind]
+    found = [index for index in found if kind == "force" or any(row[index] for _, row in body)]
     if not found:
         return [None] * len(body)
     if len(found) > 1:

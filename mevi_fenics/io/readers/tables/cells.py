@@ -19,6 +19,7 @@ _NUMERIC = re.compile(
     r"[-+(']?[.,]?\d(?:[\d.,']| \d{3}(?!\d))*(?<![,'])(?:[edED][-+]?\d+)?(?:[ij]| ?[-+] ?[\d.,eE+-]+[ij]\)?)?"
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?!\d)")
+_SUMMARY = re.compile(r"\W*(total|sum|summe|mean|average|avg|mittelwert|median|min|max|std|count)\b\D*", re.IGNORECASE)
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -46,6 +47,11 @@ def is_missing(cell: str) -> bool:
 def is_numeric(cell: str) -> bool:
     """Whether a cell looks like a number, with either decimal mark."""
     return _NUMERIC.fullmatch(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a cell starts a row of totals or means."""
+    return _SUMMARY.fullmatch(cell) is not None
 
 
 def _last_mark(cell: str) -> str:

@@ -3,7 +3,6 @@
 Rows are taken in blocks. NumPy reads a clean block at once; only a block that it refuses is read cell by cell.
 """
 
-import re
 from contextlib import suppress
 from math import nan
 
@@ -15,7 +14,6 @@ from mevi_fenics.io.readers.tables.layout import Layout, count_roles, is_comment
 from mevi_fenics.io.readers.tables.sections import Section
 
 _BLOCK = 1 << 17  # characters
-_SUMMARY = re.compile(r"\W*(total|sum|summe|mean|average|avg|mittelwert|median|min|max|std|count)\b\D*", re.IGNORECASE)
 
 
 class Rows:
@@ -72,10 +70,10 @@ class Rows:
         row = cells.split(line, separator)
         if not row:
             return None
-        if len(row) == width and self._mark == "." and (0 in self._wanted or not _SUMMARY.fullmatch(row[0])):
+        if len(row) == width and self._mark == "." and (0 in self._wanted or not cells.is_summary(row[0])):
             with suppress(ValueError):
                 return [float(row[index]) for index in self._all]
-        if _SUMMARY.fullmatch(row[0]) or not self._has_numbers(row):
+        if cells.is_summary(row[0]) or not self._has_numbers(row):
             if row != self._layout.header and any(map(str.isalnum, line)):
                 if len(row) == width and count_roles(row) >= 3:
                     raise InputError(f"Line {number} starts another table, with other columns. Save one to a file.")
