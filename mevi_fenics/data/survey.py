@@ -41,7 +41,7 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
             weights = _fit(cloud.monomials(batch, near, 2), trusted[near], slice(1))[:, 0]
             misses[batch] = abs(values[batch] - np.einsum("nk,nkc->nc", weights, values[near]))
             misses[batch] /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
-        roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std())
+        roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std() + 1e-150)
         spikes = np.where(misses > 6 * roughness, misses, 0)
         trusted = 1 / (1 + (spikes / roughness).max(1) ** 2)
 

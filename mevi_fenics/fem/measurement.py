@@ -94,7 +94,7 @@ class Measurement:
         gradient = max(
             abs(self.survey.gradients).mean(), 1e-3 * abs(self.values).max() / np.ptp(self.points, axis=0).max()
         )
-        if self.strain <= 1e-4 * gradient or self._rigid():
+        if not np.ptp(self.values, axis=0).any() or self.strain <= 1e-4 * gradient or self._rigid():
             raise InputError("The data show no deformation: the specimen is at rest, or moves as a rigid body.")
 
     def _rigid(self) -> bool:

@@ -27,13 +27,26 @@ def stiffness_patterns(posterior: Laplace) -> np.ndarray:
 
 
 def unit_strains(posterior: Laplace, i: int) -> np.ndarray:
-    """An experiment's strain as (cells, rest, fluxes), scaled by the ratio of stress to strain near by."""
-    cells, law = posterior.model.cells, posterior.laws[i]
-    squares = cells.gather((law.strain**2).sum(1))
-    stiffness = posterior.model.law.parameters[0].bounded(posterior.state.parameters[cells.mine, 0], np.exp)
-    ratio = cells.pool(cells.gather((law.stress**2).sum(1) / stiffness**2)) / (cells.pool(squares) + 1e-300)
-    scaled = law.strain * (stiffness * np.sqrt(ratio[cells.mine]))[:, None]
-    return scaled.reshape(len(scaled), -1, posterior.model.operators.shape[3])
+    """The strain that a pattern acts on, as (cells, rest, fluxes), scaled by the ratio of stress to strain near by.
+
+    It is that of the cells around, an instrumental variable. A cell's own fitted strain holds its noise and its error,
+    so a pattern that took stiffness away would always seem to help.
+    """
+    cells, ops, state, law = posterior.model.cells, posterior.model.operators, posterior.state, posterior.laws[i]
+    trust = 1 / (state.floor + state.excess + POLICY.suspect**2)[:, None]
+
+    def around(field: np.ndarray) -> np.ndarray:
+        others = cells.touching @ (trust * field) - trust * field
+        return others / np.maximum(cells.touching @ trust - trust, 1e-300)
+
+    stiffness = posterior.model.law.parameters[0].bounded(state.parameters[cells.mine, 0], np.exp)
+    strain, stress = (
+        around(cells.gather(ops.cell_mean(each.reshape(*ops.shape[:2], -1))))
+        for each in (law.strain, law.stress / stiffness[:, None])
+    )
+    ratio = cells.pool((stress**2).sum(1)) / (cells.pool((strain**2).sum(1)) + 1e-300)
+    scaled = strain[cells.mine] * (stiffness * np.sqrt(ratio[cells.mine]))[:, None]
+    return np.tile(scaled, ops.shape[1]).reshape(len(scaled), -1, ops.shape[3])
 
 
 def pattern_scores(posterior: Laplace, scores: list[np.ndarray]) -> np.ndarray:

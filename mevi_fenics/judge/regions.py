@@ -32,7 +32,7 @@ def find(
         coarse: The `Suspects.energy` before the mesh was refined, shared out over its cells.
     """
     model, cells, suspects = posterior.model, posterior.model.cells, Suspects(posterior)
-    detectable, patch_size = detectable_error(posterior, scores, coherent.size)
+    detectable, patch_size = detectable_error(posterior, scores, coherent.seen)
     factors = log_bayes_factors(posterior, np.array(suspects.patches), rng) if suspects.patches else np.empty(0)
     notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable * coherent.dispersion]
     doubted = degenerate(model, posterior.state.parameters)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mevi_fenics.judge.patterns import moments_by_chance, stiffness_patterns, unit_strains
 from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 
 BOXES = 12
@@ -23,13 +24,15 @@ class Coherence(NamedTuple):
     """The coherent error that most of the specimen shows.
 
     Attributes:
-        size: Relative to the stress.
+        size: Relative to the stress, without what the instrument may have caused.
+        seen: With that.
         dispersion: The factor by which such errors' scores exceed chance, or 1 if they are small. Other evidence
             is overstated by as much.
         log_bayes_factor: Of such errors in each box, against none.
     """
 
     size: float
+    seen: float
     dispersion: float
     log_bayes_factor: float
 
@@ -50,8 +53,10 @@ def coherence(posterior: Laplace, scores: np.ndarray) -> Coherence:
     gains = observed / chance
     evidence = sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
     uniform, squares = _uniform_error(posterior) if size < POLICY.useless**2 else (0.0, 0.0)
+    seen = max(size, uniform**2)
     return Coherence(
-        size=float(np.sqrt(max(size, uniform**2))),
+        size=float(np.sqrt(max(seen - distorted_share(posterior) ** 2, 0))),
+        seen=float(np.sqrt(seen)),
         dispersion=float(max(np.median(gains), 1)) if size > (POLICY.widespread / 2) ** 2 else 1.0,
         log_bayes_factor=float(max(evidence, squares / 2)),
     )

@@ -35,7 +35,7 @@ class Block:
         self.w = slice(self.b.stop, self.b.stop + ops.size + cuts)
         holders = np.repeat(ops.owners, ops.width)
         self.owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts].astype(int)
-        added = sp.kron(sp.eye_array(len(trial.data.columns)), nuisance.basis)
+        added = sp.kron(sp.eye_array(len(nuisance.coefficients)), nuisance.basis)
         self.observe = sp.hstack([trial.observe, added], format="csr")
         self.gradient, self.sections = ops.divergence_transposed, None
         if trial.sections:

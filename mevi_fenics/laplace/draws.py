@@ -96,7 +96,7 @@ def draw(
             stress_draws=np.concatenate(balanced[i], -1),
             constitutive=averaged(posterior.laws[i].stress)[..., 0],
             constitutive_draws=np.concatenate(predicted[i], -1),
-            nuisance=state.nuisances[i].fields,
+            nuisance=state.nuisances[i].fields.reshape(len(noise.shape), -1, order="F"),
             noise=np.median(noise.deviations, axis=0),
             correlation=noise.correlation.mean(1),
             outliers=noise.outliers,

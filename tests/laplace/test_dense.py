@@ -68,7 +68,7 @@ def dense(posterior, excess):
     imbalance = known + inertia @ state.fields[0] - G @ law.stress.ravel()
 
     u, theta, b, errors = np.split(np.eye(constraint.shape[1]), np.cumsum([ops.size, state.priors.size, nuisance.size]))
-    whiten, held, columns = state.noises[0].whiten.toarray(), state.restraints[0], len(trial.data.columns)
+    whiten, held, columns = state.noises[0].whiten.toarray(), state.restraints[0], len(nuisance.coefficients)
     added = sp.kron(np.eye(columns), nuisance.basis).toarray()
     covariance = np.kron(np.eye(columns), np.tensordot(nuisance.variances, nuisance.kernels, 1))
     inverse_root, coefficients = np.linalg.inv(np.linalg.cholesky(covariance)), nuisance.coefficients.ravel()

@@ -1,0 +1,76 @@
+"""The false displacement that lenses and motion out of focus add: a polynomial, with a learned size for each degree.
+
+A distortion that is itself in balance cannot be told from the specimen's own deformation. If it were allowed, the fit
+could invent a stress and cancel its displacement. So each polynomial is taken less its nearest balanced one.
+"""
+
+from itertools import product
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from numpy.polynomial.legendre import legder, legval
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.laplace.smooth import Smooth
+
+HIGHEST_DEGREE = {2: 6, 3: 3}
+"""By dimension. A lens's distortion has odd degrees, and shows as even ones when the specimen moves."""
+WORST_OPTICS = 1e-3
+"""The deviation of the false strain from any one degree, at the most. Beyond it, an error is the law's."""
+FIRST_SHARE = 1e-2
+"""A distortion's first variance, as a share of its largest."""
+
+
+def distortion(model: Discretisation, trial: Trial) -> Smooth:
+    """One field over all columns of the data. Each degree's variance is that of the false strain that it gives."""
+    points, gdim = trial.data.points, model.cells.gdim
+    reach, highest = np.ptp(points, axis=0).max() / 2, HIGHEST_DEGREE[gdim]
+    places, axes = (points - points.mean(0)) / reach, np.eye(gdim, dtype=int)
+    powers = np.array([p for p in product(range(highest + 1), repeat=gdim) if 0 < sum(p) <= highest])
+    samples = places[trial.data.cloud.sample(400)]
+    slopes = np.vstack([_legendre(samples, powers, a) for a in axes])
+    bends = np.array([[_legendre(samples, powers, a + b) for b in axes] for a in axes])
+
+    gradients = np.kron(np.eye(gdim), slopes)
+    forces = np.einsum("ijkl,jlpf->ipkf", _stiffness(model), bends).reshape(-1, gradients.shape[1])
+    balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)
+    degrees = np.tile(powers.sum(1), gdim)
+    rest = np.eye(len(degrees)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
+    rest, degrees = rest[:, degrees > 1], degrees[degrees > 1]
+
+    squares = ((gradients @ rest) ** 2).mean(0)
+    kernels = np.array([np.diag((degrees == n) / squares[degrees == n].sum()) for n in np.unique(degrees)])
+    basis = np.kron(np.eye(gdim)[trial.data.columns], reach * _legendre(places, powers, 0 * axes[0])) @ rest
+    return Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
+
+
+def distorted_share(posterior: Laplace) -> float:
+    """The false strain that was removed, over the usual strain. About as much again is in balance, and remains."""
+    shares, cells = [0.0], posterior.model.cells
+    for trial, field, law in zip(posterior.model.trials, posterior.state.nuisances, posterior.laws, strict=True):
+        if field.size and not trial.inertia:
+            points, partners = trial.data.points, trial.data.cloud.nearest(2)[:, 1]
+            values = field.fields.reshape(len(points), -1, order="F")
+            slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
+            shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
+    return float(max(shares))
+
+
+def _legendre(places: np.ndarray, powers: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """A derivative of the products of Legendre polynomials with these powers, as (places, products)."""
+    unit = np.eye(powers.max() + 1)
+    factors = [
+        legval(x, legder(unit, order))[power] for x, order, power in zip(places.T, orders, powers.T, strict=True)
+    ]
+    return np.prod(factors, axis=0).T
+
+
+def _stiffness(model: Discretisation) -> np.ndarray:
+    """The law's mean tangent at rest, as a tensor of the fourth order."""
+    ops, cells, fluxes = model.operators, model.cells, model.operators.shape[3]
+    initial = [0.0, *(p.unbounded(p.initial, np.log) for p in model.law.parameters[1:])]
+    tangent = model.material(np.zeros(ops.shape), np.tile(initial, (len(cells.mine), 1))).tangent
+    mean = cells.sum(np.nan_to_num(tangent[:, 0, :fluxes, :fluxes]).sum(0)) / cells.count
+    return np.einsum("aij,ab,bkl->ijkl", ops.basis, mean, ops.basis)
