@@ -53,6 +53,8 @@ def explorer(result: Result) -> dict[str, Any]:
         "start": focus(result).tolist(),
         "foci": [focus(result, n + 1).tolist() for n in range(min(len(result.summary.regions), NUMBERED))],
         "verdicts": VERDICTS,
+        "failsEverywhere": bool(result.summary.fails_everywhere),
+        "converged": bool(result.summary.converged),
         "sections": sections,
     }
 

@@ -72,6 +72,10 @@ def _grid_of(points: np.ndarray) -> Lattice | None:
         return None
     index = np.full(counts.astype(int) + 1, -1, dtype=np.int32)
     index[tuple(places.round().astype(int).T)] = np.arange(len(points))
+    # Staggered rows also lie on a grid, but they would leave every other place of it empty.
+    beside = [((index >= 0) & (np.roll(index, 1, axis) >= 0)).sum() for axis in range(index.ndim)]
+    if min(beside) < len(points) / 2:
+        return None
     return Lattice(lower - steps / 2, lower + extent + steps / 2, index)
 
 

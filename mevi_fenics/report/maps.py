@@ -98,6 +98,8 @@ def material_maps(result: Result) -> list[Map]:
     """Each quantity that varies from cell to cell, and the interval widths of the first and of the parameters."""
     summary, estimates = result.summary, names.estimates(result)
     varying = [name for name in estimates if name not in summary.constants]
+    if len(summary.parameters) == 1 and not names.has_waves(summary):
+        varying = varying[:1]  # what derives from one modulus is the same picture again
     shown = []
     for name in varying:
         shown.append(field_map(result, name))

@@ -10,6 +10,7 @@ from mevi_fenics.report import maps, scales
 from mevi_fenics.report.maps import Map
 from mevi_fenics.report.numbers import quantity
 from mevi_fenics.report.scales import Scale
+from mevi_fenics.report.views import depth_axis
 from mevi_fenics.result import names
 from mevi_fenics.result.records import Result
 
@@ -117,7 +118,7 @@ def _strain_maps(result: Result, strain: np.ndarray) -> list[Map]:
     axes = range(result.points.shape[1])
     strain = strain.reshape(len(strain), -1, len(axes))
     if strain.shape[1] == 1:
-        parts = {f"Gradient along {'xyz'[i]}": strain[:, 0, i] for i in axes}
+        parts = {f"Gradient along {'depth' if i == depth_axis(result) else 'xyz'[i]}": strain[:, 0, i] for i in axes}
         note = "Of the fitted field"
     else:
         factor, unit = (1, "") if names.has_waves(result.summary) else (100, " (%)")

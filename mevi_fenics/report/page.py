@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from hashlib import sha256
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def page(result: Result, overview: bytes) -> bytes:
         frames=tables.frames(summary),
         series=charts.series(summary),
         profiles=_profiles(result),
-        experiments=[_experiment(result, n) for n in range(len(result.misfits))],
+        experiments=_experiments(result),
         residuals=_residuals(result),
         traces=charts.convergence(summary.history),
         settings=list(settings.settings(summary)),
@@ -56,8 +55,15 @@ def _profiles(result: Result) -> list[charts.Chart]:
     return [charts.profile(result, focus(result, n), title) for n, title in enumerate(titles, 1)]
 
 
-def _experiment(result: Result, n: int) -> dict[str, Any]:
-    """One experiment's name, and its rows of figures."""
+def _experiments(result: Result) -> tables.Table:
+    """A column of figures for each experiment."""
+    columns = [_figures(result, n) for n in range(len(result.misfits))]
+    keys = dict.fromkeys(key for column in columns for key in column)
+    head = ["", *(measurement.experiment_name(result, n) for n in range(len(columns)))]
+    return tables.Table("", head, [[key, *(column.get(key, "") for column in columns)] for key in keys])
+
+
+def _figures(result: Result, n: int) -> dict[str, str]:
     facts, unit = dict(measurement.facts(result, n)), measurement.field_unit(result)
     if components := facts.pop("components", None):
         facts["components"] = ["xyz"[axis] for axis in components]
@@ -65,7 +71,7 @@ def _experiment(result: Result, n: int) -> dict[str, Any]:
     for key in facts.keys() & {"noise", "RMS residual, without outliers"}:
         facts[key] = f"{settings.text(facts[key], 3)} {unit or ''}".strip()
     rows = settings.rows({key: value for key, value in facts.items() if value not in ("", None)}, digits=3)
-    return {"name": measurement.experiment_name(result, n), "rows": list(rows)}
+    return dict(rows)
 
 
 def _residuals(result: Result) -> list[charts.Chart]:

@@ -1,5 +1,7 @@
 """The material's figures in plain words. Medians and ranges are weighted by the cells' sizes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mevi_fenics.report.numbers import number, percent, quantity, with_interval
@@ -8,6 +10,7 @@ from mevi_fenics.result.records import VIOLATED, Result, Summary
 from mevi_fenics.result.statistics import volumes
 
 _LISTED = 4  # regions of interest in the closing summary
+_DISPERSION = ("power_law_exponent", "viscosity")
 _ROUNDING = 1e-6
 
 
@@ -19,6 +22,7 @@ def sentences(result: Result) -> list[str]:
     if summary.fails_everywhere:  # the speed still shows a slip in the frequency's unit
         return _medians(result, sizes, [name for name in waves if name == "wave_speed"], "Apparent")
     others = waves if names.is_tissue(summary) else [name for name in waves if name == "wave_speed"]
+    others = others + [name for name in _DISPERSION if name in result.cell_data and name not in summary.parameters]
     lines = [] if lead in summary.constants else _field(result, sizes, lead)
     constants = [name for name in names.estimates(result) if name in summary.constants]
     lines += [_constant(summary, name) for name in constants if name in others or name not in waves]
@@ -35,7 +39,8 @@ def relative(summary: Summary) -> str:
 def typical(result: Result, name: str, sizes: np.ndarray) -> dict[str, float] | None:
     """A field's ``median`` outside violated regions, its 5% and 95% points, and its median interval's half width.
 
-    These are ``low``, ``high`` and ``reach``; the last is a share of the value. None if no cell has a usable value.
+    These are ``low``, ``high`` and ``reach``; the last is a share of the value. ``factor`` is the square root of
+    the median ratio of the intervals' ends, or NaN if they may hold zero. None if no cell has a usable value.
     """
     mean, lower, upper = (result.cell_data[name + end] for end in ("", "_lower", "_upper"))
     kept = (result.cell_data["verdict"] != VIOLATED) & np.isfinite(mean) & (mean != 0) & ~np.isnan(lower + upper)
@@ -44,7 +49,20 @@ def typical(result: Result, name: str, sizes: np.ndarray) -> dict[str, float] | 
     low, median, high = np.quantile(mean[kept], [0.05, 0.5, 0.95], weights=sizes[kept], method="inverted_cdf")
     reaches = (upper[kept] - lower[kept]) / abs(2 * mean[kept])
     reach = np.quantile(reaches, 0.5, weights=sizes[kept], method="inverted_cdf")
-    return {"low": float(low), "median": float(median), "high": float(high), "reach": float(reach)}
+    factor = np.nan
+    if (lower[kept] > 0).all():
+        factor = np.quantile(np.sqrt(upper[kept] / lower[kept]), 0.5, weights=sizes[kept], method="inverted_cdf")
+    found = {"low": low, "median": median, "high": high, "reach": reach, "factor": factor}
+    return {key: float(value) for key, value in found.items()}
+
+
+def reach(found: Mapping[str, float]) -> str:
+    """A `typical` interval in words. A wide one is lopsided, so a percentage would not describe it."""
+    return (
+        f"a factor of {number(found['factor'], 2)} either way"
+        if found["factor"] >= 2
+        else f"±{percent(found['reach'])}"
+    )
 
 
 def _field(result: Result, sizes: np.ndarray, name: str) -> list[str]:
@@ -54,13 +72,13 @@ def _field(result: Result, sizes: np.ndarray, name: str) -> list[str]:
     label, unit = names.label(name, summary), names.unit(name, summary)
     where = " outside violated regions" if (result.cell_data["verdict"] == VIOLATED).any() else ""
     span = f"from {number(found['low'])} to {number(found['high'])}"
-    reach = f"A typical 95% interval is ±{percent(found['reach'])}."
+    interval = f"A typical 95% interval is {reach(found)}."
     measure = "area" if result.points.shape[1] == 2 else "volume"
     if unit == "relative" and _median_is_one(result.cell_data[name], sizes):
-        return [f"{label}: median 1 by definition, with nine tenths of the {measure}{where} {span}. {reach}"]
+        return [f"{label}: median 1 by definition, with nine tenths of the {measure}{where} {span}. {interval}"]
     median = quantity(found["median"], unit)
     return [
-        f"{label}{where}{_at_frequency(summary)}: median {median}, with nine tenths of the {measure} {span}. {reach}"
+        f"{label}{where}{_at_frequency(summary)}: median {median}, with nine tenths of the {measure} {span}. {interval}"
     ]
 
 
@@ -76,7 +94,7 @@ def _medians(result: Result, sizes: np.ndarray, chosen: list[str], kind: str) ->
         if found := typical(result, name, sizes):
             value = quantity(found["median"], names.unit(name, result.summary))
             label = names.label(name, result.summary)
-            parts.append(f"{label[:1].lower()}{label[1:]} {value} (±{percent(found['reach'])})")
+            parts.append(f"{label[:1].lower()}{label[1:]} {value} ({reach(found)})")
     return [f"{kind} {', '.join(parts)}."] if parts else []
 
 

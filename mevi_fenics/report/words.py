@@ -31,7 +31,7 @@ def verdict_text(result: Result) -> list[str]:
     They are plain text that may hold users' units and names: escape them before adding markup.
     """
     summary = result.summary
-    findings = [*_onset(result), *_regions(result), *blind_spots(summary), _coverage(summary)]
+    findings = [*_regions(result), *blind_spots(summary), _coverage(summary), *_frames_used(summary)]
     figures = values.sentences(result)
     body = figures + findings if names.is_tissue(summary) else findings + figures
     return [*headlines(summary), *body, *_instrument(summary)]
@@ -54,9 +54,13 @@ def headlines(summary: Summary) -> list[str]:
         size = f": the {off}" if summary.widespread_error else ""
         return [*lines, f"The law fails throughout the specimen{size}. Do not rely on the {modulus} anywhere."]
     if violated:
-        lines.append(f"The law is violated in {count(len(violated), 'region')}. The {modulus} means nothing there.")
+        where = f"The law is violated in {count(len(violated), 'region')}"
+        onset = _onset(summary)
+        lines.append(f"{where}, from {onset}." if onset else f"{where}. The {modulus} means nothing there.")
     if summary.widespread_error:
         lines.append(f"The {off} over most of the specimen. Use the {modulus} only with its widened interval.")
+    elif violated and summary.shares.get("undetermined", 0) > max(summary.shares.get("supported", 0), 0.5):
+        lines[-1] += " In most of the rest, the data cannot tell."
     return lines or [_no_alarm(summary)]
 
 
@@ -85,27 +89,27 @@ def subject(summary: Summary) -> tuple[str, str]:
 def _no_alarm(summary: Summary) -> str:
     supported = summary.shares.get("supported", 0)
     if supported < 0.5:
-        where = f"in most of the specimen: only {percent(supported)} is supported" if supported else "anywhere"
-        return f"The data cannot tell whether the law holds {where}."
+        share = f"only {percent(supported)}" if supported else "no part"
+        return f"The data cannot tell whether the law holds: {share} of the specimen is supported."
     if summary.unidentified:
         return f"No violation of the law was found, but this test cannot identify {_unidentified(summary)}."
     return f"No violation of the law was found{', within what this test can see' if summary.blind_spots else ''}."
 
 
-def _onset(result: Result) -> list[str]:
-    """The first frame of a series in which the law is violated."""
-    summary, onsets = result.summary, result.cell_data.get("onset_frame")
-    if onsets is None or not summary.frames:
-        return []
+def _onset(summary: Summary) -> str:
+    """The first frame of a series in which the law is violated, if there is one."""
+    factor, unit = names.load_unit(summary)
+    for n, frame in enumerate(summary.frames, 1):
+        if frame["shares"].get("violated"):
+            name = f" ({frame['name']})" if frame.get("name") else ""
+            load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit)}"
+            return f"frame {n}{name}{load}"
+    return ""
+
+
+def _frames_used(summary: Summary) -> list[str]:
     used = sum(bool(frame.get("used")) for frame in summary.frames)
-    basis = f"The parameters rest on {used} of the {len(summary.frames)} frames."
-    if not onsets.any():
-        return [basis]
-    first = int(onsets[onsets > 0].min())
-    frame, (factor, unit) = summary.frames[first - 1], names.load_unit(summary)
-    name = f" ({frame['name']})" if frame.get("name") else ""
-    load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit)}"
-    return [f"The law first fails in frame {first}{name}{load}. {basis}"]
+    return [f"The parameters rest on {used} of the {len(summary.frames)} frames."] if summary.frames else []
 
 
 def _regions(result: Result) -> list[str]:

@@ -122,6 +122,8 @@ def test_slices_and_frequencies_are_stepped_through(opened):
 
 def test_frames_are_stepped_through(opened):
     with opened(series()) as page:
+        page.get_by_label("Large maps").check()
+        expect(panel(page, "Verdict", "#frames").locator("canvas")).to_have_attribute("width", "1060")
         expect(reading(page, "Onset frame")).to_have_text("3")
         expect(reading(page, "Verdict", "#frames")).to_have_text("violated")
         page.locator("#frames input").fill("1")

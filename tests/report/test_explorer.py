@@ -27,10 +27,11 @@ def test_a_long_series_gives_up_detail_in_its_frames_alone(monkeypatch):
     assert len(sections["frames"]["steps"]) == 20
 
 
-@pytest.mark.parametrize("jitter", [0.0, 0.1])
-def test_each_place_shows_the_nearest_measurement_and_a_gap_shows_none(jitter):
+@pytest.mark.parametrize(("jitter", "stagger"), [(0.0, 0.0), (0.1, 0.0), (0.0, 0.25)])
+def test_each_place_shows_the_nearest_measurement_and_a_gap_shows_none(jitter, stagger):
     result = specimen()
     points = np.stack(np.meshgrid(np.arange(0.25, 30, 0.5), np.arange(1, 20, 2)), -1).reshape(-1, 2)
+    points[:, 0] += stagger * (points[:, 1] % 4 == 1)
     points += np.random.default_rng(0).uniform(-jitter, jitter, points.shape)
     points = points[abs(points - [15, 10]).max(1) > 4]
     lattice = lattices.of_points(result, points)
@@ -38,5 +39,5 @@ def test_each_place_shows_the_nearest_measurement_and_a_gap_shows_none(jitter):
     places = lattice.lower + (np.argwhere(np.ones(lattice.index.shape)) + 0.5) * box
     shown, from_centre = lattice.index.ravel(), abs(places - [15, 10]).max(1)
     assert (shown[from_centre < 2] == -1).all() and (shown[from_centre > 4.5] >= 0).all()
-    nearest = np.linalg.norm(places[:, None] - points, axis=2).argmin(1)
-    np.testing.assert_array_equal(shown[shown >= 0], nearest[shown >= 0])
+    nearest = np.linalg.norm(places[:, None] - points, axis=2).min(1)
+    np.testing.assert_allclose(np.linalg.norm(places - points[shown], axis=1)[shown >= 0], nearest[shown >= 0])

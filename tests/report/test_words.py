@@ -106,3 +106,17 @@ def test_a_series_gives_its_onset_its_constants_and_its_regions_of_interest():
     assert "in gauge: 210 GPa (95% interval 200 to 220). The law is violated in 25% of it." in text
     result.summary.unidentified = ["loss_factor"]
     assert "Loss factor: not identified" in " ".join(verdict_text(result))
+
+
+def test_one_violated_region_does_not_vouch_for_the_rest():
+    result = specimen()
+    assert "cannot tell" not in verdict_text(result)[0]
+    result.summary.shares = {"supported": 0.0, "undetermined": 0.98, "violated": 0.02}
+    assert verdict_text(result)[0].endswith("In most of the rest, the data cannot tell.")
+
+
+def test_a_wide_interval_is_given_as_a_factor():
+    result = layers(2.0, 8.0, 0.7)
+    result.cell_data["youngs_modulus_lower"] /= 9
+    result.cell_data["youngs_modulus_upper"] *= 10 / 1.1
+    assert verdict_text(result)[-1].endswith("is a factor of 10 either way.")

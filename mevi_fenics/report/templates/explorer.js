@@ -9,7 +9,7 @@ const extent = axes.map((axis) => data.upper[axis] - data.lower[axis]);
 const VIOLATED = data.verdicts.indexOf("violated");
 const INK = [29, 36, 48], WHITE = [255, 255, 255], BLANK = [228, 230, 233];
 const NEIGHBOURS = [[-1, 0], [1, 0], [0, -1], [0, 1]];
-const state = { point: [...data.start], normal: solid && data.depthAxis === 2 ? 1 : 2, pinned: false };
+const state = { point: [...data.start], normal: solid && data.depthAxis === 2 ? 1 : 2, pinned: false, large: false };
 const shown = {}; // the panels on the page, by section
 
 // ---- Unpacking: the inverse of packing.py
@@ -98,9 +98,14 @@ function reading(panel, numbered) {
   if (!panel.reach) return figures(value);
   const [lower, upper] = panel.reach.map((reach) => value + reach[at]);
   const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.abs(value) / (upper - lower))) + 2 || 3, 3), 5);
-  const verdict = panel.lattice.verdict[at];
-  const standing = verdict === VIOLATED ? "violated: this means nothing" : data.verdicts[verdict];
-  return `${figures(value, digits)} (95%: ${figures(lower, digits)} to ${figures(upper, digits)}), ${standing}`;
+  const interval = `95%: ${figures(lower, digits)} to ${figures(upper, digits)}`;
+  return `${figures(value, digits)} (${interval}), ${standing(panel.lattice.verdict[at])}`;
+}
+
+function standing(verdict) {
+  if (data.failsEverywhere) return "the law fails throughout: this means nothing";
+  if (verdict === VIOLATED) return "violated: this means nothing";
+  return data.verdicts[verdict] + (data.converged ? "" : ", not converged");
 }
 
 // ---- Painting
@@ -182,6 +187,13 @@ function input(parent, attributes, oninput) {
   return made;
 }
 
+function checkbox(parent, text, onchange) {
+  const label = element(parent, "label"), box = Object.assign(element(label, "input"), { type: "checkbox" });
+  box.addEventListener("change", () => onchange(box.checked));
+  label.append(` ${text}`);
+  return box;
+}
+
 function addKey(key, panel) {
   if (panel.isVerdict) {
     data.verdicts.forEach((word, n) => (element(key, "span", "swatch", word).style.borderColor = panel.ramp[n]));
@@ -206,7 +218,7 @@ function addPanel(grid, panel, aspect) {
   }
   addKey(element(plot, "div", "key"), panel);
   const canvas = element(frame, "canvas");
-  canvas.width = Math.min(aspect > 5 ? 1060 : 500, 560 * drawnAspect);
+  canvas.width = Math.min(aspect > 5 || state.large ? 1060 : 500, (state.large ? 760 : 560) * drawnAspect);
   canvas.height = canvas.width / drawnAspect;
   frame.style.maxWidth = foot.style.maxWidth = `${canvas.width}px`;
   const follow = (event) => {
@@ -220,6 +232,12 @@ function addPanel(grid, panel, aspect) {
   return { ...panel, canvas, frame, marker: element(frame, "span", "marker"), readout: element(figure, "output", "readout") };
 }
 
+// In pixels. It sets how many panels stand in a row.
+function leastWidth(aspect) {
+  if (state.large) return Math.min(Math.max(760 * aspect, 240), 900);
+  return aspect > 5 ? 900 : aspect > 1.7 ? 420 : aspect > 0.7 ? 300 : 240;
+}
+
 // Shows a section at its step. If another step is asked for meanwhile, that one wins.
 async function showSection(name) {
   const section = data.sections[name], step = section.steps[section.step];
@@ -228,7 +246,7 @@ async function showSection(name) {
   if (step !== section.steps[section.step]) return;
   const [across, up] = plane(), aspect = extent[across] / extent[up];
   section.grid.replaceChildren();
-  section.grid.style.setProperty("--least", aspect > 5 ? "900px" : aspect > 1.7 ? "420px" : aspect > 0.7 ? "300px" : "240px");
+  section.grid.style.setProperty("--least", `${leastWidth(aspect)}px`);
   section.label.textContent = step.label;
   shown[name] = panels.map((panel) => addPanel(section.grid, { ...panel, numbered: panel.isVerdict && name !== "frames" }, aspect));
   shown[name].forEach(paint);
@@ -289,10 +307,8 @@ function addControls(bar) {
       moveTo(axis, coordinate);
     });
   });
-  const pin = element(bar, "label");
-  controls.pin = Object.assign(element(pin, "input"), { type: "checkbox" });
-  controls.pin.addEventListener("change", () => (state.pinned = controls.pin.checked));
-  element(pin, "span", "", " Hold");
+  controls.pin = checkbox(bar, "Hold", (checked) => (state.pinned = checked));
+  checkbox(bar, "Large maps", (checked) => { state.large = checked; showAll(); });
   element(bar, "span", "note", "Point at a map to read them all, and click to hold.");
   bar.hidden = false;
 }
