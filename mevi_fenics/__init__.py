@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Balance": "model.law",
     "Boundary": "model.problem",
+    "Comparison": "comparison",
     "Experiment": "model.problem",
     "InputError": "errors",
     "Law": "model.law",

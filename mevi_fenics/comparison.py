@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mevi_fenics.api import Posterior, infer
+from mevi_fenics.api import Posterior, infer, load
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank
 from mevi_fenics.io import results
 from mevi_fenics.io.results import swap
+from mevi_fenics.io.results.layout import check_version
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.report import display
@@ -34,6 +35,18 @@ class Comparison:
     """
 
     posteriors: Mapping[str, Posterior]
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Comparison":
+        """Open the comparison that `write` stored in a folder, with each law's result."""
+        table = Path(folder) / TABLE
+        try:
+            content = json.loads(table.read_bytes())
+            version, laws = content["format_version"], list(content["log_evidence"].keys())
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            raise InputError(f"Cannot read a comparison from {table} ({error}). Give a comparison's folder.") from error
+        check_version(version, table, FORMAT_VERSION)
+        return cls({name: load(table.with_name(_folder_name(name))) for name in laws})
 
     @property
     def log_evidence(self) -> dict[str, float]:

@@ -31,6 +31,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
     stresses, point_data, nodal = fields.experiment_fields(model, estimate, scale)
     limp = degenerate(model, estimate.parameters)
     verdict = verdicts(findings)
+    is_vector = model.law.balance.components(cells.points.shape[1]) > 1
     validity = {
         "constitutive_precision": 1 / estimate.variance,
         "verdict": verdict,
@@ -57,6 +58,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
             {
                 "name": trial.data.source.name,
                 "points": len(trial.data.points),
+                "components": plain(trial.data.source.components) if is_vector else None,
                 "dropped": dict(trial.data.source.dropped)
                 | ({"outside the mesh": trial.data.outside} if trial.data.outside else {}),
                 "outliers": int(fit.outliers.sum()),
@@ -112,8 +114,12 @@ def _settings(model: Discretisation) -> dict[str, Any]:
         "density": problem.density,
         "thickness": problem.thickness,
         "frequencies": [e.frequency for e in experiments],
-        "load_cells": [asdict(e.load_cell) for e in experiments if e.load_cell],
-        "boundaries": [{"where": _place(b.where), "traction": b.traction} for b in experiments[0].boundaries],
+        "load_cells": [asdict(e.load_cell) | {"experiment": n} for n, e in enumerate(experiments, 1) if e.load_cell],
+        "boundaries": [
+            {"where": _place(b.where), "traction": b.traction, "experiment": n}
+            for n, e in enumerate(experiments, 1)
+            for b in e.boundaries
+        ],
         "dispersion": problem.dispersion,
         "scanned": model.trials[0].data.source.scanned,
         "reference": problem.reference and asdict(problem.reference),

@@ -37,7 +37,7 @@ def script(result: Result, through: np.ndarray, folder: Path, checksum: str) -> 
 
 
 def vtk_text(text: str) -> str:
-    """Text that VTK shows as it is. Unescaped, ``$`` starts a formula and ``|`` a table's column. Its font has no primes."""
+    """Text that VTK shows as it is. There ``$`` starts a formula and ``|`` a column, and the font has no primes."""
     return text.translate(str.maketrans({"$": r"\$", "|": "¦", "′": "'", "″": "''"}))
 
 

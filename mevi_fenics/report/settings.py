@@ -69,9 +69,11 @@ def _load_cells(summary: Summary, cells: list[Mapping[str, Any]]) -> Iterator[Ro
     """The readings of a series stand in its table of frames."""
     cells = [cell for cell in cells if cell]
     for n, cell in enumerate(cells[-1:] if summary.frames else cells, 1):
-        given = {key: value for key, value in cell.items() if value is not None and key != "axis"}
+        given = {key: value for key, value in cell.items() if value is not None and key not in ("axis", "experiment")}
         parts = [f"{key.replace('_', ' ')} {_with_unit(summary, key, value)}" for key, value in given.items()]
-        name = "Load cell, last frame" if summary.frames else f"Load cell {n}" if len(cells) > 1 else "Load cell"
+        name = "Load cell"
+        if summary.frames or len(summary.experiments) > 1:
+            name += f", {'frame' if summary.frames else 'experiment'} {cell.get('experiment', n)}"
         yield name, f"{listed(parts)}, through sections across {'xyz'[cell['axis']]}"
 
 

@@ -55,8 +55,9 @@ class Summary:
         tolerance: The relative stress error that ``supported`` rules out.
         patch_size: The diameter of the patch over which it does so.
         log_evidence: Comparable between laws on the same data and mesh; None if the engine gives none.
-        experiments: For each, its file's ``name``, ``points`` used, ``dropped`` by reason, ``outliers``, ``noise`` by
-            component, ``noise_correlation`` between neighbours by component, and whether ``noise_learned``.
+        experiments: For each, its file's ``name``, ``points`` used, the axes of its ``components`` (None for a scalar
+            field), ``dropped`` by reason, ``outliers``, ``noise`` by component, ``noise_correlation`` between
+            neighbours by component, and whether ``noise_learned``.
         history: Convergence traces by name. ``step`` is their abscissa.
         settings: As resolved.
         warnings: In plain words.

@@ -1,6 +1,8 @@
 import pytest
 
+import mevi_fenics as mevi
 from mevi_fenics.report.charts import load_axis
+from mevi_fenics.report.measurement import experiments
 from mevi_fenics.report.settings import settings
 from tests.report.specimens import series, specimen
 
@@ -41,3 +43,19 @@ def test_a_series_is_plotted_against_its_load_or_else_its_strain():
         frame["load"] = None
     strains, name = load_axis(summary)
     assert name == "strain (%)" and strains == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
+
+
+def test_a_run_tells_the_report_what_each_experiment_measured_and_knew(slab, pulled):
+    points, values, _ = pulled
+    both = mevi.Experiment(mevi.Observations(points, values), boundaries=[mevi.Boundary("left")])
+    along_y = mevi.Experiment(
+        mevi.Observations(points, values[:, 1], components=(1,)),
+        boundaries=[mevi.Boundary("left"), mevi.Boundary("right")],
+        load_cell=mevi.LoadCell(1.44, 1),
+    )
+    problem = mevi.Problem(slab.law, [both, along_y], mesh=mevi.Meshing(vertices=(7, 8)), degree=1, thickness=2)
+    result = mevi.infer(problem).result
+    found = dict(settings(result.summary))
+    assert found["Boundary: left"] == "free" and found["Boundary: right"] == "free, in experiment 2"
+    assert found["Load cell, experiment 2"].startswith("force 1.44")
+    assert [step.maps[0][0].title for step in experiments(result)] == ["Displacement along x", "Displacement along y"]

@@ -21,11 +21,11 @@ def checksum(content: bytes) -> str:
     return f"{crc32(content):08x}"
 
 
-def check_version(version: object, path: Path) -> None:
+def check_version(version: object, path: Path, newest: int = FORMAT_VERSION) -> None:
     """Refuse a file that this release cannot read."""
     if type(version) is not int or version < 1:
         raise InputError(f"{path} is not part of a result: it has no format_version. Give a result's folder.")
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mevi_fenics."
+            f"{path} has format version {version}, and this release reads up to {newest}. Upgrade mevi_fenics."
         )

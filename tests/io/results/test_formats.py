@@ -13,6 +13,7 @@ import pytest
 import pyvista
 
 from mevi_fenics.api import load
+from mevi_fenics.comparison import Comparison
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.formats.nifti import voxel_grid
 from mevi_fenics.io.results import read, write
@@ -111,6 +112,20 @@ def test_a_run_of_the_first_release_on_an_image_loads_whole_and_is_written_anew(
     image = nibabel.load(tmp_path / "youngs_modulus.nii.gz")
     assert np.nanmedian(image.get_fdata()) == pytest.approx(9, rel=0.01) and image.header.get_zooms() == (2, 2, 2)
     assert "No violation of the law was found" in repr(posterior)
+
+
+def test_a_comparison_of_the_first_release_loads_whole_and_is_written_anew(tmp_path):
+    stored = VERSION_1.with_name("version_1_comparison")
+    comparison = Comparison.load(stored)
+    assert "the data favour fibres at 45°" in repr(comparison)
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    comparison.write(tmp_path)
+    old, new = (json.loads((folder / "comparison.json").read_text()) for folder in (stored, tmp_path))
+    assert old == new and len(old["regions"]) == 1 and (tmp_path / "comparison.html").exists()
+    for content, words in ((old | {"format_version": 99}, "Upgrade"), ([], "Cannot read a comparison")):
+        (tmp_path / "comparison.json").write_text(json.dumps(content))
+        with pytest.raises(InputError, match=words):
+            Comparison.load(tmp_path)
 
 
 @pytest.mark.parametrize(("unit", "qform_code", "sform_code"), [("meter", 1, 4), ("micron", 2, 0), ("unknown", 0, 0)])
