@@ -9,6 +9,8 @@ import numpy as np
 from mevi_fenics.data.cloud import Cloud
 
 CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
+NOISY_BEND, WIDEST_PATCH = 0.15, 400
+"""While noise gives that share of the squared curvature, the wavelength is taken from more points, up to so many."""
 
 
 class Survey(NamedTuple):
@@ -48,15 +50,27 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
     rough = 1.4826 * np.median(misses[neighbours], axis=1)
     rough[rough < 3 * roughness] = 0
 
-    centres = cloud.sample(600)
-    neighbours = cloud.nearest(21 if gdim == 2 else 57, centres)
+    count = 21 if gdim == 2 else 57
+    wavelength, gradients, noisy = _slopes(cloud, values, trusted, roughness, count)
+    while noisy and (count := 2 * count) < min(WIDEST_PATCH, len(values) / 4):
+        wavelength, _, noisy = _slopes(cloud, values, trusted, roughness, count)
+    return Survey(wavelength, gradients, roughness, spikes, rough)
+
+
+def _slopes(
+    cloud: Cloud, values: np.ndarray, trusted: np.ndarray, roughness: np.ndarray, count: int
+) -> tuple[float, np.ndarray, bool]:
+    """The wavelength and the gradients from cubics through `count` points, and whether noise shortens the first."""
+    gdim, centres = cloud.points.shape[1], cloud.sample(600)
+    neighbours = cloud.nearest(count, centres)
     fit = _fit(cloud.monomials(centres, neighbours, 3), trusted[neighbours], slice(1, comb(gdim + 2, 2)))
     gradients, curvatures = np.split(fit @ values[neighbours], [gdim], axis=1)
     gradients = gradients / cloud.spacings[:, None]
     pairs = combinations_with_replacement(range(gdim), 2)
     factors = np.array([(4 if i == j else 2) / (cloud.spacings[i] * cloud.spacings[j]) ** 2 for i, j in pairs])
     slope, bend = (gradients**2).sum((1, 2)).mean(), (factors @ curvatures**2).sum(1).mean()
-    return Survey(2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, roughness, spikes, rough)
+    from_noise = ((fit[:, gdim:] ** 2).sum(2) @ factors).mean() * (roughness**2).sum()
+    return 2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, bool(from_noise > NOISY_BEND * bend)
 
 
 def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float] | None:

@@ -14,10 +14,14 @@ from mevi_fenics.fem.cells import Cells
 from mevi_fenics.fem.locate import global_nodes
 from mevi_fenics.fem.runtime import compiled_expression, compiled_form
 from mevi_fenics.model.law import Law
+from mevi_fenics.model.laws import has_pressure
 
 POINTWISE_BULK = 15.0
 """How much of a law's `bulk_ratio` acts at each stress point. The rest acts on the cell's mean change of volume,
 which keeps nearly incompressible material from locking."""
+PRESSURE_LOOSENESS = 10.0
+"""How much more loosely than the shear stress a pressure is restrained. With no traction known, nothing else sets
+its mean."""
 
 
 def flux_basis(law: Law, gdim: int) -> np.ndarray:
@@ -51,6 +55,8 @@ class Operators:
         cell_strain: Each cell's block of `strain`, for one part.
         cell_divergence: Each cell's block of `divergence`, for one part.
         strain: From a field to its strain, or gradient.
+        cell_restrained: Each cell's block of `restrained`, for one part.
+        restrained: `strain`, with any pressure in place of the change of volume. A prior bounds it at the boundary.
         divergence: From a flux to nodal forces: the weak form ``sign · ∫ flux : ∇w``.
         mass: ``∫ u · w``.
         coordinates: Where each node is.
@@ -84,6 +90,13 @@ class Operators:
         self.cell_strain = self._unlocked(blocks, law.bulk_ratio) if components > 1 else blocks
         self.cell_divergence = weighted.reshape(len(blocks), -1, blocks.shape[-1]).transpose(0, 2, 1).copy()
         self.strain = self._assembled(self.cell_strain)
+        self.cell_restrained, self.restrained, self._hydrostatic = self.cell_strain, self.strain, None
+        if has_pressure(law):
+            identity = np.trace(self.basis, axis1=1, axis2=2)
+            self._hydrostatic = np.outer(identity, identity) / gdim
+            pressures = law.bulk_ratio / PRESSURE_LOOSENESS * self._hydrostatic @ self.cell_strain
+            self.cell_restrained = self.cell_strain + pressures
+            self.restrained = self._assembled(self.cell_restrained)
         self.divergence_transposed = self._assembled(weighted)
         self.divergence = self.divergence_transposed.T
 
@@ -113,6 +126,12 @@ class Operators:
     def cell_mean(self, values: np.ndarray) -> np.ndarray:
         """The mean over each local cell of (cells, stress points, ...) values."""
         return np.einsum("cq,cq...->c...", self.weights / self.weights.sum(1, keepdims=True), values)
+
+    def without_pressure(self, stresses: np.ndarray) -> np.ndarray:
+        """(cells, entries) stresses, less their mean normal stress if the law leaves that free."""
+        if self._hydrostatic is None:
+            return stresses
+        return stresses - (stresses.reshape(-1, self.shape[3]) @ self._hydrostatic).reshape(stresses.shape)
 
     def _unlocked(self, blocks: np.ndarray, bulk_ratio: float) -> np.ndarray:
         if bulk_ratio <= POINTWISE_BULK:

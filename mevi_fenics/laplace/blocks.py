@@ -49,7 +49,7 @@ class Block:
         self._gram *= 1 + 1e-9 * (self._upper[0] == self._upper[1])
 
         self._held = model.cells.on_boundary[model.cells.mine]
-        strain = ops.cell_strain[self._held].reshape(
+        strain = ops.cell_restrained[self._held].reshape(
             self._held.sum(), ops.shape[1] * ops.shape[3], ops.cell_strain.shape[3]
         )
         self._strain_gram = self._upper_entries(strain.transpose(0, 2, 1) @ strain)
@@ -87,6 +87,7 @@ class Block:
         along = self._forces(law.direction.reshape(*shape, 1))[free, :, 0]
         along *= (np.sqrt((1 - law.along) * excess) * law.scale)[free, None]
         compliance[free] += along[:, self._upper[0]] * along[:, self._upper[1]]
+        compliance -= loaded * state.crossings[i].compliance(law, self._upper)
         return [
             self._data(state.noises[i]),
             self._ridge,
@@ -94,7 +95,8 @@ class Block:
             state.nuisances[i].values() / model.cells.comm.size,
             -loaded * model.trials[i].inertia * self._mass.data,
             self.stiffness(law),
-            self._forces(law.sensitivity.reshape(*shape, law.sensitivity.shape[2])),
+            self._forces(law.sensitivity.reshape(*shape, law.sensitivity.shape[2]))
+            + state.crossings[i].sensitivity(law),
             compliance,
             *(self.sections.values(law, state.floor, excess, loaded=loaded) if self.sections else []),
         ]

@@ -114,7 +114,8 @@ def _with_instrument_learned(
         residuals = np.column_stack([posterior.misfit(i), probes.data[i]]) - posterior.data_changes(i, solution)
         noises.append(state.noises[i].updated(residuals, settled))
         nuisances.append(state.nuisances[i].updated(probes.nuisances[i], solution.nuisances[i][:, 1:]))
-    return replace(state, noises=noises, nuisances=nuisances)
+    each = zip(state.crossings, posterior.laws, solution.multipliers, strict=True)
+    return replace(state, noises=noises, nuisances=nuisances, crossings=[c.updated(law, w) for c, law, w in each])
 
 
 def _with_priors_learned(state: State, probes: Probes, solution: Solution) -> State:

@@ -20,6 +20,7 @@ class Linearised:
         along: The share of the excess that acts along the predicted stress.
         direction: (cells, entries), the unit vector along the predicted stress.
         sensitivity: (cells, entries, parameters), the derivative of the stress with its error.
+        growth: (cells, parameters), the derivative of the logarithm of `scale`.
     """
 
     strain: np.ndarray
@@ -29,6 +30,7 @@ class Linearised:
     along: float
     direction: np.ndarray
     sensitivity: np.ndarray
+    growth: np.ndarray
 
     @property
     def stress(self) -> np.ndarray:
@@ -57,7 +59,7 @@ def linearise(
     count, local = len(cells.mine), parameters[cells.mine]
     strain = (model.operators.strain @ field).reshape(count, -1)
     response = model.material(strain, local, trial.experiment.frequency)
-    stress = response.stress.reshape(strain.shape)
+    stress, balanced = (model.operators.without_pressure(s.reshape(strain.shape)) for s in (response.stress, balanced))
     stiffness = modulus.bounded(local[:, 0], np.exp)
     lengths = np.sqrt(np.einsum("ce,ce->c", stress, stress))
     if field.any():
@@ -77,4 +79,4 @@ def linearise(
     growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
     sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
-    return Linearised(strain, response, scale, ceiling, along, direction, sensitivity)
+    return Linearised(strain, response, scale, ceiling, along, direction, sensitivity, growth)

@@ -35,6 +35,7 @@ class Probes(NamedTuple):
     restraints: list[np.ndarray]
     nuisances: list[np.ndarray]
     sections: list[np.ndarray]
+    crossings: list[np.ndarray]
 
 
 class Solution(NamedTuple):
@@ -180,6 +181,7 @@ class Laplace:
             restraints=[normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in trials],
             nuisances=[normal(nuisance.size) for nuisance in state.nuisances],
             sections=[normal(sum(trial.sections.shared.shape) if trial.sections else 0) for trial in trials],
+            crossings=[normal(cells.count, crossing.width)[cells.mine] for crossing in state.crossings],
         )
 
     def error_kicks(self, i: int, probes: Probes) -> np.ndarray:
@@ -221,6 +223,10 @@ class Laplace:
             fields=[u + share * change[:, 0] for u, change in zip(state.fields, step.fields, strict=True)],
             nuisances=[b.moved(share * change) for b, change in zip(state.nuisances, step.nuisances, strict=True)],
             stresses=[old + share * (new - old) for old, new in zip(state.stresses, balanced, strict=True)],
+            crossings=[
+                crossing.moved(law, w, step.parameters, self.loaded * share)
+                for crossing, law, w in zip(state.crossings, self.laws, step.multipliers, strict=True)
+            ],
             priors=state.priors.moved(share * step.unknowns[:, 0]),
         )
 
@@ -282,5 +288,6 @@ class Laplace:
             right[block.u] += state.restraints[i].root.T @ probes.restraints[i]
             right[block.w] = self.forces(i, self.error_kicks(i, probes))
             cuts = slice(block.w.start + self.model.operators.size, block.w.stop)
+            right[block.w.start : cuts.start] += state.crossings[i].kicks(self.laws[i], probes.crossings[i])
             right[cuts] += first * self.section_root(i) @ probes.sections[i]
         return right

@@ -26,7 +26,7 @@ class Restraint:
         local = np.sqrt(cells.pool(cells.gather(((ops.strain @ self.centre).reshape(-1, entries) ** 2).mean(1))))
         self.deviations = LOOSENESS * np.maximum(local[cells.mine][held], trial.data.strain)
         self.root = (
-            ops.strain[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
+            ops.restrained[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
         )
 
     def pull(self, field: np.ndarray) -> np.ndarray:

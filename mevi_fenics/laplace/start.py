@@ -7,12 +7,14 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.crossing import Crossing, is_slice
 from mevi_fenics.laplace.noise import Noise
 from mevi_fenics.laplace.nuisance import nuisance
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.priors import PINNED, Priors
 from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.state import State
+from mevi_fenics.laplace.wave_nuisance import without_bulk_motion
 
 FROZEN = 1e14
 """The damping that holds the parameters still."""
@@ -38,7 +40,10 @@ def start(model: Discretisation) -> Laplace:
     if not model.driven:
         return posterior
     state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
-    if incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:
+    if all(is_slice(model, trial) for trial in model.trials):  # long waves would mislead a fit, but not a wavelength
+        factors = [_shear_wave_factor(smoother, i) for i in posterior.experiments]
+        state = _with_modulus(model, state, guess * float(np.median(factors)))
+    elif incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:
         state = _scan(posterior.at(state), guess * _shear_wave_factor(smoother, incomplete[0]))
     else:
         state = _with_modulus(model, state, guess * (factor if model.loaded else _weighing(posterior)))
@@ -62,6 +67,7 @@ def smoothing(
         excess=np.zeros(cells.count),
         noises=noises or [Noise(trial) for trial in model.trials],
         nuisances=[nuisance(model, trial) for trial in model.trials],
+        crossings=[Crossing.of(model, trial) for trial in model.trials],
         restraints=[Restraint(model, trial) for trial in model.trials],
         priors=priors,
     )
@@ -94,6 +100,7 @@ def _projections(smoother: Laplace) -> tuple[np.ndarray, np.ndarray]:
     """For each experiment, the loads' weighted products with the law's forces, and with themselves."""
     ops, step = smoother.model.operators, smoother.step
     shares = [smoother.load(i, step.fields[i][:, 0])[: ops.size, None] for i in smoother.experiments]
+    shares = without_bulk_motion(smoother, shares)
     answers = smoother.response(shares).multipliers
     loads = [smoother.model.cells.sum(share)[:, 0] for share in shares]
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mevi_fenics.laplace.crossing import Crossing
 from mevi_fenics.laplace.noise import Noise
 from mevi_fenics.laplace.priors import Priors
 from mevi_fenics.laplace.restraint import Restraint
@@ -29,6 +30,7 @@ class State:
         excess: Each cell's own.
         noises: See `Noise`.
         nuisances: Smooth fields that the instrument adds, one for each column of the data.
+        crossings: See `Crossing`.
         restraints: See `Restraint`.
         priors: On the parameters.
     """
@@ -40,6 +42,7 @@ class State:
     excess: np.ndarray
     noises: list[Noise]
     nuisances: list[Smooth]
+    crossings: list[Crossing]
     restraints: list[Restraint]
     priors: Priors
 

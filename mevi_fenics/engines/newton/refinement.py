@@ -6,6 +6,7 @@ from mevi_fenics.fem import meshing
 from mevi_fenics.fem.locate import locate, sampling
 from mevi_fenics.fem.sizing import AUTOMATIC_NODES
 from mevi_fenics.judge.suspects import Suspects
+from mevi_fenics.laplace.crossing import Crossing
 from mevi_fenics.laplace.nuisance import carried
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.priors import Priors
@@ -55,6 +56,7 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
         excess=old.excess[parents],
         noises=[noise.carried_to(trial) for noise, trial in zip(old.noises, finer.trials, strict=True)],
         nuisances=[carried(field, finer, trial) for field, trial in zip(old.nuisances, finer.trials, strict=True)],
+        crossings=[Crossing.of(finer, t, c.variance) for c, t in zip(old.crossings, finer.trials, strict=True)],
         restraints=[Restraint(finer, trial, field) for trial, field in zip(finer.trials, fields, strict=True)],
         priors=priors,
     )

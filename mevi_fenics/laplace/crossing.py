@@ -1,0 +1,104 @@
+"""The force that a slice receives from its neighbours.
+
+The balance of a slice leaves out ``∂(G ∂u/∂z)/∂z``, which waves that cross it make as large as their inertia. That is
+a force, and no error of the law. Taken as an error of the stress, it would weigh a wave by its length squared, and
+the longest would set the modulus. So each cell has a force of its own::
+
+    force = s κ φ,  φ ~ N(0, variance)
+
+where s is the stress near by and κ the data's wavenumber, so that s κ is about the inertia. Like the law's error, the
+force is eliminated from the system, and the evidence sets its variance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.linearised import Linearised
+from mevi_fenics.laplace.variances import updated
+
+FIRST, LEAST, MOST = 0.5**2, 1e-10, 10.0**2
+"""Variances. In a field of waves from all directions, the force is about half of the inertia."""
+CAUTION = 1.0
+"""By how many deviations the score must pass the simulated ones for the variance to grow."""
+
+
+def is_slice(model: Discretisation, trial: Trial) -> bool:
+    """Whether these are waves in a plane that may be cut from a volume. Simulated plane strain is not."""
+    across = model.law.balance.kinematics == "gradient" or trial.data.source.scanned is not None
+    return bool(trial.inertia) and model.cells.gdim == 2 and across
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """One experiment's force on this rank's cells. Where the data are no slice, it has no components.
+
+    Attributes:
+        model: The problem on its mesh.
+        nodal: (cells, dofs, components), the nodal forces of a force of κ.
+        variance: Of φ.
+        forces: (cells, components), the present s φ.
+    """
+
+    model: Discretisation
+    nodal: np.ndarray
+    variance: float
+    forces: np.ndarray
+
+    @classmethod
+    def of(cls, model: Discretisation, trial: Trial, variance: float = FIRST) -> "Crossing":
+        """At rest."""
+        ops, count = model.operators, len(model.cells.mine)
+        if not is_slice(model, trial):
+            return cls(model, np.empty((count, ops.dofs.shape[1], 0)), 0.0, np.empty((count, 0)))
+        wavenumber = 2 * np.pi / min(trial.data.survey.wavelength, 2 * np.ptp(model.cells.points, axis=0).max())
+        shapes = ops.weights @ ops.V.element.basix_element.tabulate(0, ops.quadrature[0])[0, :, :, 0]
+        integrals = np.tile(np.repeat(shapes, ops.width // ops.parts, axis=1), ops.parts)
+        nodal = wavenumber * integrals[..., None] * (ops.dofs[..., None] % ops.width == np.arange(ops.width))
+        return cls(model, nodal, variance, np.zeros((count, ops.width)))
+
+    @property
+    def width(self) -> int:
+        """The number of components."""
+        return self.forces.shape[1]
+
+    def compliance(self, law: Linearised, upper: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """These entries of the covariance of each cell's nodal forces."""
+        products = np.einsum("cek,cek->ce", self.nodal[:, upper[0]], self.nodal[:, upper[1]])
+        return self.variance * law.scale[:, None] ** 2 * products
+
+    def sensitivity(self, law: Linearised) -> np.ndarray:
+        """(cells, dofs, parameters), the derivative of the nodal forces at a fixed φ."""
+        return self.nodal @ self.forces[..., None] * law.growth[:, None]
+
+    def kicks(self, law: Linearised, normal: np.ndarray) -> np.ndarray:
+        """This rank's share of (field, draws) forces from the prior, given (cells, components, draws) unit normals."""
+        ops = self.model.operators
+        total = np.zeros((ops.size, normal.shape[2]))
+        if self.width:
+            np.add.at(total, ops.dofs, self.variance**0.5 * law.scale[:, None, None] * self.nodal @ normal)
+        return total
+
+    def scores(self, law: Linearised, multipliers: np.ndarray) -> np.ndarray:
+        """(cells, components, columns): minus the evidence's gradient by φ."""
+        if not self.width:
+            return np.empty((*self.forces.shape, multipliers.shape[1]))
+        return law.scale[:, None, None] * self.nodal.transpose(0, 2, 1) @ multipliers[self.model.operators.dofs]
+
+    def moved(self, law: Linearised, multipliers: np.ndarray, parameters: np.ndarray, share: float) -> "Crossing":
+        """After a share of the step with these multipliers, and these changes of all cells' parameters."""
+        grown = np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
+        wanted = grown - self.variance * law.scale[:, None] * self.scores(law, multipliers)[..., 0]
+        return replace(self, forces=self.forces + share * (wanted - self.forces))
+
+    def updated(self, law: Linearised, multipliers: np.ndarray) -> "Crossing":
+        """With the variance learned from the multipliers of a step, and then of draws."""
+        if not self.width:
+            return self
+        squares = self.model.cells.sum((self.scores(law, multipliers) ** 2).sum((0, 1)))
+        return replace(self, variance=float(np.clip(updated(self.variance, squares, CAUTION), LEAST, MOST)))
+
+    def squares(self, law: Linearised, multipliers: np.ndarray) -> float:
+        """The χ² of the force that a step's multipliers imply."""
+        return self.variance * self.model.cells.comm.allreduce(float((self.scores(law, multipliers) ** 2).sum()))
