@@ -140,6 +140,7 @@ def check(samples: Samples, options: ReadOptions) -> None:
     """Refuse too many points, and warn of what looks like a slip."""
     limits.check_points(len(samples.points), options.thin or 1)
     scaling.check_strain(samples)
+    masking.check_zeros(samples)
     if samples.points.shape[1] == 2 and len(samples.components) == 3:
         samples.warnings.append('There are three components on a plane. Choose with components = "xy" or "z".')
 

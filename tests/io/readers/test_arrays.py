@@ -164,6 +164,13 @@ def test_vtk(tmp_path, field, suffix, binary, capfd):
     assert capfd.readouterr().err == ""
 
 
+def test_vtk_cell_data_lie_at_the_centres(tmp_path, field):
+    image = pyvista.ImageData(dimensions=(8, 6, 1), spacing=(0.5, 0.25, 1), origin=(0.75, -2.125, 0))
+    image.cell_data["displacements"] = np.pad(field.values, ((0, 0), (0, 1)))
+    image.save(tmp_path / "data.vtk")
+    field.check(read(tmp_path / "data.vtk"))
+
+
 @pytest.mark.parametrize("storage", ["XML", "HDF", "Binary"])
 def test_xdmf(tmp_path, field, storage):
     mesh = meshio.Mesh(field.points, [("triangle", [[0, 1, 7]])], point_data={"u": field.values})

@@ -42,6 +42,35 @@ def test_davis_disabled_vectors_and_velocities(save, field):
         read(save(header.format("m/s"), field.table, separator="\t"))
 
 
+def test_davis_writes_zeros_outside_its_mask_in_a_csv_too(save, field):
+    header = "x [mm];y [mm];x-displacement [mm];y-displacement [mm];Displacement [mm]"
+    data = read(save(header, field.table, np.hypot(*field.values.T), separator=";", footer="9;9;0;0;0\n"))
+    field.check(data)
+    assert data.dropped == {"disabled vector": 1}
+
+
+def test_pyvale_stereo_is_read_in_lengths_and_has_deformed_coordinates(save, field):
+    header = "subset_x,subset_y,disp_u,disp_v,converged,stereo_converged,"
+    header += "stereo_x_mm,stereo_y_mm,stereo_disp_u_mm,stereo_disp_v_mm,stereo_z_mm,stereo_disp_w_mm"
+    flags, depth = [FAILED_FIRST > 0, FAILED_FIRST[::-1] > 0], np.tile([600, 0], (35, 1))
+    data = read(save(header, 40 * field.table, *flags, field.points + field.values, field.values, depth))
+    field.check(data, field.values[1:-1], field.points[1:-1])
+    assert (data.length_unit, data.warnings) == ("mm", ())
+
+
+def test_opencorr_stereo_has_its_points_in_pixels_and_in_lengths(save, field):
+    zero, columns = np.zeros(35), [40 * field.points, field.values, np.zeros(35), 99 * FAILED_FIRST]
+    data = read(save("x,y,u,v,w,r1r2 ZNCC,ref_x,ref_y,ref_z", *columns, field.points, zero + 400))
+    field.check(data, field.values[1:], field.points[1:])
+    assert "x and y in pixels" in read(save("x,y,u,v,w,r1r2 ZNCC", *columns)).warnings[0]
+
+
+def test_an_abaqus_report(save, field):
+    header = "Field Output Report\n\n  Node Label   COORD.COOR1   COORD.COOR2   U.U1   U.U2\n" + "   @Loc 1" * 4
+    footer = "\n  Minimum   1.   -2.   0.01   0.03\n   At Node   1   1   1   7\n"
+    field.check(read(save(header, np.arange(35), field.table, separator="   ", footer=footer)))
+
+
 def test_tecplot_points_with_a_validity_column(save, field):
     header = 'TITLE = "B1"\nVARIABLES = "x [mm]", "y [mm]", "Vx [mm]", "Vy [mm]", "isValid"\nZONE T="Frame 0", I=7, J=5'
     data = read(save(header, field.table, FAILED_FIRST > 0, separator=" "))

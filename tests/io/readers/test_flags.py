@@ -23,10 +23,11 @@ def flag(good, *bad):
         ("pyvale", "subset_x,subset_y,displacement_u,displacement_v,displacement_mag,converged", [1, flag(1, 0)]),
         ("iDVC", "x,y,u,v,status,objmin", [flag(0, -1, -2, -3), 0.1]),
         ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,error,returnStatus", [0, 0, flag(90, 70), flag(2, 1, -1, -5)]),
+        ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,SubPixReturnStat", [0, 0, flag(2, 1, -1, -5)]),
         ("OpenPIV", "# x,y,u,v,flags,mask", [flag(0, 1, 2, 0), flag(0, 0, 0, 1)]),
         ("OpenPIV", '"# x","y","u","v","flags","mask"', [0, flag(0, 1)]),
         ("OpenPIV", "x,y,u,v,s2n,mask", [flag(3, 1), flag(0, 1)]),
-        ("", "x,y,u,v,Vector type [-]", [flag(1, 0, 2)]),
+        ("", "x [px],y [px],u [px/frame],v [px/frame],Vector type [-]", [flag(1, 0, 2)]),
         ("", "x,y,u,v,is_outlier", [flag(0, 1)]),
         ("", "x,y,u,v,Converged", [flag(1, 0, np.nan)]),
     ],
@@ -39,7 +40,7 @@ def test_a_known_flag_drops_its_points(save, field, program, header, columns):
     assert describe(path)["format"] == f"{program} table".strip()
 
 
-@pytest.mark.parametrize("name", ["status", "Quality flag", "error", "corr_coef", "bad"])
+@pytest.mark.parametrize("name", ["status", "Quality flag", "error", "corr_coef", "CC", "bad"])
 def test_an_unknown_flag_warns_until_it_is_explained(save, field, name):
     path = save(f"x,y,u,v,{name}", field.table, flag(1, 7))
     data = read(path)
@@ -74,3 +75,17 @@ def test_flags_among_arrays(tmp_path, field):
     np.savez(tmp_path / "a.npz", x=field.x, y=field.y, u=field.u, v=field.v, status=flag(0, 4).reshape(5, 7))
     assert "'status' may mark" in read(tmp_path / "a.npz").warnings[0]
     field.check(read(tmp_path / "a.npz", keep="status == 0"), field.values[3:], field.points[3:])
+
+
+def test_zeros_over_an_area_warn_but_a_clamped_edge_does_not(save, field):
+    clamped, masked = (field.values * (field.points[:, :1] > edge) for edge in (1, 2))
+    assert read(save("x,y,u,v", field.points, clamped)).warnings == ()
+    path = save("x,y,u,v", field.points, masked)
+    assert 'keep = "u != 0"' in read(path).warnings[0]
+    data = read(path, keep="u != 0")
+    assert (len(data.points), data.warnings) == (20, ())
+
+
+def test_a_finely_meshed_clamped_face_does_not_warn(save):
+    points = np.indices((8, 8, 3)).reshape(3, -1).T * [1, 1, 10]
+    assert read(save("x,y,z,u,v,w", points, 0.01 * points[:, [2, 2, 2]])).warnings == ()

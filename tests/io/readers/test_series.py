@@ -267,3 +267,15 @@ def test_duodic_holds_the_positions_in_a_cell_array(tmp_path, field):
     *frames, last = read_series(tmp_path / "a.mat")
     check_scaled(field, frames, [0, 1])
     field.check(last, 2 * field.values[1:], field.points[1:])
+
+
+def test_duodic_points_that_correlated_poorly_warn_and_can_be_dropped(tmp_path, field):
+    points, costs = np.empty((2, 1, 2), object)
+    for k in range(2):
+        points[0, k] = np.pad(field.points + k * field.values, ((0, 0), (0, 1)))
+        costs[0, k] = np.r_[0.01 + k, np.full(34, 0.01)][:, None]
+    savemat(tmp_path / "a.mat", {"DIC3D": {"Points3D": points, "corrComb": costs}})
+    first, last = read_series(tmp_path / "a.mat")
+    assert first.warnings == ()
+    assert 'keep = "corrComb < 0.2"' in last.warnings[0]
+    field.check(read_series(tmp_path / "a.mat", keep="corrComb < 0.2")[1], field.values[1:], field.points[1:])

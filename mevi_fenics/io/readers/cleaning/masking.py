@@ -32,6 +32,25 @@ def mark_outside(samples: Samples, options: ReadOptions) -> None:
         samples.warnings.append("Areas of exact zeros are dropped as background. To keep them, give a mask.")
 
 
+def check_zeros(samples: Samples) -> None:
+    """Warn if listed points are exactly at rest over an area, which is how many programs write what they masked."""
+    is_zero = ~(samples.values if samples.unaligned is None else samples.unaligned).any(axis=1)
+    gdim = samples.points.shape[1]
+    patch = 3**gdim  # a point of a grid, with those around it
+    if is_zero.all() or is_zero.sum() < patch or len(samples.shape or ()) > 1 or samples.is_scalar:
+        return
+    from scipy.spatial import KDTree
+
+    _, near = KDTree(samples.points).query(samples.points[is_zero][:: is_zero.sum() // 2000 + 1], k=patch)
+    at_rest = samples.points[near[is_zero[near].all(axis=1)]]
+    # A clamped edge or face is at rest too, but has a dimension less.
+    if len(at_rest) and (np.linalg.matrix_rank(at_rest - at_rest[:, :1], rtol=0.1) == gdim).any():
+        samples.warnings.append(
+            "The displacement is exactly zero over an area. If it was not measured there, "
+            'drop those points with crop, mask or keep, as in keep = "u != 0".'
+        )
+
+
 def _guessed(is_set: np.ndarray, samples: Samples, name: str) -> np.ndarray | None:
     """What a mask of unknown sense keeps: where it is set, unless nothing was measured just there."""
     is_measured = np.nan_to_num(samples.values).any(axis=1)

@@ -47,6 +47,7 @@ class Dialect:
         rows: How many rows the file says it has.
         deformed: Whether its coordinates are those after deformation, if that is known.
         doubt: The warning to give about that, unless the user or other frames settle it.
+        warning: What to say of every such file.
     """
 
     name: str | None = None
@@ -60,6 +61,7 @@ class Dialect:
     rows: int | None = None
     deformed: bool | None = None
     doubt: str = ""
+    warning: str = ""
 
     def with_choice(self, chosen: Mapping[str, int]) -> Mapping[str, int]:
         """The user's choice of columns, or else the program's."""
@@ -76,6 +78,7 @@ class Dialect:
         """Add what the program implies. `numbers` holds the column `pixel_x`, and `deformed` is what the names say."""
         samples.deformed = self.deformed if deformed is None else deformed
         samples.doubt = self.doubt if deformed is None and not samples.is_positions else ""
+        samples.warnings += [self.warning] * bool(self.warning)
         if self.pixel_x is not None and self.pixel_x in numbers and samples.point_unit != PIXELS:
             offsets = (samples.points[:, 0] - numbers[self.pixel_x])[samples.values[:, 0] != 0]
             if offsets.size and np.nanstd(offsets) < 0.01:  # the calibrated columns are only shifted pixels

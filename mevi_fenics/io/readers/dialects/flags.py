@@ -65,7 +65,8 @@ _YES_OR_NO: dict[str, Rule] = {
 }
 _LIKELY = re.compile(
     "flag|status|state$|quality|valid|mask|converg|outlier|fail|reject|confidence|reliab|correlation|corrco|^corr$|"
-    "ncc|znssd|^(error|err|residual|snr|s2n|sig2noise|peakratio|ok|good|bad|success)$|(error|return|exit)code"
+    "ncc|znssd|gültig|(error|return|exit)code|"
+    "^(error|err|residual|snr|s2n|sig2noise|peakratio|ok|good|bad|success|cc|cost|score|stat|active|used|visible)$"
 )
 
 
@@ -79,7 +80,7 @@ class Flags:
     def __init__(self, names: list[str], assigned: dict[str, int], dialect: Dialect, options: ReadOptions) -> None:
         """A mask that has a rule of its own loses its role in `assigned`."""
         self._names = names
-        self._conditions = [_condition(text, names) for text in re.split(r"\s+and\s+", options.keep or "") if text]
+        self._conditions = _conditions(options.keep or "", names)
         told = {index for index, _ in self._conditions}
         own = dialect.flags or {}
         keys = [re.sub(r"[\W_]", "", without_unit(name).lower()) for name in names]
@@ -102,7 +103,7 @@ class Flags:
         for index, holds in self._conditions:
             if index not in numbers or not np.isfinite(numbers[index]).any():
                 raise InputError(f"keep: {self._names[index]!r} does not hold a number for each point.")
-            samples.failed["not kept"] = ~holds(numbers[index]) | samples.failed.get("not kept", False)
+            _keep(samples, holds(numbers[index]))
         others = [numbers[index] for index in self._likely if index in numbers and index not in rules]
         names = [self._names[index] for index in self._likely if index in numbers and index not in rules]
         if unknown := [name for name, flag in zip(names, others, strict=True) if (flag != flag[:1]).any()]:
@@ -112,6 +113,18 @@ class Flags:
             )
 
 
+def mark_kept(samples: Samples, beside: Mapping[str, np.ndarray], options: ReadOptions) -> None:
+    """Apply `keep` to a frame in a program's own layout, given the arrays that have a number for each of its points."""
+    if options.keep:
+        names = list(beside)
+        for index, holds in _conditions(options.keep, names):
+            _keep(samples, holds(beside[names[index]].ravel()))
+
+
+def _keep(samples: Samples, kept: np.ndarray) -> None:
+    samples.failed["not kept"] = ~kept | samples.failed.get("not kept", False)
+
+
 def _rule(key: str, table: Mapping[str, Rule]) -> Rule | None:
     return next((rule for pattern, rule in table.items() if re.fullmatch(pattern, key)), None)
 
@@ -119,6 +132,10 @@ def _rule(key: str, table: Mapping[str, Rule]) -> Rule | None:
 def _is_yes_or_no(flag: np.ndarray) -> bool:
     given = flag[np.isfinite(flag)]
     return bool(given.size and np.isin(given, (0, 1)).all())
+
+
+def _conditions(keep: str, names: list[str]) -> list[tuple[int, Rule]]:
+    return [_condition(text, names) for text in re.split(r"\s+and\s+", keep) if text]
 
 
 def _condition(text: str, names: list[str]) -> tuple[int, Rule]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers.dialects import flags
 from mevi_fenics.io.readers.naming import lengths, roles
 from mevi_fenics.io.readers.naming.assembly import Column, assemble
 from mevi_fenics.io.readers.options import ReadOptions
@@ -61,6 +62,7 @@ def _frame(source: "Arrays", found: re.Match[str], options: ReadOptions) -> Samp
     region = source.arrays.get(f"{frame}roi_{kind}.mask")
     if region is not None and region.shape == u.shape:
         samples.failed["outside the mask"] = region.ravel() == 0
+    flags.mark_kept(samples, {name: a for name, a in source.shaped(u.shape).items() if name.startswith(frame)}, options)
     samples.format, samples.name, samples.shape = "Ncorr MAT", f"image {found['number'] or 1}", u.shape
     samples.deformed = kind == "cur_formatted"
     return samples

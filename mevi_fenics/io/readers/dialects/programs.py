@@ -20,16 +20,22 @@ class Program(NamedTuple):
         columns: A pattern for each name that it always has, in lower case and set apart by commas.
         preamble: A pattern in the text above the names. Its group, if it has one, is the number of rows.
         in_pixels: A pattern for the names of the columns that are in pixels.
+        roles: The name of each role's column, in lower case, where the names would mislead.
         flags: See `Dialect`.
         deformed: See `Dialect`.
+        zero_is_failed: See `Dialect`.
+        warning: See `Dialect`.
     """
 
     name: str
     columns: str = ".*"
     preamble: str = ""
     in_pixels: str | None = None
+    roles: Mapping[str, str] = {}
     flags: Mapping[str, Rule] | None = None
     deformed: bool | None = None
+    zero_is_failed: bool = False
+    warning: str = ""
 
 
 def _not_converged_in_spam(status: np.ndarray) -> np.ndarray:
@@ -40,9 +46,18 @@ def _not_converged_in_spam(status: np.ndarray) -> np.ndarray:
 _DICE = "(model_)?coordinates?_x"
 _DICE_PIXELS = "(coordinate|displacement)_[xy]"
 _OPENCORR = {"convergence": flags.still_moving}
+_OPENCORR_UNITS = (
+    "This export has x and y in pixels, but u, v and w in the calibration's unit. "
+    "They fit together only with pixel_size and displacement_unit."
+)
 _OPENPIV = dict.fromkeys(("flags", "mask"), flags.is_set)
+_PYVALE_STEREO = {axis: f"stereo_{axis}_mm" for axis in "xyz"}
+_PYVALE_STEREO |= {"ux": "stereo_disp_u_mm", "uy": "stereo_disp_v_mm", "uz": "stereo_disp_w_mm"}
+_PYVALE_FLAGS = {"stereoconverged": flags.is_clear, "stereocostzncc": flags.poorly_correlated}
+_SPAM = dict.fromkeys(("returnstatus", "subpixreturnstat"), _not_converged_in_spam)
 
 PROGRAMS = (
+    Program("DaVis", "x,y,x-displacement,y-displacement,displacement", zero_is_failed=True),
     Program("DICe", f"{_DICE},sigma|subset_id", in_pixels=_DICE_PIXELS, flags={"match": flags.is_minus_one}),
     Program("DICe", _DICE, preamble="DICe", in_pixels=_DICE_PIXELS, flags={"match": flags.is_minus_one}),
     Program("COMSOL", preamble=r"(?s)COMSOL(?:.*% Nodes\W+(\d+))?", flags={}),
@@ -50,24 +65,30 @@ PROGRAMS = (
     Program("MatchID", r"(coor|coordinates|disp|displacements)\..*"),
     Program("muDIC", "id,true_strain_xx,eng_strain_xx", in_pixels=".*", flags={}, deformed=True),
     Program("OpenCorr stereo", "r1r2 zncc,ref_x", flags={}),
+    Program("OpenCorr stereo", "r1r2 zncc", in_pixels="[xy]", flags={}, warning=_OPENCORR_UNITS),
     Program("OpenCorr", "u0,v0,zncc", in_pixels=".*", flags=_OPENCORR),
     Program("OpenPIV", "x,y,u,v,flags|s2n|sig2noise|sig2noise_ratio,mask", flags=_OPENPIV),
+    Program("pyvale stereo", "subset_x,stereo_converged", roles=_PYVALE_STEREO, flags=_PYVALE_FLAGS, deformed=True),
     Program("pyvale", "subset_x,subset_y,converged", in_pixels="subset_[xy]|disp(lacement)?_[uv]", flags={}),
-    Program("spam", "zpos,ypos,xpos,zdisp", in_pixels=".*", flags={"returnstatus": _not_converged_in_spam}),
+    Program("spam", "zpos,ypos,xpos,zdisp,returnstatus|subpixreturnstat", in_pixels=".*", flags=_SPAM),
 )
 
 
 def recognise(header: Header, options: ReadOptions) -> Dialect | None:
     """The dialect of the first program that fits."""
     for program in PROGRAMS:
-        has_columns = all(any(re.fullmatch(one, name) for name in header.lower) for one in program.columns.split(","))
+        needed = [*program.columns.split(","), *map(re.escape, program.roles.values())]
+        has_columns = all(any(re.fullmatch(one, name) for name in header.lower) for one in needed)
         if has_columns and (above := re.search(program.preamble, header.preamble)):
             pixels = [i for i, name in enumerate(header.lower) if re.fullmatch(program.in_pixels or "(?!)", name)]
             return Dialect(
                 name=program.name,
+                roles={role: header.lower.index(name) for role, name in program.roles.items()},
                 units=dict.fromkeys(pixels, PIXELS),
                 flags=program.flags,
                 rows=int(above[1]) if above.lastindex else None,
                 deformed=program.deformed,
+                zero_is_failed=program.zero_is_failed,
+                warning=program.warning,
             )
     return None

@@ -67,6 +67,10 @@ class Arrays:
         """The unit of the displacements, if a text gives them their own."""
         return next((text for name, text in self.texts.items() if _VALUE_UNIT.fullmatch(roles.leaf(name))), None)
 
+    def shaped(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """The arrays of one shape."""
+        return {name: array for name, array in self.arrays.items() if array.shape == shape}
+
     def listed(self) -> list[str]:
         """Each name with its shape, for messages."""
         return [f"{name} {array.shape}" for name, array in self.arrays.items()]

@@ -1,4 +1,4 @@
-"""Point data of VTK files: legacy, XML and VTKHDF."""
+"""The data of VTK files: legacy, XML and VTKHDF."""
 
 import warnings
 from pathlib import Path
@@ -12,7 +12,7 @@ from mevi_fenics.io.readers.formats.arrays import Arrays
 
 
 def load(path: Path, suffix: str) -> Arrays:
-    """The points and the point data of a file that has the format of this `suffix`, whatever its name."""
+    """The point data of a file in the format of this `suffix`, or else its cell data at the cells' centres."""
     with (
         warnings.catch_warnings(action="ignore"),
         pyvista.vtk_verbosity("off"),
@@ -23,10 +23,12 @@ def load(path: Path, suffix: str) -> Arrays:
         raise InputError(
             "The VTK file is damaged, cut off, or not a single data set. Export it again as one .vtu file."
         )
-    if not data.point_data:
-        raise InputError("The VTK file has no point data. Convert its cell data to point data, and save it again.")
     limits.check_shape((data.n_points, 3))
-    found = Arrays("VTK")
+    found = Arrays("VTK" if data.point_data else "VTK, at the cells' centres")
+    if not data.point_data and not data.cell_data:
+        raise InputError("The VTK file holds a mesh, but no data on it.")
+    if not data.point_data:
+        data = data.cell_centers()
     for name, array in data.point_data.items():
         found.add(name, np.array(array))
     found.add("points", np.array(data.points))

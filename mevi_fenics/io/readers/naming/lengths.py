@@ -13,7 +13,7 @@ _SPELLINGS = {
     "um": "micron microns micrometer micrometre micrometers micrometres мкм µm μm âµm î¼m æm",
     "nm": "nanometer nanometre nanometers nanometres",
     "in": "inch inches",
-    PIXELS: "pix pixel pixels voxel voxels",
+    PIXELS: "pix pixel pixels voxel voxels px/frame pixel/frame",
 }
 _PLAIN = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in (unit, *spellings.split())}
 _NO_UNIT = ("", "-", "1", "a.u.", "au", "none", "unknown")
