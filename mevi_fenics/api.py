@@ -15,6 +15,8 @@ from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.result.records import Result, Summary
 
+BACKENDS = ("auto", "direct", "volume")
+
 
 class Posterior:
     """What was learned. `infer` and `load` make it.
@@ -106,6 +108,7 @@ def infer(
     problem: Problem,
     *,
     engine: str = "newton",
+    backend: str = "auto",
     seed: int = 0,
     progress: Callable[[str, float], None] | None = None,
     **options: Any,
@@ -115,11 +118,13 @@ def infer(
     Args:
         problem: The law and the data.
         engine: ``"newton"``, or ``"svi"`` for the paper's algorithm.
+        backend: Of the Newton engine: ``"direct"``, ``"volume"`` for large voxel data, or ``"auto"`` to choose from
+            the data.
         seed: Of every random draw. The same seed gives the same result.
         progress: Called with the stage's name and the share of it that is done.
         **options: Both engines take ``steps``, the most to take. Newton takes ``evidence``, to give the summary its
-            ``log_evidence``. SVI takes ``device``, ``preset``, ``start``
-            and ``checkpoint``.
+            ``log_evidence``, and for a volume ``device`` and ``checkpoint``. SVI takes ``device``, ``preset``,
+            ``start`` and ``checkpoint``.
 
     Raises:
         InputError: If the problem cannot be solved as it stands. The message says why.
@@ -129,9 +134,15 @@ def infer(
     from mevi_fenics.posterior.assembly import assemble
     from mevi_fenics.posterior.functions import Functions
 
-    run, progress = _engine(engine, options), progress or (lambda stage, share: None)
+    progress = progress or (lambda stage, share: None)
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    backend, notes = _backend(problem, engine, backend, options)
+    if backend == "volume":
+        return Posterior(_on_voxels(problem, seed, progress, options))
+    if engine == "newton":  # its direct solver is quick enough to need no checkpoint
+        options.pop("checkpoint", None)
+    run = _engine(engine, options)
     progress("Assembling", 0.0)
     begun = perf_counter()
     model = discretise(problem)
@@ -141,6 +152,7 @@ def infer(
     model, estimate = run(model, seed, progress, **options)
     timings = {"assembly": assembled - begun, "engine": perf_counter() - assembled}
     result = assemble(model, estimate, engine, seed, model.cells.comm.bcast(timings))
+    result.summary.warnings += notes
     return Posterior(result, Functions(model.operators.V.mesh, model.cells.mine, result))
 
 
@@ -159,7 +171,34 @@ def _engine(name: str, options: Mapping[str, Any]) -> Callable[..., Any]:
         from mevi_fenics.engines.svi.engine import run
     else:
         raise InputError(f"Unknown engine {name!r}. The engines are newton and svi.")
+    return _checked(run, f"{name} engine", options)
+
+
+def _checked(run: Callable[..., Any], owner: str, options: Mapping[str, Any]) -> Callable[..., Any]:
     known = [p.name for p in signature(run).parameters.values() if p.kind is p.KEYWORD_ONLY]
     if unknown := sorted(set(options) - set(known)):
-        raise InputError(f"The {name} engine has no option {unknown[0]!r}. It takes {', '.join(known)}.")
+        raise InputError(f"The {owner} has no option {unknown[0]!r}. It takes {', '.join(known)}.")
     return run
+
+
+def _backend(problem: Problem, engine: str, name: str, options: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The back end to use, and any warning about that choice."""
+    from mevi_fenics.engines.volume.choice import choose
+
+    if name not in BACKENDS:
+        raise InputError(f"Unknown backend {name!r}. The backends are {', '.join(BACKENDS)}.")
+    if engine != "newton" and name == "volume":
+        raise InputError(f"The backend {name!r} is the Newton engine's, and the engine is {engine!r}.")
+    if name != "auto":
+        return name, []
+    return choose(problem) if engine == "newton" and not options.get("evidence") else ("direct", [])
+
+
+def _on_voxels(
+    problem: Problem, seed: int, progress: Callable[[str, float], None], options: Mapping[str, Any]
+) -> Result:
+    from mpi4py import MPI
+
+    from mevi_fenics.engines.volume.engine import run
+
+    return _checked(run, "volume back end", options)(problem, seed, progress, MPI.COMM_WORLD, **options)

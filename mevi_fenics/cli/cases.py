@@ -61,6 +61,8 @@ def case_of(given: Namespace, files: Sequence[Path], law: str | None = None) -> 
     for key in tables.get("inference", {}).keys() - case.options().keys():
         if key == "backend":
             raise InputError("--backend is an option of the Newton engine, and this run uses SVI.")
+        if key == "device":
+            raise InputError("--device is for SVI and for volumes. Add --engine svi or --backend volume.")
         raise InputError(f"--{key} is an option of the SVI engine. Add --engine svi, or leave it out.")
     return case
 

@@ -15,7 +15,7 @@ from mevi_fenics.io.case import Case
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.result.records import Summary
 
-RESOLVED, CHECKPOINT = "resolved.toml", "checkpoint.npz"
+RESOLVED, CHECKPOINT, VOLUME_CHECKPOINT = "resolved.toml", "checkpoint.npz", "volume-checkpoint.npz"
 KEPT = "The result of an earlier run was kept."
 
 
@@ -36,6 +36,8 @@ def run(case: Case, folder: Path, *, keep_finished: bool = False) -> int:
     if options["engine"] == "svi":
         options["checkpoint"] = folder / CHECKPOINT
         folder.mkdir(parents=True, exist_ok=True)
+    else:
+        options["checkpoint"] = folder / VOLUME_CHECKPOINT
     with progress.bar() as report:
         posterior = api.infer(problem, progress=report, **options)
         if report:
@@ -43,7 +45,7 @@ def run(case: Case, folder: Path, *, keep_finished: bool = False) -> int:
         posterior.write(folder, extra={RESOLVED: resolved})
     summary = posterior.result.summary
     if ranks.is_root():
-        if summary.converged and "checkpoint" in options:
+        if summary.converged and (summary.engine == "svi" or summary.settings.get("backend") == "volume"):
             options["checkpoint"].unlink(missing_ok=True)
         say(*verdict_text(posterior.result), *(f"Warning: {warning}" for warning in summary.warnings))
         print(f"Results are in {folder}. Start with {folder / 'report.html'}")

@@ -126,7 +126,9 @@ class Case:
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `infer`."""
         keys = {key: value for key, value in structs.asdict(self.tables.inference).items() if value is not None}
-        foreign = ("backend",) if keys["engine"] == "svi" else _SVI_KEYS
+        foreign: tuple[str, ...] = ("backend",) if keys["engine"] == "svi" else _SVI_KEYS
+        if keys.get("backend") == "volume":
+            foreign = tuple(key for key in foreign if key != "device")
         return {key: value for key, value in keys.items() if key not in foreign}
 
     def as_toml(self, folder: str | Path | None = None, *, heading: str = _HEADING) -> str:

@@ -121,15 +121,13 @@ class RoiTable(Table, frozen=True, kw_only=True):
 
 
 class InferenceTable(Table, frozen=True, kw_only=True):
-    """``[inference]``. The keys after `backend` are read by the SVI engine only."""
+    """``[inference]``. The keys after `device` are read by the SVI engine only."""
 
     engine: Annotated[Literal["newton", "svi"], about("newton, or svi for the paper's algorithm")] = "newton"
     seed: Annotated[int, Meta(ge=0), about("of the random draws")] = 0
     steps: Annotated[Annotated[int, Meta(ge=1)] | None, about("the most steps to take")] = None
-    backend: Annotated[
-        Literal["auto", "direct", "volume", "tiles"] | None, about("for newton: auto, direct, volume or tiles")
-    ] = None
-    device: Annotated[Literal["auto", "cpu", "cuda"] | None, about("for svi: auto, cpu or cuda")] = None
+    backend: Annotated[Literal["auto", "direct", "volume"] | None, about("for newton: auto, direct or volume")] = None
+    device: Annotated[Literal["auto", "cpu", "cuda"] | None, about("for svi or volume: auto, cpu or cuda")] = None
     preset: Annotated[Literal["default", "paper"] | None, about("for svi: default, or the paper's sizes")] = None
     start: Annotated[Literal["cold", "newton"] | None, about("for svi: cold, or from a newton result")] = None
 

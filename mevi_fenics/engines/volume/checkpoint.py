@@ -1,0 +1,117 @@
+"""A run's state on disk: a NumPy archive of plain arrays, with a JSON header that says whose it is."""
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from time import monotonic
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from mevi_fenics.engines.volume.draws import Draw
+from mevi_fenics.engines.volume.fit import Progress
+from mevi_fenics.engines.volume.model import Model
+from mevi_fenics.engines.volume.priors import labels
+from mevi_fenics.engines.volume.state import State
+from mevi_fenics.engines.volume.team import Team
+from mevi_fenics.errors import InputError
+
+FORMAT, FORMAT_VERSION = "volume", 1
+INTERVAL = 5.0
+"""The least time between two saves, in seconds. It grows so that saving takes at most a twentieth of a run."""
+
+
+class Checkpoint:
+    """The checkpoint of one problem and seed. With no path it does nothing. Rank 0 reads and writes it."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, model: Model, seed: int, team: Team) -> None:
+        self._path, self._team, self._due = path and Path(path), team, monotonic() + INTERVAL
+        self._header = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
+        self._problem = np.array([_signature(array) for array in _definition(model)] if path else [])
+
+    def load(self) -> tuple[Progress, list[Draw]] | None:
+        """The stored fit and draws, or None if there is no file.
+
+        Raises:
+            InputError: If the file is not this run's. It is left as it is.
+        """
+        found = self._team.gather(self._read() if self._team.rank == 0 else None)[0]
+        if isinstance(found, str):
+            raise InputError(
+                f"The checkpoint {self._path} {found}. It is untouched: delete it to start afresh, or write elsewhere."
+            )
+        return found
+
+    def offer(self, fit: Progress, draws: list[Draw]) -> None:
+        """Save, if enough time has passed since the last save. The file is replaced whole, or not at all."""
+        failure = None
+        if self._path and self._team.rank == 0 and (begun := monotonic()) >= self._due:
+            try:
+                self._write(self._path, fit, draws)
+            except OSError as error:
+                failure = error.strerror
+            self._due = monotonic() + max(INTERVAL, 20 * (monotonic() - begun))
+        if failure := self._team.gather(failure)[0]:
+            raise InputError(
+                f"The checkpoint {self._path} could not be written ({failure}). Any earlier one is whole. "
+                "Make room, or choose another place, and run again."
+            )
+
+    def _write(self, path: Path, fit: Progress, draws: list[Draw]) -> None:
+        header = self._header | {"history": fit.history, "converged": fit.converged, "draws": len(draws)}
+        arrays: dict[str, Any] = vars(fit.state) | {"simulation": fit.simulation, "problem": self._problem}
+        arrays |= {f"draw_{i}_{name}": array for i, draw in enumerate(draws) for name, array in draw._asdict().items()}
+        partial = path.with_name(f".{path.name}.partial")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, header=np.array(json.dumps(header).encode()), **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _read(self) -> tuple[Progress, list[Draw]] | str | None:
+        """A string is the reason why the file cannot be used."""
+        if not self._path or not self._path.exists():
+            return None
+        try:
+            with self._path.open("rb") as file:
+                arrays: dict[str, Any] = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            header = json.loads(arrays["header"].item())
+            for name, value in self._header.items():
+                if header[name] != value:
+                    return f"has {name} = {header[name]}, and this run has {value}"
+            ours, theirs = self._problem, arrays["problem"]
+            if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-9 * ours[:, :1]).any():
+                return "belongs to another problem: the data, noise, frequencies or law differ"
+            state = {field.name: arrays[field.name] for field in fields(State)} | {"floor": float(arrays["floor"])}
+            draws = [Draw(*(arrays[f"draw_{i}_{name}"] for name in Draw._fields)) for i in range(header["draws"])]
+            return Progress(State(**state), arrays["simulation"], header["history"], header["converged"]), draws
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile):
+            return "is damaged, or is not a checkpoint of the volume back end"
+
+
+def _definition(model: Model) -> list[Any]:
+    """Arrays that together define the problem. The law is known by its response to one strain."""
+    material, problem = model.material, model.problem
+    strain = 0.01 * np.cos(np.arange(len(model.basis)))[:, None]
+    arrays = [model.known, problem.density or 0]
+    for parameter in model.law.parameters:
+        arrays += [parameter.spread, list(parameter.prior.encode()), labels(model, parameter.prior)]
+    for experiment, data in zip(problem.experiments, model.data, strict=True):
+        given = data.deviations, data.source_zone, experiment.noise
+        arrays += [data.points, data.values, data.components, experiment.frequency]
+        arrays += [0 if each is None else each for each in given]
+        known = np.full((len(model.known), 1), 3**-0.5)
+        arrays.append(material.stress(strain, material.initial[:, None] + 0.1, experiment.frequency, known))
+    return arrays
+
+
+def _signature(array: Any) -> list[float]:
+    """Its norm and a projection. Unlike a hash, they survive another machine's rounding."""
+    values = np.ravel(array).astype(complex).view(float)
+    return [float(np.linalg.norm(values)), float(values @ np.cos(np.arange(len(values)) ** 2.0))]

@@ -1,0 +1,117 @@
+"""The few array operations that the solver needs, on NumPy or on torch.
+
+Everything else that it does with arrays is an operator, or a method that the two libraries share.
+"""
+
+from ctypes.util import find_library
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from mevi_fenics.errors import InputError
+
+AXES = (-3, -2, -1)
+
+
+class Arrays:
+    """NumPy, in single precision. Transforms are over the last three axes, and are unitary."""
+
+    name = "cpu"
+
+    def put(self, values: Any) -> Any:
+        """A NumPy array, on the device."""
+        return np.ascontiguousarray(values, np.complex64 if np.iscomplexobj(values) else np.float32)
+
+    def get(self, values: Any) -> np.ndarray:
+        """The inverse of `put`."""
+        return values
+
+    def empty(self, shape: tuple[int, ...], like: Any) -> Any:
+        """An array of the type of another."""
+        return np.empty(shape, like.dtype)
+
+    def as_complex(self, values: Any) -> Any:
+        """A view of a real vector as a complex one of half its length."""
+        return values.view(np.complex64)
+
+    def roll(self, values: Any, shift: int, axis: int) -> Any:
+        """A periodic shift."""
+        return np.roll(values, shift, axis)
+
+    def sums(self, labels: Any, values: Any, count: int) -> Any:
+        """The sum of the values under each label. `labels` come from `index`."""
+        return np.bincount(labels.ravel(), values.ravel(), count).astype(np.float32)
+
+    def index(self, labels: np.ndarray) -> Any:
+        """Whole numbers, on the device."""
+        return labels
+
+    def fft(self, values: Any, real: bool) -> Any:
+        """The transform; for `real` values, its half with no redundancy."""
+        return (scipy.fft.rfftn if real else scipy.fft.fftn)(values, axes=AXES, norm="ortho")
+
+    def ifft(self, values: Any, shape: tuple[int, ...], real: bool) -> Any:
+        """The inverse of `fft`."""
+        return (scipy.fft.irfftn if real else scipy.fft.ifftn)(values, shape, axes=AXES, norm="ortho")
+
+
+class TorchArrays(Arrays):
+    """The same on a torch device."""
+
+    def __init__(self, device: str) -> None:
+        try:
+            import torch
+        except ImportError as error:
+            raise InputError(f"The device {device!r} needs torch, which could not be imported ({error}).") from error
+        try:
+            self._device = torch.device(device)
+        except (RuntimeError, TypeError):
+            raise InputError(f"Unknown device {device!r}. Use auto, cpu or cuda.") from None
+        if self._device.type == "cuda" and (self._device.index or 0) >= torch.cuda.device_count():
+            raise InputError(f"torch finds no CUDA device {device!r}. Use cpu, or check the driver and torch's build.")
+        self._torch, self.name = torch, f"torch:{device}"
+
+    def put(self, values: Any) -> Any:
+        return self._torch.tensor(super().put(values), device=self._device)
+
+    def get(self, values: Any) -> np.ndarray:
+        return values.resolve_conj().cpu().numpy()
+
+    def empty(self, shape: tuple[int, ...], like: Any) -> Any:
+        return like.new_empty(shape)
+
+    def as_complex(self, values: Any) -> Any:
+        return self._torch.view_as_complex(values.view(-1, 2))
+
+    def roll(self, values: Any, shift: int, axis: int) -> Any:
+        return values.roll(shift, axis)
+
+    def sums(self, labels: Any, values: Any, count: int) -> Any:
+        return self._torch.bincount(labels.ravel(), values.ravel().double(), count).float()
+
+    def index(self, labels: np.ndarray) -> Any:
+        return self._torch.tensor(labels, device=self._device)
+
+    def fft(self, values: Any, real: bool) -> Any:
+        return (self._torch.fft.rfftn if real else self._torch.fft.fftn)(values, dim=AXES, norm="ortho")
+
+    def ifft(self, values: Any, shape: tuple[int, ...], real: bool) -> Any:
+        return (self._torch.fft.irfftn if real else self._torch.fft.ifftn)(values, shape, dim=AXES, norm="ortho")
+
+
+def arrays_on(device: str) -> Arrays:
+    """``"cpu"`` is NumPy, and ``"auto"`` a GPU if torch has one. ``"torch:cpu"`` runs the GPU's code on the CPU."""
+    if device == "auto":
+        device = "cuda" if _has_gpu() else "cpu"
+    return Arrays() if device == "cpu" else TorchArrays(str(device).removeprefix("torch:"))
+
+
+def _has_gpu() -> bool:
+    """Importing torch takes seconds, so the driver is looked for first."""
+    if find_spec("torch") is None or find_library("cuda") is None:
+        return False
+    import torch
+
+    return torch.cuda.is_available()

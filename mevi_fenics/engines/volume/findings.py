@@ -1,0 +1,146 @@
+"""The regions where the law fails, and the smallest failure that would have been seen elsewhere."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage as nd
+
+from mevi_fenics.engines.volume.causes import weigh_causes
+from mevi_fenics.engines.volume.draws import Draw
+from mevi_fenics.engines.volume.grid import blur
+from mevi_fenics.engines.volume.learning import Remainder, least_error, remainder
+from mevi_fenics.engines.volume.linearised import Linearised
+from mevi_fenics.engines.volume.patterns import Coherence, coherence, detectable_error, patch_size, pattern_scores
+from mevi_fenics.engines.volume.solver import MatrixFree
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import NOT_THE_LAW, Findings, likeliest, region_verdict
+from mevi_fenics.result.records import Region
+
+MOST_REGIONS = 8
+"""Those that are listed. Any weaker patch with notable evidence is still not supported."""
+OUTLINE = 0.5
+"""A region ends where its error falls to this share of its typical one."""
+AROUND = nd.generate_binary_structure(3, 2)
+
+
+class Suspect(NamedTuple):
+    """A patch with an excess, the part of it that is in error, and its log Bayes factor. Masks are on the box."""
+
+    patch: np.ndarray
+    outline: np.ndarray
+    log_bayes_factor: float
+
+
+def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findings:
+    """Judge the law at a fitted state."""
+    model, grid, source = posterior.model, posterior.model.grid, posterior.observed()
+    step = solver.team.map(lambda side: model.xp.get(solver.column(side)), [source.side])[0]
+    observed = remainder(posterior, source, model.xp.put(step))
+    scores = [pattern_scores(posterior, observed.scores), *(draw.patterns for draw in draws)]
+    coherent = coherence(posterior, solver, scores, posterior.left(source.errors, model.xp.put(step)))
+    error = _error(posterior, observed)
+
+    patches, count = nd.label(grid.mask & (posterior.state.excess > POLICY.suspect**2), AROUND)
+    labels, doubted = np.zeros(grid.shape, dtype=int), np.zeros(grid.shape, dtype=bool)
+    regions: list[Region] = []
+    if count or coherent.size >= POLICY.widespread:
+        plain = Linearised(model, replace(posterior.state, excess=0 * posterior.state.excess))
+        evidence = _evidence(posterior, plain, solver, observed, draws) / coherent.dispersion
+        factors = np.bincount(patches.ravel(), evidence.ravel())[1:]
+        notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable]
+        doubted = np.isin(patches, np.add(notable, 1))
+        suspects = [_suspect(patches == i + 1, error, factors[i]) for i in notable[:MOST_REGIONS]]
+        if coherent.size >= POLICY.widespread:
+            suspects.append(Suspect(grid.mask, grid.mask, coherent.log_bayes_factor))
+        regions = solver.team.map(lambda suspect: _region(plain, suspect, error, coherent), suspects)
+        for number, suspect in enumerate(suspects, 1):
+            labels[suspect.outline & (labels == 0)] = number
+
+    whole = regions[-1] if coherent.size >= POLICY.widespread else None
+    findings = Findings(
+        regions=regions,
+        labels=labels[grid.mask],
+        doubted=doubted[grid.mask],
+        error=error[grid.mask],
+        detectable=detectable_error(posterior, scores, coherent.size),
+        patch_size=patch_size(grid) * grid.spacing,
+        floor=float(np.sqrt(posterior.state.floor)),
+        coherent=coherent.size,
+        excuse=whole.cause if whole and whole.cause in NOT_THE_LAW else None,
+    )
+    if whole:
+        whole.verdict = "violated" if findings.fails_everywhere else "undetermined"
+    return findings
+
+
+def _error(posterior: Linearised, observed: Remainder) -> np.ndarray:
+    """The relative stress error on the box: that of a random error that leaves as much out of balance.
+
+    The posterior's mean error is only the part that the balance can see. That is two of a stress's five components
+    with a pressure, and otherwise three of six.
+    """
+    model, squares, sizes = posterior.model, [], []
+    for balance, score in zip(posterior.balances, observed.scores, strict=True):
+        missed = balance.variance * balance.stiffness * abs(score)
+        squares.append((missed**2).mean(0) / model.parts * (5 / 2 if model.pressure else 2))
+        sizes.append(balance.size)
+    return np.sqrt(blur(np.mean(np.array(squares) / sizes, axis=0), 1.0))
+
+
+def _evidence(
+    posterior: Linearised, plain: Linearised, solver: MatrixFree, observed: Remainder, draws: list[Draw]
+) -> np.ndarray:
+    """Each voxel's part of the log Bayes factor of the excess.
+
+    If the excess adds the covariance E to the stress, the χ² falls by ``g₀ᴴ E g₁``, where g₀ and g₁ are the scores
+    without it and with it. Occam's factor is the logarithm of the variances' ratio, for each number that the data
+    determine.
+    """
+    model, excess = posterior.model, posterior.state.excess
+
+    def scores(_: int) -> list[np.ndarray]:
+        source = plain.observed()
+        return remainder(plain, source, solver.on(plain).column(source.side)).scores
+
+    terms = zip(posterior.balances, solver.team.map(scores, [0])[0], observed.scores, strict=True)
+    fall = excess * np.sum([b.size * b.stiffness**2 * (g0.conj() * g1).real.sum(0) for b, g0, g1 in terms], axis=0)
+    least = least_error(posterior)
+    determined = model.grid.spread(np.mean([draw.score for draw in draws], axis=0)) * (least + excess)
+    return (fall - determined * np.log1p(excess / least)) / 2
+
+
+def _suspect(patch: np.ndarray, error: np.ndarray, log_bayes_factor: float) -> Suspect:
+    """The error that the balance sees is often a broken shell around the true region, so its inside is filled."""
+    capped = np.minimum(error, 1)
+    core = patch & (capped >= OUTLINE * np.average(capped[patch], weights=capped[patch] ** 2))
+    filled = nd.binary_fill_holes(nd.binary_closing(core, AROUND, 2) | core)
+    return Suspect(patch, filled & patch, float(log_bayes_factor))
+
+
+def _region(plain: Linearised, suspect: Suspect, error: np.ndarray, coherent: Coherence) -> Region:
+    grid, outline = plain.model.grid, suspect.outline
+    whole = outline is grid.mask
+    effect = coherent.size if whole else float(np.sqrt(np.mean(error[outline] ** 2)))
+    causes = weigh_causes(plain, outline, suspect.patch, effect)
+    if whole and coherent.between_frequencies:
+        causes["dispersion"] = (coherent.between_frequencies, None)
+    scores = {name: score for name, (score, _) in causes.items()}
+    cause = likeliest(scores)
+    verdict = region_verdict(
+        log_bayes_factor=suspect.log_bayes_factor,
+        effect=effect,
+        background=max(plain.state.floor**0.5, min(coherent.size, POLICY.useless)),
+        width=outline.sum() ** (1 / 3),
+        cause=cause,
+    )
+    return Region(
+        verdict=verdict,
+        log_bayes_factor=suspect.log_bayes_factor,
+        size=float(outline.sum() * grid.spacing**3),
+        centre=(grid.origin + np.argwhere(outline).mean(0) @ grid.steps).tolist(),
+        relative_stress_error=effect,
+        cause=cause,
+        direction=causes[cause][1] if cause in causes else None,
+        cause_scores=scores,
+    )

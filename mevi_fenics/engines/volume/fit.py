@@ -1,0 +1,88 @@
+"""Gauss–Newton steps, each with an update of the variances."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mevi_fenics.engines.volume.grid import blur
+from mevi_fenics.engines.volume.learning import Remainder, learned, least_error, remainder
+from mevi_fenics.engines.volume.linearised import Linearised
+from mevi_fenics.engines.volume.model import Model
+from mevi_fenics.engines.volume.solver import MatrixFree
+from mevi_fenics.engines.volume.state import State
+from mevi_fenics.engines.volume.team import Team
+
+ITERATIONS = 15
+"""Of a step's solves. Each step goes on from the last, so none needs to be exact."""
+LONGEST_STEP = 0.5
+"""Of a parameter, on its unbounded scale."""
+EXCESS_FROM = 3
+"""The steps before there is an excess. The modulus has these to explain what it can."""
+SETTLED_STEP, SETTLED_VARIANCE, SETTLED_SHARE = 0.1, 0.07, 0.005
+"""A fit has converged when its step is under this many posterior deviations, its noise and its least error change by
+under this share, and under this share of the specimen gains or loses much excess."""
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """A fit between two steps: all that is needed to go on.
+
+    Attributes:
+        state: The unknowns and the variances.
+        simulation: The last solution of the simulated source, which starts the next.
+        history: Traces by name, over ``step``.
+        converged: Whether the last step met the test.
+    """
+
+    state: State
+    simulation: np.ndarray | None = None
+    history: dict[str, list[float]] = field(default_factory=dict)
+    converged: bool = False
+
+    @property
+    def steps(self) -> int:
+        """How many have been taken."""
+        return len(self.history.get("step", []))
+
+
+def iterate(model: Model, fit: Progress, team: Team, seed: int, steps: int) -> Iterator[Progress]:
+    """The fit after each step, until it converges or has taken `steps` in all."""
+    while fit.steps < steps and not fit.converged:
+        yield (fit := _step(model, fit, team, seed))
+
+
+def _step(model: Model, fit: Progress, team: Team, seed: int) -> Progress:
+    posterior = Linearised(model, fit.state)
+    solver = MatrixFree(posterior, team, ITERATIONS)
+
+    def solved(simulated: bool) -> Remainder:
+        source = posterior.simulated((seed, 0)) if simulated else posterior.observed()
+        start = model.xp.put(fit.simulation) if simulated and fit.simulation is not None else None
+        return remainder(posterior, source, solver.column(source.side, start))
+
+    observed, simulated = team.map(solved, [False, True])
+    fields, change = posterior.on_host(observed.solution)
+    draw = posterior.on_host(simulated.solution)[1]
+    if not model.driven:
+        change[0] -= change[0][model.grid.mask].mean()
+    state = learned(posterior, observed, simulated, local=fit.steps >= EXCESS_FROM) if fit.steps > 1 else fit.state
+    state = replace(
+        state, fields=state.fields + fields, parameters=state.parameters + change.clip(-LONGEST_STEP, LONGEST_STEP)
+    )
+
+    tested, least = model.grid.taper > 0.5, least_error(posterior)
+    deviations = [blur((each - (0 if model.driven else each[tested].mean())) ** 2, 3.0)[tested] for each in draw]
+    length = float(np.sqrt(np.mean(change[:, tested] ** 2 / (np.array(deviations) + 1e-12))))
+    moves = [*abs(np.log(state.noise / fit.state.noise)).ravel()]
+    moves.append(abs(state.floor - fit.state.floor) / np.median(least[tested]) / 2)
+    turned = np.mean(abs(np.log((least + state.excess) / (least + fit.state.excess)))[tested] > 0.5)
+    traces = {
+        "step": fit.steps + 1,
+        "change": length,
+        "floor": state.floor**0.5,
+        "noise": np.mean(state.noise[0]) * model.scans[0].unit * model.grid.spacing,
+    }
+    history = {name: [*fit.history.get(name, []), float(value)] for name, value in traces.items()}
+    settled = length < SETTLED_STEP and max(moves) < SETTLED_VARIANCE and turned < SETTLED_SHARE
+    return Progress(state, simulated.solution, history, bool(settled and fit.steps > EXCESS_FROM + 1))

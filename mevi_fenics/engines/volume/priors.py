@@ -1,0 +1,142 @@
+"""The prior on each parameter, and the preconditioner of its block.
+
+A field's jumps between neighbouring voxels are Gaussian, with the variance ``flat + |∇m|²``. Reweighting so is the
+fixed point of a Student's t prior: small jumps are smoothed away, and an edge costs little more for being taller.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.engines.volume.model import Model
+from mevi_fenics.engines.volume.state import State
+from mevi_fenics.errors import InputError
+
+OUTSIDE = 0.1
+"""The weight of a jump outside the specimen, where the field is only continued."""
+EDGE = 3.0
+"""A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a part of it."""
+AXES = range(3)
+
+
+class FieldPrior:
+    """``½ Σ precision · jump² + ½ Σ pull · (m − centre)²``. The weak pull gives the field's mean its spread.
+
+    Attributes:
+        precisions: (3, ...), of the jump to the next voxel along each axis, in NumPy.
+    """
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
+        """`information` is the data's precision for a voxel, and `visible` its share by wavevector."""
+        grid, self._xp, parameter = model.grid, model.xp, model.law.parameters[number]
+        values, self._shape = state.parameters[number], grid.shape
+        lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
+        inside = np.array([grid.mask & np.roll(grid.mask, -1, axis) for axis in AXES])
+        variances = state.flat[number] + EDGE * _edges(jumps(values) / lengths)
+        self.precisions = (np.where(inside, 1, OUTSIDE) / (variances * lengths**2)).astype(np.float32)
+        self._pull = 1 / (parameter.spread**2 * values.size)
+        if parameter.prior == "vague":
+            self.precisions, self._pull = 0 * self.precisions, parameter.spread**-2
+        self._offset = values - np.float32(_centre(model, state, number))
+        self._precisions = self._xp.put(self.precisions)
+
+        # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule adds the difference.
+        usual = [np.median(self.precisions[axis][grid.mask]) for axis in AXES]
+        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape[:2]), np.fft.rfftfreq(grid.shape[2]), indexing="ij")
+        roughness = sum(4 * weight * np.sin(np.pi * turn) ** 2 for weight, turn in zip(usual, turns, strict=True))
+        level = information[grid.mask].mean() + self._pull
+        self._symbol = self._xp.put(1 / (level * visible + roughness + self._pull))
+        diagonal = information + self._pull + sum(p + np.roll(p, 1, axis) for axis, p in enumerate(self.precisions))
+        self._softer = self._xp.put(np.maximum(1 / diagonal - 1 / (level + 2 * sum(usual)), 0))
+
+    def product(self, change: Any) -> Any:
+        """With the prior's precision."""
+        out = self._pull * change
+        for axis in AXES:
+            flux = self._precisions[axis] * (self._xp.roll(change, -1, axis) - change)
+            out += self._xp.roll(flux, 1, axis) - flux
+        return out
+
+    def gradient(self) -> Any:
+        """Of minus the log prior, at the state."""
+        return self.product(self._xp.put(self._offset))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        """A random vector whose covariance is the precision."""
+        normals = rng.standard_normal((4, *self._shape), np.float32)
+        fluxes = np.sqrt(self.precisions) * normals[:3]
+        kick = self._pull**0.5 * normals[3] + sum(np.roll(flux, 1, axis) - flux for axis, flux in enumerate(fluxes))
+        return self._xp.put(kick)
+
+    def precondition(self, residual: Any) -> Any:
+        """An approximate inverse of the parameter's block."""
+        smooth = self._xp.ifft(self._symbol * self._xp.fft(residual, True), self._shape, True)
+        return smooth + self._softer * residual
+
+
+class PiecePrior:
+    """One value for each label. The preconditioner projects onto such fields, so the solver never leaves them."""
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
+        parameter, self._xp = model.law.parameters[number], model.xp
+        self.labels = labels(model, parameter.prior)
+        sizes = np.bincount(self.labels.ravel())
+        self._pulls = (1 / (parameter.spread**2 * sizes[self.labels])).astype(np.float32)
+        self._offset = state.parameters[number] - np.float32(_centre(model, state, number))
+        self._pull, self._labels = self._xp.put(self._pulls), self._xp.index(self.labels)
+        self._inverse = self._xp.put(1 / (np.bincount(self.labels.ravel(), information.ravel()) + parameter.spread**-2))
+
+    def product(self, change: Any) -> Any:
+        """With the prior's precision."""
+        return self._pull * change
+
+    def gradient(self) -> Any:
+        """Of minus the log prior, at the state."""
+        return self.product(self._xp.put(self._offset))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        """A random vector whose covariance is the precision."""
+        return self._xp.put(np.sqrt(self._pulls) * rng.standard_normal(self._pulls.shape, np.float32))
+
+    def precondition(self, residual: Any) -> Any:
+        """An approximate inverse of the parameter's block."""
+        return (self._inverse * self._xp.sums(self._labels, residual, len(self._inverse)))[self._labels]
+
+
+def prior_of(
+    model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray
+) -> FieldPrior | PiecePrior:
+    """The prior that the law names for a parameter."""
+    if model.law.parameters[number].prior in ("uniform", "regions"):
+        return PiecePrior(model, state, number, information)
+    return FieldPrior(model, state, number, information, visible)
+
+
+def labels(model: Model, prior: str) -> np.ndarray:
+    """Each voxel's piece, from 0. Under ``"regions"``, what no region of interest holds is a piece too."""
+    found = np.zeros(model.grid.count, dtype=int)
+    if prior == "regions":
+        if not model.rois:
+            raise InputError('The prior "regions" needs regions of interest, or a mesh with cell tags.')
+        for number, inside in enumerate(model.rois.values(), 1):
+            found[inside] = number
+    return model.grid.spread(np.unique(found, return_inverse=True)[1])
+
+
+def jumps(values: np.ndarray) -> np.ndarray:
+    """(3, ...), to the next voxel along each axis."""
+    return np.array([np.roll(values, -1, axis) - values for axis in AXES])
+
+
+def _edges(slopes: np.ndarray) -> np.ndarray:
+    """The squared slope that each jump shares with its neighbours, so that an edge's direction does not matter."""
+    squares = slopes**2
+    around = sum((square + np.roll(square, 1, axis)) / 2 for axis, square in enumerate(squares))
+    return (squares + np.array([around + np.roll(around, -1, axis) for axis in AXES]) / 2) / 2
+
+
+def _centre(model: Model, state: State, number: int) -> float:
+    """The prior's median. A modulus that has none is centred on itself."""
+    if model.law.parameters[number].initial is None or (number == 0 and not model.driven):
+        return float(state.parameters[number].mean())
+    return float(model.material.initial[number])
