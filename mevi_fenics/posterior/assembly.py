@@ -18,6 +18,7 @@ from mevi_fenics.judge.verdicts import verdicts
 from mevi_fenics.posterior import constants, fields
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
+from mevi_fenics.result.blind_spots import with_blind_spots
 from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import VERDICTS, Result, Summary
 from mevi_fenics.result.waves import add_wave_quantities
@@ -87,7 +88,6 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         instrument=list(
             dict.fromkeys([*(n for t in model.trials for n in t.data.source.instrument), *estimate.instrument])
         ),
-        blind_spots=findings.blind_spots,
         widespread_error=findings.widespread,
     )
     result = Result(
@@ -101,7 +101,7 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         summary=summary,
         grid=source.grid,
     )
-    return constants.with_figures(model, add_wave_quantities(result))
+    return with_blind_spots(constants.with_figures(model, add_wave_quantities(result)))
 
 
 def _settings(model: Discretisation) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def overview(result: Result) -> bytes:
     """A PNG file of the data's name, the law, the verdict and the maps."""
     summary = result.summary
     data, law = words.subject(summary)
-    notes = [*words.blind_spots(summary), words.shares(summary)]
+    notes = [*words.not_identified(summary), words.shares(summary)]
     notes += [values.relative(summary)] if summary.modulus_unit == "relative" else []
     lines = [(shorten(f"{data}, under the law {law}" if data else f"Under the law {law}", 130), False)]
     lines += [(line, True) for text in words.headlines(summary) for line in wrap(text, 100)]

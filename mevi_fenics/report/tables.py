@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mevi_fenics.report.numbers import number, percent, place, quantity, with_interval
-from mevi_fenics.report.values import reach, typical
+from mevi_fenics.report.values import reach, spread, typical
 from mevi_fenics.report.words import ADVICE
 from mevi_fenics.result import names
 from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
@@ -53,8 +53,7 @@ def fields(result: Result) -> Table:
     summary, sizes, rows = result.summary, volumes(result), []
     for name in names.estimates(result):
         if name not in summary.constants and (found := typical(result, name, sizes)):
-            span = f"{number(found['low'])} to {number(found['high'])}"
-            figures = [number(found["median"]), span, reach(found)]
+            figures = [number(found["median"]), spread(found), reach(found)]
             rows.append([names.title(name, summary), *figures, _standing(summary, name)])
     head = ["Quantity", "Median", "Nine tenths lie from", "Typical 95% interval", ""]
     note = f"Outside violated regions, and weighted by the cells' sizes. {_caution(summary)}".strip()

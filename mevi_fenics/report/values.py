@@ -56,6 +56,11 @@ def typical(result: Result, name: str, sizes: np.ndarray) -> dict[str, float] | 
     return {key: float(value) for key, value in found.items()}
 
 
+def spread(found: Mapping[str, float]) -> str:
+    """The range that nine tenths of a `typical` field lie in, in enough digits to tell its ends apart."""
+    return with_interval({"mean": found["median"], "lower": found["low"], "upper": found["high"]})[1]
+
+
 def reach(found: Mapping[str, float]) -> str:
     """A `typical` interval in words. A wide one is lopsided, so a percentage would not describe it."""
     return (
@@ -71,7 +76,7 @@ def _field(result: Result, sizes: np.ndarray, name: str) -> list[str]:
         return []
     label, unit = names.label(name, summary), names.unit(name, summary)
     where = " outside violated regions" if (result.cell_data["verdict"] == VIOLATED).any() else ""
-    span = f"from {number(found['low'])} to {number(found['high'])}"
+    span = f"from {spread(found)}"
     interval = f"A typical 95% interval is {reach(found)}."
     measure = "area" if result.points.shape[1] == 2 else "volume"
     if unit == "relative" and _median_is_one(result.cell_data[name], sizes):

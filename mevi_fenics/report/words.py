@@ -31,10 +31,10 @@ def verdict_text(result: Result) -> list[str]:
     They are plain text that may hold users' units and names: escape them before adding markup.
     """
     summary = result.summary
-    findings = [*_regions(result), *blind_spots(summary), _coverage(summary), *_frames_used(summary)]
+    findings = [*_regions(result), *not_identified(summary), _coverage(summary), *_frames_used(summary)]
     figures = values.sentences(result)
     body = figures + findings if names.is_tissue(summary) else findings + figures
-    return [*headlines(summary), *body, *_instrument(summary)]
+    return [*headlines(summary), *body, *_blind_spots(summary), *_instrument(summary)]
 
 
 def outcome(summary: Summary) -> str:
@@ -64,13 +64,12 @@ def headlines(summary: Summary) -> list[str]:
     return lines or [_no_alarm(summary)]
 
 
-def blind_spots(summary: Summary) -> list[str]:
-    """What this test could not have seen, and what further test would."""
-    lines = list(summary.blind_spots)
-    if summary.unidentified:
-        its = "Its interval is" if len(summary.unidentified) == 1 else "Their intervals are"
-        lines.insert(0, f"This test cannot identify {_unidentified(summary)}. {its} set by the prior, not the data.")
-    return lines
+def not_identified(summary: Summary) -> list[str]:
+    """The sentence on the parameters that this test cannot identify, if there are any."""
+    if not summary.unidentified:
+        return []
+    its = "Its interval is" if len(summary.unidentified) == 1 else "Their intervals are"
+    return [f"This test cannot identify {_unidentified(summary)}. {its} set by the prior, not the data."]
 
 
 def shares(summary: Summary) -> str:
@@ -93,7 +92,9 @@ def _no_alarm(summary: Summary) -> str:
         return f"The data cannot tell whether the law holds: {share} of the specimen is supported."
     if summary.unidentified:
         return f"No violation of the law was found, but this test cannot identify {_unidentified(summary)}."
-    return f"No violation of the law was found{', within what this test can see' if summary.blind_spots else ''}."
+    if summary.blind_spots:
+        return f"No violation of the law was found, but this test could have missed {listed([*summary.blind_spots])}."
+    return "No violation of the law was found."
 
 
 def _onset(summary: Summary) -> str:
@@ -133,6 +134,12 @@ def _coverage(summary: Summary) -> str:
         f"{shares(summary)} Where it is supported, a {_flux(summary)} error of {percent(summary.tolerance)}"
         f" over a patch {quantity(summary.patch_size, summary.length_unit, 2)} across would have been seen."
     )
+
+
+def _blind_spots(summary: Summary) -> list[str]:
+    """They qualify a modulus that can be used, so a law that fails everywhere has none."""
+    spots = {} if summary.fails_everywhere else summary.blind_spots
+    return [f"Could have been missed: {what}. {why}" for what, why in spots.items()]
 
 
 def _instrument(summary: Summary) -> list[str]:

@@ -73,7 +73,7 @@ class Summary:
             ``strain``, ``secant_modulus``, ``shares`` under each verdict, and whether it was ``used`` for the
             parameters. What is not known is None.
         instrument: What was put down to the instrument and removed, in plain words.
-        blind_spots: What this test could not have seen, and what further test would, in plain words.
+        blind_spots: What this test could have missed, each with why, and what further test would show it.
         widespread_error: The relative stress error that most of the specimen shares; 0 if none stands out.
     """
 
@@ -104,7 +104,7 @@ class Summary:
     rois: dict[str, dict[str, Any]] = field(default_factory=dict)
     frames: list[dict[str, Any]] = field(default_factory=list)
     instrument: list[str] = field(default_factory=list)
-    blind_spots: list[str] = field(default_factory=list)
+    blind_spots: dict[str, str] = field(default_factory=dict)
     widespread_error: float = 0.0
 
 

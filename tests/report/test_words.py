@@ -30,7 +30,7 @@ def test_many_regions_keep_the_summary_short():
     [
         ({}, "supported", "No violation of the law"),
         ({"shares": {"supported": 0.1, "undetermined": 0.9}}, "undetermined", "cannot tell"),
-        ({"blind_spots": ["One load cannot show anisotropy."]}, "supported", "within what this test can see"),
+        ({"blind_spots": {"anisotropy": "Turn the load."}}, "supported", "could have missed anisotropy."),
         ({"unidentified": ["poisson", "loss_factor"]}, "supported", "identify the Poisson ratio and the loss factor"),
         ({"widespread_error": 0.14}, "undetermined", "stress is off by about 14% over most"),
         ({"fails_everywhere": True}, "violated", "fails throughout"),
@@ -45,8 +45,8 @@ def test_the_headline_claims_no_more_than_was_shown(changes, expected, first):
     assert first in lines[0]
     assert ("No violation" in " ".join(lines)) == (expected == "supported")
     assert ("throughout" in " ".join(lines)) == result.summary.fails_everywhere
-    assert set(result.summary.blind_spots) <= set(lines[1:3])
-    assert ("median" in lines[-1]) != result.summary.fails_everywhere
+    assert all(why in lines[-1] for why in result.summary.blind_spots.values())
+    assert ("median" in " ".join(lines)) != result.summary.fails_everywhere
 
 
 def test_another_balance_law_is_described_in_its_own_words():

@@ -19,6 +19,7 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import Findings, verdicts
 from mevi_fenics.posterior.constants import with_figures
 from mevi_fenics.posterior.scale import mean_value
+from mevi_fenics.result.blind_spots import with_blind_spots
 from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import VERDICTS, Misfit, Result, Summary
 from mevi_fenics.result.statistics import Z95
@@ -93,7 +94,7 @@ def assemble(posterior: Linearised, fit: Progress, draws: list[Draw], findings: 
         seed=run.seed,
         unidentified=[p.name for p, d in zip(law.parameters, deviations, strict=True) if np.median(d) > p.spread / 4],
         instrument=list(dict.fromkeys(note for data in model.data for note in data.instrument)),
-        blind_spots=list(_blind_spots(model)),
+        blind_spots=dict(_blind_spots(model)),
         widespread_error=findings.widespread,
     )
     result = Result(
@@ -107,7 +108,7 @@ def assemble(posterior: Linearised, fit: Progress, draws: list[Draw], findings: 
         summary=summary,
         grid=model.data[0].grid,
     )
-    return with_figures(cast(Any, model), add_wave_quantities(result))
+    return with_blind_spots(with_figures(cast(Any, model), add_wave_quantities(result)))
 
 
 def _anchor(model: Model, logs: np.ndarray) -> np.ndarray:
@@ -185,15 +186,10 @@ def _warnings(posterior: Linearised, fit: Progress, findings: Findings, misfits:
         yield from (f"Experiment {i + 1}: " * (len(misfits) > 1) + text for text in texts)
 
 
-def _blind_spots(model: Model) -> Iterator[str]:
-    yield (
-        "The balance is hardly tested within two voxels of the mask's edge, so the modulus there is continued from "
-        "inside. A wider mask or a thicker slab would test it."
-    )
+def _blind_spots(model: Model) -> Iterator[tuple[str, str]]:
+    why = "The balance is hardly tested within two voxels of the mask's edge"
+    further = "A wider mask or a thicker slab would test it."
+    yield "errors at the edge", f"{why}, so the modulus there is continued from inside. {further}"
     if model.pressure:
-        yield "The pressure is not measured, so the stresses are given without it, and a change of volume is untested."
-    if len(model.scans) == 1:
-        yield (
-            "One field strains each place in one way, so an anisotropy that it does not load stays unseen. "
-            "Another direction of loading would show it."
-        )
+        why = "The pressure is not measured, so the stresses are given without it"
+        yield "a change of volume", f"{why}, and a change of volume is untested."
