@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 from mpi4py import MPI
 
 import numpy as np
@@ -56,3 +58,18 @@ def test_a_checked_solve_pivots_again_when_tiny_pivots_take_its_digits(monkeypat
     solver.factor(matrix[rows, columns])
     assert solver.solve(right) != pytest.approx(exact, abs=0.01)
     assert solver.solve(right, checked=True) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize(("code", "failure"), [(-17, None), (-20, None), (-7, MemoryError), (-10, FloatingPointError)])
+def test_a_full_buffer_gets_more_room_and_only_a_singular_matrix_is_the_laws_fault(code, failure):
+    class Failed:
+        def __init__(self, factors):
+            self.destroy, self.getMumpsInfog = factors.destroy, lambda _: code
+
+    solver = Mumps(MPI.COMM_SELF, np.zeros(3, dtype=int), np.arange(3), np.arange(3))
+    room, solver._factors = solver._factors.getMumpsIcntl(14), Failed(solver._factors)
+    with pytest.raises(failure) if failure else nullcontext():
+        solver.factor(np.array([1.0, 2, 4]))
+    if not failure:
+        assert solver._factors.getMumpsIcntl(14) > room
+        assert solver.solve(np.ones((3, 1)))[:, 0] == pytest.approx([1, 0.5, 0.25])
