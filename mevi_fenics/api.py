@@ -9,10 +9,13 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
 from mevi_fenics.model.problem import Problem
+from mevi_fenics.model.roi import Roi
+from mevi_fenics.result import statistics
 from mevi_fenics.result.records import Result, Summary
 
 BACKENDS = ("auto", "direct", "volume")
@@ -22,7 +25,24 @@ class Posterior:
     """What was learned. `infer` and `load` make it.
 
     Attributes:
-        result: All of it as NumPy arrays, whole on every rank.
+        result: All of it as NumPy arrays, whole on every rank. The rows of its ``cell_data`` follow ``result.cells``,
+            **not the order of your mesh's cells**. `mean` gives a field on your own cells.
+
+    Example:
+        A shear wave 20 mm long at 100 Hz travels at 2 m/s. In water's density, that takes 4 kPa.
+
+        >>> import mevi_fenics as mevi
+        >>> points = np.indices((17, 17)).reshape(2, -1).T
+        >>> wave = np.sin(2 * np.pi / 20 * points @ [[0.8], [0.6]])
+        >>> data = mevi.Observations(points, np.random.default_rng(0).normal(wave, 0.002))
+        >>> law = mevi.laws.antiplane_shear(prior="uniform")
+        >>> posterior = infer(Problem(law, mevi.Experiment(data, frequency=100), density=1e-6))
+        >>> round(posterior.constant("shear_modulus")["mean"], 1)
+        4.0
+        >>> posterior.write("wave")
+        >>> corner = load("wave").region_mean("youngs_modulus", Roi("corner", box=[[0, 0], [8, 8]]))
+        >>> round(corner["mean"]), corner["shares"]["violated"]
+        (12, 0.0)
     """
 
     def __init__(self, result: Result, functions: Any = None) -> None:
@@ -68,6 +88,41 @@ class Posterior:
             raise InputError(f"Draws are kept of {', '.join(self.summary.parameters)}, and not of {name!r}.")
         return [self._functions.function(name, draw) for draw in self.result.arrays[f"{name}_draws"]]
 
+    @property
+    def constants(self) -> dict[str, dict[str, float]]:
+        """The ``mean``, ``lower`` and ``upper`` of each parameter with the prior ``"uniform"``, by its name."""
+        return self.summary.constants
+
+    def constant(self, name: str) -> dict[str, float]:
+        """One of the `constants`. If the test cannot identify it, ``summary.unidentified`` has its name."""
+        if name not in self.constants:
+            raise InputError(
+                f"{name!r} is no constant of this result, which has {', '.join(self.constants) or 'none'}. "
+                'The prior "uniform" makes a parameter one, and region_mean gives the mean of a map.'
+            )
+        return self.constants[name]
+
+    def region_mean(self, name: str, where: str | Roi | ArrayLike | None = None) -> dict[str, Any]:
+        """A parameter's mean over a region, with the 95% interval of that mean.
+
+        Args:
+            name: A parameter, or a modulus derived from them.
+            where: The name of one of the problem's regions of interest; any `Roi`; or this rank's indices of cells of
+                `mesh`, such as ``cell_tags.find(2)``, and then every rank calls it. None is the whole specimen.
+
+        Returns:
+            Its ``mean``, ``lower`` and ``upper``, and the region's ``size`` and ``shares`` under each verdict. A mean
+            over violated cells is no property of the material.
+        """
+        if name not in (known := statistics.quantities(self.result)):
+            raise InputError(f"Means are taken of {', '.join(known)}, and not of {name!r}.")
+        if not isinstance(where, str):
+            label = where.name if isinstance(where, Roi) else "given"
+            found = statistics.region_statistics(self.result, label, self._inside(where))
+        elif not (found := self.summary.rois.get(where, {})):
+            raise InputError(f"The result has no region {where!r}. It has {', '.join(self.summary.rois) or 'none'}.")
+        return found[name] | {"size": found["size"], "shares": found["shares"]}
+
     def write(self, folder: str | PathLike[str], *, extra: Mapping[str, str] | None = None) -> None:
         """Write the result's files, and any `extra` text files by name. An earlier result is safe meanwhile."""
         from mevi_fenics.io import results
@@ -94,6 +149,16 @@ class Posterior:
     @property
     def _stems(self) -> tuple[str, ...]:
         return self.summary.field_name, self.summary.flux_name, f"{self.summary.flux_name}_constitutive"
+
+    def _inside(self, where: Roi | ArrayLike | None) -> np.ndarray:
+        """A mask of the result's cells."""
+        if where is None:
+            return np.ones(len(self.result.cells), dtype=bool)
+        if not isinstance(where, Roi):
+            return self._functions.mask(np.asarray(where))
+        if where.tag is not None:
+            raise InputError("A result keeps no tags. Give the tag's cells, as in cell_tags.find(2).")
+        return where.holds(self.result.points[self.result.cells].mean(1))
 
     def _values(self, name: str) -> np.ndarray:
         if name in self.result.point_data:
