@@ -51,6 +51,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         else:
             cure = ' A number and its unit go in quotes, as in "50 Hz".'
         raise InputError(f"Unknown argument {unknown[0]!r}.{cure} See `{command.prog} --help`.")
+    if given.command in ("infer", "inspect", "compare") and not given.files:
+        from mevi_fenics.cli import flags
+
+        given.files = flags.reclaim_files(given)
     return given
 
 
@@ -58,6 +62,7 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     from mevi_fenics.cli import flags
 
     if name == "inspect":
+        parser.usage = "%(prog)s FILE ... [flags]"
         parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help="a case file, or one data set's files")
         parser.add_argument("--json", action="store_true", help="answer in JSON")
         flags.add(parser, "the test", "reading the data", "reading a scan or a movie")
@@ -73,8 +78,10 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
     if name == "simulate":
         parser.add_argument("file", type=Path, help="a spec file")
     elif name == "compare":
-        parser.add_argument("file", type=Path, nargs="?", help=source)
+        parser.usage = "%(prog)s FILE --law LAW --law LAW ... -o DIR [flags]"
+        parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help=source)
     else:
+        parser.usage = "%(prog)s FILE ... -o DIR [flags]"
         parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help=f"{source}; one for each specimen")
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to write to")
     if name == "compare":

@@ -63,7 +63,9 @@ def compare(given: Namespace) -> int:
     names = [flags.law(name) for name in given.laws]
     if len(set(names)) < max(len(names), 2):
         raise InputError("Name at least two laws, each once, as in --law plane_strain --law anisotropic.")
-    case = case_of(given, [given.file] if given.file else [], names[0])
+    if len(files := specimens(given.files)) > 1:
+        raise InputError("Laws are compared on one specimen. Give one file, or the frames of a test after --series.")
+    case = case_of(given, files, names[0])
     problem = case.problem(rivals=names)
     data = problem.experiments[0].data
     laws = [case.law(name, data.points.shape[1], data) for name in names]

@@ -1,6 +1,7 @@
 """Keys of the case file as flags. Their types and help come from the file's own tables."""
 
 import argparse
+import os
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -58,6 +59,16 @@ def add(parser: argparse.ArgumentParser, *groups: str) -> None:
             else:
                 form = {"metavar": "FILE" if key in _PATHS else "VALUE"}
             group.add_argument(_flag(key), dest=key, help=description.replace("%", "%%"), **form)
+
+
+def reclaim_files(given: argparse.Namespace) -> list[Path]:
+    """Take the command's files off the end of a flag's list, as in ``--frequency "50 Hz" data.csv``."""
+    files: list[Path] = []
+    for key, words in vars(given).items():
+        if "." in key and key not in _PATHS and isinstance(words, list):
+            while len(words) > 1 and os.path.isfile(words[-1]):
+                files.insert(0, Path(words.pop()))
+    return files
 
 
 def tables(given: argparse.Namespace) -> dict[str, Any]:
