@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 FITTED = 3  # numbers for each voxel: the mean, and two of the amplitude
+WEAK = 0.5  # of the power above noise: with less in the first harmonic, the user is warned
 _FEWEST_UNCLIPPED = 4  # one more than is fitted
 
 

@@ -9,8 +9,7 @@ from mevi_fenics.io.scans import layout
 from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan, Wave, kept
 
-_WEAK = 0.5  # of the power above noise: with less in the first harmonic, the user is warned
-_NO_WAVE = 0.1  # and with less than this, the scan is refused
+_NO_WAVE = 0.1  # of the power above noise: with less in the first harmonic, the scan is refused
 _TONE = 0.8  # of the varying power, which another harmonic must hold to be taken for the vibration
 _LAYOUT = "Check offsets and axis_order. For a movie, set time_unit or frame_rate."
 
@@ -102,7 +101,7 @@ def _from_offsets(scan: Scan, index: int, failed: dict[str, np.ndarray], turn: f
 def _amplitudes(values: np.ndarray, scan: Scan) -> tuple[np.ndarray, bool]:
     """Of (n, directions, offsets) values, and whether the offsets cover one period."""
     above_noise = harmonics.share_above_noise(values)
-    if above_noise < _WEAK:
+    if above_noise < harmonics.WEAK:
         if (repeated := _over_many_periods(values, scan)) is not None:
             return repeated, False
         told = f"first harmonic of the {values.shape[-1]} offsets holds only {harmonics.share(values):.0%} of the power"

@@ -107,6 +107,19 @@ def test_time_offsets_at_listed_points(tmp_path, field):
     field.check(read(tmp_path / "data", axis_order="nct"), field.values * np.exp(1j))
 
 
+def test_time_offsets_that_are_no_single_period_warn(tmp_path):
+    x, _, t = np.indices((24, 20, 40))
+
+    def warnings(images):
+        np.save(tmp_path / "wave.npy", images)
+        return " ".join(read(tmp_path / "wave.npy", axis_order="xyt", components="z").warnings)
+
+    wave = np.cos(0.2 * x - 2 * np.pi * t / 40)
+    assert warnings(wave) == ""
+    assert "only 0% of the power" in warnings(np.cos(0.2 * x - 2 * np.pi * t / 8))
+    assert "wrapped" in warnings(np.angle(np.exp(3.5j * wave)))
+
+
 def test_a_table_as_a_matrix_or_as_records(tmp_path, field):
     np.save(tmp_path / "matrix.npy", field.table)
     with pytest.raises(InputError, match="columns"):

@@ -1,11 +1,14 @@
 """Workbooks, one array a file, and MATLAB's cells and structures."""
 
+import struct
+
 import h5py
 import numpy as np
 import openpyxl
 import pytest
 from PIL import Image
 from scipy.io import savemat
+from scipy.sparse import eye_array
 
 from mevi_fenics import InputError, read, read_series
 
@@ -60,6 +63,16 @@ def test_one_matrix_a_file(tmp_path, field):
     (tmp_path / "test_V[mm].csv").write_text("1;2\n3;4;5\n")
     with pytest.raises(InputError, match=r"test_V\[mm\].csv: Line 2"):
         read(tmp_path / "test_U[mm].csv")
+
+
+@pytest.mark.parametrize(("above", "is_numbered"), [("2024 test\n,,\n", False), ("sep=,\n", False), ("", True)])
+def test_a_matrix_below_a_title_or_with_numbered_rows_and_columns(tmp_path, field, above, is_numbered):
+    for name in "xyuv":
+        rows = getattr(field, name).tolist()
+        if is_numbered:
+            rows = [["", *range(7)], *([number, *row] for number, row in enumerate(rows))]
+        (tmp_path / f"{name}.csv").write_text(above + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    field.check(read(tmp_path / "u.csv"))
 
 
 @pytest.mark.parametrize("words", [("X[Pixels]", "Y[Pixels]", "U[Pixels]", "V[Pixels]"), ("x_pic", "y_pic", "u", "v")])
@@ -185,3 +198,20 @@ def test_ncorr_has_a_point_for_every_spacing_plus_one_pixels(save_mat, field):
     assert (k, frame.length_unit) == (2, "mm")
     named = {f"u{axis}": f"data_dic_save.displacements(1).plot_{w}_dic" for axis, w in ("xu", "yv")}
     field.check(read(path, variables=named, pixel_size="0.1 mm"), points=points)
+
+
+def test_objects_and_sparse_matrices_are_passed_over(tmp_path, field):
+    """MATLAB saves a string, a table or a datetime as an opaque element, which has no shape."""
+
+    def element(kind, content):
+        return struct.pack("<2I", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def flags(kind):
+        return element(6, struct.pack("<2I", kind, 0))
+
+    handle = flags(13) + element(5, struct.pack("<2i", 6, 1)) + element(1, b"") + element(6, bytes(24))
+    opaque = flags(17) + b"".join(element(1, text) for text in (b"note", b"MCOS", b"string")) + element(14, handle)
+    path = tmp_path / "a.mat"
+    savemat(path, {name: getattr(field, name) for name in "xyuv"} | {"K": eye_array(20_000, format="csc")})
+    path.write_bytes(path.read_bytes() + 2 * element(14, opaque))
+    field.check(read(path))

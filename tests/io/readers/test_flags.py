@@ -23,7 +23,7 @@ def flag(good, *bad):
         ("pyvale", "subset_x,subset_y,displacement_u,displacement_v,displacement_mag,converged", [1, flag(1, 0)]),
         ("iDVC", "x,y,u,v,status,objmin", [flag(0, -1, -2, -3), 0.1]),
         ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,error,returnStatus", [0, 0, flag(90, 70), flag(2, 1, -1, -5)]),
-        ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,SubPixReturnStat", [0, 0, flag(2, 1, -1, -5)]),
+        ("spam", "Xpos,Ypos,Xdisp,Ydisp,Zpos,Zdisp,Sub Pix Return Stat", [0, 0, flag(2, 1, -1, -5)]),
         ("OpenPIV", "# x,y,u,v,flags,mask", [flag(0, 1, 2, 0), flag(0, 0, 0, 1)]),
         ("OpenPIV", '"# x","y","u","v","flags","mask"', [0, flag(0, 1)]),
         ("OpenPIV", "x,y,u,v,s2n,mask", [flag(3, 1), flag(0, 1)]),

@@ -30,7 +30,7 @@ def recognise(names: list[str], preamble: str, options: ReadOptions) -> Dialect:
 
 def frames(source: "Arrays", options: ReadOptions) -> list[Samples]:
     """The frames of a file in a program's own layout, or none if it is not one."""
-    found = next(filter(None, (module.frames(source, options) for module in _OF_ARRAYS)), [])
+    found: list[Samples] = next(filter(None, (module.frames(source, options) for module in _OF_ARRAYS)), [])
     if found and options.columns:
         raise InputError(f"columns does not apply to this kind of file ({found[0].format}). Leave it out.")
     return found

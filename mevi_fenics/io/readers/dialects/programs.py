@@ -13,7 +13,7 @@ from mevi_fenics.io.units import PIXELS
 
 
 class Program(NamedTuple):
-    """One kind of export.
+    """One kind of export. In patterns for names, spaces, hyphens and underscores count for nothing.
 
     Attributes:
         name: The program.
@@ -43,7 +43,8 @@ def _not_converged_in_spam(status: np.ndarray) -> np.ndarray:
     return ~(status >= (2 if (status == 2).any() else 1))
 
 
-_DICE = "(model_)?coordinates?_x"
+_GAP = re.compile(r"[ _-]")
+_DICE = "(model)?coordinates?_x"
 _DICE_PIXELS = "(coordinate|displacement)_[xy]"
 _OPENCORR = {"convergence": flags.still_moving}
 _OPENCORR_UNITS = (
@@ -77,13 +78,13 @@ PROGRAMS = (
 def recognise(header: Header, options: ReadOptions) -> Dialect | None:
     """The dialect of the first program that fits."""
     for program in PROGRAMS:
-        needed = [*program.columns.split(","), *map(re.escape, program.roles.values())]
-        has_columns = all(any(re.fullmatch(one, name) for name in header.lower) for one in needed)
+        needed = [*program.columns.split(","), *program.roles.values()]
+        has_columns = all(_matching(pattern, header) for pattern in needed)
         if has_columns and (above := re.search(program.preamble, header.preamble)):
-            pixels = [i for i, name in enumerate(header.lower) if re.fullmatch(program.in_pixels or "(?!)", name)]
+            pixels = _matching(program.in_pixels, header) if program.in_pixels else []
             return Dialect(
                 name=program.name,
-                roles={role: header.lower.index(name) for role, name in program.roles.items()},
+                roles={role: _matching(name, header)[0] for role, name in program.roles.items()},
                 units=dict.fromkeys(pixels, PIXELS),
                 flags=program.flags,
                 rows=int(above[1]) if above.lastindex else None,
@@ -92,3 +93,9 @@ def recognise(header: Header, options: ReadOptions) -> Dialect | None:
                 warning=program.warning,
             )
     return None
+
+
+def _matching(pattern: str, header: Header) -> list[int]:
+    """The columns whose names fit, whatever stands between their words."""
+    plain = re.compile(_GAP.sub("", pattern))
+    return [index for index, name in enumerate(header.lower) if plain.fullmatch(_GAP.sub("", name))]

@@ -99,8 +99,8 @@ def read(source: Arrays, options: ReadOptions, *, takes_positions: bool = False)
         unit = found[index].unit or source.units.get(names[index]) or dialect.unit(role, index)
         if unit is None and "phase" not in role:
             unit = (source.value_unit if roles.quantity(role) in roles.MEASURED else None) or source.unit
-        for part, numbers in geometry.columns(role, arrays[role], names[index]).items():
-            columns[part] = Column(names[index], numbers, unit)
+        for part, column in geometry.columns(role, arrays[role], names[index]).items():
+            columns[part] = Column(names[index], column, unit)
     steps = _steps(source, list(geometry.indices), warnings) if options.pixel_size is None else {}
     for axis, indices in geometry.indices.items():
         name, step, unit = steps.get(axis, ("array index", 1.0, None))
@@ -115,7 +115,7 @@ def read(source: Arrays, options: ReadOptions, *, takes_positions: bool = False)
     dialect.mark(samples, numbers, found[assigned["x"]].deformed if "x" in assigned else None)
     samples.format = f"{dialect.name} {source.format}" if dialect.name else source.format
     samples.shape, samples.is_indexed = geometry.shape, bool(geometry.indices) and not steps
-    samples.warnings += warnings
+    samples.warnings += warnings + list(dict.fromkeys(geometry.warnings))
     return samples
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import limits
-from mevi_fenics.io.readers.formats import axes
+from mevi_fenics.io.readers.formats import axes, offsets
 from mevi_fenics.io.readers.naming import roles
 from mevi_fenics.io.readers.options import ReadOptions
 
@@ -19,6 +19,7 @@ class Geometry:
     Attributes:
         shape: The shape of an array with one number for each point.
         indices: Coordinates by axis, if the file has none.
+        warnings: What the user should know of the arrays that `columns` was given.
     """
 
     def __init__(self, arrays: Mapping[str, np.ndarray], names: Mapping[str, str], options: ReadOptions) -> None:
@@ -26,6 +27,7 @@ class Geometry:
         self._grid = ""  # the order of the axes, where coordinates must be spread over a grid
         self.shape: tuple[int, ...]
         self.indices: dict[str, np.ndarray] = {}
+        self.warnings: list[str] = []
         role = next(filter(roles.is_measurement, arrays), "points" if "points" in arrays else "x")
         measured, name = arrays[role], names[role]
         place = {axis: arrays[axis].squeeze() for axis in roles.AXES if axis in arrays}
@@ -86,7 +88,9 @@ class Geometry:
         if order:
             array = axes.fitted(array, order, name)
             if tuple(n for n, letter in zip(array.shape, order, strict=True) if letter in "xyzn" and n > 1) == space:
-                return axes.by_point(array, order)
+                values = axes.by_point(array, order)
+                self.warnings += offsets.doubts(array, order)
+                return values
         elif is_whole:
             readings = {"nc": (shape[:-1], shape[-1]), "cn": (shape[1:], shape[0])}
             fits = [(key, size) for key, (rest, size) in readings.items() if rest == space and size <= 3]

@@ -13,7 +13,7 @@ from nibabel.spatialimages import HeaderDataError
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import limits
 from mevi_fenics.io.readers.cleaning.plane import turn_onto
-from mevi_fenics.io.readers.formats import axes
+from mevi_fenics.io.readers.formats import axes, offsets
 from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.readers.options import ReadOptions
 from mevi_fenics.io.readers.samples import Samples
@@ -57,6 +57,7 @@ def from_image(voxels: np.ndarray, written: np.ndarray, header: Any, options: Re
     shape = voxels.shape[:3]
     limits.check_whole(prod(shape), options)
     values = axes.by_point(voxels, order)
+    warnings += offsets.doubts(voxels, order)
     grid = voxel_grid(shape, written, header)
     affine, to_points = placed(grid), grid.to_points
     frame = _frame(shape, affine)

@@ -121,7 +121,7 @@ def _with_header(text: str, separator: str, sample: list[str]) -> Layout:
     written = split(text[start:end], separator)
     below = re.compile(r"\s*?\n([^\n]+)").match(text, end)
     if below and (units := _units(below[1], separator, len(names))):
-        names = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=True)]
+        names = [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in zip(names, units, strict=True)]
         end = below.end()
     return Layout(separator, names, written, width, text[:start], end, rows)
 
