@@ -60,7 +60,12 @@ def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
 
 
 def plane_stress(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
-    """Isotropic linear elasticity of a thin specimen. With `poisson` None, the ratio is an unknown field."""
+    """Isotropic linear elasticity of a thin specimen. With `poisson` None, the ratio is an unknown field.
+
+    Example:
+        >>> [parameter.name for parameter in plane_stress(None, prior="uniform").parameters]
+        ['youngs_modulus', 'poisson']
+    """
     return _linear("plane_stress", 2, poisson, prior)
 
 
@@ -241,6 +246,10 @@ def viscoelastic(elastic: Law) -> Law:
     """A linear law with a complex modulus: its stress times ``1 + i · loss_factor``, with that factor unknown.
 
     Complex data apply this to any law by themselves.
+
+    Example:
+        >>> [parameter.name for parameter in viscoelastic(plane_strain(0.45)).parameters]
+        ['youngs_modulus', 'loss_factor']
     """
     if elastic.complex or elastic.balance.kinematics == "deformation_gradient":
         raise InputError(f"Complex amplitudes need a linear elastic law, and {elastic.name} is not one.")

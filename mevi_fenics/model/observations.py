@@ -69,6 +69,11 @@ class Observations:
         scanned: ``"mr"`` or ``"movie"``, if a scanner took them.
         instrument: What was put down to the instrument and removed from these values, in plain words.
         source_zone: (n,), true where a push acts inside the field, so that the balance is not known there.
+
+    Example:
+        >>> data = Observations([[0, 0], [1, 0], [0, 1]], [[0.0], [np.nan], [0.1]], components=[1])
+        >>> data.values.tolist(), sum(data.dropped.values())
+        ([[0.0], [0.1]], 1)
     """
 
     points: np.ndarray

@@ -27,6 +27,12 @@ class Boundary:
             (of z), a facet tag or its name, a function that marks (3, n) coordinates, or a list of these.
         traction: ``"free"``, a UFL expression, or one entry for each component: a number, a UFL expression, or
             None where it is unknown.
+
+    Example:
+        A roller, which carries no shear and an unknown pressure:
+
+        >>> Boundary("bottom", [0, None])
+        Boundary(where='bottom', traction=[0, None])
     """
 
     where: Any
@@ -85,7 +91,12 @@ class LoadCell:
 
 @dataclass(frozen=True)
 class Reference:
-    """A box, as its lower and upper corners, whose modulus is known. With no `modulus` it is 1, and relative."""
+    """A box, as its lower and upper corners, whose modulus is known. With no `modulus` it is 1, and relative.
+
+    Example:
+        >>> Reference([[0, 0], [5, 5]], modulus=12.0).modulus
+        12.0
+    """
 
     box: Sequence[Sequence[float]]
     modulus: float | None = None
@@ -105,6 +116,10 @@ class Meshing:
         size: The cell size of a mesh that follows the data's outline and holes. It may be refined where the law
             is in doubt.
         cell: ``"triangle"``, ``"quadrilateral"``, ``"tetrahedron"`` or ``"hexahedron"``.
+
+    Example:
+        >>> Meshing(size=0.5, cell="triangle")
+        Meshing(vertices=None, size=0.5, cell='triangle')
     """
 
     vertices: Sequence[int] | None = None
@@ -133,6 +148,14 @@ class Experiment:
         boundaries: The known tractions.
         body_force: Force per volume, or a source: numbers or a UFL expression.
         load_cell: A measured force, which makes the modulus absolute.
+
+    Example:
+        Numbers have no units here. A case file takes ``"50 Hz"``.
+
+        >>> from mevi_fenics import Observations
+        >>> Experiment(Observations(np.eye(2), np.eye(2)), frequency="50 Hz")
+        Traceback (most recent call last):
+        mevi_fenics.errors.InputError: A frequency must be a finite number in consistent units, not '50 Hz'.
     """
 
     data: Any
@@ -174,6 +197,16 @@ class Problem:
         thickness: Needed by a load cell in 2D.
         reference: Sets the scale when no inertia, traction or force does.
         modulus_unit: A label for the unit of stress that these numbers imply.
+
+    Example:
+        A plate 2 mm thick under 500 N, in mm and MPa:
+
+        >>> import mevi_fenics as mevi
+        >>> points = np.indices((20, 10)).reshape(2, -1).T
+        >>> pulled = Experiment(mevi.Observations(points, points * [1e-3, -3e-4]), load_cell=LoadCell(500, axis=0))
+        >>> problem = Problem(mevi.laws.plane_stress(0.3), pulled, thickness=2, modulus_unit="MPa")
+        >>> problem.experiments == (pulled,)
+        True
     """
 
     law: Law

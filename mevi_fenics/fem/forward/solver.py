@@ -54,6 +54,19 @@ def solve(
         degree: Of the displacement, 1 or 2.
         facet_tags: Tags for supports and boundaries to name.
         tag_names: Names for those tags.
+
+    Example:
+        A strip 10 long, of modulus 100, stretches by 0.1 under a stress of 1:
+
+        >>> from mpi4py import MPI
+        >>> from dolfinx.mesh import create_rectangle
+        >>> from mevi_fenics import laws
+        >>> msh = create_rectangle(MPI.COMM_SELF, [[0, 0], [10, 2]], [5, 2])
+        >>> rollers = [Support("left", [0, None]), Support("bottom", [None, 0])]
+        >>> strip = Material(laws.plane_stress(0.3), 100)
+        >>> solution = solve(msh, strip, supports=rollers, boundaries=[Boundary("right", [1, 0])])
+        >>> solution.at([[10, 2]]).round(4).tolist()
+        [[0.1, -0.006]]
     """
     materials = [materials] if isinstance(materials, Material) else list(materials)
     _check(msh, materials, frequency, density, degree)

@@ -27,6 +27,14 @@ def read(path: Source, **options: Any) -> Observations:
 
     Raises:
         InputError: If the file cannot be read, or can be read in more than one way.
+
+    Example:
+        >>> rows = [f"{n % 3};{n // 3};{n % 3 * 10};0" for n in range(9)]
+        >>> with open("export.csv", "w", encoding="utf-8") as file:
+        ...     print("x [mm];y [mm];u [µm];v [µm]", *rows, sep="\\n", file=file)
+        >>> data = read("export.csv")
+        >>> data.length_unit, data.values.max().round(3).item()
+        ('mm', 0.02)
     """
     from mevi_fenics.io.readers import pipeline
 
