@@ -47,13 +47,14 @@ def draw_field(
 def draw_map(ax: Axes, result: Result, shown: Map, seen: View, **options: Any) -> AxesImage:
     """Draw a map in one view, hatched where it means nothing. `options` are for `Axes.imshow`."""
     where: dict[str, Any] = {"extent": seen.extent, "origin": "upper"}
-    style = where | {"cmap": scales.colormap(shown.ramp), "interpolation": "nearest"}
+    style: dict[str, Any] = {**where, "cmap": scales.colormap(shown.ramp), "interpolation": "nearest"}
     if not options.keys() & {"norm", "vmin", "vmax"}:
         style["norm"] = shown.scale.norm()
     values = values_at(shown.values, seen.cells)
     values[values == np.inf] = shown.scale.high
     image = ax.imshow(values, **(style | options))
-    violated = values_at(result.cell_data["verdict"], seen.cells) == VIOLATED
+    meaningless = (result.cell_data["verdict"] == VIOLATED) | result.summary.fails_everywhere
+    violated = values_at(meaningless, seen.cells) == 1
     if shown.hatched and violated.any():
         marks = ax.contourf(violated.astype(float), [0.5, 1.5], colors="none", hatches=["////"], **where)
         marks.set(edgecolor=scales.INK, linewidth=0.8)

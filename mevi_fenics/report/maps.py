@@ -56,7 +56,8 @@ def field_map(result: Result, name: str | None = None) -> Map:
             scale = Scale(scale.high / 1e4, scale.high, log=True)
         return Map(names.label(name), "Low where the law needs help", values, scale, scales.TRUST)
     if name == "detectable_error":
-        return doubt_map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values)
+        scale = Scale(0, 100 * np.clip(Scale.about_zero(values, trim=TRIM).high, summary.tolerance, 1))
+        return Map("Smallest detectable error (%)", "Smaller errors would go unseen", 100 * values, scale, scales.DOUBT)
     if name == "relative_stress_error":
         return error_map(result, values)
     if name == "onset_frame":
@@ -88,10 +89,17 @@ def width_map(result: Result, name: str) -> Map:
 
 
 def main_maps(result: Result) -> list[Map]:
-    """The leading modulus, its interval width, the precision or a series' onset, and the verdict."""
+    """The leading modulus, its interval width, the precision or a series' onset, and the verdict.
+
+    A modulus that is one constant has no map, so the error and the smallest detectable one take its place.
+    """
     third = "onset_frame" if np.any(result.cell_data.get("onset_frame", 0)) else "constitutive_precision"
-    width = width_map(result, names.estimates(result)[0])
-    return [field_map(result), width, field_map(result, third), field_map(result, "verdict")]
+    lead = names.estimates(result)[0]
+    if lead in result.summary.constants:
+        first = [field_map(result, "relative_stress_error"), field_map(result, "detectable_error")]
+    else:
+        first = [field_map(result, lead), width_map(result, lead)]
+    return [*first, field_map(result, third), field_map(result, "verdict")]
 
 
 def material_maps(result: Result) -> list[Map]:

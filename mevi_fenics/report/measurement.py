@@ -16,6 +16,7 @@ from mevi_fenics.result.records import Result
 
 _TRIM = 0.5  # percent of the values that may lie beyond a colour scale
 _WILD = 4.0  # the same for strains and misfits, which are wild along a measurement's edges
+_QUARTILES = 3.0  # a strain's scale ends by this many upper quartiles, since it is wild wherever the law is not tested
 
 
 class Step(NamedTuple):
@@ -125,7 +126,9 @@ def _strain_maps(result: Result, strain: np.ndarray) -> list[Map]:
         pairs = sorted(combinations_with_replacement(axes, 2), key=lambda pair: pair[0] != pair[1])
         parts = {f"Strain {'xyz'[i]}{'xyz'[j]}{unit}": factor * strain[:, i, j] for i, j in pairs}
         note = "Of the fitted field; red is positive"
-    scale = Scale.about_zero(np.abs(list(parts.values())).max(0), trim=_WILD)
+    sizes = np.abs(list(parts.values())).max(0)
+    reach = min(Scale.about_zero(sizes, trim=_WILD).high, _QUARTILES * Scale.about_zero(sizes, trim=25).high)
+    scale = Scale(-reach, reach)
     return [Map(title, note, values, scale, scales.SIGNED) for title, values in parts.items()]
 
 

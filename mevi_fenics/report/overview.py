@@ -32,7 +32,8 @@ def overview(result: Result) -> bytes:
     notes += [values.relative(summary)] if summary.modulus_unit == "relative" else []
     lines = [(shorten(f"{data}, under the law {law}" if data else f"Under the law {law}", 130), False)]
     lines += [(line, True) for text in words.headlines(summary) for line in wrap(text, 100)]
-    return _picture(result, lines + [(line, False) for line in wrap(" ".join(notes), 140)])
+    paragraphs = [" ".join(values.constants(result)), " ".join(notes)]
+    return _picture(result, lines + [(line, False) for text in paragraphs for line in wrap(text, 140)])
 
 
 def maps_png(result: Result) -> bytes:
@@ -82,10 +83,9 @@ def _slice(ax: Axes, result: Result, shown: Map, seen: View) -> AxesImage:
     image = draw_map(ax, result, shown, seen, aspect="auto")
     cut = f", at {'xyz'[seen.cut[0]]} = {coordinate(result, seen.cut[1])}" if seen.cut else ""
     ax.set(xlabel=axis_name(result, seen.axes[0]) + cut, ylabel=axis_name(result, seen.axes[1]))
-    for axis, low, high, inches in zip(
-        (ax.xaxis, ax.yaxis), seen.extent[::2], seen.extent[1::2], ax.bbox.size / 100, strict=True
-    ):
-        ticks = scales.Scale(low, high).ticks(int(np.clip(1.5 * inches, 2, 5)))
+    sides = (ax.xaxis, seen.extent[:2], ax.bbox.width), (ax.yaxis, seen.extent[2:], ax.bbox.height)
+    for axis, (low, high), pixels in sides:
+        ticks = scales.Scale(low, high).ticks(int(np.clip(0.015 * pixels, 2, 5)))
         axis.set_ticks(ticks, [scales.tick_label(tick) for tick in ticks], size=9)
     if shown.is_verdict:
         _number_regions(ax, values_at(result.cell_data["region"], seen.cells), seen)

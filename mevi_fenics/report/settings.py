@@ -15,7 +15,8 @@ _DIGITS = 6
 
 def settings(summary: Summary) -> Iterator[Row]:
     """Every setting that applies, with its unit. Boundaries are always listed, since unknown ones are a choice too."""
-    for key, value in (summary.settings | {"engine": summary.engine, "seed": summary.seed}).items():
+    given: dict[str, Any] = {**summary.settings, "engine": summary.engine, "seed": summary.seed}
+    for key, value in given.items():
         if key == "boundaries":
             yield from _boundaries(summary, value or ())
         elif value is None or (isinstance(value, list | Mapping) and not any(value)):

@@ -24,10 +24,18 @@ def sentences(result: Result) -> list[str]:
     others = waves if names.is_tissue(summary) else [name for name in waves if name == "wave_speed"]
     others = others + [name for name in _DISPERSION if name in result.cell_data and name not in summary.parameters]
     lines = [] if lead in summary.constants else _field(result, sizes, lead)
-    constants = [name for name in names.estimates(result) if name in summary.constants]
-    lines += [_constant(summary, name) for name in constants if name in others or name not in waves]
-    lines += _medians(result, sizes, [name for name in others if name != lead and name not in constants], "Median")
+    varying = [name for name in others if name != lead and name not in summary.constants]
+    lines += constants(result) + _medians(result, sizes, varying, "Median")
     return lines + _rois(summary, lead) + ([relative(summary)] if summary.modulus_unit == "relative" else [])
+
+
+def constants(result: Result) -> list[str]:
+    """A sentence for each constant. Of the wave quantities, all but tissue get the speed alone."""
+    summary = result.summary
+    given = [] if summary.fails_everywhere else [name for name in names.estimates(result) if name in summary.constants]
+    if names.has_waves(summary) and not names.is_tissue(summary):
+        given = [name for name in given if name == "wave_speed" or name not in names.WAVE_QUANTITIES]
+    return [_constant(summary, name) for name in given]
 
 
 def relative(summary: Summary) -> str:

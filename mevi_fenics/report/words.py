@@ -139,7 +139,7 @@ def _coverage(summary: Summary) -> str:
 def _blind_spots(summary: Summary) -> list[str]:
     """They qualify a modulus that can be used, so a law that fails everywhere has none."""
     spots = {} if summary.fails_everywhere else summary.blind_spots
-    return [f"Could have been missed: {what}. {why}" for what, why in spots.items()]
+    return [f"{what.capitalize()} could be missed. {why}" for what, why in spots.items()]
 
 
 def _instrument(summary: Summary) -> list[str]:

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.report import scales
+from mevi_fenics.report import maps, measurement, scales
 from mevi_fenics.report.axes import draw_field
 from mevi_fenics.report.overview import overview
-from tests.report.specimens import AWKWARD, SHAPES, specimen, tissue
+from tests.report.specimens import AWKWARD, SHAPES, series, specimen, tissue
 
 
 def share(pixels, colour):
@@ -62,3 +62,23 @@ def test_a_field_is_drawn_on_axes_in_the_coordinates_of_the_data():
         draw_field(ax, result, np.zeros(3))
     with pytest.raises(InputError, match=r"no cell field 'modulus'.*youngs_modulus"):
         draw_field(ax, result, "modulus")
+
+
+def test_a_modulus_is_hatched_all_over_if_the_law_fails_throughout():
+    result, ax = specimen(), Figure().subplots()
+    result.summary.fails_everywhere = True
+    draw_field(ax, result)
+    assert ax.collections[0].get_paths()[0].contains_point((19.5, 7))
+
+
+def test_a_zone_where_the_law_is_not_tested_sets_no_colour_scale():
+    result = specimen()
+    result.cell_data["detectable_error"][:30] = 1e130
+    result.cell_data["strain"][:30] *= 100
+    scale_of = {shown.title: shown.scale for shown, _ in measurement.experiments(result)[0].maps}
+    assert scale_of["Strain xx (%)"].high < 5 and maps.field_map(result, "detectable_error").scale.high == 100
+
+
+def test_a_constant_modulus_gives_its_place_in_the_overview_to_the_error():
+    titles = [shown.title for shown in maps.main_maps(series())]
+    assert titles == ["Stress error (%)", "Smallest detectable error (%)", "Onset frame", "Verdict"]

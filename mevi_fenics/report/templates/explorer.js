@@ -149,7 +149,7 @@ function paint(panel) {
       if (at < 0) continue;
       if (at !== last) [last, colour] = [at, colourOf(values[at])];
       // One of the hatching's dark and light lines shows on any colour.
-      const stripe = panel.hatched && lattice.verdict[at] === VIOLATED ? (row + column) % 10 : -1;
+      const stripe = panel.hatched && (data.failsEverywhere || lattice.verdict[at] === VIOLATED) ? (row + column) % 10 : -1;
       const dark = stripe === 0 || (panel.numbered && onOutline(row, column));
       const pixel = 4 * (row * width + column), ink = dark ? INK : stripe === 1 ? WHITE : colour;
       for (let c = 0; c < 3; c++) image.data[pixel + c] = ink[c];
