@@ -18,7 +18,7 @@ def settings(summary: Summary) -> Iterator[Row]:
     given: dict[str, Any] = {**summary.settings, "engine": summary.engine, "seed": summary.seed}
     for key, value in given.items():
         if key == "boundaries":
-            yield from _boundaries(summary, value or ())
+            yield from _boundaries(summary, value or [])
         elif value is None or (isinstance(value, list | Mapping) and not any(value)):
             continue
         elif key == "load_cells":
