@@ -97,4 +97,5 @@ def _finished(folder: Path, resolved: str) -> Summary | None:
         return None
     is_same = layout.checksum(resolved.encode(errors="surrogateescape")) in checksums.values()
     is_whole = all((folder / name).exists() for name in checksums)
-    return found if is_same and is_whole and not (folder / CHECKPOINT).exists() else None
+    can_resume = any((folder / name).exists() for name in (CHECKPOINT, VOLUME_CHECKPOINT))
+    return found if is_same and is_whole and not can_resume else None

@@ -1,11 +1,13 @@
 """The directions of fibres, from an image."""
 
+import warnings
 from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers.regions import Image
+from mevi_fenics.io.readers.regions import Image, image
 from mevi_fenics.model.observations import Observations
 
 
@@ -27,6 +29,25 @@ class Directions:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """The (gdim, n) directions at (gdim, n) coordinates; zero where the image has none."""
         return self.image.at(x)[:, : self.gdim].T
+
+
+def read_directions(path: str | PathLike[str], data: Observations) -> Directions:
+    """The ``direction`` of `laws.transversely_isotropic`, from an image with a vector in each voxel.
+
+    The image is placed as for `read_roi`. Its vectors must lie along the data's x, y and z. Where those are not the
+    scan's voxel axes, which diffusion programs use, a warning says so.
+
+    Example:
+        >>> import mevi_fenics as mevi
+        >>> np.save("wave.npy", np.sin(np.indices((8, 6)).sum(0)))
+        >>> np.save("fibres.npy", np.ones((8, 6, 2)) * [0.6, 0.8])
+        >>> data = mevi.read("wave.npy", axis_order="xy", components="z", pixel_size="2 mm")
+        >>> read_directions("fibres.npy", data)(data.points[:1].T).T.tolist()
+        [[0.6, 0.8]]
+    """
+    for doubt in doubts(data):
+        warnings.warn(doubt, stacklevel=2)
+    return Directions(image(path, data))
 
 
 def doubts(data: Observations) -> list[str]:
