@@ -1,5 +1,6 @@
 """From a command's arguments to the case that they describe."""
 
+import os
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,10 +18,16 @@ def is_case_file(file: Path) -> bool:
     return file.suffix.lower() == ".toml"
 
 
-def specimens(files: Sequence[Path]) -> list[Path]:
-    """A file for each specimen. Of a field that is saved as one array a file, one file stands for all."""
+def specimens(given: Namespace) -> list[Path]:
+    """A file for each specimen. Of a field that is saved as one array a file, one file stands for all.
+
+    A folder stands for its ``case.toml``, unless the command names a law or a case, and so takes it for data.
+    """
     from mevi_fenics.io.readers.formats import siblings
 
+    files: list[Path] = given.files
+    if not (getattr(given, "case", None) or getattr(given, "material.law", None)):
+        files = [file / "case.toml" if os.path.isfile(file / "case.toml") else file for file in files]
     data = [file for file in files if file.is_file() and not is_case_file(file)]
     try:
         further = set(data) - set(siblings.one_of_each_set(data, ReadOptions())) if len(data) > 1 else set()

@@ -16,7 +16,7 @@ from mevi_fenics.io.case.sources import Folder
 
 def infer(given: Namespace) -> int:
     """``mevi infer``."""
-    files = specimens(given.files)
+    files = specimens(given)
     if len(files) > 1:
         from mevi_fenics.cli import batch
 
@@ -63,7 +63,7 @@ def compare(given: Namespace) -> int:
     names = [flags.law(name) for name in given.laws]
     if len(set(names)) < max(len(names), 2):
         raise InputError("Name at least two laws, each once, as in --law plane_strain --law anisotropic.")
-    if len(files := specimens(given.files)) > 1:
+    if len(files := specimens(given)) > 1:
         raise InputError("Laws are compared on one specimen. Give one file, or the frames of a test after --series.")
     case = case_of(given, files, names[0])
     problem = case.problem(rivals=names)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mevi_fenics.cli import batch, main
+from mevi_fenics.cli import arguments, batch, cases, main
 from mevi_fenics.io import results
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -68,6 +68,14 @@ def test_ranks_share_the_cases_and_outlive_a_crash():
     assert "killed" in table()["fatal"]["message"]
     assert results.read("out/good").summary.settings["ranks"] == 1
     assert float(table()["good"]["median youngs_modulus [kPa]"]) == pytest.approx(2, rel=0.02)
+
+
+def test_a_folder_stands_for_its_case_unless_it_is_taken_for_data():
+    def found(*words):
+        return cases.specimens(arguments.parse(["infer", ".", "-o", "out", *words]))
+
+    assert found() == [Path("case.toml")]
+    assert found("--law", "isotropic") == found("--case", "case.toml") == [Path()]
 
 
 def test_a_table_of_the_users_own_is_kept(capsys):
