@@ -33,10 +33,8 @@ def seconds(action: Callable[[], None], count: int) -> float:
 
 def measure(model: Discretisation, name: str, count: int) -> str:
     """One row's figures."""
-    preset, guess = (
-        choose(name, model.operators.size, cold=True),
-        first_guess(model, 0, lambda share: None, cold=True)[0],
-    )
+    preset = choose(name, model.operators.size, cold=True)
+    model, guess = first_guess(model, 0, lambda share: None, cold=True)
     q = Approximation(model, guess, preset, 0, torch.device("cpu"), torch.float32)
     whole = seconds(Training(q, preset, 0, torch.Generator()).step, count)
 

@@ -20,6 +20,7 @@ class Estimate:
         findings: About the law.
         converged: Whether the engine met its convergence test.
         history: Traces by name, over ``step``.
+        variational: (cells, parameters), the deviations under a variational family, if the engine has one.
         log_evidence: If the engine gives it.
         settings: The engine's own, as resolved.
         warnings: The engine's own.
@@ -34,6 +35,7 @@ class Estimate:
     findings: Findings
     converged: bool
     history: dict[str, list[float]]
+    variational: np.ndarray | None = None
     log_evidence: float | None = None
     settings: dict[str, object] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

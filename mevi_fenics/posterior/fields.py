@@ -22,6 +22,9 @@ def parameter_fields(model: Discretisation, estimate: Estimate, scale: Scale) ->
         fields[parameter.name] = mean_value(parameter, centre, deviation)
         for end, sign in (("lower", -1), ("upper", 1)):
             fields[f"{parameter.name}_{end}"] = parameter.bounded(centre + sign * Z95 * deviation, np.exp)
+        if estimate.variational is not None:
+            lower, upper = parameter.bounded(centre + [[-Z95], [Z95]] * estimate.variational[:, i], np.exp)
+            fields[f"{parameter.name}_variational_width"] = upper - lower
         arrays[f"{parameter.name}_draws"] = parameter.bounded(centre + draws.T, np.exp).astype(np.float32)
     return fields, arrays
 

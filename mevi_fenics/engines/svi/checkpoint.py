@@ -14,16 +14,21 @@ from mevi_fenics.engines.svi.training import State
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 differs only under the paper preset, whose λ was then relative to each cell's modulus."""
 INTERVAL = 5.0
 """The least time between two saves, in seconds. It grows so that saving takes at most a twentieth of a run."""
 
 
 class Checkpoint:
-    """The checkpoint of one problem under one set of settings."""
+    """The checkpoint of one problem under one set of settings.
+
+    Attributes:
+        version: The format of the file that was loaded.
+    """
 
     def __init__(self, path: str | os.PathLike[str], model: Discretisation, settings: Mapping[str, Any]) -> None:
-        self._path, self._due = Path(path), 0.0
+        self._path, self._due, self.version = Path(path), 0.0, FORMAT_VERSION
         priors = [f"{p.name} {p.prior} {p.spread} {p.initial}" for p in model.law.parameters]
         self._header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -42,7 +47,8 @@ class Checkpoint:
         try:
             with self._path.open("rb") as file:
                 state = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
-            reason = self._difference(json.loads(state.pop("header").item()))
+            header = json.loads(state.pop("header").item())
+            self.version, reason = header["format_version"], self._difference(header)
         except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile):
             reason = "is damaged, or is not an SVI checkpoint"
         if reason:
@@ -82,8 +88,8 @@ class Checkpoint:
         self._due = monotonic() + max(INTERVAL, 20 * (monotonic() - begun))
 
     def _difference(self, header: dict[str, Any]) -> str | None:
-        if header["format_version"] != FORMAT_VERSION:
-            return f"has format version {header['format_version']}, and this release reads version {FORMAT_VERSION}"
+        if header["format_version"] not in range(1, FORMAT_VERSION + 1):
+            return f"has format version {header['format_version']}, and this release reads up to {FORMAT_VERSION}"
         for name, value in self._header["settings"].items():
             if header["settings"][name] != value:
                 return f"was made with {name} = {header['settings'][name]}, not {value}"
@@ -100,11 +106,16 @@ def _definition(model: Discretisation) -> Iterator[Any]:
     strain = ops.strain @ probe
     values = [p.unbounded(p.initial, np.log) + 0.1 if p.initial else 0.1 for p in model.law.parameters]
     yield from (model.cells.points, ops.divergence @ strain, model.reference, (reference and reference.modulus) or 0)
-    yield from model.material(0.05 * strain / abs(strain).max(), np.tile(values, (model.cells.count, 1)))
+    strain, parameters = 0.05 * strain / abs(strain).max(), np.tile(values, (model.cells.count, 1))
+    yield from model.material(strain, parameters)
+    if any(parameter.prior == "regions" for parameter in model.law.parameters):
+        yield model.groups
     for trial in model.trials:
         yield from (trial.data.values, trial.observe @ probe, trial.tested, trial.forces, trial.inertia)
         yield 0 if trial.data.deviations is None else trial.data.deviations
         yield trial.experiment.noise is None
+        if "dispersion" in model.law.constants:
+            yield model.material(strain, parameters, trial.experiment.frequency).stress
 
 
 def _signature(array: Any) -> list[float]:

@@ -11,9 +11,10 @@ import torch
 from mevi_fenics.engines.svi.checkpoint import Checkpoint
 from mevi_fenics.engines.svi.devices import find_device, require_one_rank, threads
 from mevi_fenics.engines.svi.elbo import Approximation
-from mevi_fenics.engines.svi.findings import combine
-from mevi_fenics.engines.svi.guess import Guess, first_guess, second_opinion
+from mevi_fenics.engines.svi.findings import judge
+from mevi_fenics.engines.svi.guess import Guess, first_guess
 from mevi_fenics.engines.svi.presets import Preset, choose
+from mevi_fenics.engines.svi.scope import check_scope
 from mevi_fenics.engines.svi.statistics import summarise
 from mevi_fenics.engines.svi.training import State, Training
 from mevi_fenics.errors import InputError
@@ -54,50 +55,54 @@ def run(
     where, plan = find_device(device), choose(preset, model.operators.size * len(model.trials), cold=start == "cold")
     if where.type not in ("cpu", "cuda"):
         raise InputError(f"SVI runs on the devices cpu and cuda, not on {device!r}.")
+    check_scope(model, published=plan.published)
     steps, settings = steps or plan.steps, {"preset": preset, "start": start, "device": where.type}
     store = None if checkpoint is None else Checkpoint(checkpoint, model, settings | {"seed": seed})
     stored = store.load() if store else None
 
     progress("Starting", 0.0)
-    guess, newton = first_guess(model, seed, partial(progress, "Starting"), cold=start == "cold")
+    model, guess = first_guess(model, seed, partial(progress, "Starting"), cold=start == "cold")
     first, stepping, last = map(int, np.random.SeedSequence(seed).generate_state(3))
     generator = torch.Generator(where)
     with torch.enable_grad():
         q = Approximation(model, guess, plan, first, where, _dtype(guess))
         training, weights = Training(q, plan, stepping, generator), sum(p.numel() for p in q.parameters())
         if store and stored:
-            _resume(training, store, stored, steps)
+            _resume(training, plan, store, stored, steps)
         del stored
         with threads(1 + weights // WEIGHTS_PER_THREAD):
             finite = _train(training, plan, steps, store, progress)
             found = summarise(q, model, generator.manual_seed(last))
-    if not all(
-        np.isfinite(moments.deviation).all() for moments in (found.parameters, *found.stresses, *found.predicted)
-    ):
+    if not found.finite:
         raise InputError(
             "The law gives a stress that is not a number near SVI's fields. Check its domain and the data's units, "
             "or start from the Newton engine."
         )
 
     progress("Judging", 0.0)
-    fields = np.array([moments.mean for moments in found.fields])
-    newton = newton or second_opinion(model, fields, found.parameters.mean, seed, partial(progress, "Judging"))
-    estimate, record = combine(model, found, newton), training.record
+    estimate, record = judge(model, guess, found, q.units.scales, seed, converged=training.converged), training.record
     if not finite:
         stop = f"The ELBO stopped being finite. The result is the last good state, from step {record.step}."
         estimate.warnings.insert(0, stop)
     sizes = {"steps": record.step, "stage_ends": record.ends, "hidden": list(plan.hidden), "weights": weights}
-    resolved: dict[str, object] = {**settings, **sizes, "torch": str(torch.__version__)}
-    return model, replace(estimate, converged=training.converged, history=training.history(), settings=resolved)
+    resolved: dict[str, object] = {
+        **settings,
+        **sizes,
+        "network_share": found.network_share,
+        "torch": str(torch.__version__),
+    }
+    return model, replace(estimate, history=training.history(), settings=resolved)
 
 
 def _dtype(guess: Guess) -> torch.dtype:
     """Single precision, unless its rounding would show beside the noise."""
-    finest = min(noise.min() / abs(field).max() for noise, field in zip(guess.noise, guess.fields, strict=True))
+    finest = min(guess.noise(i).min() / abs(field).max() for i, field in enumerate(guess.state.fields))
     return torch.float32 if finest > 1e-5 else torch.float64
 
 
-def _resume(training: Training, store: Checkpoint, stored: State, steps: int) -> None:
+def _resume(training: Training, plan: Preset, store: Checkpoint, stored: State, steps: int) -> None:
+    if store.version == 1 and plan.published:  # Its λ is in other units. A second phase soon learns it again.
+        stored["q/law_precisions.squares"] = training.q.law_precisions.squares.cpu().numpy()
     try:
         training.restore(stored)
     except (KeyError, RuntimeError, TypeError, ValueError) as error:

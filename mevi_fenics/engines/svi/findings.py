@@ -1,61 +1,78 @@
-"""SVI's fields with the Newton engine's verdicts, and what comparing the two shows."""
+"""Intervals and verdicts, from the shared linearised posterior at SVI's own state and precisions.
 
+q's covariances are nearly diagonal, so its widths say how well a value would be known if all others were. The
+linearised posterior keeps every correlation. No Newton step is taken and no variance is learned again, so the judge
+finds only what SVI has found.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from mevi_fenics.engines.svi.guess import Guess, fitting
+from mevi_fenics.engines.svi.priors import has_jumps
+from mevi_fenics.engines.svi.scales import Scales, moduli
 from mevi_fenics.engines.svi.statistics import Statistics
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
-from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import Findings
+from mevi_fenics.laplace.iteration import Fitted
+from mevi_fenics.laplace.posterior import Laplace
 
 
-def combine(model: Discretisation, found: Statistics, newton: Estimate) -> Estimate:
-    """The Newton estimate with every field from q. Where the two moduli disagree, the law is not called supported."""
-    fits = [
-        replace(
-            fit,
-            field=field.mean,
-            field_deviation=field.deviation,
-            stress=stress.mean,
-            stress_draws=stress.draws,
-            constitutive=predicted.mean,
-            constitutive_draws=predicted.draws,
-        )
-        for fit, field, stress, predicted in zip(
-            newton.fits, found.fields, found.stresses, found.predicted, strict=True
-        )
-    ]
-    gap = found.parameters.mean[:, 0] - newton.parameters[:, 0]
-    if not model.driven and not model.reference.any():  # the scale is arbitrary
-        gap -= np.median(gap)
-    detectable = np.maximum(newton.findings.detectable, abs(gap) if newton.converged else 1.0)
+def judge(
+    model: Discretisation, guess: Guess, found: Statistics, scales: list[Scales], seed: int, *, converged: bool
+) -> Estimate:
+    """The estimate at SVI's solution. A run that has not converged gets no verdict."""
+    with fitting(model), closing(linearised(model, guess, found, scales)) as posterior:
+        estimate = conclude(Fitted(posterior, converged, {}), np.random.default_rng(seed))
+    estimate = replace(estimate, variance=found.variances.sum(1), variational=found.deviations)
+    if not converged:
+        estimate = replace(estimate, findings=_withheld(estimate.findings))
+    return replace(estimate, warnings=[*estimate.warnings, *_warnings(model, estimate)])
 
-    narrowing = np.median(newton.draws[:, 0].std(1) / (found.parameters.deviation[:, 0] + 1e-300))
-    warnings = [
-        "SVI's intervals are too narrow to trust, as its covariances are nearly diagonal. "
-        f"Here the Newton engine's interval for the modulus is {narrowing:.1f} times as wide, at the median."
-    ]
-    if (astray := model.cells.mean((abs(gap) > POLICY.tolerance) & (newton.findings.labels == 0))) > 0.05:
-        warnings.append(
-            f"In {astray:.0%} of the specimen, SVI's modulus is over {POLICY.tolerance:.0%} from the Newton engine's. "
-            "Use that engine, or start SVI from it."
-        )
-    if model.problem.mesh is None and any(region.verdict == "violated" for region in newton.findings.regions):
-        warnings.append(
-            "SVI does not refine the mesh. Confirm each violated region with the Newton engine, which does."
-        )
-    if not newton.converged:
-        warnings.append("The Newton steps that give the verdicts did not converge, so no cell is called supported.")
-    if any(trial.experiment.noise is None for trial in model.trials):
-        warnings.append("The noise was not given. SVI used the level and correlation that the Newton engine learned.")
-    return replace(
-        newton,
-        parameters=found.parameters.mean,
-        draws=found.parameters.draws,
-        fits=fits,
-        variance=found.variance,
-        findings=replace(newton.findings, detectable=detectable),
-        log_evidence=None,
-        warnings=[*newton.warnings, *warnings],
+
+def linearised(model: Discretisation, guess: Guess, found: Statistics, scales: list[Scales]) -> Laplace:
+    """The shared posterior at q's means, with the variances that q has learned.
+
+    Each jump's variance is ``1/θ``. A cell's error has the mean of its ``1/λ``, plus the balance's tolerance, since
+    the shared posterior holds the balance exactly. The median of those is the floor, and the rest the excess.
+    """
+    jumps = dict(zip(np.flatnonzero(has_jumps(guess)).tolist(), found.jumps.T, strict=True))
+    priors = guess.state.priors.mapped(lambda i, prior: replace(prior, jumps=jumps[i]) if i in jumps else prior)
+    means = replace(guess.state, fields=found.fields, parameters=found.parameters, stresses=found.stresses)
+    posterior = Laplace(model, replace(means, priors=priors))
+
+    # SVI's errors are relative to the specimen's typical stress, and the shared posterior's to the stress near by.
+    modulus = moduli(model, found.parameters)[:, 0]
+    ratios = [modulus * typical.stress / law.scale for typical, law in zip(scales, posterior.laws, strict=True)]
+    variances = found.variances.mean(1) + min(typical.tolerance for typical in scales) ** 2
+    variances = variances * model.cells.gather(np.mean(np.square(ratios), axis=0))
+    floor, ceiling = float(np.median(variances)), np.max([law.ceiling for law in posterior.laws], axis=0)
+    return posterior.at(replace(posterior.state, floor=floor, excess=np.clip(variances - floor, 0, ceiling)))
+
+
+def _withheld(findings: Findings) -> Findings:
+    """No region and no support. What an unfinished fit leaves unexplained is no error of the law."""
+    return Findings(
+        regions=[],
+        labels=np.zeros_like(findings.labels),
+        doubted=np.ones_like(findings.doubted),
+        error=findings.error,
+        detectable=np.maximum(findings.detectable, 1.0),
+        patch_size=findings.patch_size,
+        floor=findings.floor,
+        coherent=0.0,
     )
+
+
+def _warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
+    if not estimate.converged:
+        yield "SVI stopped before it converged, so the law was not judged and nothing is supported. Give it more steps."
+    if model.refinable and estimate.findings.regions:
+        yield "SVI does not refine the mesh. Confirm each region with the Newton engine, which does."
+    if any(trial.experiment.noise is None for trial in model.trials):
+        yield "The noise was not given. SVI used the model of the instrument that Newton steps learned."

@@ -13,8 +13,10 @@ from ufl import classes
 
 from mevi_fenics.engines.svi.program import Program, depends, scalars
 from mevi_fenics.engines.svi.sparse import SparseOperator
+from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.material import Material
 from mevi_fenics.fem.operators import Operators
+from mevi_fenics.model.dispersion import frequency_ratio
 
 Terms = dict[tuple[Any, int], float]
 """A sum of ``number · factor · strain[j]``, by (factor, j). The factors do not depend on the strain."""
@@ -31,7 +33,10 @@ class TorchLaw:
         linear: Whether the law took that form.
     """
 
-    def __init__(self, material: Material, operators: Operators, device: torch.device, dtype: torch.dtype) -> None:
+    def __init__(
+        self, material: Material, operators: Operators, ratio: float, device: torch.device, dtype: torch.dtype
+    ) -> None:
+        material.frequency_ratio.value = ratio  # The program reads the law's constants once, as it is made.
         outputs, inputs = scalars(material.stress), [material.strain, material.unbounded]
         self._shape = (*operators.shape[:2], len(outputs))
         matrices = _factorised(outputs, material.strain)
@@ -60,6 +65,13 @@ class TorchLaw:
             )
         *entries, _ = torch.broadcast_tensors(*self._program([*kinematics, *columns]), kinematics[0])
         return torch.stack(entries, 2)
+
+
+def laws_by_experiment(model: Discretisation, device: torch.device, dtype: torch.dtype) -> list[TorchLaw]:
+    """The law at each experiment's frequency. Unless it is dispersive, they are one object."""
+    ratios = [frequency_ratio(model.law, trial.experiment.frequency) for trial in model.trials]
+    laws = {ratio: TorchLaw(model.material, model.operators, ratio, device, dtype) for ratio in set(ratios)}
+    return [laws[ratio] for ratio in ratios]
 
 
 def unstack(tensor: Tensor, axis: int) -> tuple[Tensor, ...]:

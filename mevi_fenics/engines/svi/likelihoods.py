@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from mevi_fenics.engines.svi.guess import Guess
 from mevi_fenics.engines.svi.scales import Scales
 from mevi_fenics.engines.svi.sparse import SparseOperator
-from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.discretisation import Discretisation
 
 
 class Likelihoods:
@@ -18,27 +19,37 @@ class Likelihoods:
 
     A balance residual's deviation is what independent stress errors around its node would cause, at a size of
     ``tolerance · stress · modulus``. Were it not relative to the modulus, a static fit would gain by softening.
+
+    The `published` model divides each residual by its weight function's integral, and gives them all one deviation.
+    The paper does not state it, so it is set to agree with the above at the median node.
     """
 
     def __init__(
         self,
         model: Discretisation,
-        trial: Trial,
-        whiten: sp.csr_array,
+        guess: Guess,
+        i: int,
         scales: Scales,
         device: torch.device,
         dtype: torch.dtype,
+        *,
+        published: bool,
     ) -> None:
-        ops = model.operators
+        ops, trial, whiten = model.operators, model.trials[i], guess.state.noises[i].whiten
         sparse, tensor = (
             partial(SparseOperator, device=device, dtype=dtype),
             partial(torch.tensor, device=device, dtype=dtype),
         )
-        self._observe, self._observed = sparse(whiten @ trial.observe), tensor(whiten @ trial.observed)[:, None]
+        observed = trial.observed - guess.state.nuisances[i].fields.ravel("F")
+        self._observe, self._observed = sparse(whiten @ trial.observe), tensor(whiten @ observed)[:, None]
         divergence = sp.csr_array(ops.divergence)[trial.tested]
         by_cell = divergence.power(2) @ sp.kron(sp.eye_array(ops.shape[0]), np.ones((np.prod(ops.shape[1:]), 1)), "csr")
         squares = by_cell.sum(1)
-        weigh = sp.diags_array(1 / (np.sqrt(squares) * scales.tolerance * scales.stress))
+        deviations = np.sqrt(squares) * scales.tolerance * scales.stress
+        if published:
+            integrals = abs(ops.mass).sum(1)[trial.tested]  # exact for linear cells
+            deviations = integrals * np.median(deviations / integrals)
+        weigh = sp.diags_array(1 / deviations)
         self._divergence = sparse(weigh @ divergence)
         self._inertia = sparse(weigh @ ops.mass[trial.tested] * -trial.inertia) if trial.inertia else None
         self._forces = tensor(weigh @ trial.forces[trial.tested])[:, None]

@@ -46,18 +46,21 @@ class Normals(nn.Module):
         origins: Each factor's first mean.
         deviations: Each factor's first ``D``.
         basis: From Adam's variables to the change of the means.
+        unknowns: For each (cell, parameter), its place in the second factor. Cells may share one.
         preset: The sizes.
         generator: For the first weights, on the CPU.
     """
 
     origin: Tensor
     signs: Tensor
+    unknowns: Tensor
 
     def __init__(
         self,
         origins: list[np.ndarray],
         deviations: list[np.ndarray],
         basis: SparseOperator,
+        unknowns: np.ndarray,
         preset: Preset,
         generator: torch.Generator,
     ) -> None:
@@ -67,6 +70,7 @@ class Normals(nn.Module):
         logs = [np.broadcast_to(np.log(d), origin.shape) for d, origin in zip(deviations, origins, strict=True)]
         self.register_buffer("origin", like.new_tensor(np.concatenate(origins, axis=None))[:, None])
         self.register_buffer("signs", like.new_tensor([1, -1]).view(2, 1, 1), persistent=False)
+        self.register_buffer("unknowns", torch.tensor(unknowns, device="cpu"), persistent=False)
         self.offset = nn.Parameter(like.new_zeros(basis.matrix.shape[1], 1))
         self.log_scale = nn.Parameter(like.new_tensor(np.concatenate(logs, axis=None)))
         self.factors = nn.ParameterList(
@@ -91,11 +95,15 @@ class Normals(nn.Module):
         # Draws are rows up to here, where elementwise work is fastest, and columns for the sparse products.
         rows = torch.addcmul(torch.cat([*means, means[1]]), self.signs, changes)
         fields, centres, corrections, parameters = rows.view(2 * pairs, -1).T.contiguous().split([*sizes, sizes[1]])
-        return Sample(fields, centres, corrections, parameters, means[1], wander)
+        centres, parameters, mean = map(self._by_cell, (centres, parameters, means[1]))
+        return Sample(fields, centres, corrections, parameters, mean, wander)
 
     def entropy(self) -> Tensor:
         """Less a constant."""
         return self.log_scale.sum() + _LowRankEntropy.apply(*self.factors.parameters())
+
+    def _by_cell(self, values: Tensor) -> Tensor:
+        return values if len(values) == len(self.unknowns) else values.index_select(0, self.unknowns)
 
 
 class _LowRankEntropy(torch.autograd.Function):

@@ -57,12 +57,12 @@ class TorchOperators:
     """
 
     def __init__(self, model: "Discretisation", device: torch.device, dtype: torch.dtype) -> None:
-        from mevi_fenics.engines.svi.law import TorchLaw
+        from mevi_fenics.engines.svi.law import laws_by_experiment
 
         require_one_rank(model.cells.comm)
         ops, tensor = model.operators, partial(torch.tensor, device=device, dtype=dtype)
         self._model, self._sparse = model, partial(SparseOperator, device=device, dtype=dtype)
-        self._law = TorchLaw(model.material, ops, device, dtype)
+        self._laws = laws_by_experiment(model, device, dtype)
         self.points = [tensor(trial.data.points) for trial in model.trials]
         self.observed = [tensor(trial.observed) for trial in model.trials]
         self._forces = [tensor(trial.forces) for trial in model.trials]
@@ -112,11 +112,12 @@ class TorchOperators:
         rows = (KDTree(observations(trial.experiment.data).points).query(trial.data.points)[1] for trial in trials)
         return [torch.tensor(each, device=self.basis.device) for each in rows]
 
-    def stress(self, field: Tensor, parameters: Tensor) -> Tensor:
-        """The stress that the law predicts."""
+    def stress(self, field: Tensor, parameters: Tensor, experiment: int = 0) -> Tensor:
+        """The stress that the law predicts. Only a dispersive law's depends on the experiment."""
         batch = _batch(field=(field, self.field_shape), parameters=(parameters, self.parameter_shape))
-        kinematics = self._law.kinematics(field.reshape(*self.field_shape, -1))
-        return self._law.stress(kinematics, parameters.reshape(*self.parameter_shape, -1)).reshape(-1, *batch)
+        law = self._laws[experiment]
+        kinematics = law.kinematics(field.reshape(*self.field_shape, -1))
+        return law.stress(kinematics, parameters.reshape(*self.parameter_shape, -1)).reshape(-1, *batch)
 
     def data_residual(self, field: Tensor, experiment: int = 0) -> Tensor:
         """The field at `points`, less the data, in the order of `observed`."""
@@ -131,9 +132,9 @@ class TorchOperators:
             residual = residual - inertia * _lifted(self.mass @ field, batch)
         return residual * _lifted(self._tested[experiment], batch)
 
-    def constitutive_residual(self, field: Tensor, parameters: Tensor, stress: Tensor) -> Tensor:
+    def constitutive_residual(self, field: Tensor, parameters: Tensor, stress: Tensor, experiment: int = 0) -> Tensor:
         """The stress, less what the law predicts."""
-        predicted = self.stress(field, parameters)
+        predicted = self.stress(field, parameters, experiment)
         batch = _batch(field=(predicted, self.stress_shape), stress=(stress, self.stress_shape))
         return _lifted(stress, batch) - _lifted(predicted, batch)
 

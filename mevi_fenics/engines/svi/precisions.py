@@ -23,7 +23,7 @@ class Precisions(nn.Module):
     def __init__(self, variance: np.ndarray, count: int, prior: float, dtype: torch.dtype) -> None:
         super().__init__()
         self.register_buffer("squares", torch.tensor(np.ascontiguousarray(variance * count), dtype=dtype))
-        self._prior, self._shape = prior, prior + count / 2
+        self._prior, self._count, self._shape = prior, count, prior + count / 2
 
     def mean(self) -> Tensor:
         """The expected precisions."""
@@ -35,6 +35,6 @@ class Precisions(nn.Module):
         rest = torch.sub(self._shape * mean.log(), mean, alpha=self._prior)
         return torch.addcmul(rest, mean, squares, value=-0.5).sum()
 
-    def learn(self, squares: Tensor) -> None:
-        """Take a step's estimate of ``⟨Σ r²⟩`` into the running mean."""
-        self.squares.lerp_(squares.detach(), 1 / MEMORY)
+    def learn(self, squares: Tensor, least: float = 0.0) -> None:
+        """Take a step's estimate of ``⟨Σ r²⟩`` into the running mean, as if each residual had `least` more."""
+        self.squares.lerp_(squares + self._count * least**2, 1 / MEMORY)

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from mevi_fenics.engines.svi.adam import Adam
-from mevi_fenics.engines.svi.elbo import TERMS, Approximation
-from mevi_fenics.engines.svi.presets import Preset
+from mevi_fenics.engines.svi.elbo import TERMS, Approximation, Bound
+from mevi_fenics.engines.svi.presets import FIRST_ERROR, FIRST_JUMP, Preset
 
 BLOCK = 100
 """The steps between two looks at the ELBO. Nothing else goes from the device to the host."""
@@ -17,6 +17,8 @@ LEVEL = 0.005
 """The ELBO has stopped rising when one span's mean passes the last one's by less than this for each unknown."""
 SLACK = 20.0
 """The first factor on the balance's tolerance."""
+EASED = 0.01
+"""While λ and θ are eased in, neither may allow less than a share of its first deviation. That share falls to this."""
 State = dict[str, np.ndarray]
 
 
@@ -55,10 +57,11 @@ class Training:
         stage = preset.stages[record.stage]
         slack = SLACK ** (1 - record.step / preset.tightening) if record.step < preset.tightening else 1.0
         self._generator.manual_seed(self._seed + record.step)
-        terms = self.q.terms(self._generator, learn=not stage.held, slack=slack)
-        terms.sum().backward()
+        bound = self.q.bound(self._generator, slack)
+        bound.terms.sum().backward()
         self._adam.step(stage.rate)
-        self._total += terms.detach()
+        self._learn(bound, held=stage.held)
+        self._total += bound.terms.detach()
         record.step += 1
 
     def run(self, steps: int, report: Callable[[State], None]) -> bool:
@@ -106,12 +109,29 @@ class Training:
         for name, value in self._adam.state.items():
             value.copy_(torch.from_numpy(state[f"adam/{name}"]))
 
+    def _learn(self, bound: Bound, *, held: bool) -> None:
+        """The Gamma updates. While they are eased in, λ follows the errors around a cell, and not only its own."""
+        preset, errors, share = self._preset, bound.errors, 0.0
+        if not held and (left := self._eased - self.record.step) > 0:
+            share = EASED ** (1 - left / preset.easing)
+            errors = (self.q.pool @ errors.mean(1, keepdim=True)).expand_as(errors)
+        if not held:
+            self.q.law_precisions.learn(errors, share * FIRST_ERROR)
+        if not held or preset.published:
+            self.q.jump_precisions.learn(bound.jumps, share * FIRST_JUMP)
+
+    @property
+    def _eased(self) -> int:
+        """The step at which the easing ends."""
+        first_phase = self.record.ends[: sum(stage.held for stage in self._preset.stages)]
+        return max(first_phase, default=0) + self._preset.easing
+
     def _close_block(self) -> None:
         record, preset = self.record, self._preset
         record.terms.append((self._total / BLOCK).tolist())
         self._total.zero_()
         until, blocks = preset.stages[record.stage].until, preset.span // BLOCK
-        spans, rest = divmod(record.step - max([preset.tightening, *record.ends]), preset.span)
+        spans, rest = divmod(record.step - max([preset.tightening, self._eased, *record.ends]), preset.span)
         if until is not None:
             over = record.step >= until
         elif over := spans >= 2 and not rest:

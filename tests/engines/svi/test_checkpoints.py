@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 import mevi_fenics as mevi
+from mevi_fenics.engines.svi import engine
 from mevi_fenics.engines.svi.elbo import Approximation
+from mevi_fenics.engines.svi.presets import choose
 
 
 def run(problem, **options):
@@ -103,9 +105,9 @@ def test_damaged_newer_and_pickled_files_are_refused(slab, path, stored):
     with np.load(path) as archive:
         arrays = dict(archive)
     header = json.loads(arrays["header"].item())
-    assert header["format_version"] == 1
+    assert header["format_version"] == 2
     for change, words in (
-        ({"header": json.dumps(header | {"format_version": 2})}, "format version 2"),
+        ({"header": json.dumps(header | {"format_version": 3})}, "format version 3"),
         ({"total": np.array([{}])}, "not an SVI checkpoint"),
         ({"q/normals.offset": np.zeros(3)}, "does not hold the arrays"),
     ):
@@ -126,9 +128,14 @@ def test_a_full_disk_leaves_the_last_checkpoint(slab, path, monkeypatch):
 
 
 def test_a_bound_that_is_not_finite_keeps_the_last_good_state(slab, whole, path, monkeypatch):
-    terms, calls = Approximation.terms, iter(range(1000))
+    bound, calls = Approximation.bound, iter(range(1000))
+
+    def failing(*arguments):
+        found = bound(*arguments)
+        return found._replace(terms=found.terms * (np.nan if next(calls) > 60 else 1))
+
     with monkeypatch.context() as patch:
-        patch.setattr(Approximation, "terms", lambda *a, **k: terms(*a, **k) * (np.nan if next(calls) > 60 else 1))
+        patch.setattr(Approximation, "bound", failing)
         result = run(slab.problem(), checkpoint=path)
     assert not result.summary.converged and np.isfinite(result.cell_data["youngs_modulus"]).all()
     assert any("last good state, from step 200" in warning for warning in result.summary.warnings)
@@ -151,3 +158,16 @@ def test_a_checkpoint_of_version_1_still_resumes(tmp_path):
     result = run(stretched(), checkpoint=path)
     assert result.summary.history["elbo"][0] == pytest.approx(first) and result.summary.settings["steps"] == 230
     assert result.cell_data["youngs_modulus"] == pytest.approx(1, rel=0.05)
+
+
+def test_version_1_resumes_under_the_paper_preset_with_the_published_precision(slab, tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "choose", lambda *a, **k: replace(choose(*a, **k), hidden=(8,)))
+    path, name = tmp_path / "checkpoint.npz", "q/law_precisions.squares"
+    run(slab.problem(), preset="paper", steps=2, checkpoint=path)
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].item()) | {"format_version": 1}
+    np.savez(path, **arrays | {"header": json.dumps(header), name: np.full_like(arrays[name], 1e-4)})
+    assert run(slab.problem(), preset="paper", steps=3, checkpoint=path).summary.settings["steps"] == 3
+    with np.load(path) as archive:
+        np.testing.assert_allclose(archive[name], 1e-6, rtol=1e-6)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from torch.distributions import Gamma, kl_divergence
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -24,12 +25,11 @@ CPU = torch.device("cpu")
 def setting(slab):
     from mevi_fenics.fem.discretisation import discretise
 
-    model = discretise(slab.problem())
-    return model, first_guess(model, 0, lambda share: None, cold=True)[0]
+    return first_guess(discretise(slab.problem()), 0, lambda share: None, cold=True)
 
 
-def make(setting, device=CPU, dtype=torch.float64, **changes):
-    preset = replace(choose("default", 0, cold=True), **changes)
+def make(setting, device=CPU, dtype=torch.float64, name="default", **changes):
+    preset = replace(choose(name, 0, cold=True), **changes)
     return training.Training(Approximation(*setting, preset, 0, device, dtype), preset, 0, torch.Generator())
 
 
@@ -52,16 +52,16 @@ def test_draws_and_entropy_are_those_of_the_dense_covariance(setting):
     torch.testing.assert_close(torch.autograd.grad(entropy, weights), torch.autograd.grad(dense, weights))
 
     found = summarise(q, setting[0], seeded())
-    ratios = found.fields[0].deviation / covariances[0].diag().sqrt().detach().numpy()
+    ratios = found.deviations[setting[0].cells.mine, 0] / covariances[1].diag().sqrt().detach().numpy()
     assert abs(ratios - 1).max() < 0.1
-    np.testing.assert_allclose(np.sqrt((found.parameters.draws**2).mean(2)), found.parameters.deviation, rtol=1e-5)
+    np.testing.assert_allclose(found.fields[0], setting[1].state.fields[0], atol=1e-12)
 
 
 def test_the_bound_is_built_on_the_public_residuals(setting):
     (model, guess), q = setting, make(setting).q
     ops, (sample, _, (draws,)) = TorchOperators(model, CPU, torch.float64), q.draw(2, seeded())
-    data, balance = q.terms(seeded(), learn=False)[:2]
-    misfit = ops.data_residual(draws.fields) / guess.noise[0][0]
+    data, balance = q.bound(seeded()).terms[:2]
+    misfit = ops.data_residual(draws.fields) / guess.noise(0)[0]
     torch.testing.assert_close(data, -misfit.square().sum(0).mean() / 2)
     torch.testing.assert_close(draws.predicted.view(-1, 4), ops.stress(draws.fields, sample.parameters[:, None]))
     # At the uniform first modulus, each force is over one number times its row's norm.
@@ -69,7 +69,8 @@ def test_the_bound_is_built_on_the_public_residuals(setting):
         ops.balance_residual(draws.fields, draws.stresses.view(-1, 4))
         / ops.divergence.matrix.to_dense().norm(dim=1)[:, None]
     )
-    stress = ops.stress(torch.tensor(guess.fields[0]), torch.tensor(guess.parameters)).square().mean().sqrt()
+    first = torch.tensor(guess.state.fields[0]), torch.tensor(guess.state.parameters)
+    stress = ops.stress(*first).square().mean().sqrt()
     deviation = stress * find_scales(model, guess, 0).tolerance
     torch.testing.assert_close(balance, -(forces / deviation).square().sum(0).mean() / 2)
 
@@ -77,7 +78,7 @@ def test_the_bound_is_built_on_the_public_residuals(setting):
 def test_subsampled_weight_functions_are_unbiased(setting):
     whole, part = make(setting).q, make(setting, weights=100).q
     with torch.no_grad():
-        ratios = [(part.terms(seeded(i), learn=False) / whole.terms(seeded(i), learn=False))[1] for i in range(200)]
+        ratios = [(part.bound(seeded(i)).terms / whole.bound(seeded(i)).terms)[1] for i in range(200)]
     assert np.std(ratios) > 0.05
     assert np.mean(ratios) == pytest.approx(1, abs=4 * np.std(ratios) / 200**0.5)
 
@@ -96,10 +97,11 @@ def test_the_gamma_update_is_the_closed_form_and_maximises_the_bound():
 
 def test_precisions_are_held_and_then_learned_until_the_bound_levels(setting, monkeypatch):
     monkeypatch.setattr(training, "LEVEL", 1e9)
-    run, states = make(setting, stages=(Stage(1e-2, held=True, until=100), Stage(1e-3)), span=100, tightening=0), []
+    stages, states = (Stage(1e-2, held=True, until=100), Stage(1e-3)), []
+    run = make(setting, stages=stages, span=100, tightening=0, easing=100)
     first = run.state()
     assert run.run(1000, states.append) and run.converged
-    assert run.record.ends == [100, 300]
+    assert run.record.ends == [100, 400]
     for name in ("q/law_precisions.squares", "q/jump_precisions.squares"):
         assert (states[0][name] == first[name]).all() and (states[1][name] != first[name]).all()
     assert all(abs(states[0][f"q/normals.networks.last.{i}"]).max() > 0 for i in range(2))
@@ -109,6 +111,52 @@ def test_the_paper_preset_has_the_papers_sizes_and_schedule():
     preset = choose("paper", 8192, cold=True)
     assert (preset.hidden, preset.rank, preset.samples, preset.weights) == ((2000, 2000, 2000), 10, 10, 250)
     assert preset.stages == ((3e-4, True, 2e5), (1e-4, True, 1e6), (3e-5, True, 2e6), (3e-5, False, None))
+
+
+def test_the_papers_first_phase_holds_only_the_laws_precision_at_a_million(setting):
+    run = make(setting, name="paper", hidden=(8,))
+    jumps = run.q.jump_precisions.mean()
+    run.step()
+    np.testing.assert_allclose(run.q.law_precisions.mean(), 1e6, rtol=0.03)  # The prior's rate adds 2%.
+    assert (run.q.jump_precisions.mean() != jumps).all()
+
+
+def published_bound(setting, q):
+    """The paper's bound, written out from its equations, on the same draws. Stresses are in the slab's kPa."""
+    (model, guess), (sample, _, (draws,)) = setting, q.draw(5, seeded())
+    ops = TorchOperators(model, CPU, torch.float64)
+    u, m, stress = draws.fields, sample.parameters[:, None], draws.stresses.view(-1, 10)
+
+    def hierarchy(factors, residuals, prior):
+        shape = torch.tensor(prior + 0.5).double()
+        posterior = Gamma(shape, shape / factors.mean().ravel())
+        normal = (shape.digamma() - posterior.rate.log() - posterior.mean * residuals.square().mean(1)) / 2
+        return (normal - kl_divergence(posterior, Gamma(*torch.tensor([prior, prior]).double()))).sum()
+
+    data = -(ops.data_residual(u) / guess.noise(0)[0]).square().sum(0).mean() / 2
+    integrals = ops.mass @ torch.ones(ops.field_shape).double()
+    balance = -(ops.balance_residual(u, stress) / integrals[:, None]).square().sum(0).mean() / 2
+    law = hierarchy(q.law_precisions, ops.constitutive_residual(u, m, stress), 1e-8)
+    jumps = hierarchy(q.jump_precisions, ops.jumps @ m[:, 0], 1e-6)
+    # The stress's own deviation is measured, since a unit that followed q would add to the entropy.
+    own = (stress - ops.stress(u, sample.centres[:, None])).std(1) / sample.corrections.std(1)
+    return torch.stack([data, balance, law, jumps, q.normals.entropy() + own.log().sum()])
+
+
+@torch.no_grad()
+def test_the_paper_preset_has_the_bound_of_one_fixed_model(setting):
+    q, ours, theirs = make(setting, name="paper", hidden=(8,), weights=None).q, [], []
+    for seed in range(3):
+        for values in (*q.parameters(), q.law_precisions.squares, q.jump_precisions.squares):
+            change = torch.randn(values.shape, generator=seeded(seed), dtype=values.dtype)
+            values.copy_(values + 0.1 * change if values.requires_grad else values * change.exp())
+        q.normals.log_scale.add_(2)
+        ours.append(q.bound(seeded()).terms)
+        theirs.append(published_bound(setting, q))
+    ours, theirs = torch.stack(ours), torch.stack(theirs)
+    # The paper leaves the balance's one precision open, and each term has a constant.
+    theirs[:, 1] *= ours[0, 1] / theirs[0, 1]
+    torch.testing.assert_close(ours - ours[0], theirs - theirs[0], rtol=1e-7, atol=1e-6)
 
 
 def test_a_step_stays_on_its_device(setting, monkeypatch):
