@@ -195,7 +195,9 @@ def infer(
         InputError: If the problem cannot be solved as it stands. The message says why.
     """
     require_dolfinx()
+    from mevi_fenics.engines.newton.series import judge_frames
     from mevi_fenics.fem.discretisation import discretise
+    from mevi_fenics.fem.series import Series
     from mevi_fenics.posterior.assembly import assemble
     from mevi_fenics.posterior.functions import Functions
 
@@ -210,11 +212,14 @@ def infer(
     run = _engine(engine, options)
     progress("Assembling", 0.0)
     begun = perf_counter()
-    model = discretise(problem)
+    series = Series.of(problem) if problem.series else None
+    model = series.model if series else discretise(problem)
     if engine == "svi":
         model = model.without_sections()
     assembled = perf_counter()
     model, estimate = run(model, seed, progress, **options)
+    if series:
+        model, estimate = judge_frames(series, model, estimate, seed, progress)
     timings = {"assembly": assembled - begun, "engine": perf_counter() - assembled}
     result = assemble(model, estimate, engine, seed, model.cells.comm.bcast(timings))
     result.summary.warnings += notes

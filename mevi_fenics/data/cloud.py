@@ -49,6 +49,10 @@ class Cloud:
         """From any points to the nearest measured one, in spacings."""
         return self.tree.query((points - self.points.min(0)) / self.spacings)[0]
 
+    def closest(self, points: np.ndarray) -> np.ndarray:
+        """The number of the measured point that is nearest to each of any points."""
+        return self.tree.query((points - self.points.min(0)) / self.spacings)[1]
+
     def nearest(
         self, count: int, centres: np.ndarray | slice = slice(None), shift: np.ndarray | float = 0
     ) -> np.ndarray:

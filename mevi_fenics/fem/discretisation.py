@@ -121,6 +121,16 @@ class Discretisation:
             return isinstance(self.problem.experiments[0].data, Observations)
         return isinstance(wish, Meshing) and wish.vertices is None
 
+    @property
+    def resolution(self) -> float:
+        """The usual cell's size or the data's spacing, whichever is smaller."""
+        return float(min(np.median(self.cells.sizes), *(trial.data.cloud.spacing for trial in self.trials)))
+
+    def strain_sizes(self, field: np.ndarray) -> np.ndarray:
+        """By cell, the root mean square of the norm of a field's strain."""
+        ops = self.operators
+        return np.sqrt(self.cells.gather(((ops.strain @ field).reshape(*ops.shape[:2], -1) ** 2).sum(2).mean(1)))
+
     def wavelength(self, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
         ops = self.operators
@@ -146,7 +156,7 @@ class Discretisation:
 
     def of(self, experiment: Experiment) -> "Discretisation":
         """Another experiment alone, on the same mesh and operators."""
-        data = Measurement.of(experiment, _prepared(experiment, self.law), self.law)
+        data = Measurement.of(experiment, prepared(experiment, self.law), self.law)
         return replace(self, trials=[_trial(self.problem, self.law, self.operators, experiment, data)])
 
     def without_sections(self) -> "Discretisation":
@@ -157,7 +167,7 @@ class Discretisation:
 def discretise(problem: Problem) -> Discretisation:
     """Mesh the problem if it has no mesh, and assemble its operators."""
     problem = as_scalar_waves(problem)
-    data = [_prepared(experiment, problem.law) for experiment in problem.experiments]
+    data = [prepared(experiment, problem.law) for experiment in problem.experiments]
     law = laws.for_problem(problem, any(np.iscomplexobj(d.values) for d in data))
     measurements = [Measurement.of(e, d, law) for e, d in zip(problem.experiments, data, strict=True)]
     if len({(d.points.shape[1], d.length_unit or data[0].length_unit) for d in data}) > 1:
@@ -183,7 +193,7 @@ def discretise(problem: Problem) -> Discretisation:
     return _assemble(problem, law, ops, trials)
 
 
-def _prepared(experiment: Experiment, law: Law) -> Observations:
+def prepared(experiment: Experiment, law: Law) -> Observations:
     """An experiment's data, without what the instrument added and no law is needed to see."""
     data = observations(experiment.data)
     if data is experiment.data and experiment.noise is None:  # a given noise is white, and a function was not measured

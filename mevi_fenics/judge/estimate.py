@@ -9,6 +9,31 @@ from mevi_fenics.laplace.draws import Fit
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
+class Frame:
+    """What is kept of one frame of a series.
+
+    Attributes:
+        name: Its file's.
+        time: In s, if it is known.
+        load: Its force, or else its shear force or its moment.
+        used: Whether the parameters rest on it.
+        field: The fitted field at the nodes.
+        verdict: By cell.
+        error: Each cell's relative stress error.
+        secant: The log of its modulus over the material's, for the specimen as a whole; None if it is not known.
+    """
+
+    name: str
+    time: float | None
+    load: float | None
+    used: bool
+    field: np.ndarray
+    verdict: np.ndarray
+    error: np.ndarray
+    secant: float | None
+
+
+@dataclass(kw_only=True, frozen=True, eq=False)
 class Estimate:
     """A posterior. All arrays are whole on every rank.
 
@@ -26,6 +51,7 @@ class Estimate:
         warnings: The engine's own.
         instrument: What the fit put down to the instrument, in plain words.
         unidentified: The parameters that the test cannot identify.
+        frames: Those of a series. `fits` is then of the last that shows a deformation.
     """
 
     parameters: np.ndarray
@@ -41,3 +67,4 @@ class Estimate:
     warnings: list[str] = field(default_factory=list)
     instrument: list[str] = field(default_factory=list)
     unidentified: list[str] = field(default_factory=list)
+    frames: list[Frame] = field(default_factory=list)

@@ -69,10 +69,9 @@ def find(
         coherent=coherent.size,
         excuse=next((region.cause for region in regions[len(notable) :] if region.cause in NOT_THE_LAW), None),
     )
-    resolution = min(np.median(cells.sizes), *(trial.data.cloud.spacing for trial in model.trials))
     judged = [
         replace(
-            region, verdict=_verdict(region, findings, region.size ** (1 / cells.gdim) / resolution, whole=mask.all())
+            region, verdict=_verdict(region, findings, region.size ** (1 / cells.gdim) / model.resolution, whole=mask.all())
         )
         for region, mask in zip(regions, masks, strict=True)
     ]

@@ -1,6 +1,6 @@
 """From findings to verdicts. Nothing else gives one, and nothing here needs DOLFINx."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Region
 
 NOT_THE_LAW = ("mesh too coarse", "flipped or swapped axes")
 """Causes that lie in the analysis. A region with one of them says nothing of the law."""
+NONLINEAR = "nonlinear or yielding"
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
@@ -50,6 +51,12 @@ class Findings:
     def fails_everywhere(self) -> bool:
         """Whether that error leaves no useful modulus, and is the law's."""
         return self.coherent >= POLICY.useless and self.excuse is None
+
+    def violations(self) -> "Findings":
+        """With only the violated regions."""
+        kept = np.array([False, *(region.verdict == "violated" for region in self.regions)])
+        regions = [region for region in self.regions if region.verdict == "violated"]
+        return replace(self, regions=regions, labels=(np.cumsum(kept) * kept)[self.labels])
 
 
 def region_verdict(*, log_bayes_factor: float, effect: float, background: float, width: float, cause: str) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.crossing import Crossing, is_slice
+from mevi_fenics.laplace.field_prior import FieldPrior
 from mevi_fenics.laplace.noise import Noise
 from mevi_fenics.laplace.nuisance import nuisance
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.priors import PINNED, Priors
+from mevi_fenics.laplace.priors import ARBITRARY, KNOTS, PINNED, Priors
 from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.state import State
 from mevi_fenics.laplace.wave_nuisance import without_bulk_motion
@@ -52,6 +53,15 @@ def start(model: Discretisation) -> Laplace:
         prior = replace(prior, centre=np.where(prior.anchor < PINNED, state.parameters[:, 0], prior.centre))
         state = replace(state, priors=state.priors.with_modulus(prior))
     return posterior.at(state)
+
+
+def start_at(model: Discretisation, parameters: np.ndarray) -> Laplace:
+    """The posterior at a material that is known, in which only the modulus may change, cell by cell."""
+    spread, known = model.law.parameters[0].spread, (model.cells.count * PINNED) ** -0.5
+    modulus = FieldPrior.of(model.cells, "adaptive", model.groups, parameters[:, 0], spread if model.driven else ARBITRARY, KNOTS)
+    others = (FieldPrior.of(model.cells, "uniform", model.groups, held, known, 0) for held in parameters.T[1:])
+    smoother = smoothing(model, parameters, Priors((replace(modulus, offset=parameters[:, 0]), *others)))
+    return smoother.at(smoothed(smoother))
 
 
 def smoothing(

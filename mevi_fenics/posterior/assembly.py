@@ -16,6 +16,7 @@ from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import verdicts
 from mevi_fenics.posterior import constants, fields
+from mevi_fenics.posterior.frames import with_frames
 from mevi_fenics.posterior.scale import find_scale
 from mevi_fenics.posterior.warnings import warnings
 from mevi_fenics.result.blind_spots import with_blind_spots
@@ -101,6 +102,8 @@ def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, 
         summary=summary,
         grid=source.grid,
     )
+    if estimate.frames:
+        result = with_frames(model, estimate, result)
     return with_blind_spots(constants.with_figures(model, add_wave_quantities(result)))
 
 

@@ -32,10 +32,7 @@ def parameter_fields(model: Discretisation, estimate: Estimate, scale: Scale) ->
 def experiment_fields(model: Discretisation, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields, Fields]:
     """The stresses by cell, and the measured fields by vertex and by every node of each cell."""
     ops, cells, balance = model.operators, model.cells, model.law.balance
-    basis = ops.basis[:, 0] if balance.kinematics == "gradient" else ops.basis
-    nodes = cells.gather(ops.nodes)
-    at_vertices = np.zeros(len(cells.points), dtype=int)
-    at_vertices[cells.corners] = nodes[:, : cells.corners.shape[1]]
+    basis, nodes = _basis(model), cells.gather(ops.nodes)
     by_cell, by_vertex, by_node = {}, {}, {}
     for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
         for part in range(ops.parts):
@@ -51,15 +48,37 @@ def experiment_fields(model: Discretisation, estimate: Estimate, scale: Scale) -
                 by_cell[f"{name}_width{suffix}"] = (
                     2 * Z95 * np.exp(scale.shift) * np.tensordot(variances, basis**2, 1) ** 0.5
                 )
-            strain = cells.gather(ops.cell_mean((ops.strain @ fit.field).reshape(ops.shape)))[:, part]
-            by_cell["strain" + suffix] = sign * np.tensordot(strain, basis, 1)
+            by_cell["strain" + suffix] = sign * cell_strain(model, fit.field, part)
             for name, values in (
                 (balance.field, sign * fit.field),
                 (f"{balance.field}_width", 2 * Z95 * fit.field_deviation),
             ):
-                values = values.reshape(len(ops.owners), ops.parts, *basis.shape[1:-1])[:, part]
-                by_vertex[name + suffix], by_node[f"{name}{suffix}_nodes"] = values[at_vertices], values[nodes]
+                by_vertex[name + suffix] = at_vertices(model, values, part)
+                by_node[f"{name}{suffix}_nodes"] = _at_nodes(model, values, part)[nodes]
     return by_cell, by_vertex, by_node
+
+
+def cell_strain(model: Discretisation, field: np.ndarray, part: int = 0) -> np.ndarray:
+    """The mean strain in each cell, of a field's real or imaginary part."""
+    ops = model.operators
+    strain = model.cells.gather(ops.cell_mean((ops.strain @ field).reshape(ops.shape)))[:, part]
+    return np.tensordot(strain, _basis(model), 1)
+
+
+def at_vertices(model: Discretisation, field: np.ndarray, part: int = 0) -> np.ndarray:
+    """That part's values at the mesh's vertices."""
+    cells, nodes = model.cells, np.zeros(len(model.cells.points), dtype=int)
+    nodes[cells.corners] = cells.gather(model.operators.nodes)[:, : cells.corners.shape[1]]
+    return _at_nodes(model, field, part)[nodes]
+
+
+def _at_nodes(model: Discretisation, field: np.ndarray, part: int) -> np.ndarray:
+    return field.reshape(len(model.operators.owners), model.operators.parts, *_basis(model).shape[1:-1])[:, part]
+
+
+def _basis(model: Discretisation) -> np.ndarray:
+    basis = model.operators.basis
+    return basis[:, 0] if model.law.balance.kinematics == "gradient" else basis
 
 
 def misfits(model: Discretisation, estimate: Estimate) -> list[Misfit]:

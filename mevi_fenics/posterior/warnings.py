@@ -48,13 +48,12 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
 
 
 def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> Iterator[str]:
-    data, ops, degree = trial.data, model.operators, model.operators.degree
+    data, degree = trial.data, model.operators.degree
     if data.outside:
         yield f"{data.outside} points lie outside the mesh or in a hole, and were dropped."
     if fit.outliers.mean() > 0.05:
         yield f"{fit.outliers.mean():.0%} of the points were down-weighted as outliers. Check the data and their noise."
-    squares = model.cells.gather(((ops.strain @ fit.field).reshape(*ops.shape[:2], -1) ** 2).sum(2).mean(1))
-    strain = np.sqrt(np.median(squares))
+    strain = np.median(model.strain_sizes(fit.field))
     # A wave's amplitude is often in arbitrary units.
     if model.law.balance.kinematics == "strain" and not trial.inertia and strain > 0.1:
         yield f"The strain is about {strain:.0%}, too large for a linear law. Check the units, or try neo_hookean."

@@ -1,0 +1,91 @@
+"""A verdict for each frame of a series. Given the material, the frames are independent, so each is fitted alone."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.fem.series import Series, load
+from mevi_fenics.judge.conclusion import conclude
+from mevi_fenics.judge.estimate import Estimate, Frame
+from mevi_fenics.judge.merging import merged
+from mevi_fenics.judge.secant import secant_change, with_secant
+from mevi_fenics.judge.verdicts import Findings, verdicts
+from mevi_fenics.laplace.draws import unit_normals
+from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.start import start_at
+from mevi_fenics.result.records import UNDETERMINED
+
+STEPS = 20
+"""For a frame, at the most. One that has not settled by then supports nothing."""
+
+
+def judge_frames(
+    series: Series, model: Discretisation, material: Estimate, seed: int, progress: Callable[[str, float], None]
+) -> tuple[Discretisation, Estimate]:
+    """Judge each frame against the `material` that `model` gave.
+
+    Returns:
+        The last deformed frame's model, and the material with that frame's fit and the findings of all frames.
+    """
+    cells, frames, found = model.cells, [], []
+    for f, experiment in enumerate(series.frames):
+        progress("Frames", f / len(series.frames))
+        frame = Frame(
+            name=experiment.data.name,
+            time=experiment.data.time,
+            load=load(experiment),
+            used=bool(series.used[f]),
+            field=np.zeros(model.operators.size),
+            verdict=np.full(cells.count, UNDETERMINED, dtype=np.int32),
+            error=np.zeros(cells.count),
+            secant=None,
+        )
+        if series.deformed[f]:
+            alone = model.of(experiment)
+            last, secant = _judged(alone, material, np.random.default_rng([seed, 2, f]))
+            findings, field = last.findings, last.fits[0].field
+            frame = replace(frame, field=field, verdict=verdicts(findings), error=findings.error, secant=secant)
+            found.append((cells.mean(alone.strain_sizes(field)), frame.used, findings))
+        frames.append(frame)
+
+    draws = material.draws.copy()
+    draws[:, 0] += series.scatter * unit_normals(np.random.default_rng([seed, 3]), draws.shape[2])
+    variance = np.maximum(material.variance, last.variance + last.findings.error**2)
+    findings = _over_all(model, material.findings, sorted(found, key=lambda each: -each[0]))
+    return alone, replace(material, draws=draws, fits=last.fits, variance=variance, findings=findings, frames=frames)
+
+
+def _judged(model: Discretisation, material: Estimate, rng: np.random.Generator) -> tuple[Estimate, float | None]:
+    """A frame's estimate, and the log of its secant over the material's, which weighs each cell by its energy."""
+    fitted = iterate(start_at(model, material.parameters), rng, STEPS, lambda share: None)
+    estimate = conclude(fitted, rng)
+    fitted.posterior.close()
+    change, draws = secant_change(model, estimate, material)
+    findings = with_secant(model, estimate.findings, change, draws)
+    findings = replace(findings, doubted=findings.doubted | (not fitted.converged))
+    energy = model.cells.volumes * (estimate.fits[0].stress**2).sum((1, 2)) / np.exp(material.parameters[:, 0])
+    secant = -float(np.log(np.average(np.exp(-change), weights=energy)))
+    return replace(estimate, findings=findings), secant if model.driven else None
+
+
+def _over_all(model: Discretisation, material: Findings, found: list[tuple[float, bool, Findings]]) -> Findings:
+    """The law is violated where any frame says so, and supported only if it holds at the largest deformation too.
+
+    `found` has each frame's strain, whether the material rests on it, and its findings, from the most deformed down.
+    """
+    (_, used, peak), findings = found[0], material
+    if not used:
+        findings = replace(
+            merged(model.cells, peak, material),
+            doubted=material.doubted | peak.doubted | bool(material.widespread or peak.widespread),
+            detectable=np.maximum(material.detectable, peak.detectable),
+            coherent=material.coherent,
+            excuse=material.excuse,
+            blind_spots=material.blind_spots,
+            warnings=material.warnings,
+        )
+    for *_, frame in found:
+        findings = merged(model.cells, findings, frame.violations())
+    return replace(findings, error=np.max([material.error, peak.error], axis=0))

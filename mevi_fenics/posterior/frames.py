@@ -1,0 +1,44 @@
+"""What a series adds to a result: each frame's verdict, field and secant, and the onset of each violation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.posterior.fields import at_vertices, cell_strain
+from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
+
+
+def with_frames(model: Discretisation, estimate: Estimate, result: Result) -> Result:
+    """The result with the estimate's frames."""
+    cells, frames = model.cells, estimate.frames
+    violated = np.array([frame.verdict == VIOLATED for frame in frames])
+    # What only the pooled frames show together is dated to the last of them.
+    pooled = max(n for n, frame in enumerate(frames, 1) if frame.used)
+    onset = np.where(violated.any(0), violated.argmax(0) + 1, pooled) * (result.cell_data["verdict"] == VIOLATED)
+    modulus = float(np.exp(cells.mean(np.log(result.cell_data[model.law.parameters[0].name]))))
+    rows = [
+        {
+            "name": frame.name,
+            "time": frame.time,
+            "load": frame.load,
+            "strain": float(np.median(model.strain_sizes(frame.field))),
+            "secant_modulus": None if frame.secant is None else modulus * float(np.exp(frame.secant)),
+            "shares": {name: cells.mean(frame.verdict == code) for code, name in enumerate(VERDICTS)},
+            "used": frame.used,
+        }
+        for frame in frames
+    ]
+    arrays = {
+        "frame_verdict": np.array([frame.verdict for frame in frames], dtype=np.int8),
+        "frame_error": np.array([frame.error for frame in frames], dtype=np.float32),
+        "frame_strain": np.array([cell_strain(model, frame.field) for frame in frames], dtype=np.float32),
+        "frame_field": np.array([at_vertices(model, frame.field) for frame in frames], dtype=np.float32),
+    }
+    return replace(
+        result,
+        cell_data=result.cell_data | {"onset_frame": onset.astype(np.int32)},
+        arrays=result.arrays | arrays,
+        summary=replace(result.summary, frames=rows),
+    )
