@@ -75,7 +75,9 @@ class Material:
     @cached_property
     def linear(self) -> bool:
         """Whether the stress is proportional to the strain."""
-        values = np.tile([0.0, *(p.unbounded(p.initial, np.log) + 0.1 for p in self.law.parameters[1:])], (self._shape[0], 1))
+        values = np.tile(
+            [0.0, *(p.unbounded(p.initial, np.log) + 0.1 for p in self.law.parameters[1:])], (self._shape[0], 1)
+        )
         strain = 0.01 * np.cos(np.arange(np.prod(self._shape)))
         small, large = (self(factor * strain, values).stress for factor in (1, 5))
         same = abs(large - 5 * small).max(initial=0) <= 1e-9 * abs(large).max(initial=0)

@@ -41,7 +41,9 @@ class Series:
         loads = None if frames[0].load_cell is None else np.array([load(frame) for frame in frames])
         data = [prepared(frame, problem.law) for frame in frames]
         pooled = pool(data, loads, rotating=problem.law.balance.kinematics != "gradient")
-        mesh = problem.mesh if problem.mesh is not None or isinstance(first, Observations) else first.function_space.mesh
+        mesh = (
+            problem.mesh if problem.mesh is not None or isinstance(first, Observations) else first.function_space.mesh
+        )
         model = discretise(replace(problem, experiments=[_pooled(frames, pooled)], mesh=mesh))
         if model.material.linear:
             return cls(model, frames, pooled.used, pooled.deformed, pooled.scatter)

@@ -71,7 +71,8 @@ def find(
     )
     judged = [
         replace(
-            region, verdict=_verdict(region, findings, region.size ** (1 / cells.gdim) / model.resolution, whole=mask.all())
+            region,
+            verdict=_verdict(region, findings, region.size ** (1 / cells.gdim) / model.resolution, whole=mask.all()),
         )
         for region, mask in zip(regions, masks, strict=True)
     ]

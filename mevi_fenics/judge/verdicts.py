@@ -26,7 +26,6 @@ class Findings:
         floor: The relative error that is independent from point to point.
         coherent: The relative error that is coherent over wide areas.
         excuse: One of `NOT_THE_LAW`, if that explains the coherent error.
-        blind_spots: What this test could not have seen, in plain words.
         warnings: In plain words.
     """
 
@@ -39,7 +38,6 @@ class Findings:
     floor: float
     coherent: float
     excuse: str | None = None
-    blind_spots: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -37,6 +37,7 @@ class Block:
         self.owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts].astype(int)
         added = sp.kron(sp.eye_array(len(nuisance.coefficients)), nuisance.basis)
         self.observe = sp.hstack([trial.observe, added], format="csr")
+        self._dense = added.toarray() if added.nnz > np.prod(added.shape) / 4 else None
         self.gradient, self.sections = ops.divergence_transposed, None
         if trial.sections:
             self.sections = SectionBlock(ops, trial.sections)
@@ -120,6 +121,17 @@ class Block:
 
     def _data(self, noise: Noise) -> np.ndarray:
         if noise.whiten is not self._whiten:
-            self._whiten, root = noise.whiten, noise.whiten[self._share] @ self.observe
-            self._data_values = (root.T.tocsr() @ root).sorted_indices()[self._seen.row, self._seen.col]
+            self._whiten, self._data_values = noise.whiten, self._normal_entries(noise.whiten[self._share])
         return self._data_values
+
+    def _normal_entries(self, whiten: sp.csr_array) -> np.ndarray:
+        """The entries of ``ĤᵀτĤ``. Dense products are several times faster for a nuisance that is dense."""
+        rows, columns, size = self._seen.row, self._seen.col, self._model.operators.size
+        if self._dense is None:
+            root = whiten @ self.observe
+            return (root.T.tocsr() @ root).sorted_indices()[rows, columns]
+        root, added, own = whiten @ self._model.trials[self._i].observe, whiten @ self._dense, columns < size
+        entries = np.empty(len(rows))
+        entries[own] = (root.T.tocsr() @ root).sorted_indices()[rows[own], columns[own]]
+        entries[~own] = np.vstack([root.T @ added, added.T @ added])[rows[~own], columns[~own] - size]
+        return entries

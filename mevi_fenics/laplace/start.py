@@ -58,7 +58,9 @@ def start(model: Discretisation) -> Laplace:
 def start_at(model: Discretisation, parameters: np.ndarray) -> Laplace:
     """The posterior at a material that is known, in which only the modulus may change, cell by cell."""
     spread, known = model.law.parameters[0].spread, (model.cells.count * PINNED) ** -0.5
-    modulus = FieldPrior.of(model.cells, "adaptive", model.groups, parameters[:, 0], spread if model.driven else ARBITRARY, KNOTS)
+    modulus = FieldPrior.of(
+        model.cells, "adaptive", model.groups, parameters[:, 0], spread if model.driven else ARBITRARY, KNOTS
+    )
     others = (FieldPrior.of(model.cells, "uniform", model.groups, held, known, 0) for held in parameters.T[1:])
     smoother = smoothing(model, parameters, Priors((replace(modulus, offset=parameters[:, 0]), *others)))
     return smoother.at(smoothed(smoother))

@@ -59,13 +59,13 @@ def judge_frames(
 
 def _judged(model: Discretisation, material: Estimate, rng: np.random.Generator) -> tuple[Estimate, float | None]:
     """A frame's estimate, and the log of its secant over the material's, which weighs each cell by its energy."""
-    fitted = iterate(start_at(model, material.parameters), rng, STEPS, lambda share: None)
+    fitted = iterate(start_at(model, material.parameters), rng, STEPS, lambda share: None, warm=True)
     estimate = conclude(fitted, rng)
     fitted.posterior.close()
     change, draws = secant_change(model, estimate, material)
     findings = with_secant(model, estimate.findings, change, draws)
     findings = replace(findings, doubted=findings.doubted | (not fitted.converged))
-    energy = model.cells.volumes * (estimate.fits[0].stress**2).sum((1, 2)) / np.exp(material.parameters[:, 0])
+    energy = model.cells.volumes * (estimate.fits[0].stress ** 2).sum((1, 2)) / np.exp(material.parameters[:, 0])
     secant = -float(np.log(np.average(np.exp(-change), weights=energy)))
     return replace(estimate, findings=findings), secant if model.driven else None
 
@@ -83,7 +83,6 @@ def _over_all(model: Discretisation, material: Findings, found: list[tuple[float
             detectable=np.maximum(material.detectable, peak.detectable),
             coherent=material.coherent,
             excuse=material.excuse,
-            blind_spots=material.blind_spots,
             warnings=material.warnings,
         )
     for *_, frame in found:
