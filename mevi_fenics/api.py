@@ -31,16 +31,16 @@ class Posterior:
     Example:
         A shear wave 20 mm long at 100 Hz travels at 2 m/s. In water's density, that takes 4 kPa.
 
-        >>> import mevi_fenics as mevi
+        >>> import numpy as np, mevi_fenics as mevi
         >>> points = np.indices((17, 17)).reshape(2, -1).T
         >>> wave = np.sin(2 * np.pi / 20 * points @ [[0.8], [0.6]])
         >>> data = mevi.Observations(points, np.random.default_rng(0).normal(wave, 0.002))
         >>> law = mevi.laws.antiplane_shear(prior="uniform")
-        >>> posterior = infer(Problem(law, mevi.Experiment(data, frequency=100), density=1e-6))
+        >>> posterior = mevi.infer(mevi.Problem(law, mevi.Experiment(data, frequency=100), density=1e-6))
         >>> round(posterior.constant("shear_modulus")["mean"], 1)
         4.0
         >>> posterior.write("wave")
-        >>> corner = load("wave").region_mean("youngs_modulus", Roi("corner", box=[[0, 0], [8, 8]]))
+        >>> corner = mevi.load("wave").region_mean("youngs_modulus", mevi.Roi("corner", box=[[0, 0], [8, 8]]))
         >>> round(corner["mean"]), corner["shares"]["violated"]
         (12, 0.0)
     """

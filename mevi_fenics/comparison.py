@@ -132,12 +132,12 @@ def compare(
     Example:
         A strip whose width shrinks by 0.3 of its stretch, as its free sides show:
 
-        >>> import mevi_fenics as mevi
+        >>> import numpy as np, mevi_fenics as mevi
         >>> points = np.indices((16, 10)).reshape(2, -1).T
         >>> data = mevi.Observations(points, np.random.default_rng(0).normal(points * [1e-2, -3e-3], 1e-4))
         >>> laws = {f"nu {nu}": mevi.laws.plane_stress(nu, prior="uniform") for nu in (0.3, 0.1)}
         >>> pulled = mevi.Experiment(data, boundaries=[mevi.Boundary(["bottom", "top"], "free")])
-        >>> evidence = compare(Problem(laws["nu 0.3"], pulled), laws).log_evidence
+        >>> evidence = mevi.compare(mevi.Problem(laws["nu 0.3"], pulled), laws).log_evidence
         >>> max(evidence, key=evidence.get)
         'nu 0.3'
     """

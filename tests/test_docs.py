@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mevi_fenics as mevi
-from mevi_fenics.cli import main
+from mevi_fenics.cli import flags, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -97,6 +97,12 @@ def test_the_torch_loop(run):
     names = run("svi.md")
     first = names["ops"].data_residual(torch.zeros_like(names["field"])).square().sum()
     assert names["loss"] < first
+
+
+def test_the_manual_names_every_key_and_public_name():
+    manual = "\n".join(page.read_text() for page in PAGES)
+    keys = {key.rpartition(".")[2] for group in flags.GROUPS.values() for key in group}
+    assert [name for name in sorted(keys) + mevi.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

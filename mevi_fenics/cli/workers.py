@@ -67,8 +67,8 @@ def run(jobs: Mapping[str, Job], at_once: int, threads: int) -> Generator[tuple[
         cleanup.callback(lambda: _stop([process for process, _ in running.values()]))
         while waiting or running:
             while waiting and len(running) < at_once:
-                name, log = waiting.pop(0), cleanup.enter_context(TemporaryFile())
-                running[name] = _start(jobs[name], environment, log), log
+                name, output = waiting.pop(0), cleanup.enter_context(TemporaryFile())
+                running[name] = _start(jobs[name], environment, output), output
             time.sleep(0.05)
             for name in [name for name, (process, _) in running.items() if process.poll() is not None]:
                 process, log = running.pop(name)

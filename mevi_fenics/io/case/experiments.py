@@ -64,9 +64,13 @@ def boundary(table: BoundaryTable, units: Units) -> Boundary:
         return Boundary(table.where)
     if _is(table.traction, "unknown"):
         raise InputError(f"The traction on {table.where!r} is unknown by default. Remove that [[boundary]] table.")
-    parts = listed(table.traction)
-    numbers = [0.0 if _is(part, "free") else None if _is(part, "unknown") else part for part in parts]
-    return Boundary(table.where, [None if n is None else units.number(n, "stress", "traction") for n in numbers])
+    return Boundary(table.where, [_component(part, units) for part in listed(table.traction)])
+
+
+def _component(traction: Any, units: Units) -> float | None:
+    if _is(traction, "unknown"):
+        return None
+    return 0.0 if _is(traction, "free") else units.number(traction, "stress", "traction")
 
 
 def in_unit(observations: Observations, units: Units, file: str) -> Observations:

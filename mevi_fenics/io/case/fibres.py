@@ -38,11 +38,11 @@ def read_directions(path: str | PathLike[str], data: Observations) -> Directions
     scan's voxel axes, which diffusion programs use, a warning says so.
 
     Example:
-        >>> import mevi_fenics as mevi
+        >>> import numpy as np, mevi_fenics as mevi
         >>> np.save("wave.npy", np.sin(np.indices((8, 6)).sum(0)))
         >>> np.save("fibres.npy", np.ones((8, 6, 2)) * [0.6, 0.8])
         >>> data = mevi.read("wave.npy", axis_order="xy", components="z", pixel_size="2 mm")
-        >>> read_directions("fibres.npy", data)(data.points[:1].T).T.tolist()
+        >>> mevi.read_directions("fibres.npy", data)(data.points[:1].T).T.tolist()
         [[0.6, 0.8]]
     """
     for doubt in doubts(data):

@@ -27,7 +27,7 @@ def read_roi(name: str, path: str | PathLike[str], data: Observations, label: in
         >>> np.save("wave.npy", np.sin(np.indices((8, 6)).sum(0)))
         >>> np.save("labels.npy", np.indices((8, 6))[0] // 2)
         >>> data = mevi.read("wave.npy", axis_order="xy", components="z", pixel_size="2 mm")
-        >>> int(read_roi("band", "labels.npy", data, label=1).holds(data.points).sum())
+        >>> int(mevi.read_roi("band", "labels.npy", data, label=1).holds(data.points).sum())
         12
     """
     return Roi(name, where=labelled(path, label, data))
