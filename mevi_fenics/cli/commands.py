@@ -12,12 +12,14 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import require_dolfinx
 from mevi_fenics.io.case import sources
 from mevi_fenics.io.case.sources import Folder
+from mevi_fenics.io.scans.sources import dicom_series
 
 
 def infer(given: Namespace) -> int:
     """``mevi infer``."""
-    files = specimens(given)
-    if len(files) > 1:
+    series = dicom_series(given.files) if given.files[1:] else None
+    files = series or specimens(given)
+    if len(files) > 1 and not series:
         from mevi_fenics.cli import batch
 
         return batch.run(given, files)

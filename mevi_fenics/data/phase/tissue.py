@@ -10,6 +10,15 @@ from mevi_fenics.data.phase.wraps import wrap
 _RANDOM_VARIANCE = np.pi**2 / 3  # of a phase that is pure noise
 _DARK = 0.25  # air's mean magnitude over tissue's, at most. Above it the threshold has only parted two tissues
 _SMALL_PIECE = 0.2  # of the largest: scalp, eyes and ghosts, which the wave in the specimen does not reach
+_STILL = 0.02  # the variance within half a sinusoid's period is over 0.03 of its squared distance from the other half
+
+
+def are_magnitudes(some: np.ndarray, others: np.ndarray) -> bool:
+    """Whether some (i, j, images) of a series are positive and stand still, while the others are unlike them."""
+    change = some.var(axis=-1).mean()
+    distance = np.mean((some.mean(axis=-1) - others.mean(axis=-1)) ** 2)
+    is_other_kind = others.min() < 0 or others.var(axis=-1).mean() > 2 * change
+    return bool(some.min() >= 0 and some.any() and change < _STILL * distance and is_other_kind)
 
 
 def from_magnitude(magnitude: np.ndarray) -> np.ndarray:

@@ -17,12 +17,12 @@ _FEWEST_FRAMES = 8
 
 
 def holds_scan(source: Arrays) -> bool:
-    """Whether the names alone tell of a scan: MR phase, or images with a vector of their times."""
+    """Whether the names alone tell of a scan: MR phase, BIOQIC's layout, or images with a vector of times."""
     names = Names(source, None)
     if not names.measured:
         return False
     shape = names.array(next(iter(names.measured))).squeeze().shape
-    if names.quantity == "phase":
+    if names.quantity == "phase" or (names.frequencies() and names.steps()):
         return len(shape) > 3
     times = names.find("time")
     return times is not None and len(shape) > 2 and times.size >= _FEWEST_FRAMES and times.size in shape
@@ -43,6 +43,8 @@ def read(source: Arrays, options: ScanOptions, frequencies: int) -> Scan:
         images=np.concatenate(images, axis=4) if parts[1:] else images[0],
         order=layout.further(order),
         place=lattice.place,
+        place_slice=lattice.place_slice,
+        file_axes=lattice.file_axes,
         quantity=names.quantity,
         frequencies=stated if len(stated) == sizes.get("f", 1) else [],
         times=_times(names, sizes.get("t", 1), options, frequencies),

@@ -11,6 +11,7 @@ from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan, Wave
 
 _ROUNDING = 1e-9
+_ABOUT_DIRECTIONS = ("three components on a plane", "The one component is taken along z")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -50,7 +51,8 @@ def cleaned(scan: Scan, wave: Wave, options: ScanOptions) -> Voxels:
     unasked = dict.fromkeys(("mask", "magnitude", "quantity", "time_unit"))
     pipeline.clean(samples, options.plain(displacement_unit=unit, components=letters, **unasked))
     # Each direction of a scanned slice is a wave of its own, so there is none to choose.
-    samples.warnings = [text for text in samples.warnings if "three components on a plane" not in text]
+    if samples.points.shape[1] == 2:
+        samples.warnings = [text for text in samples.warnings if not any(map(text.count, _ABOUT_DIRECTIONS))]
     return samples
 
 

@@ -9,10 +9,9 @@ from mevi_fenics.data.phase import harmonics
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import limits, sources
 from mevi_fenics.io.readers.formats import nifti
-from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.scans import clock, layout
 from mevi_fenics.io.scans.options import ScanOptions
-from mevi_fenics.io.scans.scan import Scan
+from mevi_fenics.io.scans.scan import Place, Scan
 
 _VECTOR_INTENTS = (1006, 1007)
 _MOST_OFFSETS = 16
@@ -53,7 +52,7 @@ def stacked(paths: list[Path]) -> tuple[np.ndarray, np.ndarray, Any]:
 
 def same_place(affine: np.ndarray, other: np.ndarray) -> bool:
     """Whether two affines agree to a small part of a voxel."""
-    return bool(np.allclose(affine, other, rtol=1e-6, atol=1e-2 * np.abs(affine[:3, :3]).max()))
+    return bool(np.allclose(affine, other, rtol=1e-6, atol=1e-2 * np.abs(affine[:3, :-1]).max()))
 
 
 def from_voxels(voxels: np.ndarray, affine: np.ndarray, header: Any, options: ScanOptions, frequencies: int) -> Scan:
@@ -69,20 +68,41 @@ def from_voxels(voxels: np.ndarray, affine: np.ndarray, header: Any, options: Sc
         order = "xyz" + order[2:]
     images = layout.arranged(voxels, layout.named(voxels.shape, order, frequencies), "xyz")
 
-    def place(values: np.ndarray) -> Samples:
-        return nifti.from_image(values, affine, header, options.plain(axis_order="xyzc"))
+    plain = options.plain(axis_order="xyzc")
 
-    return Scan(images=images, order=layout.further(order), place=place, warnings=warnings)
+    def place_from(k: int) -> Place:
+        its_affine, its_header = _from_slice(affine, header, k) if k else (affine, header)
+        return lambda values: nifti.from_image(values, its_affine, its_header, plain)
+
+    return Scan(
+        images=images,
+        order=layout.further(order),
+        place=place_from(0),
+        place_slice=place_from,
+        is_time_guessed=not (options.axis_order or _is_timed(options)),
+        warnings=warnings,
+    )
+
+
+def _from_slice(affine: np.ndarray, header: Any, k: int) -> tuple[np.ndarray, Any]:
+    """The affine and the header of the image that starts at this slice."""
+    shift, moved = np.eye(4), header.copy()
+    shift[2, 3] = k
+    moved.set_sform(header.get_sform() @ shift, int(header["sform_code"]))
+    if header["qform_code"]:
+        moved.set_qform(header.get_qform() @ shift, int(header["qform_code"]))
+    return affine @ shift, moved
 
 
 def _likely_order(voxels: np.ndarray, header: Any, options: ScanOptions, frequencies: int, warnings: list[str]) -> str:
     sizes = voxels.shape[3:]
     last = "f" if frequencies > 1 and sizes[-1:] == (frequencies,) and not options.offsets else ""
     sizes = sizes[: len(sizes) - len(last)]
-    is_timed = options.quantity == "phase" or options.offsets or options.time_unit or options.frame_rate
+    is_timed = _is_timed(options)
     if is_timed and not sizes and voxels.shape[2] > 1:
         raise InputError(
-            'The image has no time offsets after its three axes of space. If the third is time, set axis_order = "xyt".'
+            "The image has no time offsets after its three axes of space. If the third is time, "
+            'set axis_order = "xyt". If each offset is a file, name their folder, or their pattern in quotes.'
         )
     if not sizes and _third_is_time(voxels):
         warnings.append(
@@ -105,15 +125,15 @@ def _likely_order(voxels: np.ndarray, header: Any, options: ScanOptions, frequen
         and max(sizes) > 3
         and sorted(size > 3 for size in sizes)[:-1] in ([], [False])
     ):
-        if not is_timed:
-            warnings.append(
-                f"The {max(sizes)} time offsets are taken to cover one period evenly; axis_order confirms it."
-            )
         return "xyz" + "".join("t" if size > 3 else "c" for size in sizes) + last
     raise InputError(
         f"The image has shape {voxels.shape}. Say what its further axes are with axis_order: t for time offsets, c for "
         'directions, f for frequencies, p for real and imaginary parts, as in "xyztc".'
     )
+
+
+def _is_timed(options: ScanOptions) -> bool:
+    return bool(options.quantity == "phase" or options.offsets or options.time_unit or options.frame_rate)
 
 
 def _third_is_time(voxels: np.ndarray) -> bool:

@@ -1,5 +1,7 @@
 """Where the entries of a scan's array lie, and which way its directions point."""
 
+from copy import copy
+
 import numpy as np
 
 from mevi_fenics.errors import InputError
@@ -10,6 +12,7 @@ from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.scans import layout
 from mevi_fenics.io.scans.naming import Names
 from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Place
 from mevi_fenics.model.observations import VoxelGrid
 
 _EVEN = 1e-3  # of a step: how far coordinates may lie from a lattice, through rounding
@@ -32,7 +35,23 @@ class Lattice:
         limits.check_whole(int(np.prod(self._shape)), options)
         self._unit: str | None = None
         self._is_indexed = False
-        coordinates = self._coordinates()
+        self._settle(self._coordinates())
+
+    @property
+    def file_axes(self) -> tuple[int, ...]:
+        """The axes i, j and k in the order of the file's."""
+        stored = [self.space.index(letter) for letter in self._sizes if letter in self.space]
+        return *stored, *range(len(stored), 3)
+
+    def place_slice(self, k: int) -> Place:
+        """`place`, for the one slice k."""
+        one = copy(self)
+        coordinates = self._points.T.reshape(-1, *self._shape)[..., [k]]
+        one._shape = coordinates.shape[1:]
+        one._settle(dict(zip(self._axes, coordinates, strict=True)))
+        return one.place
+
+    def _settle(self, coordinates: dict[str, np.ndarray]) -> None:
         self._axes = "".join(axis for axis, values in coordinates.items() if np.nanmax(values) > np.nanmin(values))
         if len(self._axes) < 2:
             raise InputError("The points lie on a line. A stiffness map needs an image. Check axis_order.")

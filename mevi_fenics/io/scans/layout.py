@@ -4,13 +4,15 @@ from itertools import combinations
 
 import numpy as np
 
-from mevi_fenics.data.phase import tissue
+from mevi_fenics.data.phase import harmonics, tissue
+from mevi_fenics.data.phase.wraps import wrap
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan
 
 _FURTHER = "tcf"
 _BETTER = 0.6  # a split is believed if it leaves under this share of the misfit to a sinusoid
+_REPEATS = 0.1  # of the usual change between offsets, in power: the last and the first are one image
 
 
 def named(shape: tuple[int, ...], order: str, frequencies: int = 0) -> dict[str, int]:
@@ -104,6 +106,23 @@ def find_directions(scan: Scan, options: ScanOptions, turn: float | None) -> Non
             f"{faster} running faster. To confirm it, set offsets = {times // count}"
             + ("." if faster == "offsets" else ' and axis_order = "xyzct".')
         )
+
+
+def drop_repeated_offset(scan: Scan, turn: float | None) -> None:
+    """Leave out a last offset that repeats the first, as when the period is sampled with both its ends."""
+    count = scan.images.shape[3]
+    if count - 1 <= harmonics.FITTED:  # any three images are a sinusoid
+        return
+    middle = np.nan_to_num(scan.images[:, :, scan.images.shape[2] // 2].astype(float))
+    changes = np.roll(middle, -1, axis=2) - middle
+    sizes = np.mean((wrap(changes * 2 * np.pi / turn) if turn else changes) ** 2, axis=(0, 1, 3, 4))
+    if sizes[-1] >= _REPEATS * sizes[:-1].mean():
+        return
+    # A standing wave may rest between two offsets too, but it is a sinusoid as it is.
+    phase = middle[:, :, None] * (2 * np.pi / turn if turn else 1 / np.ptp(middle))
+    if _misfit(phase[:, :, :, :-1]) < _BETTER * _misfit(phase):
+        scan.images = scan.images[:, :, :, :-1]
+        scan.warnings.append(f"The last of the {count} time offsets repeats the first, and is left out.")
 
 
 def _reshaped(images: np.ndarray, stacked: str, order: str, offsets: int, frequencies: int) -> np.ndarray:

@@ -24,7 +24,7 @@ _BESIDE = {
 _WHOLE = {
     "phase": r"phase(_\w+)?|cube",
     "velocity": r"\w*velocity|vel|v",
-    "displacement": r"\w*displacements?|disp|u|u_ft|wave(s|_\w+)?",
+    "displacement": r"\w*displacements?|disp|u|u_ft|arfidata|wave(s|_\w+)?",
 }
 _DIRECTED = {f"{letter}{axis}": rf"{letter}_?{axis}" for letter in "uv" for axis in "xyz"}
 ROLES = (*_BESIDE, *_WHOLE, *_DIRECTED)

@@ -12,6 +12,10 @@ from mevi_fenics.io.scans.scan import Scan, Wave, kept
 _NO_WAVE = 0.1  # of the power above noise: with less in the first harmonic, the scan is refused
 _TONE = 0.8  # of the varying power, which another harmonic must hold to be taken for the vibration
 _LAYOUT = "Check offsets and axis_order. For a movie, set time_unit or frame_rate."
+_WRAPPED = (
+    "The images look like wrapped phase, which gives a wrong stiffness. "
+    'If they are, read all their time offsets with quantity = "phase".'
+)
 
 
 def settle_phase(scan: Scan, options: ScanOptions, inside: np.ndarray) -> float | None:
@@ -20,6 +24,8 @@ def settle_phase(scan: Scan, options: ScanOptions, inside: np.ndarray) -> float 
         scan.magnitude = np.abs(scan.images).mean(axis=(3, 4, 5)) if scan.magnitude is None else scan.magnitude
         scan.images = np.angle(scan.images)
     if np.iscomplexobj(scan.images):
+        if wraps.looks_wrapped(scan.images.real, inside):
+            scan.warnings.append(_WRAPPED)
         return None
     images = scan.images.astype(np.float32)
     is_wrapped = wraps.looks_wrapped(images, inside)
@@ -28,10 +34,7 @@ def settle_phase(scan: Scan, options: ScanOptions, inside: np.ndarray) -> float 
         scan.quantity = "phase"
         scan.warnings.append('The images look like wrapped phase, and are unwrapped. quantity = "phase" confirms it.')
     elif is_wrapped and scan.quantity != "phase":
-        scan.warnings.append(
-            "The images look like wrapped phase, which gives a wrong stiffness. "
-            'If they are, read all their time offsets with quantity = "phase".'
-        )
+        scan.warnings.append(_WRAPPED)
     return wraps.full_turn(images[inside], True) if is_wrapped and scan.quantity == "phase" else None
 
 
@@ -46,6 +49,7 @@ def waves(scan: Scan, options: ScanOptions, failed: dict[str, np.ndarray], turn:
     if count < harmonics.FITTED:
         raise InputError(f"A wave needs at least 3 time offsets, and there are {count}. {_LAYOUT}")
     layout.find_directions(scan, options, turn)
+    layout.drop_repeated_offset(scan, turn)
     if turn and scan.magnitude is None and "outside the mask" not in failed and scan.images.shape[3] > harmonics.FITTED:
         inside = kept(failed)
         first = np.nan_to_num(scan.images[..., 0].swapaxes(3, 4) * (2 * np.pi / turn))
@@ -90,6 +94,10 @@ def _from_offsets(scan: Scan, index: int, failed: dict[str, np.ndarray], turn: f
     values = images[inside][:, moving]
     amplitudes = np.zeros(images.shape[:4], dtype=complex)
     found, is_one_period = _amplitudes(values, scan)
+    if is_one_period and scan.is_time_guessed:
+        scan.warnings.append(
+            f"The {values.shape[-1]} time offsets are taken to cover one period evenly; axis_order confirms it."
+        )
     amplitudes[inside] = found @ np.eye(images.shape[3])[moving]
     failed["clipped"] = np.isnan(amplitudes).any(axis=-1)
     wave = Wave(amplitudes=amplitudes, frequency=None, failed=failed)
@@ -106,7 +114,7 @@ def _amplitudes(values: np.ndarray, scan: Scan) -> tuple[np.ndarray, bool]:
             return repeated, False
         told = f"first harmonic of the {values.shape[-1]} offsets holds only {harmonics.share(values):.0%} of the power"
         if above_noise < _NO_WAVE:
-            raise InputError(f"No wave was found: the {told}. {_LAYOUT}")
+            raise InputError(f"No wave was found: the {told}, as noise would. Was the vibration on? {_LAYOUT}")
         scan.warnings.append(f"The {told}, so the wave is weak or the images are misread. {_LAYOUT}")
     amplitudes = harmonics.amplitude(values)
     if scan.quantity != "phase" and (clipped := harmonics.clipped(values)).any():

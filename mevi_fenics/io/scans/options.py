@@ -16,6 +16,7 @@ class ScanOptions(ReadOptions):
     Attributes:
         offsets: How many time offsets an MR scan has, where they share an axis with directions or frequencies.
         tags: The DICOM tag that tells apart the offsets (t), directions (c) or frequencies (f): {t = "TriggerTime"}.
+        slice: Which slice of a stack to fit alone, counted from 1; or "all" to fit them as a volume.
         slice_phases: Whether each slice of an MR scan has its own wave phase. The default is to tell from the data.
         frame_rate: That of a movie with no time vector, such as "10 kHz".
         band: The lowest and highest frequency to take from a pulse. The default is to choose from the data.
@@ -24,6 +25,7 @@ class ScanOptions(ReadOptions):
 
     offsets: int | None = None
     tags: dict[str, str] | None = None
+    slice: int | str | None = None
     slice_phases: bool | None = None
     frame_rate: str | None = None
     band: list[str] | None = None
@@ -67,6 +69,10 @@ def _are_tags(value: Any) -> bool:
 _RULES = {
     "offsets": (lambda value: isinstance(value, Integral) and int(value) >= 3, "a whole number, and at least 3"),
     "tags": (_are_tags, 'a table of t, c or f and DICOM tags, such as {t = "TriggerTime", c = "0020,0011"}'),
+    "slice": (
+        lambda value: value == "all" or (isinstance(value, Integral) and int(value) >= 1),
+        'a number, counted from 1, or "all"',
+    ),
     "slice_phases": (lambda value: isinstance(value, bool), "true or false"),
     "frame_rate": (lambda value: isinstance(value, str | Real), 'a frequency such as "10 kHz"'),
     "band": (

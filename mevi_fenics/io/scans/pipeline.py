@@ -1,7 +1,6 @@
 """The steps from a scan's files to observations, in their order."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,14 @@ from scipy import ndimage
 
 from mevi_fenics.data.phase import harmonics, tissue
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers import inspection, limits
+from mevi_fenics.io.readers import inspection
 from mevi_fenics.io.readers import pipeline as ordinary
-from mevi_fenics.io.readers.cleaning import masking
 from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.readers.sources import Source
-from mevi_fenics.io.scans import cleaning, layout, movie, offsets, sources, stack
+from mevi_fenics.io.scans import cleaning, companions, layout, movie, offsets, sources, stack
 from mevi_fenics.io.scans.options import ScanOptions, hertz
 from mevi_fenics.io.scans.scan import Scan, Wave, kept
-from mevi_fenics.model.observations import Observations
+from mevi_fenics.model.observations import Observations, VoxelGrid
 
 _LEAST_CORRELATION = 0.2  # between neighbours. A wave of four voxels has more until its noise is twice its size
 
@@ -52,8 +50,10 @@ def describe(source: Source, frequencies: list[float], options: ScanOptions) -> 
 
 def _load(source: Source, frequencies: list[float], options: ScanOptions) -> list[_Read]:
     with _naming(source):
-        scan = sources.load(source, options, len(frequencies))
+        files, options, warnings = companions.by_name(source, options)
+        scan = sources.load(files, options, len(frequencies))
         if scan is not None:
+            scan.warnings += warnings
             return _from_scan(scan, frequencies, options)
         if len(frequencies) > 1:
             raise InputError("frequency is a list, but this file holds one. Give each frequency its own [[data]].")
@@ -71,9 +71,13 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
     if is_movie:
         movie.drop_bad_frames(scan)
     else:
+        companions.among_offsets(scan)
         layout.split(scan, options, len(frequencies))
         frequencies = _select(scan, frequencies)
     failed = _unmeasured(scan, options)
+    if (k := stack.choose_slice(scan, options, kept(failed))) is not None:
+        scan.keep_slice(k)
+        failed = {reason: marked[:, :, [k]] for reason, marked in failed.items()}
     turn = offsets.settle_phase(scan, options, kept(failed))
     if scan.magnitude is not None:
         has_mask = "outside the mask" in failed
@@ -101,8 +105,18 @@ def _finished(scan: Scan, wave: Wave, options: ScanOptions) -> _Read:
         "scanned": "mr" if scan.times is None else "movie",
         "instrument": tuple(dict.fromkeys(scan.notes + wave.notes)),
         "source_zone": None if wave.source_zone is None else wave.source_zone.ravel()[samples.rows],
+        "lattice": _as_stored(samples.grid, scan.file_axes),
     }
     return _Read(samples, fields)
+
+
+def _as_stored(grid: VoxelGrid | None, axes: tuple[int, ...]) -> VoxelGrid | None:
+    """The grid with its axes in the file's order, by which an array of labels is placed."""
+    if grid is None:
+        return None
+    return VoxelGrid(
+        tuple(grid.shape[axis] for axis in axes), grid.affine[:, [*axes, 3]], grid.to_points[:, [*axes, 3]]
+    )
 
 
 def _select(scan: Scan, frequencies: list[float]) -> list[float]:
@@ -125,15 +139,14 @@ def _select(scan: Scan, frequencies: list[float]) -> list[float]:
 
 def _unmeasured(scan: Scan, options: ScanOptions) -> dict[str, np.ndarray]:
     """By reason, the voxels that a mask or the images themselves leave out. It also loads a magnitude."""
-    shape, failed = scan.images.shape[:3], {}
-    mask = scan.mask
+    mask, failed = scan.mask, {}
     if options.mask is not None:
         with _naming(options.mask, "The mask "):
-            given = masking.from_file(Path(options.mask).expanduser(), scan.blank()).reshape(shape)
+            given = companions.mask(Path(options.mask).expanduser(), scan)
         mask = given if mask is None else mask & given
     if options.magnitude is not None:
         with _naming(options.magnitude, "The magnitude "):
-            scan.magnitude = sources.magnitude(options.magnitude, scan)
+            scan.magnitude = companions.magnitude(options.magnitude, scan)
     if mask is not None:
         failed["outside the mask"] = ~mask
     failed["not a number"] = ~np.isfinite(scan.images).all(axis=(3, 4, 5))
@@ -167,13 +180,6 @@ def _name(source: Source, samples: Samples) -> str:
     return "DICOM series" if samples.format == "DICOM" else Path(sources.label(source)).name
 
 
-@contextmanager
-def _naming(source: Source, role: str = "") -> Iterator[None]:
+def _naming(source: Source, role: str = "") -> AbstractContextManager[None]:
     """Put the source's name before every error."""
-    try:
-        with np.errstate(invalid="ignore", over="ignore"):  # failed voxels hold NaN and infinities until dropped
-            yield
-    except InputError as error:
-        raise InputError(f"{role}{sources.label(source)}: {error}") from error.__cause__
-    except MemoryError:
-        raise InputError(f"{sources.label(source)}: There is not enough memory. {limits.SMALLER_FILE}") from None
+    return ordinary.naming(f"{role}{sources.label(source)}")

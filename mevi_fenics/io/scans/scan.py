@@ -10,6 +10,8 @@ from mevi_fenics.io.readers.samples import Samples
 
 _USUAL_NOISE = 0.03  # of the wave: where the fit starts, if nothing has measured the noise
 
+type Place = Callable[[np.ndarray], Samples]
+
 
 @dataclass(kw_only=True, eq=False)
 class Scan:
@@ -19,11 +21,14 @@ class Scan:
         images: (i, j, k, times, directions, frequencies), where k counts the slices.
         order: The letters t, c and f as the file has them, the fastest first.
         place: Makes samples of (i, j, k, directions) values, with the file's coordinates, units and directions.
+        place_slice: Gives the same for the one slice k, as a plane of its own.
+        file_axes: The axes i, j and k in the order in which an array beside the data has them.
         quantity: "displacement", "velocity" or "phase", if the user or the file says.
         times: Those of a movie's frames, in s.
         frequencies: In Hz, if the file states them.
         magnitude: (i, j, k), the mean MR magnitude.
         mask: (i, j, k), a mask that the file holds.
+        is_time_guessed: Whether only its length tells that an axis holds the time offsets.
         are_directions_known: Whether the data themselves have shown which way each direction points.
         warnings: What the user should check.
         notes: What was put down to the instrument.
@@ -31,12 +36,15 @@ class Scan:
 
     images: np.ndarray
     order: str
-    place: Callable[[np.ndarray], Samples]
+    place: Place
+    place_slice: Callable[[int], Place]
+    file_axes: tuple[int, ...] = (0, 1, 2)
     quantity: str | None = None
     times: np.ndarray | None = None
     frequencies: list[float] = field(default_factory=list)
     magnitude: np.ndarray | None = None
     mask: np.ndarray | None = None
+    is_time_guessed: bool = False
     are_directions_known: bool = False
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -44,6 +52,12 @@ class Scan:
     def blank(self) -> Samples:
         """The samples of a field that is 1 everywhere, for their geometry."""
         return self.place(np.ones((*self.images.shape[:3], self.images.shape[4]), dtype=complex))
+
+    def keep_slice(self, k: int) -> None:
+        """Become the scan of this one slice."""
+        self.images, self.place = self.images[:, :, [k]], self.place_slice(k)
+        self.magnitude = None if self.magnitude is None else self.magnitude[:, :, [k]]
+        self.mask = None if self.mask is None else self.mask[:, :, [k]]
 
 
 @dataclass(kw_only=True, eq=False)

@@ -1,12 +1,11 @@
 """From what a user names to a scan: which files, and which reader."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers import formats
@@ -88,27 +87,16 @@ def load(source: Source, options: ScanOptions, frequencies: int) -> Scan | None:
     return None
 
 
-def magnitude(source: Source, scan: Scan) -> np.ndarray:
-    """The mean of the magnitude images in these files, on the scan's voxels."""
-    from mevi_fenics.io.scans import dicom, images
-
-    shape, grid = scan.images.shape[:3], scan.blank().grid
-    with formats.reading():
-        paths, kind = files(source)
-        if kind not in ("dicom", "nifti"):
-            raise InputError(
-                'It must be NIfTI or DICOM. For an array beside the phase, set variables = {magnitude = "..."}.'
-            )
-        voxels, affine = dicom.magnitude(paths) if kind == "dicom" else images.stacked(paths)[:2]
-    if shape[2] == 1 and voxels.shape[2] == scan.images.shape[3] and voxels.ndim == 3:
-        voxels = voxels[:, :, None]
-    if voxels.shape[:3] != shape:
-        raise InputError(f"It has shape {voxels.shape[:3]}, but the data have shape {shape}. Make it on the same grid.")
-    if grid is not None and not scan.blank().used and not images.same_place(affine, grid.affine):
-        raise InputError("It does not lie where the data do. Resample it onto the data's voxels.")
-    if not np.iscomplexobj(voxels) and (voxels < 0).mean() > 0.1:
-        raise InputError("Many of its values are negative, so it is no magnitude. Are the two files swapped?")
-    return np.abs(voxels.reshape(*shape, -1).astype(np.result_type(voxels, np.float32))).mean(axis=3, dtype=float)
+def dicom_series(paths: Sequence[Path]) -> list[Path] | None:
+    """If all these are DICOM files, they are one scan. Their folder stands for them if it holds no further image."""
+    with suppress(OSError):
+        if all(path.is_file() and _is_dicom(path) for path in paths):
+            folder = paths[0].parent
+            with suppress(InputError):
+                if set(files(folder)[0]) == set(paths):
+                    return [folder]
+            return list(paths)
+    return None
 
 
 def label(source: Source) -> str:

@@ -1,18 +1,45 @@
-"""Making the slices and directions of an MR scan into one field."""
+"""Making the slices and directions of an MR scan into one field, or taking one slice out of them."""
 
 import numpy as np
 
 from mevi_fenics.data.phase import harmonics, slices
 from mevi_fenics.data.phase.divergence import Balance, Divergence
+from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.scans.options import ScanOptions
 from mevi_fenics.io.scans.scan import Scan, Wave
+from mevi_fenics.model.observations import VoxelGrid
 
 _CANCELS = 0.5  # the divergence over its terms, in power, under which a reading of the directions explains the data
 _FAR_LESS = 0.5  # of the divergence, which a correction must leave at most
 _DELAY = 0.1  # rad. Smaller delays are within what differences between slices get wrong
 _IRREGULAR = 0.4  # rad, from one pair of slices to the next. A wave's own advance changes more slowly
 _SUSPECT = 0.6  # rad for each slice: a wave of ten slices, heading straight across them
+_APART = 3.0  # pixels between slices. A wave of a dozen pixels then has under four slices to a wavelength
+
+
+def choose_slice(scan: Scan, options: ScanOptions, inside: np.ndarray) -> int | None:
+    """The slice to fit alone: the one asked for, or the largest of a 2D scan. None stands for the whole stack."""
+    count = inside.shape[2]
+    if options.slice not in (None, "all") and int(options.slice or 0) > count:
+        raise InputError(f"slice is {options.slice}, but the scan has {count}. They are counted from 1.")
+    if count == 1 or options.slice == "all":
+        return None
+    if options.slice is not None:
+        return int(options.slice) - 1
+    grid, (offsets, directions) = scan.blank().grid, scan.images.shape[3:5]
+    if grid is None or min(inside.shape) == 1 or scan.times is not None or offsets == 1 or directions == 3:
+        return None
+    *within, between = np.linalg.norm(_steps(grid, options), axis=0)
+    if between <= _APART * max(within):
+        return None
+    sizes = inside.sum(axis=(0, 1))
+    k = max(range(count), key=lambda k: (sizes[k], -abs(k - (count - 1) / 2)))
+    scan.warnings.append(
+        f"The slices are {between / max(within):.2g} pixels apart, too far to follow a wave across them. Slice {k + 1} "
+        f'of {count} is fitted alone. Set slice to another number, or to "all" for a volume.'
+    )
+    return k
 
 
 def join(scan: Scan, waves: list[Wave], options: ScanOptions, *, was_wrapped: bool) -> None:
@@ -67,12 +94,18 @@ def _geometry(scan: Scan, options: ScanOptions) -> tuple[np.ndarray, np.ndarray]
     samples = scan.place(probe)
     if samples.grid is None or samples.components != (0, 1, 2):
         return None
-    steps = samples.grid.to_points[:3, :3]
+    steps = _steps(samples.grid, options)
+    spacing = np.linalg.norm(steps, axis=0)
+    return samples.values[:3].real @ np.linalg.inv(steps / spacing).T, spacing
+
+
+def _steps(grid: VoxelGrid, options: ScanOptions) -> np.ndarray:
+    """From a volume's voxel to its three neighbours, as columns."""
+    steps = grid.to_points[:3, :3]
     if isinstance(options.pixel_size, list | tuple) and len(options.pixel_size) == 3:
         sizes = map(lengths.pixel_size, options.pixel_size)
         steps = steps * np.array([[size * lengths.factor(unit, "mm")] for size, unit in sizes])
-    spacing = np.linalg.norm(steps, axis=0)
-    return samples.values[:3].real @ np.linalg.inv(steps / spacing).T, spacing
+    return steps
 
 
 def _is_far_better(balance: Balance, other: Balance) -> bool:

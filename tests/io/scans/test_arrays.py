@@ -72,3 +72,17 @@ def test_ordinary_data_are_no_scan(tmp_path):
     savemat(tmp_path / "field.mat", {"x": np.arange(9), "y": np.arange(8), "ux": np.ones((8, 9)), "t": np.arange(9)})
     assert not any(is_scan(tmp_path / name, {"frequency": 50}) for name in ("table.csv", "field.mat", "absent.nii"))
     assert read_waves(tmp_path / "table.csv", frequency=50)[0].scanned is None
+
+
+def test_one_slice_of_an_array(mr, bioqic, tmp_path):
+    exact, phase = bioqic
+    savemat(tmp_path / "scan.mat", {"phase": phase, "info": INFO})
+    found = read_waves(tmp_path / "scan.mat", slice=3, components="yxz")
+    assert max(mr.error(each, wave[:, :, 2]) for each, wave in zip(found, exact, strict=True)) < 0.01
+
+
+def test_bioqics_amplitudes_need_no_options(mr, bioqic, tmp_path):
+    exact = bioqic[0]
+    savemat(tmp_path / "scan.mat", {"u_ft": np.stack(exact, axis=-1).swapaxes(0, 1)[:, :, :, None], "info": INFO})
+    assert is_scan(tmp_path / "scan.mat", {})
+    assert max(map(mr.error, read_waves(tmp_path / "scan.mat"), exact)) < 1e-9

@@ -1,17 +1,21 @@
 """DICOM series, and that nothing of the patient leaves a header."""
 
 import gzip
+import struct
 import zipfile
+from itertools import product
+from pathlib import Path
 
 import nibabel
 import numpy as np
 import pytest
+from nibabel.affines import apply_affine
 from pydicom.dataset import Dataset
 from pydicom.uid import MRImageStorage, generate_uid
 
 from mevi_fenics import InputError, read_waves
 from mevi_fenics.cli import main
-from mevi_fenics.io.scans import is_scan
+from mevi_fenics.io.scans import dicom, is_scan
 
 PRIVATE = {
     "PatientName": "Zyxwv^Qrstu",
@@ -112,6 +116,71 @@ def test_an_enhanced_file_holds_all_the_frames(mr, scan, tmp_path):
     assert mr.error(read_waves(save([dataset], tmp_path / "scan"), frequency=50)[0], exact[..., 0]) < 0.01
 
 
+def siemens_header(**elements):
+    """A private header in the layout that Siemens calls CSA2."""
+    packed = struct.pack("<4s4sII", b"SV10", b"\4\3\2\1", len(elements), 77)
+    for name, (kind, values) in elements.items():
+        packed += struct.pack("<64si4s3i", name.encode(), len(values), kind, 0, len(values), 77)
+        packed += b"".join(struct.pack("<4i8s", 8, 8, 77, 8, str(value).encode()) for value in values)
+    return packed
+
+
+def test_a_mosaic_is_cut_into_its_slices(mr, scan, tmp_path):
+    exact, phase = scan
+    files = []
+    for c, t in np.ndindex(3, 4):
+        top, middle, bottom = (phase[:, :, k, t, c] for k in (2, 1, 0))
+        tiled = np.block([[top, bottom], [middle, 0 * top]])
+        files.append(image(tiled, number=1 + t + 4 * c, ImagePositionPatient=[16, 14, 4], SpacingBetweenSlices=2))
+        files[-1].ImageType.append("MOSAIC")
+    with pytest.raises(InputError, match="private header"):
+        read_waves(save(files, tmp_path / "stripped"), frequency=50)
+    header = siemens_header(NumberOfImagesInMosaic=(b"US", [3]), SliceNormalVector=(b"FD", [0, 0, -1]))
+    for each in files:
+        each.private_block(0x0029, "SIEMENS CSA HEADER", create=True).add_new(0x10, "OB", header)
+    (found,) = read_waves(save(files, tmp_path / "scan"), frequency=50)
+    assert mr.error(found, exact) < 0.01 and np.allclose(found.points.min(axis=0), 0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["siemens_dwi_0.dcm.gz", "philips_mprage.dcm.gz"])
+def test_a_vendors_file_lies_where_nibabel_puts_it(tmp_path, name):
+    from nibabel.nicom.dicomwrappers import wrapper_from_file
+
+    shipped = Path(nibabel.__file__).parent / "nicom/tests/data" / name
+    if not shipped.exists():
+        pytest.skip("nibabel was installed without its test data")
+    (path := tmp_path / "image.dcm").write_bytes(gzip.decompress(shipped.read_bytes()))
+    theirs, (voxels, affine) = wrapper_from_file(path), dicom.magnitude([path])
+
+    def corners(shape, affine):
+        places = apply_affine(affine, list(product(*((0, size - 1) for size in shape))))
+        return np.sort(places, axis=0)
+
+    expected = corners(theirs.image_shape, np.diag([-1, -1, 1, 1]) @ theirs.affine)
+    assert np.allclose(corners(voxels.shape, affine), expected, atol=0.05)
+
+
+@pytest.mark.parametrize("kinds", [(0, 1), (2, 3), (0, 2, 3)])
+def test_ges_private_tag_tells_magnitude_phase_real_and_imaginary_apart(mr, scan, tmp_path, kinds):
+    exact, stored = scan
+    phase = stored[..., 0] * np.pi / 2048 - np.pi
+    parts = [np.full(phase.shape, 1500), 1000 * phase, 1500 * np.cos(phase), 1500 * np.sin(phase)]
+    files = []
+    for (k, t), kind in product(np.ndindex(3, 4), kinds):
+        pixels = np.rint(parts[kind][:, :, k, t] / 2) + 2048
+        files.append(image(pixels, k, len(files) + 1, kind="OTHER", RescaleSlope=2, RescaleIntercept=-4096))
+        files[-1].private_block(0x0043, "GEMS_PARM_01", create=True).add_new(0x2F, "SS", kind)
+    (found,) = read_waves(save(files, tmp_path / "scan"), frequency=50)
+    assert mr.error(found, exact[..., 0]) < 0.02 and found.deviations is not None
+
+
+def test_a_mask_that_is_an_array_has_rows_of_columns(mr, scan, tmp_path):
+    folder = save([image(scan[1][:, :, 0, t, 0], 0, 1 + t) for t in range(4)], tmp_path / "scan")
+    np.save(tmp_path / "mask.npy", np.indices((14, 16))[0] < 9)
+    assert np.allclose(read_waves(folder, frequency=50, mask=tmp_path / "mask.npy")[0].points.max(axis=0), [30, 16])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -122,7 +191,7 @@ def test_an_enhanced_file_holds_all_the_frames(mr, scan, tmp_path):
         (lambda files: [each.update({"ImagePositionPatient": [0, 0, 9]}) for each in files[8:]], "not evenly spaced"),
         (lambda files: [each.update({"InstanceNumber": 1}) for each in files], "same number"),
         (
-            lambda files: [each.update({"ImageType": ["ORIGINAL", "PRIMARY", "M"]}) for each in files],
+            lambda files: [each.update({"ImageType": ["ORIGINAL", "M"], "RescaleIntercept": 0}) for each in files],
             "magnitude images",
         ),
     ],
@@ -156,9 +225,9 @@ def test_no_output_holds_the_patients_name_number_or_dates(mr, tmp_path, capfd, 
         nibabel.save(written, source := tmp_path / "named.nii")
     law = ["--law", "antiplane_shear", "--density", "1000 kg/m^3", "--prior", "uniform"]
     assert main(["inspect", str(source), "--quantity", "phase", "--json"]) == 0
+    named = map(str, source.iterdir() if kind == "dicom" else [source])  # as a shell expands scan/*
     assert (
-        main(["infer", str(source), "--quantity", "phase", "--frequency", "50 Hz", *law, "-o", str(tmp_path / "out")])
-        == 0
+        main(["infer", *named, "--quantity", "phase", "--frequency", "50 Hz", *law, "-o", str(tmp_path / "out")]) == 0
     )
     outputs = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert {".gz", ".html", ".json", ".toml", ".npz"} <= {path.suffix for path in outputs}

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 
@@ -245,3 +246,45 @@ def test_phase_too_steep_for_four_offsets_gets_a_warning(mr):
 def test_a_magnitude_that_is_none_is_refused(mr, level, message):
     with pytest.raises(InputError, match=message):
         read_waves(mr.nifti(mr.offsets(mr.waves())), **PHASE, magnitude=mr.nifti(np.full((20, 18, 8), level), "m.nii"))
+
+
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_an_offset_that_repeats_the_first_is_left_out(mr, is_wrapped):
+    exact = mr.waves((20, 18, 1))
+    images = mr.offsets(exact)[..., [*range(8), 0], :]
+    path = mr.nifti(mr.wrapped(images) if is_wrapped else images)
+    (found,) = read_waves(path, **PHASE)
+    assert mr.error(found, exact) < 0.01 and "repeats the first" in found.warnings[0]
+
+
+@pytest.mark.parametrize("count", [5, 8])
+def test_a_standing_wave_that_rests_between_two_offsets_keeps_both(mr, count):
+    exact = mr.waves((20, 18, 1)).real * np.exp(1j * np.pi / count)
+    assert mr.error(read_waves(mr.nifti(mr.wrapped(mr.offsets(exact, count))), **PHASE)[0], exact) < 0.02
+
+
+def test_amplitudes_that_are_still_wrapped_are_noticed(mr):
+    amplitudes = mr.wrapped(mr.waves((30, 30, 1)).real) + 1j
+    assert "look like wrapped phase" in read_waves(mr.nifti(amplitudes), frequency=50)[0].warnings[0]
+
+
+def test_a_guess_at_the_offsets_gives_their_final_number(mr):
+    path = mr.nifti(mr.wrapped(mr.offsets(mr.waves())).reshape(20, 18, 8, 24, order="F"))
+    (guess,) = [text for text in read_waves(path, frequency=50)[0].warnings if "cover one period" in text]
+    assert "The 8 time offsets" in guess
+
+
+def test_slices_far_apart_are_fitted_one_at_a_time(mr, tmp_path):
+    exact = mr.waves((20, 18, 13))[:, :, ::4, 2:] * np.exp(1j * np.array([0, 2, 0.5, 4]))[:, None]
+    affine = np.diag([2.0, 2, 8, 1])
+    image = nibabel.Nifti1Image(mr.wrapped(mr.offsets(exact, 4))[..., 0], affine)
+    image.set_qform(affine, "scanner")
+    nibabel.save(image, path := tmp_path / "liver.nii")
+    (found,) = read_waves(path, **PHASE)
+    assert "Slice 2 of 4 is fitted alone" in found.warnings[0] and mr.error(found, exact[:, :, 1]) < 0.03
+    (found,) = read_waves(path, **PHASE, slice=4)
+    assert not found.warnings and mr.error(found, exact[:, :, 3]) < 0.03
+    assert found.grid.affine[2, 3] == found.grid.qform[2, 3] == found.grid.sform[2, 3] == 24
+    assert read_waves(path, **PHASE, slice="all")[0].points.shape == (20 * 18 * 4, 3)
+    with pytest.raises(InputError, match="slice is 5, but the scan has 4"):
+        read_waves(path, **PHASE, slice=5)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,13 @@ from mevi_fenics.io.readers import limits
 from mevi_fenics.io.text import suggestion
 
 MIXED = "These are mixed series:"
+_KINDS = {  # in the order of GE's numbers
+    "magnitude": {"M", "MAGNITUDE"},
+    "phase": {"P", "PHASE", "PHASE MAP"},
+    "real": {"R", "REAL"},
+    "imaginary": {"I", "IMAGINARY"},
+}
+_GE_CREATOR, _GE_KIND = Tag(0x0043, 0x0010), Tag(0x0043, 0x102F)
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Frame:
         steps: (3, 2), from one column and from one row to the next, in mm.
         corner: The first pixel's centre, in mm.
         thickness: Of the slice, in mm.
-        kind: "phase", "magnitude", or "" if the header does not say.
+        kind: "phase", "magnitude", "real", "imaginary", or "" if the header does not say.
         study: A hash that is the same for one patient and study.
         series: A hash that is the same within a series.
         rank: Its place in the order of acquisition.
@@ -68,32 +75,53 @@ def load(paths: list[Path], tags: dict[str, BaseTag]) -> list[Frame]:
 def _in_file(dataset: pydicom.Dataset, tags: dict[str, BaseTag]) -> Iterator[Frame]:
     if "Rows" not in dataset:  # a directory, a report or a presentation state
         return
-    if "MOSAIC" in dataset.get("ImageType", ()):
-        raise InputError("The slices are tiled in a Siemens mosaic. Convert the series to NIfTI, as dcm2niix does.")
     if dataset.get("SamplesPerPixel", 1) != 1:
         raise InputError("Some images are in colour, as screen captures are. Name the folder of the phase images.")
     count = int(dataset.get("NumberOfFrames") or 1)
     limits.check_shape((count, dataset.Rows, dataset.Columns))
     shared = list(dataset.get("SharedFunctionalGroupsSequence", ()))
     each = dataset.get("PerFrameFunctionalGroupsSequence")
-    for index, pixels in enumerate(_pixels(dataset).reshape(count, dataset.Rows, dataset.Columns)):
+    for index, stored in enumerate(_pixels(dataset).reshape(count, dataset.Rows, dataset.Columns)):
         header = _Header([*([each[index]] if each else []), *shared], dataset)
         across, down = np.reshape(header.numbers("ImageOrientationPatient", [1, 0, 0, 0, 1, 0]), (2, 3))
         between_rows, between_columns = header.spacing()
         slope, intercept = (
             header.numbers(f"Rescale{name}", [usual])[0] for name, usual in (("Slope", 1), ("Intercept", 0))
         )
-        yield Frame(
-            pixels=(pixels.T * slope + intercept).astype(np.float32),
+        pixels = (stored.T * slope + intercept).astype(np.float32)
+        kind = header.kind()
+        frame = Frame(
+            pixels=pixels,
             steps=np.column_stack([across * between_columns, down * between_rows]),
             corner=header.numbers("ImagePositionPatient", [0, 0, *header.numbers("SliceLocation", [0])]),
             thickness=header.numbers("SliceThickness", [1])[0] or 1.0,
-            kind=header.kind(),
+            kind="" if kind == "magnitude" and pixels.min() < 0 else kind,  # a phase difference may be called one
             study=hash((str(dataset.get("PatientID")), str(dataset.get("StudyInstanceUID")))),
             series=hash((str(dataset.get("SeriesInstanceUID")), str(dataset.get("SeriesNumber")))),
             rank=(*header.numbers("SeriesNumber", [0]), *header.numbers("InstanceNumber", [0]), index),
             keys={letter: header.key(tag, letter) for letter, tag in tags.items()},
         )
+        yield from _tiles(frame, dataset) if "MOSAIC" in dataset.get("ImageType", ()) else [frame]
+
+
+def _tiles(mosaic: Frame, dataset: pydicom.Dataset) -> Iterator[Frame]:
+    """The slices that Siemens tiles into one image, row by row. Its corner is that of a first slice of its own size."""
+    from nibabel.nicom import csareader
+
+    private = csareader.get_csa_header(dataset, "image")
+    count, normal = (csareader.get_n_mosaic(private), csareader.get_slice_normal(private)) if private else (0, None)
+    if not count or normal is None:
+        raise InputError(
+            "The slices are tiled in a mosaic, but Siemens's private header, which says how, is gone. Export the "
+            "series with its private elements."
+        )
+    side = int(np.ceil(np.sqrt(count)))
+    size = np.array(mosaic.pixels.shape) // side
+    first = mosaic.corner + mosaic.steps @ (mosaic.pixels.shape - size) / 2
+    step = normal * float(dataset.get("SpacingBetweenSlices") or mosaic.thickness)
+    tiles = mosaic.pixels.reshape(side, size[0], side, size[1])
+    for k in range(count):
+        yield replace(mosaic, pixels=tiles[k % side, :, k // side], corner=first + k * step)
 
 
 def _pixels(dataset: pydicom.Dataset) -> np.ndarray:
@@ -111,7 +139,11 @@ class _Header:
 
     def __init__(self, groups: list[pydicom.Dataset], dataset: pydicom.Dataset) -> None:
         self._dataset = dataset
-        self._grouped = {element.tag: element.value for group in groups[::-1] for element in group.iterall()}
+        # Philips repeats standard elements with other values in a private sequence, so the standard ones come last.
+        macros = sorted((macro for group in groups[::-1] for macro in group), key=lambda macro: not macro.is_private)
+        self._grouped = {
+            element.tag: element.value for macro in macros for element in pydicom.Dataset({macro.tag: macro}).iterall()
+        }
 
     def value(self, tag: BaseTag | str) -> Any:
         tag = Tag(tag)
@@ -130,13 +162,13 @@ class _Header:
         return spacing
 
     def kind(self) -> str:
-        """From the standard's own element, or from the words that vendors add to the image's type."""
+        """From the standard's own element, GE's private one, or the words that vendors add to the image's type."""
+        if (component := str(self.value("ComplexImageComponent")).lower()) in _KINDS:
+            return component
+        if self.value(_GE_CREATOR) in ("GEMS_PARM_01", b"GEMS_PARM_01") and self.value(_GE_KIND) is not None:
+            return dict(enumerate(_KINDS)).get(self.key(_GE_KIND, "")[1], "")
         words = {str(word).upper() for name in ("ImageType", "FrameType") for word in np.ravel(self.value(name))}
-        component = self.value("ComplexImageComponent")
-        words = {component} if component in ("PHASE", "MAGNITUDE") else words
-        if words & {"P", "PHASE", "PHASE MAP"}:
-            return "phase"
-        return "magnitude" if words & {"M", "MAGNITUDE"} else ""
+        return next((kind for kind in reversed(_KINDS) if words & _KINDS[kind]), "")
 
     def key(self, tag: BaseTag, letter: str) -> tuple:
         """What to sort by: the numbers in an element, and its text in natural order."""

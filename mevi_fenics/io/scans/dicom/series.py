@@ -1,17 +1,17 @@
 """Sorting DICOM images into slices, offsets, directions and frequencies."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.io.readers.samples import Samples
 from mevi_fenics.io.scans import images
 from mevi_fenics.io.scans.dicom.frames import MIXED, Frame, load, tag_of
 from mevi_fenics.io.scans.options import ScanOptions
-from mevi_fenics.io.scans.scan import Scan
+from mevi_fenics.io.scans.scan import Place, Scan
 
 _SAME_SLICE = 0.01  # mm
 _UNEVEN = 0.02  # of the step between slices
@@ -21,42 +21,51 @@ _TO_NIFTI = np.diag([-1.0, -1.0, 1.0, 1.0])  # DICOM's x and y run left and back
 def read(paths: list[Path], options: ScanOptions, frequencies: int) -> Scan:
     """The scan in these files: its phase images, with any magnitude images that lie among them."""
     frames = load(paths, {letter: tag_of(name) for letter, name in (options.tags or {}).items()})
-    phase = [frame for frame in frames if frame.kind == "phase"]
-    waves = phase or [frame for frame in frames if not frame.kind] or frames
-    if not phase and waves[0].kind == "magnitude" and options.quantity is None:
+    kinds = defaultdict(list)
+    for frame in frames:
+        kinds[frame.kind].append(frame)
+    waves = kinds["phase"] or kinds["real"] or kinds[""] or frames
+    if waves[0].kind == "magnitude" and options.quantity is None:
         raise InputError(
             "The headers call all of these magnitude images. Name the folder of the phase images; "
             "or, if these do show the wave, set quantity."
         )
     slices, affine = _slices(waves)
     voxels, order = _sorted(slices, options)
+    if waves[0].kind == "real" and kinds["imaginary"]:
+        slices, its_affine = _slices(kinds["imaginary"])
+        imaginary = _sorted(slices, options)[0]
+        if imaginary.shape != voxels.shape or not images.same_place(its_affine, affine):
+            raise InputError(f"{MIXED} the real and the imaginary images do not pair up. Name one whole scan.")
+        voxels = voxels + 1j * imaginary
     header = nibabel.Nifti1Header()
     header.set_xyzt_units("mm")
     header.set_sform(affine, code="scanner")
     scan = images.from_voxels(voxels, affine, header, options.but(axis_order="xyz" + order), frequencies)
     if _lacks_an_offset(waves, frames):
         scan.warnings.append("The images' numbers or times have a gap. If an offset is missing, the wave is misread.")
-    place = scan.place
-
-    def from_dicom(values: np.ndarray) -> Samples:
-        samples = place(values)
-        samples.format = "DICOM"
-        return samples
-
-    scan.place, scan.quantity = from_dicom, "phase" if phase else None
-    if phase and (bright := [frame for frame in frames if frame.kind == "magnitude"]):
-        scan.magnitude, its_affine = _mean(bright)
+    place_slice = scan.place_slice
+    scan.place, scan.place_slice = _as_dicom(scan.place), lambda k: _as_dicom(place_slice(k))
+    scan.file_axes = (1, 0, 2)  # programs give a DICOM image as rows of columns
+    if kinds["phase"] or (np.iscomplexobj(voxels) and scan.images.shape[3] > 1):
+        scan.quantity = "phase"
+    if kinds["magnitude"] and waves is not frames:
+        scan.magnitude, its_affine = _mean(kinds["magnitude"])
         if scan.magnitude.shape != voxels.shape[:3] or not images.same_place(its_affine, affine):
             raise InputError(f"{MIXED} the magnitude images do not lie where the phase images do. Name one scan.")
     return scan
 
 
 def magnitude(paths: list[Path]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the images that are not phase, and their affine."""
-    frames = [frame for frame in load(paths, {}) if frame.kind != "phase"]
+    """The mean of the images that may be magnitudes, and their affine."""
+    frames = [frame for frame in load(paths, {}) if frame.kind in ("magnitude", "")]
     if not frames:
         raise InputError("The headers call all of these phase images.")
     return _mean(frames)
+
+
+def _as_dicom(place: Place) -> Place:
+    return lambda values: replace(place(values), format="DICOM")
 
 
 def _lacks_an_offset(waves: list[Frame], frames: list[Frame]) -> bool:

@@ -1,0 +1,115 @@
+"""The mask and the magnitude that come with a scan: telling them from its wave, and putting them on its voxels."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mevi_fenics.data.phase import harmonics, tissue
+from mevi_fenics.errors import InputError
+from mevi_fenics.io.readers import formats
+from mevi_fenics.io.readers.cleaning import masking
+from mevi_fenics.io.readers.sources import Source
+from mevi_fenics.io.scans import sources
+from mevi_fenics.io.scans.options import ScanOptions
+from mevi_fenics.io.scans.scan import Scan
+
+_WORDS = {"mask": {"mask"}, "magnitude": {"mag", "magn", "magnitude"}}
+_PHASE_ENDING = re.compile(r"_ph(?=\.nii)")  # dcm2niix's. Its magnitude has the same name without it
+
+
+def by_name(source: Source, options: ScanOptions) -> tuple[Source, ScanOptions, list[str]]:
+    """Of several NIfTI files, those of the wave; the options with any mask and magnitude among them; and warnings."""
+    with formats.reading():
+        paths, kind = sources.files(source)
+    roles = {path: _role(path, paths) for path in paths} if kind == "nifti" else {}
+    waves = [path for path, role in roles.items() if role is None]
+    if len(waves) in (0, len(paths)):
+        return source, options, []
+    warnings = []
+    for role in _WORDS:
+        found = [str(path) for path in paths if roles[path] == role]
+        if not found or getattr(options, role) is not None:
+            continue
+        if role == "mask" and found[1:]:
+            raise InputError("Several of the files are masks. Choose one with mask.")
+        options = options.but(**{role: found if found[1:] else found[0]})
+        warnings.append(f"The {role} is taken from {len(found)} of the files, by name. To choose, set {role}.")
+    return waves, options, warnings
+
+
+def _role(path: Path, paths: list[Path]) -> str | None:
+    if any(other != path and _PHASE_ENDING.sub("", other.name) == path.name for other in paths):
+        return "magnitude"
+    words = set(re.findall("[a-z]+", path.name.lower()))
+    return next((role for role, its_words in _WORDS.items() if words & its_words), None)
+
+
+def among_offsets(scan: Scan) -> None:
+    """Take out magnitude images that one series holds before, after or between its offsets, as GE's do."""
+    count, directions, frequencies = scan.images.shape[3:]
+    if count % 2 or count < 2 * harmonics.FITTED or directions * frequencies > 1 or np.iscomplexobj(scan.images):
+        return
+    middle = np.nan_to_num(scan.images[:, :, scan.images.shape[2] // 2, :, 0, 0].astype(float))
+    late, odd = np.arange(count) >= count // 2, np.arange(count) % 2 == 1
+    for half in (late, ~late, odd, ~odd):
+        if tissue.are_magnitudes(middle[..., half], middle[..., ~half]):
+            scan.magnitude = scan.images[:, :, :, half].mean(axis=(3, 4, 5))
+            scan.images = scan.images[:, :, :, ~half]
+            scan.warnings.append(f"Of the {count} images of each slice, half stand still, and are taken as magnitude.")
+            return
+
+
+def mask(path: Path, scan: Scan) -> np.ndarray:
+    """The (i, j, k) voxels that a file keeps. A NIfTI image is placed by its affine, and an array like the data's."""
+    with formats.reading():
+        if formats.identify(path) == "nifti":
+            from mevi_fenics.io.scans import images
+
+            voxels = _on_voxels(*images.stacked([path])[:2], scan)
+            if voxels.shape[3] > 1:
+                raise InputError(f"It holds {voxels.shape[3]} images, and a mask is one.")
+            return np.nan_to_num(voxels[..., 0]) != 0
+    stored = tuple(scan.images.shape[axis] for axis in scan.file_axes)
+    kept = masking.from_file(path, replace(scan.blank(), shape=stored))
+    return kept.reshape(stored).transpose(np.argsort(scan.file_axes))
+
+
+def magnitude(source: Source, scan: Scan) -> np.ndarray:
+    """The mean of the magnitude images in these files, on the scan's voxels."""
+    from mevi_fenics.io.scans import dicom, images
+
+    with formats.reading():
+        paths, kind = sources.files(source)
+        if kind not in ("dicom", "nifti"):
+            raise InputError(
+                'It must be NIfTI or DICOM. For an array beside the phase, set variables = {magnitude = "..."}.'
+            )
+        voxels, affine = dicom.magnitude(paths) if kind == "dicom" else images.stacked(paths)[:2]
+    if scan.images.shape[2] == 1 and voxels.shape[2] == scan.images.shape[3] and voxels.ndim == 3:
+        voxels = voxels[:, :, None]
+    voxels = _on_voxels(voxels, affine, scan)
+    if not np.iscomplexobj(voxels) and (voxels < 0).mean() > 0.1:
+        raise InputError("Many of its values are negative, so it is no magnitude. Are the two files swapped?")
+    return np.abs(voxels.astype(np.result_type(voxels, np.float32))).mean(axis=3, dtype=float)
+
+
+def _on_voxels(voxels: np.ndarray, affine: np.ndarray, scan: Scan) -> np.ndarray:
+    """An image as (i, j, k, images). It may have the scan's voxels in another order, as converters from DICOM give."""
+    from nibabel import orientations
+
+    from mevi_fenics.io.scans.images import same_place
+
+    shape, blank = scan.images.shape[:3], scan.blank()
+    world = None if blank.grid is None or blank.used else blank.grid.affine  # arrays have no place in a scanner
+    if world is not None and np.isfinite(affine).all() and np.linalg.matrix_rank(affine) == 4:
+        turning = orientations.io_orientation(np.linalg.solve(world, affine))
+        affine = affine @ orientations.inv_ornt_aff(turning, voxels.shape)
+        voxels = orientations.apply_orientation(voxels, turning)
+    if voxels.shape[:3] != shape:
+        raise InputError(f"It has shape {voxels.shape[:3]}, but the data have shape {shape}. Make it on the same grid.")
+    spanned = [axis for axis, size in enumerate(shape) if size > 1] + [3]  # a slice's thickness does not matter
+    if world is not None and not same_place(affine[:, spanned], world[:, spanned]):
+        raise InputError("It does not lie where the data do. Resample it onto the data's voxels.")
+    return voxels.reshape(*shape, -1)
