@@ -261,7 +261,7 @@ def _backend(problem: Problem, engine: str, name: str, options: Mapping[str, Any
         raise InputError(f"The backend {name!r} is the Newton engine's, and the engine is {engine!r}.")
     if name != "auto":
         return name, []
-    return choose(problem) if engine == "newton" and not options.get("evidence") else ("direct", [])
+    return choose(problem, bool(options.get("evidence"))) if engine == "newton" else ("direct", [])
 
 
 def _on_voxels(

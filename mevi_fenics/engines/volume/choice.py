@@ -13,7 +13,7 @@ def large(problem: Problem) -> bool:
     return any(len(e.data.points) >= (FROM_WAVES if e.frequency else FROM_STATIC) for e in experiments)
 
 
-def choose(problem: Problem) -> tuple[str, list[str]]:
+def choose(problem: Problem, evidence: bool = False) -> tuple[str, list[str]]:
     """``"volume"`` or ``"direct"``, and a warning if a large volume has to go to the direct solver."""
     if not large(problem) or problem.mesh not in (None, Meshing()) or problem.degree is not None:
         return "direct", []
@@ -21,6 +21,8 @@ def choose(problem: Problem) -> tuple[str, list[str]]:
     from mevi_fenics.engines.volume.model import UnsuitedError, discretise
 
     try:
+        if evidence:
+            raise UnsuitedError("it gives no evidence to compare laws by")
         discretise(problem, Arrays())
     except UnsuitedError as reason:
         return "direct", [
