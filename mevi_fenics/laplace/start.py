@@ -7,6 +7,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.laplace.convention import mirrored
 from mevi_fenics.laplace.crossing import Crossing, is_slice
 from mevi_fenics.laplace.field_prior import FieldPrior
 from mevi_fenics.laplace.noise import Noise
@@ -95,14 +96,13 @@ def smoothed(smoother: Laplace) -> State:
 def _stiffening(smoother: Laplace) -> tuple[Laplace, float]:
     """The factor on the modulus that best balances the loads, by generalised least squares.
 
-    The loads serve as the instrument, since they hold no derivative of the noise. For complex data, the sign
-    convention is the one that leaves the least phase between the loads and the law's forces.
+    The loads serve as the instrument, since they hold no derivative of the noise. Complex data are first put in the
+    laws' sign convention.
     """
-    products, norms = _projections(smoother)
     if smoother.model.law.complex:
-        mirrored, _ = _projections(smoother.conjugating([True] * len(products)))
-        flip = abs(np.angle(mirrored)) < abs(np.angle(products))
-        smoother, products = smoother.conjugating(flip.tolist()), np.where(flip, mirrored, products)
+        fields = [field[:, 0] for field in smoother.step.fields]
+        smoother = smoother.conjugating(mirrored(smoother.model, fields, smoother.state.parameters))
+    products, norms = _projections(smoother)
     if products.real.sum() <= 0 and not any(trial.inertia for trial in smoother.model.trials):
         raise InputError("The specimen moves against its known loads. Check the signs of tractions and body forces.")
     return smoother, float(norms.sum() / abs(products.sum()))

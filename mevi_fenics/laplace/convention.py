@@ -1,0 +1,41 @@
+"""Which sign convention complex amplitudes are in: exp(iωt), which the laws use, or exp(−iωt).
+
+In a uniform patch the elastic force is ``K u = ρω² M u / (1 + iη)``, so with damping it lags the displacement, and in
+the other convention it leads. A change of modulus turns that phase too, either way and by more. So the phase is taken
+in many patches of half a wavelength, and each has one vote.
+"""
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.smooth import Splines
+
+MOST_PATCHES = 2000
+OWN_CONVENTION = 3.0
+"""The majority, in deviations of a vote by chance, with which an experiment departs from the others."""
+
+
+def mirrored(model: Discretisation, fields: list[np.ndarray], parameters: np.ndarray) -> list[bool]:
+    """For each experiment, whether its smoothed field must be conjugated for the material to absorb energy."""
+    leads = np.array([_lead(model, *each, parameters) for each in zip(model.trials, fields, strict=True)])
+    return (np.where(abs(leads) > OWN_CONVENTION, leads, leads.sum()) > 0).tolist()
+
+
+def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> float:
+    """The majority of patches in which the elastic force leads the loads, in deviations of a vote by chance."""
+    ops = model.operators
+
+    def amplitudes(nodal: np.ndarray) -> np.ndarray:
+        return np.einsum("npc,p->nc", nodal.reshape(len(ops.owners), 2, -1), [1, 1j])
+
+    def forces(u: np.ndarray) -> np.ndarray:
+        return amplitudes(model.cells.sum(ops.divergence @ model.stress(trial, u, parameters).ravel()))
+
+    conjugate = (field.reshape(len(ops.owners), 2, -1) * np.array([[1], [-1]])).ravel()
+    elastic = (forces(field) + forces(conjugate).conj()) / 2  # the law's own damping cancels
+    # Weighed by the field itself, the products are an energy, and hold no derivative of the noise out of phase.
+    products = (amplitudes(field * trial.tested).conj() * elastic).sum(1)
+    pitch = min(trial.data.survey.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
+    patches = Splines.over(ops.coordinates, ops.coordinates, pitch, MOST_PATCHES).at(ops.coordinates)
+    votes = np.sign((patches.T @ products).imag)
+    return float(votes.sum() / np.sqrt(max(abs(votes).sum(), 1)))
