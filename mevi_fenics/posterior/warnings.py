@@ -40,11 +40,12 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
         )
     if model.operators.degree == 1 and model.law.bulk_ratio > POINTWISE_BULK and model.operators.shape[1] == 1:
         yield "Linear triangles and tetrahedra lock in nearly incompressible material. Use degree 2."
-    for i, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True)):
-        prefix = f"Experiment {i + 1}: " if len(model.trials) > 1 else ""
-        yield from (
-            prefix + text for text in (*trial.data.source.warnings, *_about_data(model, trial, fit, findings.floor))
-        )
+    experiments: dict[str, list[str]] = {}
+    for n, (trial, fit) in enumerate(zip(model.trials, estimate.fits, strict=True), 1):
+        for text in dict.fromkeys([*trial.data.source.warnings, *_about_data(model, trial, fit, findings.floor)]):
+            experiments.setdefault(text, []).append(str(n))
+    for text, numbers in experiments.items():
+        yield text if len(numbers) == len(model.trials) else f"Experiment {', '.join(numbers)}: {text}"
 
 
 def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> Iterator[str]:

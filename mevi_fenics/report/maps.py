@@ -61,9 +61,11 @@ def field_map(result: Result, name: str | None = None) -> Map:
     if name == "relative_stress_error":
         return error_map(result, values)
     if name == "onset_frame":
-        scale = Scale(1, max(len(summary.frames), values.max(), 2))
+        last = max(len(summary.frames), values.max(), 2)
+        scale = Scale(min(values[values > 0].min(initial=last), last - 1) if values.any() else 1, last)
         onsets = np.where(values > 0, values, np.nan)
-        return Map("Onset frame", "The first frame in violation; grey if none", onsets, scale, scales.TRUST)
+        ramp = scales.TRUST[:-1]  # its palest colour is too like the grey
+        return Map("Onset frame", "The first frame in violation; grey if none", onsets, scale, ramp)
     return _material_map(result, name, values)
 
 

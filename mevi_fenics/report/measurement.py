@@ -67,7 +67,7 @@ def experiment_name(result: Result, n: int) -> str:
     """What tells the experiment of misfit `n` from the others."""
     summary = result.summary
     if summary.frames:
-        return _frame_name(result, len(summary.frames) - 1)
+        return _frame_name(result, names.fitted_frame(summary) - 1)
     frequencies = summary.settings.get("frequencies") or ()
     frequency = quantity(frequencies[n], "Hz", 4) if n < len(frequencies) and frequencies[n] else ""
     if len(result.misfits) == 1 or (frequency and len(set(frequencies)) == len(frequencies)):
@@ -76,7 +76,7 @@ def experiment_name(result: Result, n: int) -> str:
 
 
 def facts(result: Result, n: int) -> dict[str, Any]:
-    """The entry of `Summary.experiments` for misfit `n`. A series has the misfit of its last frame alone."""
+    """The entry of `Summary.experiments` for misfit `n`. A series has the misfit of one frame alone."""
     known = result.summary.experiments
     return known[-1 if result.summary.frames else n] if n < len(known) else {}
 
@@ -89,7 +89,7 @@ def field_unit(result: Result) -> str | None:
 
 def _frame_name(result: Result, n: int) -> str:
     frame, (factor, unit) = result.summary.frames[n], names.load_unit(result.summary)
-    load = None if frame.get("load") is None else quantity(factor * frame["load"], unit)
+    load = None if frame.get("load") is None else quantity(factor * frame["load"], unit, 4)
     return ", ".join(filter(None, [f"Frame {n + 1} of {len(result.summary.frames)}", frame.get("name"), load]))
 
 

@@ -73,8 +73,10 @@ def _load_cells(summary: Summary, cells: list[Mapping[str, Any]]) -> Iterator[Ro
         given = {key: value for key, value in cell.items() if value is not None and key not in ("axis", "experiment")}
         parts = [f"{key.replace('_', ' ')} {_with_unit(summary, key, value)}" for key, value in given.items()]
         name = "Load cell"
-        if summary.frames or len(summary.experiments) > 1:
-            name += f", {'frame' if summary.frames else 'experiment'} {cell.get('experiment', n)}"
+        if summary.frames:
+            name += f", frame {names.fitted_frame(summary)}"
+        elif len(summary.experiments) > 1:
+            name += f", experiment {cell.get('experiment', n)}"
         yield name, f"{listed(parts)}, through sections across {'xyz'[cell['axis']]}"
 
 
@@ -85,8 +87,11 @@ def _boundaries(summary: Summary, known: list[Mapping[str, Any]]) -> Iterator[Ro
         row = f"Boundary: {text(boundary['where'])}", _traction(summary, boundary["traction"])
         experiments.setdefault(row, []).append(str(boundary.get("experiment", "")))
     for (where, traction), numbers in experiments.items():
-        in_all = not any(numbers) or len(numbers) >= len(summary.frames or summary.experiments)
-        yield where, traction if in_all else f"{traction}, in experiment {listed(numbers)}"
+        in_all = not any(numbers) or len(numbers) >= len(summary.experiments)
+        if summary.frames and traction != "free":
+            yield where, f"{traction}, in frame {names.fitted_frame(summary)}"
+        else:
+            yield where, traction if in_all else f"{traction}, in experiment {listed(numbers)}"
     sides = "; the load cell implies free sides" if summary.settings.get("load_cells") else ""
     yield "Other boundaries" if known else "Boundaries", f"unknown traction{sides}"
 

@@ -1,6 +1,7 @@
 """The tables that the report, a notebook and a comparison share. Every cell is plain text."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 from mevi_fenics.report.numbers import number, percent, place, quantity, with_interval
 from mevi_fenics.report.values import reach, spread, typical
@@ -102,7 +103,8 @@ def frames(summary: Summary) -> Table:
         [
             str(n),
             frame.get("name") or "",
-            "" if frame.get("load") is None else quantity(factor * frame["load"], unit),
+            "" if frame.get("time") is None else quantity(frame["time"], "s", 6),
+            "" if frame.get("load") is None else quantity(factor * frame["load"], unit, 4),
             "" if frame.get("strain") is None else percent(frame["strain"]),
             "" if frame.get("secant_modulus") is None else quantity(frame["secant_modulus"], summary.modulus_unit),
             _shares(frame["shares"]),
@@ -110,8 +112,12 @@ def frames(summary: Summary) -> Table:
         ]
         for n, frame in enumerate(summary.frames, 1)
     ]
-    head = ["No.", "File", names.label(names.load_kind(summary)), "Strain", "Secant modulus", "Verdict", "Used"]
-    return Table("Frames", head, rows, "The parameters rest on the frames that were used.")
+    head = ["No.", "File", "Time", names.label(names.load_kind(summary)), "Strain", "Secant modulus", "Verdict", "Used"]
+    known = [any(column) for column in zip(*rows, strict=True)]
+    note = "The parameters rest on the frames that were used."
+    if all(frame.get("secant_modulus") is None for frame in summary.frames):
+        note += " A secant modulus needs each frame's load."
+    return Table("Frames", list(compress(head, known)), [list(compress(row, known)) for row in rows], note)
 
 
 def _cause(region: Region) -> str:

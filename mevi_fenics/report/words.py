@@ -56,7 +56,7 @@ def headlines(summary: Summary) -> list[str]:
     if violated:
         where = f"The law is violated in {count(len(violated), 'region')}"
         onset = _onset(summary)
-        lines.append(f"{where}, from {onset}." if onset else f"{where}. The {modulus} means nothing there.")
+        lines.append(f"{where}, first seen in {onset}." if onset else f"{where}. The {modulus} means nothing there.")
     if summary.widespread_error:
         lines.append(f"The {off} over most of the specimen. Use the {modulus} only with its widened interval.")
     elif violated and summary.shares.get("undetermined", 0) > max(summary.shares.get("supported", 0), 0.5):
@@ -103,7 +103,7 @@ def _onset(summary: Summary) -> str:
     for n, frame in enumerate(summary.frames, 1):
         if frame["shares"].get("violated"):
             name = f" ({frame['name']})" if frame.get("name") else ""
-            load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit)}"
+            load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit, 4)}"
             return f"frame {n}{name}{load}"
     return ""
 

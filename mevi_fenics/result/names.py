@@ -106,3 +106,8 @@ def load_kind(summary: Summary) -> str:
     cells = summary.settings.get("load_cells") or ()
     measured = (kind for kind in ("force", "shear", "moment") if any(c and c.get(kind) is not None for c in cells))
     return next(measured, "force")
+
+
+def fitted_frame(summary: Summary) -> int:
+    """The frame, counted from 1, that a series' fields, misfit and settings are of: the last with a deformation."""
+    return max((n for n, frame in enumerate(summary.frames, 1) if frame.get("strain")), default=len(summary.frames))

@@ -131,13 +131,14 @@ class Result:
             ``NAME_lower`` and ``NAME_upper``. Then ``constitutive_precision``, ``verdict``, ``region``,
             ``relative_stress_error``, ``detectable_error``, and the fluxes ``stress``, ``stress_constitutive``,
             each with a ``_width``. Imaginary parts add ``_imag``, and later experiments ``_2``, ``_3``, ...
-            ``strain`` is that of the fitted field. A series has ``onset_frame``, and its last frame's fluxes.
+            ``strain`` is that of the fitted field. A series has ``onset_frame``, and one frame's fluxes: those of
+            the last that is deformed.
         point_data: ``displacement`` and ``displacement_width``, of shape (vertices,) or (vertices, gdim), with
             the same suffixes.
         arrays: What the file for ParaView has no place for: draws, and the field at every node of each cell.
             A series adds ``frame_verdict`` and ``frame_error`` as (frames, cells), ``frame_strain`` as (frames,
             cells, ...) and ``frame_field`` as (frames, vertices, ...).
-        misfits: One for each experiment, or for the last frame of a series.
+        misfits: One for each experiment, or for that frame of a series.
         summary: Everything that is not a field.
         grid: The image that the data came from, if any.
     """

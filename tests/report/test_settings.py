@@ -1,6 +1,7 @@
 import pytest
 
 import mevi_fenics as mevi
+from mevi_fenics.report import tables
 from mevi_fenics.report.charts import load_axis
 from mevi_fenics.report.measurement import experiments
 from mevi_fenics.report.settings import settings
@@ -59,3 +60,22 @@ def test_a_run_tells_the_report_what_each_experiment_measured_and_knew(slab, pul
     assert found["Boundary: left"] == "free" and found["Boundary: right"] == "free, in experiment 2"
     assert found["Load cell, experiment 2"].startswith("force 1.44")
     assert [step.maps[0][0].title for step in experiments(result)] == ["Displacement along x", "Displacement along y"]
+
+
+def test_a_series_that_ends_at_rest_shows_its_last_deformed_frame():
+    result = series()
+    summary = result.summary
+    summary.frames[-1]["strain"] = 0.0
+    summary.settings["load_cells"] = [{"force": 4.0, "axis": 0, "experiment": 1}]
+    summary.settings["boundaries"] = [{"where": "top", "traction": "free", "experiment": 1}]
+    found = dict(settings(summary))
+    assert found["Load cell, frame 4"].startswith("force 4000 N") and found["Boundary: top"] == "free"
+    assert experiments(result)[0].label.startswith("Frame 4 of 5")
+
+
+def test_a_series_with_no_load_says_why_it_has_no_secant():
+    summary = series().summary
+    summary.frames = [frame | {"load": None, "secant_modulus": None, "time": 0.5} for frame in summary.frames]
+    table = tables.frames(summary)
+    assert table.head == ["No.", "File", "Time", "Strain", "Verdict", "Used"] and table.rows[0][2] == "0.5 s"
+    assert "needs each frame's load" in table.note

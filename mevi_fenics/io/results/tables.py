@@ -72,14 +72,14 @@ def regions(summary: Summary) -> list[Row]:
 
 
 def frames(summary: Summary) -> list[Row]:
-    """A row for each frame of a series."""
+    """A row for each frame of a series. The load is rounded, to undo its two changes of unit."""
     factor, load_unit = names.load_unit(summary)
     return [
         {
             "frame": number,
             "name": frame.get("name"),
             "time [s]": frame.get("time"),
-            _headed("load", load_unit): None if frame.get("load") is None else factor * frame["load"],
+            _headed("load", load_unit): None if frame.get("load") is None else float(f"{factor * frame['load']:.14g}"),
             "strain": frame.get("strain"),
             _headed("secant_modulus", summary.modulus_unit): frame.get("secant_modulus"),
             **_shares(frame["shares"]),
