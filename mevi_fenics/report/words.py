@@ -7,7 +7,9 @@ from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
 
 ADVICE = {
     "anisotropy": "The material seems stiffer one way than another. Try an anisotropic law.",
-    "another Poisson ratio": "The material changes volume unlike the law. Leave the Poisson ratio unknown.",
+    "another Poisson ratio": (
+        "The material changes volume unlike the law. Leave the Poisson ratio unknown, or else try an anisotropic law."
+    ),
     "nonlinear or yielding": (
         "The stress does not keep in proportion to the strain. Use frames at a lower load, or a nonlinear law."
     ),
@@ -68,8 +70,8 @@ def not_identified(summary: Summary) -> list[str]:
     """The sentence on the parameters that this test cannot identify, if there are any."""
     if not summary.unidentified:
         return []
-    its = "Its interval is" if len(summary.unidentified) == 1 else "Their intervals are"
-    return [f"This test cannot identify {_unidentified(summary)}. {its} set by the prior, not the data."]
+    its = "Its interval rests" if len(summary.unidentified) == 1 else "Their intervals rest"
+    return [f"This test cannot identify {_unidentified(summary)}. {its} on the prior."]
 
 
 def shares(summary: Summary) -> str:

@@ -111,7 +111,9 @@ def flat(summary: Summary) -> Row:
 
 
 def _estimate(name: str, values: Mapping[str, float], summary: Summary) -> Row:
-    return {end: values[end] for end in _ENDS} | {"unit": names.unit(name, summary)}
+    """A table is read without its report, so a figure carries the reason not to use it."""
+    caution = "law fails throughout" if summary.fails_everywhere else "" if summary.converged else "not converged"
+    return {end: values[end] for end in _ENDS} | {"unit": names.unit(name, summary), "caution": caution}
 
 
 def _shares(shares: Mapping[str, float]) -> Row:

@@ -49,3 +49,10 @@ def test_a_whole_result_makes_one_row():
     row = tables.flat(series().summary)
     assert row["youngs_modulus_upper [GPa]"] == row["gauge.youngs_modulus_upper [GPa]"] == 220.5
     assert (row["violated_regions"], row["causes"], row["gauge.violated"]) == (1, "nonlinear or yielding", 0.25)
+
+
+def test_a_figure_that_cannot_be_used_says_so_in_its_own_row():
+    summary = series().summary
+    assert {row["caution"] for row in tables.constants(summary)} == {""}
+    summary.fails_everywhere = True
+    assert {row["caution"] for row in tables.constants(summary) + tables.rois(summary)} == {"law fails throughout"}
