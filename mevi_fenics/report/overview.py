@@ -93,10 +93,13 @@ def _slice(ax: Axes, result: Result, shown: Map, seen: View) -> AxesImage:
 
 
 def _number_regions(ax: Axes, regions: np.ndarray, seen: View) -> None:
-    """Put each region's number beside its top, where it hides nothing of a small one."""
+    """Outline each region, and put its number beside its top, where it hides nothing of a small one."""
     left, right, bottom, top = seen.extent
+    ax.autoscale(False)
     for n in range(1, NUMBERED + 1):
         rows, columns = np.nonzero(regions == n)
+        if 0 < rows.size < regions.size:
+            ax.contour(1.0 * (regions == n), [0.5], colors=scales.INK, linewidths=1, extent=seen.extent, origin="upper")
         if rows.size:
             x = left + (right - left) * np.median(columns[rows == rows[0]]) / regions.shape[1]
             y = top - (top - bottom) * rows[0] / regions.shape[0]

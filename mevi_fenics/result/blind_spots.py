@@ -18,7 +18,7 @@ Spots = Iterator[tuple[str, str]]
 def with_blind_spots(result: Result) -> Result:
     """The result with its blind spots, ahead of any that its engine has given."""
     summary = result.summary
-    design = _of_waves(summary) if names.has_waves(summary) else _of_a_static_test(summary)
+    design = _of_waves(result) if names.has_waves(summary) else _of_a_static_test(summary)
     found = [*_of_the_noise(result), *design, *_of_one_pattern(summary), *_of_the_components(result)]
     return replace(result, summary=replace(summary, blind_spots=dict(found) | summary.blind_spots))
 
@@ -45,7 +45,11 @@ def _of_a_static_test(summary: Summary) -> Spots:
         yield "a hidden support", f"{why} A load from another side would tell them apart."
 
 
-def _of_waves(summary: Summary) -> Spots:
+def _of_waves(result: Result) -> Spots:
+    summary = result.summary
+    if summary.settings.get("scanned") and result.points.shape[1] == 2:
+        why = "Such a wave looks longer than it is, so a single slice tends to read stiff."
+        yield "waves that cross the slice", f"{why} A scan of a volume would show them."
     if len(set(summary.settings["frequencies"])) == 1:
         yield "dispersion", "The figures hold at this frequency alone. A second one would show how they change."
 

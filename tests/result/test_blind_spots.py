@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mevi_fenics.result.blind_spots import with_blind_spots
-from tests.report.specimens import series, specimen, tissue
+from tests.report.specimens import SHAPES, series, specimen, tissue
 
 
 def spots(result):
@@ -29,8 +29,9 @@ def uniform():
         (uniform, ["anisotropy"]),
         (two_loads, []),
         (lambda: specimen(heat=True), ["anisotropy"]),
-        (lambda: tissue(frequencies=[60.0]), ["dispersion", "anisotropy"]),
-        (tissue, []),
+        (lambda: tissue(frequencies=[60.0], scanned=None), ["dispersion", "anisotropy"]),
+        (tissue, ["waves that cross the slice"]),
+        (lambda: tissue(*SHAPES[3]), []),
     ],
 )
 def test_the_further_test_that_is_advised_removes_its_blind_spot(make, expected):
