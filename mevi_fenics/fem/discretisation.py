@@ -131,8 +131,18 @@ class Discretisation:
         ops = self.operators
         return np.sqrt(self.cells.gather(((ops.strain @ field).reshape(*ops.shape[:2], -1) ** 2).sum(2).mean(1)))
 
-    def wavelength(self, field: np.ndarray) -> float:
+    def pushed(self) -> np.ndarray:
+        """The cells in which a push acts in every experiment, so that none tests the law there."""
+        data = [trial.data.source for trial in self.trials]
+        zones = [
+            d.source_zone[KDTree(d.points).query(self.cells.centres)[1]] for d in data if d.source_zone is not None
+        ]
+        return np.all(zones, axis=0) if len(zones) == len(data) else np.zeros(self.cells.count, dtype=bool)
+
+    def wavelength(self, trial: Trial, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
+        if trial.data.source.source_zone is not None:  # no balance holds the field between the points in a push
+            return trial.data.survey.wavelength
         ops = self.operators
         strains = (ops.strain @ field).reshape(*ops.shape[:2], -1)
         sums = self.cells.sum(np.array([field @ (ops.mass @ field), np.vdot(ops.weights, (strains**2).sum(2))]))

@@ -100,7 +100,7 @@ def _crack(posterior: Laplace, outline: np.ndarray) -> tuple[float, list[float]]
 def _coarseness(posterior: Laplace, outline: np.ndarray, effect: float, coherent: float) -> float:
     """How far the cells are too large for the waves, if the rest of the specimen shows that too."""
     model, state = posterior.model, posterior.state
-    waves = [model.wavelength(field) for trial, field in zip(model.trials, state.fields, strict=True) if trial.inertia]
+    waves = [model.wavelength(trial, u) for trial, u in zip(model.trials, state.fields, strict=True) if trial.inertia]
     if not waves or state.floor + coherent**2 < MESH_FLOOR**2:
         return 0.0
     share = min(waves) / np.median(model.cells.sizes[outline]) / LEAST_CELLS_PER_WAVELENGTH[model.operators.degree]

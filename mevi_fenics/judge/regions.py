@@ -35,7 +35,7 @@ def find(
     detectable, patch_size = detectable_error(posterior, scores, coherent.seen)
     factors = log_bayes_factors(posterior, np.array(suspects.patches), rng) if suspects.patches else np.empty(0)
     notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable * coherent.dispersion]
-    doubted = degenerate(model, posterior.state.parameters)
+    doubted = degenerate(model, posterior.state.parameters) | model.pushed()
     for i in notable:
         doubted |= cells.grown(suspects.patches[i] | suspects.outlines[i])
 

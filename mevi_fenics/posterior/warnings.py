@@ -59,7 +59,7 @@ def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> 
     if model.law.balance.kinematics == "strain" and not trial.inertia and strain > 0.1:
         yield f"The strain is about {strain:.0%}, too large for a linear law. Check the units, or try neo_hookean."
     if trial.inertia:
-        wavelength, size = model.wavelength(fit.field), np.median(model.cells.sizes)
+        wavelength, size = model.wavelength(trial, fit.field), np.median(model.cells.sizes)
         if wavelength < LEAST_CELLS_PER_WAVELENGTH[degree] * size and floor > MESH_FLOOR:
             yield (
                 f"The mesh has {wavelength / size:.1f} cells a wavelength, and degree {degree} needs about "

@@ -5,8 +5,9 @@ import pytest
 from scipy.io import savemat
 from scipy.special import hankel2
 
-from mevi_fenics import InputError, read_waves
+from mevi_fenics import Experiment, InputError, Problem, infer, laws, read_waves
 from mevi_fenics.io.scans import is_scan
+from mevi_fenics.result.records import UNDETERMINED, VIOLATED
 
 X, Z, T = np.arange(44) * 0.5, 10 + np.arange(12) * 0.5, np.arange(1, 121) * 0.2  # mm and ms
 UNITS = {"length_unit": "mm", "time_unit": "ms"}
@@ -162,3 +163,15 @@ def test_blank_and_noisy_frames_are_left_out(saved):
 def test_a_wave_along_the_depth_is_not_taken_for_a_push(saved):
     (wave, *_) = read_waves(saved(vz=pulse(-3).swapaxes(0, 1), x=Z, z=X), **UNITS)
     assert "not that of one push" in wave.warnings[0] and wave.deviations is None
+
+
+def test_a_push_inside_the_field_is_left_out_of_the_verdict(saved):
+    (wave,) = read_waves(saved(vz=pulse(10.2)), frequency=250, **UNITS)
+    law = laws.viscoelastic(laws.antiplane_shear())
+    result = infer(Problem(law, Experiment(wave, frequency=250), density=1e-6)).result
+    x, verdict = result.points[result.cells].mean(axis=1)[:, 0], result.cell_data["verdict"]
+    pushed = wave.points[wave.source_zone, 0]
+    assert (verdict[(pushed.min() < x) & (x < pushed.max())] == UNDETERMINED).all()
+    assert not (verdict == VIOLATED).any()
+    assert np.median(result.cell_data["shear_modulus"]) == pytest.approx(4, rel=0.03)
+    assert not any("wavelength" in text for text in result.summary.warnings)
