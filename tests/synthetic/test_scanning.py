@@ -26,15 +26,6 @@ SHEET = MEDIUM.format(box=[[-40, 0], [40, 4]], frequency=250, vertices=[500, 8],
 MOVIE = '[movie]\nframe_rate = "5 kHz"\nframes = 150\n'
 
 
-@pytest.fixture
-def solved(tmp_path):
-    def solve(text):
-        (tmp_path / "spec.toml").write_text(text)
-        return simulate(tmp_path / "spec.toml")
-
-    return solve
-
-
 def assert_proportional(found, exact, within):
     factor = np.vdot(exact, found) / np.vdot(exact, exact)
     assert np.linalg.norm(found - factor * exact) < within * np.linalg.norm(found)

@@ -37,15 +37,6 @@ def brain():
     return simulate("brain")
 
 
-@pytest.fixture
-def solved(tmp_path):
-    def solve(text):
-        (tmp_path / "spec.toml").write_text(text)
-        return simulate(tmp_path / "spec.toml")
-
-    return solve
-
-
 def errors(simulation, **noise):
     exact = simulation.measured(noise=Noise()).observations.values
     return simulation.measured(noise=Noise(**noise)).observations.values - exact
