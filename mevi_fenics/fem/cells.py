@@ -109,6 +109,12 @@ class Cells:
         counts = np.diff(self.touching.indptr)
         return ((self.touching @ field).T / counts).T
 
+    def around(self, field: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """The weighted mean of a (cells, k) field over each cell's neighbours, without the cell itself."""
+        weights = np.ones((self.count, 1)) if weights is None else weights[:, None]
+        others = self.touching @ (weights * field) - weights * field
+        return others / np.maximum(self.touching @ weights - weights, 1e-300)
+
 
 def _rows(columns: np.ndarray, width: int, values: np.ndarray) -> sp.csr_array:
     offsets = np.arange(len(columns) + 1) * columns.shape[1]

@@ -109,7 +109,7 @@ def sections(
     return Sections(
         resultants=sp.csr_array(np.concatenate(equations).reshape(len(readings_all), -1)),
         readings=readings_all,
-        scatter=np.tile(MARGIN * edge_share, kinds),
+        scatter=np.tile(np.clip(lattice.unevenness(centres, widths), LOAD_CELL, MARGIN * edge_share), kinds),
         shared=np.column_stack(causes) * readings_all[:, None],
         gap_share=float(np.min(np.sum(gaps, axis=0))) if gaps else 0.0,
     )
@@ -154,6 +154,14 @@ class _Lattice:
                 centres += list(place + (length - usable) / 2 + widths[-1] * np.arange(1, count + 1))
             place += length
         return np.array(centres), np.array(widths)
+
+    def unevenness(self, centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """By hat, the relative deviation of the section's area. Straight sides have none, and ragged ones most."""
+        axis = self._axis
+        areas = np.moveaxis(self._inside, axis, 0).reshape(self._shape[axis], -1).sum(1)
+        places = np.unique(self.sites[:, axis])
+        under = [areas[abs(places - centre) <= width] for centre, width in zip(centres, widths, strict=True)]
+        return np.array([each.std() / each.mean() for each in under])
 
     def gaps(self) -> list[np.ndarray]:
         """By site, the size that it adds to each hole, notch or slot inside the convex hull.

@@ -33,15 +33,10 @@ def unit_strains(posterior: Laplace, i: int) -> np.ndarray:
     so a pattern that took stiffness away would always seem to help.
     """
     cells, ops, state, law = posterior.model.cells, posterior.model.operators, posterior.state, posterior.laws[i]
-    trust = 1 / (state.floor + state.excess + POLICY.suspect**2)[:, None]
-
-    def around(field: np.ndarray) -> np.ndarray:
-        others = cells.touching @ (trust * field) - trust * field
-        return others / np.maximum(cells.touching @ trust - trust, 1e-300)
-
+    trust = 1 / (state.floor + state.excess + POLICY.suspect**2)
     stiffness = posterior.model.law.parameters[0].bounded(state.parameters[cells.mine, 0], np.exp)
     strain, stress = (
-        around(cells.gather(ops.cell_mean(each.reshape(*ops.shape[:2], -1))))
+        cells.around(cells.gather(ops.cell_mean(each.reshape(*ops.shape[:2], -1))), trust)
         for each in (law.strain, law.stress / stiffness[:, None])
     )
     ratio = cells.pool((stress**2).sum(1)) / (cells.pool((strain**2).sum(1)) + 1e-300)

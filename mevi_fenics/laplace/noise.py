@@ -205,7 +205,11 @@ def _innovation(correlation: np.ndarray) -> np.ndarray:
 
 
 def _clipped(table: np.ndarray) -> np.ndarray:
-    """(parts, components, points, columns) residuals, with the fit's limited so that new outliers count little."""
-    limit = 4 * np.quantile(abs(table[..., :1]), 0.95, axis=(0, 2), keepdims=True)
-    table[..., :1] = np.clip(table[..., :1], -limit, limit)
-    return table
+    """(parts, components, points, columns) residuals, limited so that a patch of misfit does not pass for noise.
+
+    The fit's and the simulated ones are limited alike, each by its own usual size. Zeros stand for unused points.
+    """
+    sizes = np.ma.masked_equal(abs(table[..., :2]).transpose(1, 3, 0, 2).reshape(table.shape[1], 2, -1), 0)
+    usual = 1.4826 * np.ma.median(sizes, axis=2).filled(0)
+    limit = OUTLIER * usual[:, None, np.minimum(np.arange(table.shape[3]), 1)]
+    return np.clip(table, -limit, limit)
