@@ -11,6 +11,9 @@ from mevi_fenics.data.cloud import Cloud
 CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
 NOISY_BEND, WIDEST_PATCH = 0.15, 400
 """While noise gives that share of the squared curvature, the wavelength is taken from more points, up to so many."""
+RIPPLE, WIDEST_SPAN = 1.15, 0.55
+"""Likewise while twice the points lengthen it by that factor, and span under that share of it. A wave would not change
+so: the curvature was that of a ragged rim, or of noise that is loud in places."""
 
 
 class Survey(NamedTuple):
@@ -52,9 +55,20 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
 
     count = 21 if gdim == 2 else 57
     wavelength, gradients, noisy = _slopes(cloud, values, trusted, roughness, count)
-    while noisy and (count := 2 * count) < min(WIDEST_PATCH, len(values) / 4):
-        wavelength, _, noisy = _slopes(cloud, values, trusted, roughness, count)
+    while (noisy or _span(cloud, count) < WIDEST_SPAN * wavelength) and (count := 2 * count) < min(
+        WIDEST_PATCH, len(values) / 4
+    ):
+        wider, _, still_noisy = _slopes(cloud, values, trusted, roughness, count)
+        if not (noisy or (wider > RIPPLE * wavelength and _span(cloud, count) < WIDEST_SPAN * wider)):
+            break
+        wavelength, noisy = wider, still_noisy
     return Survey(wavelength, gradients, roughness, spikes, rough)
+
+
+def _span(cloud: Cloud, count: int) -> float:
+    """The diameter of a patch of so many points."""
+    gdim = cloud.points.shape[1]
+    return 2 * cloud.spacing * (count / (np.pi * (gdim + 1) / 3)) ** (1 / gdim)
 
 
 def _slopes(

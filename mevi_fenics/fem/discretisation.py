@@ -28,7 +28,7 @@ from mevi_fenics.model import laws
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import CELLS, Experiment, Meshing, Problem
-from mevi_fenics.model.slices import as_scalar_waves
+from mevi_fenics.model.slices import as_scalar_waves, is_cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class Trial:
         forces: The known nodal forces, as a field.
         inertia: Density times the square of the angular frequency.
         sections: The equations of its load cell, if it has one.
+        is_slice: Whether its waves may cross the mesh's plane.
         conjugated: Whether `data` holds the conjugate of the user's complex amplitudes.
     """
 
@@ -53,6 +54,7 @@ class Trial:
     forces: np.ndarray
     inertia: float
     sections: Sections | None = None
+    is_slice: bool = False
     conjugated: bool = False
 
     @cached_property
@@ -183,7 +185,7 @@ def discretise(problem: Problem) -> Discretisation:
     if len({(d.points.shape[1], d.length_unit or data[0].length_unit) for d in data}) > 1:
         raise InputError("All experiments must have points of one dimension, in one length unit.")
     gdim = data[0].points.shape[1]
-    width = len(data) * law.balance.components(gdim) * (2 if law.complex else 1)
+    width = law.balance.components(gdim) * (2 if law.complex else 1)
     given = problem.mesh
     if given is None and not isinstance(problem.experiments[0].data, Observations):
         given = problem.experiments[0].data.function_space.mesh
@@ -192,7 +194,7 @@ def discretise(problem: Problem) -> Discretisation:
             raise InputError(f"The data are in {gdim}D, so the mesh must be a {gdim}D one of {', '.join(CELLS)} cells.")
         vertices = given.topology.index_map(0).size_global
         degree = _degree(problem, law, measurements, vertices)
-        sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(given.comm))
+        sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(given.comm), len(data))
         msh = given
     elif isinstance(given, Meshing | None):
         msh, degree = _make_mesh(problem, given or Meshing(), law, measurements, width, MPI.COMM_WORLD)
@@ -222,11 +224,13 @@ def _make_mesh(
     if chosen := wish.vertices is None and wish.size is None:
         waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
         degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
-        wish = replace(wish, size=sizing.choose_size(measurements, min(waves, default=np.inf), degree, width))
+        sliced = all(is_cut(law, e, m.source) for m, e in zip(measurements, problem.experiments, strict=True))
+        size = sizing.choose_size(measurements, min(waves, default=np.inf), degree, width, sliced=sliced)
+        wish = replace(wish, size=size)
         problem = replace(problem, degree=degree)
     vertices = float(np.prod(np.array(wish.vertices, dtype=float) if wish.size is None else extent / wish.size + 1))
     degree = _degree(problem, law, measurements, vertices)
-    sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(comm))
+    sizing.check_memory(gdim, vertices * degree**gdim, width, _machines(comm), len(measurements))
     if wish.vertices is not None:
         return meshing.box(comm, cloud.points.min(0), cloud.points.max(0), wish.vertices, cell), degree
     assert wish.size is not None
@@ -264,7 +268,8 @@ def _trial(problem: Problem, law: Law, ops: Operators, experiment: Experiment, d
     inertia = (problem.density or 0) * (2 * np.pi * experiment.frequency) ** 2
     tested = np.tile(tested, ops.parts).ravel()
     cuts = _sections(problem, law, ops, experiment, data)
-    return Trial(experiment, data.within(inside), matrix, tested, forces.ravel(), inertia, cuts)
+    is_slice = is_cut(law, experiment, data.source)
+    return Trial(experiment, data.within(inside), matrix, tested, forces.ravel(), inertia, cuts, is_slice)
 
 
 def _sections(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Sections | None:

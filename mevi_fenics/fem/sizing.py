@@ -10,7 +10,8 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.measurement import Measurement
 from mevi_fenics.fem.operators import POINTWISE_BULK
 
-CELLS_PER_WAVELENGTH = 8
+CELLS_PER_WAVELENGTH, SLICE_CELLS_PER_WAVELENGTH = 8, 6
+"""A slice needs fewer, and no more for dense data: the waves that cross it do far more harm than its cells."""
 LEAST_CELLS_PER_WAVELENGTH = {1: 15, 2: 4.5}
 """By degree. With fewer, the modulus is biased by more than about 1%."""
 MESH_FLOOR = 0.005
@@ -21,8 +22,12 @@ LEAST_CELLS = {2: 24, 3: 5}
 """Along an edge of the square or cube of the specimen's size, unless the data are fewer."""
 MOST_UNKNOWNS = 20_000_000
 AUTOMATIC_NODES = {(2, 1): 70_000, (2, 2): 45_000, (3, 1): 16_000, (3, 2): 7_000}
-"""By dimension and degree, the most nodes that a chosen mesh has for one real vector field. Several or complex
-fields get fewer."""
+"""By dimension and degree, the most nodes that a chosen mesh has for one real vector field. A complex field
+gets fewer."""
+AUTOMATIC_BYTES = 8e9
+"""The most memory that all the experiments take on a chosen mesh."""
+MOST_JOINT = 2
+"""So many experiments are factorised together, which is faster. Beyond that, each is factorised alone."""
 
 
 def choose_degree(gdim: int, waves: bool, bulk_ratio: float, vertices_per_point: float | None) -> int:
@@ -35,34 +40,47 @@ def choose_degree(gdim: int, waves: bool, bulk_ratio: float, vertices_per_point:
     return 1 if cheap and bulk_ratio <= POINTWISE_BULK else 2
 
 
-def choose_size(measurements: Sequence[Measurement], wavelength: float, degree: int, width: int) -> float:
+def choose_size(
+    measurements: Sequence[Measurement], wavelength: float, degree: int, width: int, *, sliced: bool = False
+) -> float:
     """The cell size that puts a node at about each point, or more where the waves need them.
 
     Args:
         measurements: The data.
         wavelength: The shortest among them; infinite if they are static.
         degree: The polynomial degree.
-        width: Values at a node, over all experiments.
+        width: Values at a node, in one experiment.
+        sliced: Whether they are slices through a wave.
     """
     cloud = min((m.cloud for m in measurements), key=lambda c: c.spacing)
     gdim, extent = cloud.points.shape[1], np.ptp(cloud.points, axis=0)
-    coarsest = COARSEST[gdim] * cloud.spacing
-    size = min(
-        np.clip(wavelength / CELLS_PER_WAVELENGTH, 0, coarsest), np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim]
-    )
+    if sliced:
+        size = wavelength / SLICE_CELLS_PER_WAVELENGTH
+    else:
+        size = min(wavelength / CELLS_PER_WAVELENGTH, COARSEST[gdim] * cloud.spacing)
+    size = min(size, np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim])
     size = max(size * degree / 2, cloud.spacing)
     nodes = AUTOMATIC_NODES[gdim, degree] * min(1, gdim / width) ** 1.3
+    while memory_needed(gdim, nodes, width, len(measurements)) > AUTOMATIC_BYTES:
+        nodes *= 0.98
     filled = min(1, len(cloud.points) / np.prod(extent / cloud.spacings + 1))
     while filled * np.prod(degree * np.ceil(extent / size - 1e-3) + 1) > nodes:
         size *= 1.02
     return float(size)
 
 
-def check_memory(gdim: int, nodes: float, width: int, machines: int = 1) -> None:
-    """Refuse a problem that would not fit, before any work is done on it. The constants fit measured peaks."""
-    unknowns = 2 * nodes * width
+def memory_needed(gdim: int, nodes: float, width: int, experiments: int = 1) -> float:
+    """In bytes, with `width` values at a node in each experiment. The constants fit measured peaks."""
     factors = 7 * nodes * np.log2(nodes) if gdim == 2 else 15 * nodes ** (4 / 3)
-    needed = 10 * (2 * width) ** 2 * factors + unknowns * (4000 if gdim == 2 else 20_000)
+    copies = experiments**2 if experiments <= MOST_JOINT else experiments + 1
+    return float(
+        10 * copies * (2 * width) ** 2 * factors + 2 * nodes * width * experiments * (4e3 if gdim == 2 else 2e4)
+    )
+
+
+def check_memory(gdim: int, nodes: float, width: int, machines: int = 1, experiments: int = 1) -> None:
+    """Refuse a problem that would not fit, before any work is done on it."""
+    unknowns, needed = 2 * nodes * width * experiments, memory_needed(gdim, nodes, width, experiments)
     cure = "Give the mesh fewer vertices or a larger size, use degree 1, or crop the data."
     if unknowns > MOST_UNKNOWNS:
         raise InputError(f"This mesh has about {unknowns:,.0f} unknowns, and the limit is {MOST_UNKNOWNS:,}. {cure}")

@@ -24,12 +24,6 @@ CAUTION = 1.0
 """By how many deviations the score must pass the simulated ones for the variance to grow."""
 
 
-def is_slice(model: Discretisation, trial: Trial) -> bool:
-    """Whether these are waves in a plane that may be cut from a volume. Simulated plane strain is not."""
-    across = model.law.balance.kinematics == "gradient" or trial.data.source.scanned is not None
-    return bool(trial.inertia) and model.cells.gdim == 2 and across
-
-
 @dataclass(frozen=True, eq=False)
 class Crossing:
     """One experiment's force on this rank's cells. Where the data are no slice, it has no components.
@@ -50,7 +44,7 @@ class Crossing:
     def of(cls, model: Discretisation, trial: Trial, variance: float = FIRST) -> "Crossing":
         """At rest."""
         ops, count = model.operators, len(model.cells.mine)
-        if not is_slice(model, trial):
+        if not trial.is_slice:
             return cls(model, np.empty((count, ops.dofs.shape[1], 0)), 0.0, np.empty((count, 0)))
         wavenumber = 2 * np.pi / min(trial.data.survey.wavelength, 2 * np.ptp(model.cells.points, axis=0).max())
         shapes = ops.weights @ ops.V.element.basix_element.tabulate(0, ops.quadrature[0])[0, :, :, 0]

@@ -8,7 +8,7 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.convention import mirrored
-from mevi_fenics.laplace.crossing import Crossing, is_slice
+from mevi_fenics.laplace.crossing import Crossing
 from mevi_fenics.laplace.field_prior import FieldPrior
 from mevi_fenics.laplace.noise import Noise
 from mevi_fenics.laplace.nuisance import nuisance
@@ -42,7 +42,7 @@ def start(model: Discretisation) -> Laplace:
     if not model.driven:
         return posterior
     state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
-    if all(is_slice(model, trial) for trial in model.trials):  # long waves would mislead a fit, but not a wavelength
+    if all(trial.is_slice for trial in model.trials):  # long waves would mislead a fit, but not a wavelength
         factors = [_shear_wave_factor(smoother, i) for i in posterior.experiments]
         state = _with_modulus(model, state, guess * float(np.median(factors)))
     elif incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:

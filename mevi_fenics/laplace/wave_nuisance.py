@@ -14,7 +14,6 @@ import scipy.sparse as sp
 from scipy.special import j1
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
-from mevi_fenics.laplace.crossing import is_slice
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.smooth import Smooth, Splines
 
@@ -33,7 +32,7 @@ def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
     basis, degrees = polynomials(points, points, 2)
     kernels = np.array([np.diag(1.0 * (degrees == degree)) for degree in range(3)])
     size = np.sqrt(np.mean(values**2))
-    if not is_slice(model, trial):
+    if not trial.is_slice:
         return Smooth.of(sp.csr_array(size * basis), kernels, FIRST, MOST, values.shape[1])
     plane = basis[:, degrees <= 1]
     waves = values - plane @ np.linalg.lstsq(plane, values)[0]

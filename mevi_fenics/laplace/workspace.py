@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.fem.sizing import MOST_JOINT
 from mevi_fenics.laplace.blocks import Block
 from mevi_fenics.laplace.linearised import Linearised
 from mevi_fenics.laplace.state import State
+from mevi_fenics.linalg.condensed import Condensed
 from mevi_fenics.linalg.mumps import Mumps
 from mevi_fenics.linalg.protocol import Factoriser
+
 
 WIDE = 800
 """The unknowns on a separator, from which the solver's kernels for large fronts pay."""
@@ -68,4 +71,8 @@ def _analysed(model: Discretisation, state: State, blocks: list[Block]) -> Facto
     rows, columns = (np.concatenate([piece[i] for piece in pieces], axis=None, dtype=np.int32) for i in (0, 1))
     owners = np.concatenate([state.priors.owners, *(block.owners for block in blocks)])
     separator = len(owners) / len(model.operators.owners) ** (1 / model.cells.gdim)
-    return Mumps(model.cells.comm, owners, rows, columns, wide=separator > WIDE)
+    if len(blocks) <= MOST_JOINT:
+        return Mumps(model.cells.comm, owners, rows, columns, wide=separator > WIDE)
+    places = [slice(block.u.start, block.w.stop) for block in blocks]
+    typical, wide = int(np.argmax([trial.inertia for trial in model.trials])), separator > WIDE * len(blocks)
+    return Condensed(model.cells.comm, owners, rows, columns, places, typical=typical, wide=wide)

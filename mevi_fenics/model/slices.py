@@ -12,6 +12,7 @@ import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.model import laws
+from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import Experiment, Problem
 
@@ -27,6 +28,12 @@ def as_scalar_waves(problem: Problem) -> Problem:
     if law.complex:
         scalar = replace(laws.viscoelastic(scalar), parameters=law.parameters)
     return replace(problem, law=scalar, experiments=[one for e in problem.experiments for one in _by_component(e)])
+
+
+def is_cut(law: Law, experiment: Experiment, data: Observations) -> bool:
+    """Whether these are waves in a plane that may be cut from a volume. Simulated plane strain is not."""
+    across = law.balance.kinematics == "gradient" or data.scanned is not None
+    return bool(experiment.frequency) and data.points.shape[1] == 2 and across
 
 
 def _is_slice(experiment: Experiment) -> bool:

@@ -28,6 +28,8 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
     model, cells, old = posterior.model, posterior.model.cells, posterior.state
     if not model.refinable or cells.type not in ("triangle", "tetrahedron"):
         return None
+    if all(trial.is_slice for trial in model.trials):  # the waves that cross it hide any error of its cells
+        return None
     suspects = Suspects(posterior)
     marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *suspects.outlines], axis=0))
     nodes = len(model.operators.owners) * (1 + (2**cells.gdim - 1) * marked.mean())

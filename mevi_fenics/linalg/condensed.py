@@ -1,0 +1,190 @@
+"""A solver whose cost is linear in the number of experiments, which share only the parameters θ::
+
+    [ P   D₁ᵀ  D₂ᵀ ] [θ ]   [r₀]
+    [ D₁  K₁       ] [x₁] = [r₁]        S = P + Σ Hᵢ,   Hᵢ = −Dᵢᵀ Kᵢ⁻¹ Dᵢ
+    [ D₂       K₂  ] [x₂]   [r₂]
+
+Factorised whole, N experiments cost N³ times one, since θ ties their fields together at every node. Here each Kᵢ is
+factorised alone, and ``S θ = r₀ − Σ Dᵢᵀ Kᵢ⁻¹ rᵢ`` is solved by block conjugate gradients (O'Leary, 1980). S is the
+posterior precision of θ. The preconditioner is that of N copies of one experiment, ``P + N Hⱼ``, which is one more
+sparse factorisation. The search directions are kept, so later right-hand sides take fewer iterations.
+"""
+
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse as sp
+
+from mevi_fenics.linalg.mumps import Mumps
+
+TOLERANCE = 0.02
+"""The error of θ over θ, both in the norm of S. The draws' own sampling error is several times as large."""
+MOST_ITERATIONS, MOST_DIRECTIONS = 500, 800
+BATCH = 128
+
+
+class _Entries(NamedTuple):
+    """A sparse matrix that is made of some of the system's entries.
+
+    Attributes:
+        which: Their numbers.
+        places: The place of each among the matrix's stored values.
+        matrix: The pattern.
+    """
+
+    which: np.ndarray
+    places: np.ndarray
+    matrix: sp.csr_array
+
+    @classmethod
+    def of(cls, which: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> "_Entries":
+        keys, places = np.unique(rows.astype(np.int64) * shape[1] + columns, return_inverse=True)
+        return cls(which, places, sp.csr_array((np.ones(len(keys)), np.divmod(keys, shape[1])), shape))
+
+    def filled(self, values: np.ndarray) -> sp.csr_array:
+        summed = np.bincount(self.places, values[self.which], self.matrix.nnz).astype(float)
+        return sp.csr_array((summed, self.matrix.indices, self.matrix.indptr), self.matrix.shape)
+
+
+class _Part(NamedTuple):
+    """One experiment: the place of its unknowns, the numbers of the entries of K, the factors of K, and D."""
+
+    place: slice
+    which: np.ndarray
+    solver: Mumps
+    coupling: _Entries
+
+
+class Condensed:
+    """Solves a symmetric system of this shape, given as for `Mumps`.
+
+    Args:
+        comm: The ranks that share the matrix.
+        owners: The rank that holds each unknown's row, or -1 for an unknown that is held at zero.
+        rows: The entries' rows.
+        columns: The entries' columns.
+        places: Of each experiment's unknowns. They follow θ.
+        typical: The number of the experiment that stands for all in the preconditioner.
+        wide: As for `Mumps`, of one experiment.
+
+    Attributes:
+        iterations: How many were taken so far. Each solves once with every experiment's factors.
+    """
+
+    def __init__(
+        self,
+        comm: Any,
+        owners: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        places: list[slice],
+        *,
+        typical: int = 0,
+        wide: bool = False,
+    ) -> None:
+        self._comm, self._size, self.iterations = comm, places[0].start, 0
+        size, low, high = self._size, np.minimum(rows, columns), np.maximum(rows, columns)
+        homes = np.repeat(np.arange(len(places) + 1, dtype=np.int16), [size, *(p.stop - p.start for p in places)])[high]
+        shared, *by_part = np.split(
+            np.argsort(homes, kind="stable").astype(np.int32),
+            np.cumsum(np.bincount(homes, minlength=len(places) + 1))[:-1],
+        )
+        self._prior = _Entries.of(shared, low[shared], high[shared], (size, size))
+        self._parts = []
+        for place, entries in zip(places, by_part, strict=True):
+            own, tied = entries[low[entries] >= size], entries[low[entries] < size]
+            solver = Mumps(comm, owners[place], low[own] - place.start, high[own] - place.start, wide=wide)
+            coupling = _Entries.of(tied, high[tied] - place.start, low[tied], (place.stop - place.start, size))
+            self._parts.append(_Part(place, own, solver, coupling))
+
+        self._typical, place = np.r_[shared, by_part[typical]], places[typical]
+        renumbered = (np.where(k < size, k, k - place.start + size) for k in (low[self._typical], high[self._typical]))
+        self._preconditioner = Mumps(comm, np.r_[owners[:size], owners[place]], *renumbered, wide=wide)
+        self._padding = place.stop - place.start
+        self._guess = np.empty((size, 0))
+
+    def factor(self, values: np.ndarray) -> None:
+        """Factorise each experiment, and the preconditioner, with these values for this rank's entries."""
+        upper = self._prior.filled(values)
+        self._precision = (upper + sp.triu(upper, 1).T).tocsr()
+        self._couplings = [part.coupling.filled(values) for part in self._parts]
+        for part in self._parts:
+            part.solver.factor(values[part.which])
+        typical = values[self._typical]
+        typical[: len(self._prior.which)] /= len(self._parts)
+        self._preconditioner.factor(typical)
+        self._directions = self._images = np.empty((self._size, 0))
+
+    def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
+        """As `Mumps.solve`. Each experiment's equations hold exactly, and θ is within `TOLERANCE`."""
+        right, answer = share[: self._size].copy(), np.empty(share.shape)
+        for part, coupling in zip(self._parts, self._couplings, strict=True):
+            right -= coupling.T @ part.solver.solve(share[part.place], checked=checked)
+        answer[: self._size] = shared = self._shared(self._summed(right), checked)
+        for part, coupling in zip(self._parts, self._couplings, strict=True):
+            answer[part.place] = part.solver.solve(share[part.place] - coupling @ shared)
+        return answer
+
+    def log_determinant(self) -> float:
+        """The logarithm of the absolute determinant. It is exact, and costs a solve for each entry of θ."""
+        whole = np.empty((self._size, self._size))
+        for first in range(0, self._size, BATCH):
+            units = np.eye(self._size, min(BATCH, self._size - first), -first)
+            whole[first : first + BATCH] = self._product(units).T
+        return float(np.linalg.slogdet(whole)[1] + sum(part.solver.log_determinant() for part in self._parts))
+
+    def close(self) -> None:
+        """Free the factors now."""
+        for solver in (self._preconditioner, *(part.solver for part in self._parts)):
+            solver.close()
+
+    def _shared(self, right: np.ndarray, checked: bool) -> np.ndarray:
+        """``S⁻¹ right``. The directions are orthonormal in S, so the best answer among them is a projection."""
+        first = not self._directions.size
+        if first and self._guess.shape == right.shape:  # the last step's draws came from the same random numbers
+            self._extend(self._guess)
+        weights = self._directions.T @ right
+        answer, residual = self._directions @ weights, right - self._images @ weights
+        for iteration in range(MOST_ITERATIONS):
+            search = self._preconditioned(residual, checked and not iteration)
+            errors, sizes = np.einsum("ns,ns->s", search, residual), np.einsum("ns,ns->s", answer, right)
+            if not (wanting := errors > TOLERANCE**2 * sizes).any():
+                self._guess = answer if first else self._guess
+                return answer
+            directions, images = self._extend(search[:, wanting])
+            weights = directions.T @ residual
+            answer, residual = answer + directions @ weights, residual - images @ weights
+        raise FloatingPointError("The iteration on the parameters that the experiments share did not converge.")
+
+    def _extend(self, search: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Add what is new in these vectors to the directions. Returns the new directions, and S times them."""
+        self.iterations += 1
+        old, old_images = self._directions[:, -MOST_DIRECTIONS:], self._images[:, -MOST_DIRECTIONS:]
+        search = search - old @ (old_images.T @ search)
+        images = self._product(search)
+        gram = search.T @ images
+        scales = 1 / np.sqrt(abs(np.diag(gram)) + 1e-300)
+        values, vectors = np.linalg.eigh(scales[:, None] * (gram + gram.T) / 2 * scales)
+        independent = values > 1e-6 * values[-1]
+        mix = scales[:, None] * vectors[:, independent] / np.sqrt(values[independent])
+        directions, images = search @ mix, images @ mix
+        self._directions, self._images = np.hstack([old, directions]), np.hstack([old_images, images])
+        return directions, images
+
+    def _product(self, vectors: np.ndarray) -> np.ndarray:
+        """S times these."""
+        total = self._precision @ vectors
+        for part, coupling in zip(self._parts, self._couplings, strict=True):
+            total -= coupling.T @ part.solver.solve(coupling @ vectors)
+        return self._summed(total)
+
+    def _preconditioned(self, residual: np.ndarray, checked: bool) -> np.ndarray:
+        share = np.pad(residual * (self._comm.rank == 0), ((0, self._padding), (0, 0)))
+        return self._preconditioner.solve(share, checked=checked)[: self._size] / len(self._parts)
+
+    def _summed(self, share: np.ndarray) -> np.ndarray:
+        share = np.ascontiguousarray(share)
+        self._comm.Allreduce(MPI.IN_PLACE, share)
+        return share
