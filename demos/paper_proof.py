@@ -15,7 +15,9 @@ import mevi_fenics as mevi
 from mevi_fenics.result.sampling import along_line
 
 
-def main(output: Path, vertices: int | None = None, svi_steps: int = 2000, **options) -> dict[str, dict[str, float]]:
+def main(
+    output: Path, vertices: int | None = None, svi_steps: int | None = None, **options
+) -> dict[str, dict[str, float]]:
     """Draw the four figures, and return the measures."""
     # Simulate the measurement. The inverse problem sees only the noisy displacements and the known tractions.
     brain = specimen("brain", vertices)
@@ -25,12 +27,14 @@ def main(output: Path, vertices: int | None = None, svi_steps: int = 2000, **opt
     save(profile(result, exact), output, "slice")
     save(stresses(result, on_cells(result, brain.stresses())), output, "stresses")
 
-    # Only SVI has an ELBO. A short run from the Newton solution shows it.
+    # Only SVI has an ELBO. It starts from the Newton solution, and takes a few minutes to converge.
     svi = result
     if result.summary.engine != "svi":
         svi = mevi.infer(brain.problem(), engine="svi", start="newton", steps=svi_steps).result
     save(validity(result, svi.summary.history), output, "validity")
-    return {"proof": measures(result, brain), "svi": measures(svi, brain)}
+    steps, elbo = svi.summary.history["step"], svi.summary.history["elbo"]
+    training = {"steps": steps[-1], "converged": svi.summary.converged, "elbo_gain": elbo[-1] - elbo[0]}
+    return {"proof": measures(result, brain), "svi": measures(svi, brain) | training}
 
 
 def modulus(result, exact):

@@ -21,14 +21,15 @@ def pictures(folder):
 
 def test_the_precision_exposes_a_false_soft_spot(demo, tmp_path):
     pytest.importorskip("torch")
-    figures = demo("proof").main(tmp_path, VERTICES, svi_steps=50)
+    figures = demo("proof").main(tmp_path, VERTICES, svi_steps=200)
     proof = figures["proof"]
     assert proof["error"] < 0.01 and proof["coverage"] > 0.85 and proof["inclusion"] < 1.6
     assert proof["contrast"] > 4 and proof["found"] > 0.8 and proof["false"] < 0.02
-    assert figures["svi"]["contrast"] > 4
+    assert figures["svi"]["elbo_gain"] > 1000 and figures["svi"]["found"] == 0
     assert pictures(tmp_path) == {"modulus", "slice", "stresses", "validity"}
     table = demo("table").tables(figures, {})
-    assert f"| {proof['contrast']:.1f} |" in table.splitlines()[2]
+    assert f"| {proof['contrast']:.1f} |" in table.splitlines()[2] and "| Newton |" in table.splitlines()[2]
+    assert "| SVI from Newton, 200 steps, not converged |" in table.splitlines()[3]
 
 
 def test_noise_widens_the_intervals_and_the_inclusion_stays(demo, tmp_path):

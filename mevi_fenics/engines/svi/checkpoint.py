@@ -15,7 +15,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 
 FORMAT_VERSION = 2
-"""Version 1 differs only under the paper preset, whose λ was then relative to each cell's modulus."""
+"""Version 1 has no links, and under the paper preset its λ is relative to each cell's modulus."""
 INTERVAL = 5.0
 """The least time between two saves, in seconds. It grows so that saving takes at most a twentieth of a run."""
 

@@ -101,14 +101,22 @@ def _dtype(guess: Guess) -> torch.dtype:
 
 
 def _resume(training: Training, plan: Preset, store: Checkpoint, stored: State, steps: int) -> None:
-    if store.version == 1 and plan.published:  # Its λ is in other units. A second phase soon learns it again.
-        stored["q/law_precisions.squares"] = training.q.law_precisions.squares.cpu().numpy()
+    if store.version == 1:
+        stored = stored | _since_version_1(training, plan)
     try:
         training.restore(stored)
     except (KeyError, RuntimeError, TypeError, ValueError) as error:
         raise store.refusal("does not hold the arrays that this release needs") from error
     if training.record.step > steps:
         raise store.refusal(f"is at step {training.record.step}, past the {steps} asked for")
+
+
+def _since_version_1(training: Training, plan: Preset) -> State:
+    """The first values of the arrays that version 1 lacks, or holds in other units."""
+    if plan.published:  # A second phase soon learns λ again.
+        return {"q/law_precisions.squares": training.q.law_precisions.squares.cpu().numpy()}
+    links = "q/normals.links.", f"adam/{len(list(training.q.parameters())) - 1}/"
+    return {name: values for name, values in training.state().items() if name.startswith(links)}
 
 
 def _train(

@@ -19,6 +19,7 @@ from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.verdicts import Findings
+from mevi_fenics.laplace.crossing import is_slice
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.posterior import Laplace
 
@@ -76,3 +77,5 @@ def _warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
         yield "SVI does not refine the mesh. Confirm each region with the Newton engine, which does."
     if any(trial.experiment.noise is None for trial in model.trials):
         yield "The noise was not given. SVI used the model of the instrument that Newton steps learned."
+    if any(is_slice(model, trial) for trial in model.trials):
+        yield "SVI's balance has no force from waves that cross a slice. For a scan, use the Newton engine, which has."

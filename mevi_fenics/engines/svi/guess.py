@@ -9,7 +9,8 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.iteration import iterate
-from mevi_fenics.laplace.start import start
+from mevi_fenics.laplace.smooth import Smooth
+from mevi_fenics.laplace.start import FROZEN, smoothed, smoothing, start
 from mevi_fenics.laplace.state import State
 
 NEWTON_STEPS = 60
@@ -37,17 +38,27 @@ def first_guess(
 ) -> tuple[Discretisation, Guess]:
     """The model, with complex data in the sign convention in which they lose energy, and the start.
 
-    A cold start has smoothed data and a uniform modulus. Where the noise is not given, Newton steps learn what the
-    instrument did, and nothing else of their solution is kept.
+    A cold start has smoothed data and a uniform modulus. SVI learns nothing of the instrument. Where the noise is not
+    given, or waves may cross a slice, Newton steps learn that, and their fit is the smoothed data.
     """
     with fitting(model), closing(start(model)) as posterior:
         model, first = posterior.model, posterior.state
-        if cold and not any(noise.learned for noise in first.noises):
-            return model, Guess(first, warm=False)
+        unknown = any(noise.learned for noise in first.noises) or any(force.width for force in first.crossings)
+        if cold and not unknown:
+            return model, Guess(_as_measured(model, first), warm=False)
         solved = iterate(posterior, np.random.default_rng(seed), NEWTON_STEPS, progress).posterior.state
     if cold:
-        return model, Guess(replace(first, noises=solved.noises, nuisances=solved.nuisances), warm=False)
-    return model, Guess(solved, warm=True)
+        solved = replace(solved, parameters=first.parameters, priors=first.priors)
+    return model, Guess(solved, warm=not cold)
+
+
+def _as_measured(model: Discretisation, first: State) -> State:
+    """The first state with no part of the data put down to the instrument, since SVI would hold that mere guess."""
+    rest = smoothing(model, first.parameters, first.priors)
+    nothing = [Smooth.none(*nuisance.fields.shape) for nuisance in first.nuisances]
+    with closing(rest.at(replace(rest.state, nuisances=nothing), damping=FROZEN, loaded=False)) as smoother:
+        smooth = smoothed(smoother)
+    return replace(first, fields=smooth.fields, restraints=smooth.restraints, nuisances=rest.state.nuisances)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import torch
 
 from mevi_fenics.engines.svi.guess import Guess
 from mevi_fenics.engines.svi.levels import multilevel
+from mevi_fenics.engines.svi.links import Links
 from mevi_fenics.engines.svi.normals import Normals
 from mevi_fenics.engines.svi.precisions import Precisions
 from mevi_fenics.engines.svi.presets import FIRST_JUMP, Preset
@@ -48,7 +49,8 @@ def first_normals(
     deviations = [np.array([[0.2 * tolerance * s.field] for s in scales]), 0.2 * tolerance, 0.5 * tolerance]
     stride = min(10 * float(tolerance), STRIDE) if guess.warm else STRIDE
     basis = SparseOperator(stride * sp.block_diag(blocks), device, dtype)
-    return Normals(origins, deviations, basis, mapping.unknowns, preset, generator).to(device)
+    links = None if preset.published else Links(ops, len(scales), mapping.unknowns, dtype)
+    return Normals(origins, deviations, basis, mapping.unknowns, links, preset, generator).to(device)
 
 
 def first_law_precisions(

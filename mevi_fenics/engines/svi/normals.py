@@ -6,12 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mevi_fenics.engines.svi.links import Links
 from mevi_fenics.engines.svi.networks import Networks
 from mevi_fenics.engines.svi.presets import Preset
 from mevi_fenics.engines.svi.sparse import SparseOperator
 
 GAIN = 0.3
-"""On the low-rank factors, so that Adam's jitter in them adds little variance."""
+"""On the low-rank factors and the links, so that Adam's jitter in them adds little variance."""
 
 
 class Sample(NamedTuple):
@@ -37,7 +38,7 @@ class Sample(NamedTuple):
 class Normals(nn.Module):
     """Three factors in one vector: fields, parameters and stress corrections. A draw of each is::
 
-        origin + basis · offset + D (network(draw of the fields) + F ε + ε′)
+        origin + basis · offset + D (network(x) + links(x) + F ε + ε′),    x = the fields' F ε + ε′
 
     so its covariance is diagonal plus low rank. ``F`` and the networks are relative to the diagonal deviation ``D``,
     which can then range over many decades under one learning rate.
@@ -47,6 +48,7 @@ class Normals(nn.Module):
         deviations: Each factor's first ``D``.
         basis: From Adam's variables to the change of the means.
         unknowns: For each (cell, parameter), its place in the second factor. Cells may share one.
+        links: The linear path beside the networks, if there is one.
         preset: The sizes.
         generator: For the first weights, on the CPU.
     """
@@ -61,6 +63,7 @@ class Normals(nn.Module):
         deviations: list[np.ndarray],
         basis: SparseOperator,
         unknowns: np.ndarray,
+        links: Links | None,
         preset: Preset,
         generator: torch.Generator,
     ) -> None:
@@ -77,6 +80,7 @@ class Normals(nn.Module):
             like.new_empty(preset.rank, size).normal_(0, size**-0.5, generator=generator) for size in self._sizes
         )
         self.networks = Networks(self._sizes[0], preset.hidden, self._sizes[1:], generator, like.dtype)
+        self.links = links
 
     def draw(self, pairs: int, generator: torch.Generator) -> Sample:
         """Reparameterised draws. Mirrored pairs cancel the noise in the means' gradient to first order."""
@@ -88,6 +92,9 @@ class Normals(nn.Module):
             for i, factor in enumerate(self.factors.parameters())
         )
         centre, link = self.networks(field)
+        if self.links is not None:
+            by_cell, local = self.links(field)
+            centre, link = centre.index_add(1, self.unknowns, by_cell, alpha=GAIN), link.add(local, alpha=GAIN)
         scale = self.log_scale.exp().split(sizes)
         means = (self.origin + self._basis @ self.offset).view(-1).split(sizes)
         wander = scale[0] * field

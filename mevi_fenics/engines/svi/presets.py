@@ -29,7 +29,7 @@ class Preset:
     """How to run.
 
     Attributes:
-        published: Whether the model is the paper's. Otherwise θ too is held in the first phase.
+        published: Whether the model and q are the paper's. Otherwise q has links, and θ too is held in the first phase.
         hidden: The widths of both networks' hidden layers.
         rank: Of each covariance's low-rank part.
         samples: Draws in a step, as pairs of opposite sign.

@@ -18,7 +18,7 @@ class Statistics:
     Attributes:
         parameters: (cells, parameters), the mean of the unbounded parameters.
         deviations: Their standard deviation under q.
-        network_share: The share of the modulus's variance that its network carries, in the median cell.
+        network_share: The share of the modulus's variance that follows from the field's, in the median cell.
         fields: The mean at the nodes.
         stresses: (cells, entries) in the operators' order, the mean of the stress that is in balance.
         variances: (cells, fluxes), each ``1/λ``, relative to the typical stress at the cell's modulus.

@@ -44,15 +44,17 @@ def change_preset(monkeypatch, **changes):
 def test_a_cold_start_finds_the_modulus_its_interval_and_the_inclusion(slab, device, monkeypatch):
     monkeypatch.setattr(training, "LEVEL", 1e9)  # A shortened schedule, whose last stage ends at its first chance.
     stages = Stage(1e-2, held=True, until=500), Stage(1e-2, until=2800), Stage(1e-3)
-    change_preset(monkeypatch, stages=stages, easing=2000, span=100)
+    change_preset(monkeypatch, stages=stages, easing=1000, span=100)
     result = mevi.infer(slab.problem(), engine="svi", device=device).result
     found, fields = judged(result, slab), result.cell_data
     assert found.error < 0.005 and found.contrast > 2.5 and found.coverage > 0.85
     assert len(result.summary.regions) == 1 and (found.invalid != SUPPORTED).all()
     assert (found.valid == SUPPORTED).mean() > 0.3
+    print(found, result.summary.regions, result.summary.settings)
     width = fields["youngs_modulus_upper"] - fields["youngs_modulus_lower"]
     assert np.median(width) < 0.1 and np.median(width / fields["youngs_modulus_variational_width"]) > 2
     summary, history = result.summary, dict(result.summary.history)
+    assert summary.settings["network_share"] > 0.03
     assert summary.converged and history.pop("step")[-1] == summary.settings["steps"] == 3000
     np.testing.assert_allclose(history.pop("elbo"), np.sum(list(history.values()), axis=0))
 
@@ -87,17 +89,17 @@ def test_the_judge_finds_no_region_that_svi_has_not(slab, monkeypatch):
     assert result.summary.converged and (judged(result, slab).invalid != VIOLATED).all()
 
 
-def layers(law, strains, **options):
+def layers(law, strains, noise=1e-3, **options):
     """Two layers in uniaxial strain, which carry the same stress. The lower is the reference."""
     heights = np.interp(GRID[:, 1], [0, 0.5, 1], np.cumsum([0, *strains]) / 2)
-    values = np.c_[0 * heights, heights] + 1e-3 * strains[0] * np.random.default_rng(0).standard_normal(GRID.shape)
+    values = np.c_[0 * heights, heights] + noise * strains[0] * np.random.default_rng(0).standard_normal(GRID.shape)
     options = {"degree": 1, "reference": mevi.Reference([[0, 0], [1, 0.3]])} | options
-    experiment = mevi.Experiment(mevi.Observations(GRID, values), noise=1e-3 * strains[0])
+    experiment = mevi.Experiment(mevi.Observations(GRID, values), noise=noise * strains[0])
     return mevi.Problem(law, experiment, mesh=mevi.Meshing(vertices=[7, 7]), **options)
 
 
-def upper_modulus(result):
-    return result.cell_data["youngs_modulus"][result.points[result.cells].mean(1)[:, 1] > 0.5]
+def upper_modulus(result, name="youngs_modulus"):
+    return result.cell_data[name][result.points[result.cells].mean(1)[:, 1] > 0.5]
 
 
 def test_a_static_nonlinear_fit_finds_a_stiffer_layer_and_does_not_soften():
@@ -107,6 +109,18 @@ def test_a_static_nonlinear_fit_finds_a_stiffer_layer_and_does_not_soften():
     problem = layers(mevi.laws.neo_hookean(0.3, prior="vague"), [0.2, 0.1])
     result = mevi.infer(problem, engine="svi", steps=400).result
     assert np.median(upper_modulus(result)) == pytest.approx(stress(1.2) / stress(1.1), rel=0.1)
+
+
+def test_intervals_follow_the_noise_and_hold_the_truth(monkeypatch):
+    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=200), Stage(1e-2)), easing=400, tightening=200)
+    widths = []
+    for noise in (1e-3, 1e-2):
+        result = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.02, 0.01], noise), engine="svi", steps=800).result
+        lower, upper = (upper_modulus(result, f"youngs_modulus_{end}") for end in ("lower", "upper"))
+        assert np.median(upper_modulus(result)) == pytest.approx(2, rel=0.1)
+        assert np.mean((lower < 2) & (upper > 2)) > 0.85
+        widths.append(np.median(upper - lower))
+    assert 1.5 * widths[0] < widths[1] < 1
 
 
 def test_the_papers_model_learns_a_stiffer_layer(monkeypatch):

@@ -9,7 +9,7 @@ from torch.distributions import Gamma, kl_divergence
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from mevi_fenics.engines.svi import normals, precisions, sparse, training
+from mevi_fenics.engines.svi import links, normals, precisions, sparse, training
 from mevi_fenics.engines.svi.adam import Adam
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.guess import first_guess
@@ -55,6 +55,24 @@ def test_draws_and_entropy_are_those_of_the_dense_covariance(setting):
     ratios = found.deviations[setting[0].cells.mine, 0] / covariances[1].diag().sqrt().detach().numpy()
     assert abs(ratios - 1).max() < 0.1
     np.testing.assert_allclose(found.fields[0], setting[1].state.fields[0], atol=1e-12)
+
+
+def test_links_tie_each_cell_to_its_own_nodes_in_each_experiment(setting):
+    ops, cells = setting[0].operators, setting[0].cells.count
+    unknowns = np.c_[np.arange(cells) + 1, np.zeros(cells, dtype=int)].ravel()  # the second parameter is uniform
+    path = links.Links(ops, 2, unknowns, torch.float64).requires_grad_(False)
+    weights = path.weights.normal_(generator=seeded()).numpy()
+    fields = np.random.default_rng(0).standard_normal((3, 2, ops.size))
+    parameters, stresses = path(torch.tensor(fields).flatten(1))
+    wanted = np.einsum("secd,doec->seco", fields[:, :, ops.dofs], weights)
+    np.testing.assert_allclose(stresses, wanted[..., 2:].reshape(3, -1))
+    np.testing.assert_allclose(parameters, (wanted[..., :2].sum(1) * [1, cells**-0.5]).reshape(3, -1))
+
+
+def test_with_known_noise_no_part_of_the_data_is_put_down_to_the_instrument(setting):
+    (trial,), state = setting[0].trials, setting[1].state
+    assert not state.nuisances[0].fields.any()
+    assert np.linalg.norm(trial.observe @ state.fields[0] - trial.observed) < 0.01 * np.linalg.norm(trial.observed)
 
 
 def test_the_bound_is_built_on_the_public_residuals(setting):
@@ -116,6 +134,7 @@ def test_the_paper_preset_has_the_papers_sizes_and_schedule():
 def test_the_papers_first_phase_holds_only_the_laws_precision_at_a_million(setting):
     run = make(setting, name="paper", hidden=(8,))
     jumps = run.q.jump_precisions.mean()
+    assert run.q.normals.links is None
     run.step()
     np.testing.assert_allclose(run.q.law_precisions.mean(), 1e6, rtol=0.03)  # The prior's rate adds 2%.
     assert (run.q.jump_precisions.mean() != jumps).all()
