@@ -4,12 +4,12 @@ Run it with ``python benchmarks/svi_step.py``. It uses one thread. The paper's s
 """
 
 from collections.abc import Callable
-from time import perf_counter
+from time import process_time
 
 from mpi4py import MPI  # noqa: F401
 
 import torch
-from engines import slab
+from svi_slab import slab
 
 from mevi_fenics.engines.svi.adam import Adam
 from mevi_fenics.engines.svi.elbo import Approximation
@@ -21,13 +21,13 @@ from mevi_fenics.synthetic import simulate
 
 
 def seconds(action: Callable[[], None], count: int) -> float:
-    """The time of one call, in the fastest of five rounds."""
+    """The processor time of one call, in the fastest of five rounds."""
     rounds = []
     for _ in range(5):
-        begun = perf_counter()
+        begun = process_time()
         for _ in range(count):
             action()
-        rounds.append((perf_counter() - begun) / count)
+        rounds.append((process_time() - begun) / count)
     return min(rounds)
 
 

@@ -50,7 +50,6 @@ def test_a_cold_start_finds_the_modulus_its_interval_and_the_inclusion(slab, dev
     assert found.error < 0.005 and found.contrast > 2.5 and found.coverage > 0.85
     assert len(result.summary.regions) == 1 and (found.invalid != SUPPORTED).all()
     assert (found.valid == SUPPORTED).mean() > 0.3
-    print(found, result.summary.regions, result.summary.settings)
     width = fields["youngs_modulus_upper"] - fields["youngs_modulus_lower"]
     assert np.median(width) < 0.1 and np.median(width / fields["youngs_modulus_variational_width"]) > 2
     summary, history = result.summary, dict(result.summary.history)
