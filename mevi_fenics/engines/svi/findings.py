@@ -19,7 +19,6 @@ from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.verdicts import Findings
-from mevi_fenics.laplace.crossing import is_slice
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.posterior import Laplace
 
@@ -33,7 +32,7 @@ def judge(
     estimate = replace(estimate, variance=found.variances.sum(1), variational=found.deviations)
     if not converged:
         estimate = replace(estimate, findings=_withheld(estimate.findings))
-    return replace(estimate, warnings=[*estimate.warnings, *_warnings(model, estimate)])
+    return replace(estimate, warnings=[*estimate.warnings, *_warnings(model, guess, estimate)])
 
 
 def linearised(model: Discretisation, guess: Guess, found: Statistics, scales: list[Scales]) -> Laplace:
@@ -70,12 +69,12 @@ def _withheld(findings: Findings) -> Findings:
     )
 
 
-def _warnings(model: Discretisation, estimate: Estimate) -> Iterator[str]:
+def _warnings(model: Discretisation, guess: Guess, estimate: Estimate) -> Iterator[str]:
     if not estimate.converged:
         yield "SVI stopped before it converged, so the law was not judged and nothing is supported. Give it more steps."
     if model.refinable and estimate.findings.regions:
         yield "SVI does not refine the mesh. Confirm each region with the Newton engine, which does."
     if any(trial.experiment.noise is None for trial in model.trials):
         yield "The noise was not given. SVI used the model of the instrument that Newton steps learned."
-    if any(is_slice(model, trial) for trial in model.trials):
+    if any(force.width for force in guess.state.crossings):
         yield "SVI's balance has no force from waves that cross a slice. For a scan, use the Newton engine, which has."
