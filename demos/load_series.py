@@ -36,7 +36,7 @@ points = points[np.hypot(*(points - [20, 10]).T) > 4.5]
 # Each frame is measured to 0.02 µm.
 folder, rng, table = Path("results/steel"), np.random.default_rng(0), ["file,force [N]"]
 (folder / "frames").mkdir(parents=True, exist_ok=True)
-for number, force in enumerate([800, 1600, 2400, 4500, 6000], 1):
+for number, force in enumerate([2000, 3500, 6500, 8000], 1):
     pull = mevi.Boundary("pulled_end", [force / 40, 0])
     solution = forward.solve(msh, [steel], supports=grip, boundaries=[pull], facet_tags=tags, tag_names=names)
     rows = np.hstack([points, rng.normal(solution.at(points), 2e-5)])

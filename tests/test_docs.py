@@ -65,6 +65,18 @@ def test_the_tutorial(run, checkout):
     assert mevi.load("results/laws/orthotropic").summary.shares["supported"] > 0.9
 
 
+def test_the_load_series(run, checkout):
+    by_hand = run("series.md", toml="steel.toml")["problem"]
+    assert [e.load_cell.force for e in by_hand.experiments] == [2000, 3500, 6500, 8000]
+    posterior = mevi.load("results/steel/result")
+    for name, truth in {"youngs_modulus": 200, "poisson": 0.3}.items():
+        found = posterior.constant(name)
+        assert found["mean"] == pytest.approx(truth, rel=0.04) and found["lower"] < truth < found["upper"]
+    onset = posterior.result.cell_data["onset_frame"]
+    assert set(onset) <= {0, 3, 4} and onset.any() and not posterior.summary.frames[-1]["used"]
+    assert [region.centre[0] for region in posterior.summary.regions[:2]] == pytest.approx([20, 20], abs=2)
+
+
 def test_the_python_api(run):
     names = run("python-api.md")
     assert names["again"].summary.regions[0].verdict == "violated"
