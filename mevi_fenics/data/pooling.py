@@ -36,7 +36,6 @@ class Pool:
         used: By frame, whether it is one of them.
         deformed: By frame, whether it shows a deformation.
         weights: By frame, such that the load of `data` is the weighted sum of the frames' loads.
-        scatter: The relative deviation of load over amplitude between the pooled frames.
     """
 
     data: Observations
@@ -44,7 +43,6 @@ class Pool:
     used: np.ndarray
     deformed: np.ndarray
     weights: np.ndarray
-    scatter: float
 
 
 def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: bool) -> Pool:
@@ -87,7 +85,7 @@ def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: 
     if source.deviations is not None:
         deviations = np.linalg.norm(weights) * source.deviations[Cloud(source.points).closest(cloud.points[kept])]
     data = replace(source, points=cloud.points[kept], values=values[kept], deviations=deviations, source_zone=None)
-    return Pool(data, peak, amplitudes != 0, deformed, weights, _scatter(loads, amplitudes))
+    return Pool(data, peak, amplitudes != 0, deformed, weights)
 
 
 def _bent(miss: float, share: float, earlier: list[tuple[float, float]], roughness: float) -> bool:
@@ -107,13 +105,6 @@ def _secant_moved(loads: np.ndarray, amplitudes: np.ndarray, secant: float, nois
     """Whether a frame's load over its amplitude has left the pool's, by more than its relative noise explains."""
     pooled = loads @ amplitudes / (amplitudes @ amplitudes)
     return bool(pooled and not -SOFTER - noise <= secant / pooled - 1 <= STIFFER + noise)
-
-
-def _scatter(loads: np.ndarray | None, amplitudes: np.ndarray) -> float:
-    if loads is None or not loads @ amplitudes:
-        return 0.0
-    expected = amplitudes * (loads @ amplitudes) / (amplitudes @ amplitudes)
-    return float(np.linalg.norm((loads - expected)[amplitudes != 0]) / np.linalg.norm(expected))
 
 
 def _at(cloud: Cloud, frame: Observations, values: np.ndarray) -> np.ndarray:

@@ -25,14 +25,12 @@ class Series:
         frames: Each with `Observations` at their true resolution.
         used: By frame, whether `model` holds it.
         deformed: By frame, whether it shows a deformation.
-        scatter: The relative deviation of the secant modulus between the frames that were pooled.
     """
 
     model: Discretisation
     frames: list[Experiment]
     used: np.ndarray
     deformed: np.ndarray
-    scatter: float
 
     @classmethod
     def of(cls, problem: Problem) -> "Series":
@@ -46,12 +44,12 @@ class Series:
         )
         model = discretise(replace(problem, experiments=[_pooled(frames, pooled)], mesh=mesh))
         if model.material.linear:
-            return cls(model, frames, pooled.used, pooled.deformed, pooled.scatter)
+            return cls(model, frames, pooled.used, pooled.deformed)
         sizes = np.array([np.linalg.norm(each.values.std(0)) for each in data])
         wanted = sizes.max() * np.arange(1, JOINT_FRAMES + 1) / JOINT_FRAMES
         chosen = np.unique(np.where(pooled.deformed, abs(sizes - wanted[:, None]), np.inf).argmin(1))
         model = replace(model, trials=[model.of(frames[f]).trials[0] for f in chosen])
-        return cls(model, frames, np.isin(np.arange(len(frames)), chosen), pooled.deformed, 0.0)
+        return cls(model, frames, np.isin(np.arange(len(frames)), chosen), pooled.deformed)
 
 
 def load(frame: Experiment) -> float | None:

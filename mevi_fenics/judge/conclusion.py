@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from mevi_fenics.judge.doubts import unknown_modulus, with_doubts
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.patterns import pattern_scores
 from mevi_fenics.judge.regions import find
 from mevi_fenics.judge.widespread import coherence
-from mevi_fenics.laplace.draws import draw, widened
-from mevi_fenics.laplace.iteration import Fitted
+from mevi_fenics.laplace.distortion import distorted_share
+from mevi_fenics.laplace.draws import draw, unit_normals, widened
+from mevi_fenics.laplace.idle import find_idle
+from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
 from mevi_fenics.laplace.marginal import log_evidence
 
 
@@ -18,8 +21,26 @@ def conclude(
     fitted: Fitted, rng: np.random.Generator, *, coarse: np.ndarray | None = None, evidence: bool = False
 ) -> Estimate:
     """Draw from the posterior, and judge the law at its state. `coarse` is as for `find`."""
+    posterior, cells = fitted.posterior, fitted.posterior.model.cells
+    marginal = log_evidence(posterior) if evidence else None
+    estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
+    draws = estimate.draws + (idle.moves @ unit_normals(rng, len(idle.numbers), estimate.draws.shape[2])).astype("f4")
+    unknown = [0] * (cells.mean(unknown_modulus(posterior, draws[:, 0])) > 0.5) + idle.numbers
+    false_strain = distorted_share(posterior)
+    distortion = f"A smooth distortion was removed, whose false strain is {false_strain:.0%} of the usual strain."
+    return replace(
+        estimate,
+        draws=draws,
+        findings=with_doubts(posterior, estimate.findings, draws[:, 0], rng),
+        log_evidence=marginal,
+        instrument=[distortion] * (false_strain >= NEGLIGIBLE),
+        unidentified=[posterior.model.law.parameters[i].name for i in unknown],
+    )
+
+
+def conclude_frame(fitted: Fitted, rng: np.random.Generator, coarse: np.ndarray | None = None) -> Estimate:
+    """The draws and the regions alone. That is all for a frame of a series, whose material was judged before."""
     state = fitted.posterior.state
-    marginal = log_evidence(fitted.posterior) if evidence else None
     posterior = fitted.posterior.at(replace(state, priors=state.priors.mapped(lambda _, p: p.loosened(state.excess))))
     draws = draw(posterior, rng, partial(pattern_scores, posterior))
     coherent = coherence(posterior, draws.statistics)
@@ -31,5 +52,4 @@ def conclude(
         findings=find(posterior, draws.statistics, coherent, rng, coarse),
         converged=fitted.converged,
         history=fitted.history,
-        log_evidence=marginal,
     )

@@ -65,8 +65,7 @@ def with_secant(model: Discretisation, findings: Findings, change: np.ndarray, d
         findings,
         regions=regions,
         labels=labels,
-        doubted=findings.doubted | (error >= POLICY.suspect),
         error=np.hypot(findings.error, error),
-        detectable=np.hypot(findings.detectable, 2 * deviation),
+        detectable=np.maximum(findings.detectable, error + 2 * deviation),
     )
     return merged(cells, secant, findings)

@@ -7,9 +7,9 @@ import numpy as np
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Region
 
-NOT_THE_LAW = ("mesh too coarse", "flipped or swapped axes")
+NONLINEAR, MESH, AXES = "nonlinear or yielding", "mesh too coarse", "flipped or swapped axes"
+NOT_THE_LAW = (MESH, AXES)
 """Causes that lie in the analysis. A region with one of them says nothing of the law."""
-NONLINEAR = "nonlinear or yielding"
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
@@ -49,6 +49,16 @@ class Findings:
     def fails_everywhere(self) -> bool:
         """Whether that error leaves no useful modulus, and is the law's."""
         return self.coherent >= POLICY.useless and self.excuse is None
+
+    def excused(self, cause: str, numbers: list[int] | None = None) -> "Findings":
+        """With these regions, counted from 1, put down to one of `NOT_THE_LAW`; by default, all that was found."""
+        regions = [
+            replace(r, verdict="undetermined", cause=cause, direction=None, cause_scores=r.cause_scores | {cause: 1.0})
+            if numbers is None or n in numbers
+            else r
+            for n, r in enumerate(self.regions, 1)
+        ]
+        return replace(self, regions=regions, excuse=cause if numbers is None else self.excuse)
 
     def violations(self) -> "Findings":
         """With only the violated regions."""

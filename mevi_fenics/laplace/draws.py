@@ -124,8 +124,11 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     jumps = np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
     by_cell = np.array([prior.by_cell for prior in state.priors.each])
     within = (WITHIN_CELL * by_cell * jumps)[..., None] * unit_normals(rng, *draws.shape)
-    # A relative modulus has no shared bias, so there the error is taken as each unknown's own.
     own = unit_normals(rng, state.priors.size, draws.shape[2])[state.priors.index]
-    bias = np.hypot(FLOOR_BIAS * np.sqrt(state.floor), COHERENT_BIAS * coherent)
-    shared = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else own
-    return (draws + moved + within + bias * shared).astype(np.float32)
+    shared, from_floor = unit_normals(rng, 1, *draws.shape[1:]), FLOOR_BIAS * np.sqrt(state.floor)
+    # A relative modulus has no shared bias, so there the error is each unknown's own. Nor has one that a load cell
+    # sets, which reads the mean stress whatever the error from point to point.
+    independent = shared if model.loaded else own * (by_cell | (np.arange(len(by_cell)) > 0))[:, None]
+    lasting = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else np.roll(own, 1, axis=2)
+    bias = from_floor * independent + COHERENT_BIAS * coherent * lasting
+    return (draws + moved + within + bias).astype(np.float32)

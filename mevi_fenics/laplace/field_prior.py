@@ -88,13 +88,12 @@ class FieldPrior:
         """The first prior. `spread` is the deviation of a cell, or of the mean of cells that are tied together."""
         own, whole = np.arange(cells.count), np.zeros(cells.count, dtype=int)
         members = {"uniform": whole, "regions": groups}.get(kind, own)
-        tied = {"vague": own, "regions": groups}.get(kind, whole)
         splines, trend = None, Smooth.none(cells.count)
         if kind == "adaptive":
             splines = Splines.over(cells.points, cells.centres, TREND_PITCH * np.median(cells.sizes), knots)
             trend = Smooth.of(splines.at(cells.centres), splines.kernels(), FIRST_TREND, MOST_JUMP)
         stencil = Stencil.of(cells, members.max() + 1, trend if kind in ("adaptive", "jumps") else None)
-        anchor, jumps = 1 / spread**2 / np.bincount(tied)[tied], np.full(len(stencil.pairs), FIRST_JUMP)
+        anchor, jumps = _anchor(kind, members, spread), np.full(len(stencil.pairs), FIRST_JUMP)
         return cls(cells, kind, members, np.zeros(cells.count), centre, anchor, jumps, trend, splines, stencil)
 
     @property
@@ -153,6 +152,15 @@ class FieldPrior:
         trend = self.trend.updated(on_knots, draws[self.size - self.trend.size :])
         return replace(self, jumps=np.clip(self.jumps * factor, LEAST_JUMP, MOST_JUMP), trend=trend)
 
+    def within(self, spread: float) -> "FieldPrior":
+        """With this deviation of a cell, or of the mean of cells that are tied together."""
+        return replace(self, anchor=_anchor(self.kind, self.members, spread))
+
+    def afresh(self) -> "FieldPrior":
+        """With no jump pruned, and no trend."""
+        trend = replace(self.trend, variances=FIRST_TREND + 0 * self.trend.variances)
+        return replace(self, jumps=np.maximum(self.jumps, FIRST_JUMP), trend=trend.moved(-trend.coefficients))
+
     def freed(self, variances: np.ndarray) -> "FieldPrior":
         """With no jump's variance below the larger of these at its two cells."""
         return replace(self, jumps=np.maximum(self.jumps, variances[self.stencil.pairs].max(1, initial=0)))
@@ -205,6 +213,11 @@ class FieldPrior:
 
     def _split(self, normal: np.ndarray) -> list[np.ndarray]:
         return np.split(normal, [len(self.jumps), len(normal) - self.trend.size])
+
+
+def _anchor(kind: Prior, members: np.ndarray, spread: float) -> np.ndarray:
+    tied = 0 * members if kind in ("adaptive", "jumps") else members
+    return 1 / spread**2 / np.bincount(tied)[tied]
 
 
 def _products(matrix: sp.csr_array) -> tuple[sp.csc_array, tuple[np.ndarray, np.ndarray]]:

@@ -77,14 +77,14 @@ def linearise(
         np.einsum("ce,cep->cp", stress, sensitivity) / np.maximum(lengths**2, 0.1 * strain.shape[1] * scale**2)[:, None]
     )
     if field.any() and not trial.inertia and parameters.shape[1] > 1:
-        sensitivity[..., 1:], growth[:, 1:] = _instrumental(model, strain, local)[..., 1:], 0
+        sensitivity[..., 1:], growth[:, 1:] = instrumental(model, strain, local)[..., 1:], 0
     growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
     sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
     return Linearised(strain, response, scale, ceiling, along, direction, sensitivity, growth)
 
 
-def _instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+def instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """The stress's derivative by the parameters at the strain of the cells around: an instrumental variable.
 
     A cell's own strain holds its noise and its error. Regressed on that, a parameter drifts to wherever these cost

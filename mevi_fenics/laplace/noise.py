@@ -40,7 +40,8 @@ class Noise:
         whiten: From residuals, in the order of `Trial.observe`, to independent unit ones.
     """
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial, most_correlation: float = MOST_CORRELATION) -> None:
+        """Start from the data alone. The correlation may rise to `most_correlation`."""
         data = trial.data
         self._cloud, components = data.cloud, len(data.source.components)
         self._parts, count = data.values.shape[1] // components, len(data.points)
@@ -62,6 +63,7 @@ class Noise:
         self._least_spikes = (data.deviations is None) * (0.5 * rough) ** 2
         self.spikes = np.maximum((spikes / OUTLIER) ** 2 - self.deviations**2, self._least_spikes)
         self.correlated, self._pace = bool(self.correlation.any()), Pace.at_rest(self.level.shape)
+        self._most_correlation = max(most_correlation, self.correlation.max())
         self._build()
 
     @property
@@ -132,7 +134,7 @@ class Noise:
             return observed / expected
 
         growth = np.column_stack([variogram(far) / variogram(near) for near, far in self._partners])
-        trials = np.linspace(0, MOST_CORRELATION, 31)
+        trials = np.linspace(0, self._most_correlation, 31)
         wanted = np.interp(growth * _growth(self.correlation), _growth(trials), trials)
         self.correlated |= bool(wanted.mean(1).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
         if self.correlated:

@@ -42,9 +42,10 @@ class Priors:
             anchor = np.where(model.reference, PINNED, modulus.anchor)
             modulus = replace(modulus, anchor=anchor, centre=np.where(model.reference, known, modulus.centre))
         elif not model.driven:
-            # Regions are free to differ, so only the largest is held.
-            held = model.groups == np.bincount(model.groups).argmax() if modulus.kind == "regions" else True
-            modulus = replace(modulus, anchor=np.maximum(modulus.anchor, held / ARBITRARY**2 / cells.count))
+            # Regions, and pieces that no facet joins, are free to differ. So only the largest is held.
+            parts = model.groups if modulus.kind == "regions" else cells.pieces
+            held = parts == np.bincount(parts).argmax()
+            modulus = replace(modulus, anchor=np.maximum(modulus.anchor, held / ARBITRARY**2 / held.sum()))
         return cls((modulus, *others))
 
     @cached_property

@@ -56,14 +56,18 @@ def start(model: Discretisation) -> Laplace:
     return posterior.at(state)
 
 
-def start_at(model: Discretisation, parameters: np.ndarray) -> Laplace:
-    """The posterior at a material that is known, in which only the modulus may change, cell by cell."""
+def start_at(model: Discretisation, parameters: np.ndarray, correlation: float) -> Laplace:
+    """The posterior at a material that is known, in which only the modulus may change, cell by cell.
+
+    The noise's `correlation` is known too. Left free, it would rise to excuse what the law misses.
+    """
     spread, known = model.law.parameters[0].spread, (model.cells.count * PINNED) ** -0.5
     modulus = FieldPrior.of(
         model.cells, "adaptive", model.groups, parameters[:, 0], spread if model.driven else ARBITRARY, KNOTS
     )
     others = (FieldPrior.of(model.cells, "uniform", model.groups, held, known, 0) for held in parameters.T[1:])
-    smoother = smoothing(model, parameters, Priors((replace(modulus, offset=parameters[:, 0]), *others)))
+    priors = Priors((replace(modulus, offset=parameters[:, 0]), *others))
+    smoother = smoothing(model, parameters, priors, [Noise(trial, correlation) for trial in model.trials])
     return smoother.at(smoothed(smoother))
 
 

@@ -10,6 +10,7 @@ from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.laplace.draws import Fit
+from mevi_fenics.laplace.iteration import NEGLIGIBLE
 
 LEAST_POINTS_PER_WAVELENGTH = 5
 
@@ -24,7 +25,8 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             f"In {degenerate:.0%} of the specimen, the fitted law has almost no stiffness against some strain. Such a "
             "law can fit any data, so its parameters mean nothing. Add load cases, or use a law with fewer fields."
         )
-    if findings.widespread:
+    yield from _about_the_scale(model, estimate)
+    if findings.widespread and not findings.excuse:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen, as under anisotropy or "
             "another Poisson ratio. The intervals are widened by that, and changes of the modulus may be artefacts of "
@@ -46,6 +48,22 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             experiments.setdefault(text, []).append(str(n))
     for text, numbers in experiments.items():
         yield text if len(numbers) == len(model.trials) else f"Experiment {', '.join(numbers)}: {text}"
+
+
+def _about_the_scale(model: Discretisation, estimate: Estimate) -> Iterator[str]:
+    modulus, pieces = model.law.parameters[0], model.cells.pieces.max() + 1
+    if estimate.unidentified == [modulus.name] and any(trial.inertia for trial in model.trials):
+        yield (
+            "Inertia does not set the modulus's scale: the field shows no wave. If the test was static, give no "
+            "frequency. Otherwise check the frequency, the density and the length unit."
+        )
+    if pieces > 1 and not model.driven and modulus.prior != "uniform":
+        yield f"The data lie in {pieces} pieces. Nothing sets one piece's modulus against another's, unless a force does."
+    if (gap := max((t.sections.gap_share for t in model.trials if t.sections), default=0)) > NEGLIGIBLE:
+        yield (
+            "Every section across the force has a gap in the data. It was taken for a void, and the interval also "
+            f"allows for unmeasured material there, which would lower the modulus by {gap / (1 + gap):.0%} or more."
+        )
 
 
 def _about_data(model: Discretisation, trial: Trial, fit: Fit, floor: float) -> Iterator[str]:

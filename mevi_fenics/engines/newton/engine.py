@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mevi_fenics.engines.newton.refinement import refine
+from mevi_fenics.engines.newton.restart import restarted
+from mevi_fenics.engines.newton.second_mesh import checked
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
-from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.idle import find_idle, holding
+from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.start import start
 
 
@@ -24,15 +28,10 @@ def run(
     """
     if steps < 1:
         raise InputError(f"The number of steps must be at least 1, not {steps}.")
-    rng, coarse = np.random.default_rng(seed), None
+    rng = np.random.default_rng(seed)
     progress("Starting", 0.0)
     try:
-        fitted = iterate(start(model), rng, steps, lambda share: progress("Fitting", share))
-        if fitted.converged and (refined := refine(fitted.posterior)):
-            finer, coarse = refined
-            fitted = fitted.followed_by(
-                iterate(finer, rng, steps, lambda share: progress("Refining", share), warm=True)
-            )
+        fitted, coarse = _fit(model, rng, steps, progress)
         progress("Judging", 0.0)
         estimate = conclude(fitted, rng, coarse=coarse, evidence=evidence)
     except FloatingPointError as error:
@@ -41,5 +40,28 @@ def run(
             "coordinates are in one unit, and the law's bounds and initial values."
         ) from error
     fitted.posterior.close()
+    estimate = replace(
+        estimate,
+        findings=checked(fitted.posterior.model, estimate, partial(run, seed=seed, progress=progress, steps=steps)),
+    )
     settings = {"steps": steps, "cells_before_refinement": model.cells.count}
     return fitted.posterior.model, replace(estimate, settings=dict(settings))
+
+
+def _fit(
+    model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]
+) -> tuple[Fitted, np.ndarray | None]:
+    """The fit, and the error's energy on the first mesh if that was refined."""
+    fitting, first = partial(progress, "Fitting"), start(model)
+    idle = find_idle(first, rng).numbers
+    fitted = iterate(holding(first, idle), rng, steps, fitting)
+    # A map of the modulus that has settled leaves more for the other parameters to show.
+    if idle and fitted.converged and (still := find_idle(fitted.posterior, rng).numbers) != idle:
+        idle = still
+        fitted = fitted.followed_by(iterate(holding(fitted.posterior, idle), rng, steps, fitting, warm=True))
+    if fitted.converged:
+        fitted = restarted(fitted, rng, steps, fitting)
+    if not fitted.converged or not (refined := refine(fitted.posterior)):
+        return fitted, None
+    finer = iterate(holding(refined[0], idle), rng, steps, partial(progress, "Refining"), warm=True)
+    return fitted.followed_by(finer), refined[1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.series import Series, load
-from mevi_fenics.judge.conclusion import conclude
+from mevi_fenics.judge.conclusion import conclude_frame
 from mevi_fenics.judge.estimate import Estimate, Frame
 from mevi_fenics.judge.merging import merged
 from mevi_fenics.judge.secant import secant_change, with_secant
@@ -51,7 +51,7 @@ def judge_frames(
         frames.append(frame)
 
     draws = material.draws.copy()
-    draws[:, 0] += series.scatter * unit_normals(np.random.default_rng([seed, 3]), draws.shape[2])
+    draws[:, 0] += _scatter(frames) * unit_normals(np.random.default_rng([seed, 3]), draws.shape[2])
     variance = np.maximum(material.variance, last.variance + last.findings.error**2)
     findings = _over_all(model, material.findings, sorted(found, key=lambda each: -each[0]))
     return alone, replace(material, draws=draws, fits=last.fits, variance=variance, findings=findings, frames=frames)
@@ -59,15 +59,24 @@ def judge_frames(
 
 def _judged(model: Discretisation, material: Estimate, rng: np.random.Generator) -> tuple[Estimate, float | None]:
     """A frame's estimate, and the log of its secant over the material's, which weighs each cell by its energy."""
-    fitted = iterate(start_at(model, material.parameters), rng, STEPS, lambda share: None, warm=True)
-    estimate = conclude(fitted, rng)
+    first = start_at(model, material.parameters, material.fits[0].correlation.max())
+    fitted = iterate(first, rng, STEPS, lambda share: None, warm=True)
+    estimate = conclude_frame(fitted, rng)
     fitted.posterior.close()
     change, draws = secant_change(model, estimate, material)
-    findings = with_secant(model, estimate.findings, change, draws)
+    # The pooled frames test the law's form, and this frame only has to show that it keeps in proportion.
+    findings = replace(estimate.findings, detectable=material.findings.detectable)
+    findings = with_secant(model, findings, change, draws)
     findings = replace(findings, doubted=findings.doubted | (not fitted.converged))
     energy = model.cells.volumes * (estimate.fits[0].stress ** 2).sum((1, 2)) / np.exp(material.parameters[:, 0])
     secant = -float(np.log(np.average(np.exp(-change), weights=energy)))
     return replace(estimate, findings=findings), secant if model.driven else None
+
+
+def _scatter(frames: list[Frame]) -> float:
+    """The deviation of the log secant between the frames that were used, each weighed as in the pool."""
+    used = np.array([(frame.secant, frame.load) for frame in frames if frame.used and frame.load])
+    return float(np.sqrt(np.cov(used[:, 0], aweights=used[:, 1] ** 2, bias=True))) if len(used) > 1 else 0.0
 
 
 def _over_all(model: Discretisation, material: Findings, found: list[tuple[float, bool, Findings]]) -> Findings:
@@ -80,7 +89,6 @@ def _over_all(model: Discretisation, material: Findings, found: list[tuple[float
         findings = replace(
             merged(model.cells, peak, material),
             doubted=material.doubted | peak.doubted | bool(material.widespread or peak.widespread),
-            detectable=np.maximum(material.detectable, peak.detectable),
             coherent=material.coherent,
             excuse=material.excuse,
             warnings=material.warnings,

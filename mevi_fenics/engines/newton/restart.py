@@ -1,0 +1,31 @@
+"""A second start, for a fit whose prior was learned too early.
+
+The jumps are pruned while the floor is still falling. Under a loose law an edge is not worth its price, the trend takes
+its place, and the edge never returns. So the prior starts again under the final floor, and the evidence chooses.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.laplace.iteration import LEAST_UPDATES, NEGLIGIBLE, Fitted, iterate
+from mevi_fenics.laplace.marginal import log_evidence
+
+FALLEN = 0.5
+"""The share of itself to which the floor must have fallen since the jumps were pruned."""
+
+
+def restarted(fitted: Fitted, rng: np.random.Generator, steps: int, progress: Callable[[float], None]) -> Fitted:
+    """The better of this fit and a second one, if its trend may be standing in for edges."""
+    state, floors = fitted.posterior.state, fitted.history["floor"]
+    trend = state.priors.each[0].trend
+    if (
+        trend.fields.std() < NEGLIGIBLE / 2
+        or floors[-1] > FALLEN * floors[:LEAST_UPDATES][len(floors[:LEAST_UPDATES]) // 2]
+    ):
+        return fitted
+    first = log_evidence(fitted.posterior)
+    fresh = replace(state, priors=state.priors.mapped(lambda _, prior: prior.afresh()))
+    second = fitted.followed_by(iterate(fitted.posterior.at(fresh), rng, steps, progress, warm=True))
+    return second if second.converged and log_evidence(second.posterior) > first else fitted

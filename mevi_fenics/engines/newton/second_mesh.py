@@ -1,0 +1,47 @@
+"""A second opinion on an alarm that a coarse mesh raised: the same fit on the mesh that the data would have chosen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mevi_fenics.fem import sizing
+from mevi_fenics.fem.discretisation import Discretisation, discretise
+from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import MESH, Findings, verdicts
+from mevi_fenics.model.problem import Meshing
+from mevi_fenics.result.records import VIOLATED
+
+COARSER = 1.5
+"""The factor by which the nodes must lie further apart than on the chosen mesh."""
+
+
+def checked(
+    model: Discretisation, estimate: Estimate, infer: Callable[[Discretisation], tuple[Discretisation, Estimate]]
+) -> Findings:
+    """The findings, with each alarm that the finer mesh does not raise put down to the mesh."""
+    findings, cells = estimate.findings, model.cells
+    if not (findings.widespread or findings.violations().regions) or not _coarse(model):
+        return findings
+    finer, second = infer(discretise(replace(model.problem, mesh=None, degree=None)))
+    nearest = KDTree(finer.cells.centres).query(cells.centres)[1]
+    if findings.widespread and not second.findings.widespread:
+        return findings.excused(MESH)
+    confirmed = cells.grown((verdicts(second.findings) == VIOLATED)[nearest])
+    faded = [n for n in range(1, len(findings.regions) + 1) if not confirmed[findings.labels == n].any()]
+    shift = estimate.parameters[:, 0] - second.parameters[nearest, 0]
+    moved = abs(shift - model.scale_free * np.median(shift)) > POLICY.suspect
+    return replace(findings.excused(MESH, faded), doubted=findings.doubted | moved)
+
+
+def _coarse(model: Discretisation) -> bool:
+    """Whether the user sized the mesh, and well above the data's own choice. A mesh of their own cannot be remade."""
+    if not isinstance(model.problem.mesh, Meshing):
+        return False
+    data = [trial.data for trial in model.trials]
+    wavelength = min((t.data.survey.wavelength for t in model.trials if t.inertia), default=np.inf)
+    degree = sizing.choose_degree(model.cells.gdim, bool(np.isfinite(wavelength)), model.law.bulk_ratio, None)
+    chosen = sizing.choose_size(data, wavelength, degree, len(data) * model.operators.width) / degree
+    return bool(np.median(model.cells.sizes) / model.operators.degree > COARSER * max(chosen, data[0].cloud.spacing))

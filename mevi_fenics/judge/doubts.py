@@ -1,0 +1,36 @@
+"""What else `supported` must rule out, beyond a region where the law needed help."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.judge.axes import other_axes
+from mevi_fenics.judge.merging import merged
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import AXES, Findings
+from mevi_fenics.judge.yielding import follows_strain
+from mevi_fenics.laplace.posterior import Laplace
+
+
+def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: np.random.Generator) -> Findings:
+    """The findings, once the axes, the map's shape and the (cells, draws) error of the log modulus are weighed."""
+    cells, everywhere = posterior.model.cells, np.ones(len(draws), dtype=bool)
+    if cells.mean(findings.labels > 0) > 0.25 and (reading := other_axes(posterior, rng)):
+        advice = f"The data fit far better as {reading}. Check the signs and the order of the components."
+        return replace(findings.excused(AXES), doubted=everywhere, warnings=[*findings.warnings, advice])
+    findings = replace(findings, doubted=findings.doubted | unknown_modulus(posterior, draws))
+    if not findings.widespread and (found := follows_strain(posterior)):
+        advice = (
+            "The map of the modulus follows the strain: a uniform material that yields, or is not linear, would give "
+            "the same map. A series of loads would tell them apart."
+        )
+        findings = merged(cells, findings, replace(findings, regions=[found[0]], labels=found[1].astype(int)))
+        return replace(findings, doubted=everywhere, warnings=[*findings.warnings, advice])
+    return findings
+
+
+def unknown_modulus(posterior: Laplace, draws: np.ndarray) -> np.ndarray:
+    """The cells whose modulus the test leaves open. Where only ratios are claimed, a common factor does not count."""
+    if posterior.model.scale_free:
+        draws = draws - np.median(draws, axis=0)
+    return np.sqrt((draws**2).mean(1)) > POLICY.unknown
