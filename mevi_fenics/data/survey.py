@@ -9,10 +9,12 @@ import numpy as np
 from mevi_fenics.data.cloud import Cloud
 
 CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
+PATCH = {2: 21, 3: 57}
+"""By dimension, the points that a cubic is fitted to."""
 NOISY_BEND, WIDEST_PATCH = 0.15, 400
 """While noise gives that share of the squared curvature, the wavelength is taken from more points, up to so many."""
 RIPPLE, WIDEST_SPAN = 1.15, 0.55
-"""Likewise while twice the points lengthen it by that factor, and span under that share of it. A wave would not change
+"""Likewise if more points lengthen it by that factor, and span under that share of it. A wave would not change
 so: the curvature was that of a ragged rim, or of noise that is loud in places."""
 
 
@@ -48,21 +50,28 @@ def survey(cloud: Cloud, values: np.ndarray) -> Survey:
             misses[batch] /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
         roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std() + 1e-150)
         spikes = np.where(misses > 6 * roughness, misses, 0)
-        trusted = 1 / (1 + (spikes / roughness).max(1) ** 2)
+        trusted = _trust(spikes, roughness)
 
     rough = 1.4826 * np.median(misses[neighbours], axis=1)
     rough[rough < 3 * roughness] = 0
 
-    count = 21 if gdim == 2 else 57
-    wavelength, gradients, noisy = _slopes(cloud, values, trusted, roughness, count)
-    while (noisy or _span(cloud, count) < WIDEST_SPAN * wavelength) and (count := 2 * count) < min(
-        WIDEST_PATCH, len(values) / 4
-    ):
-        wider, _, still_noisy = _slopes(cloud, values, trusted, roughness, count)
-        if not (noisy or (wider > RIPPLE * wavelength and _span(cloud, count) < WIDEST_SPAN * wider)):
-            break
-        wavelength, noisy = wider, still_noisy
+    wavelength, gradients, _ = _slopes(cloud, values, _trust(spikes, roughness), roughness, PATCH[gdim])
     return Survey(wavelength, gradients, roughness, spikes, rough)
+
+
+def wavelength(cloud: Cloud, values: np.ndarray, first: Survey) -> float:
+    """The survey's wavelength, from patches wide enough that noise and a ragged rim do not shorten it."""
+    trusted, count = _trust(first.spikes, first.roughness), PATCH[cloud.points.shape[1]]
+    found, _, noisy = _slopes(cloud, values, trusted, first.roughness, count)
+    while (count := 2 * count) < min(WIDEST_PATCH, len(values) / 4):
+        wider, _, still_noisy = _slopes(cloud, values, trusted, first.roughness, count)
+        if noisy or (wider > RIPPLE * found and _span(cloud, count) < WIDEST_SPAN * wider):
+            found, noisy = wider, still_noisy
+    return found
+
+
+def _trust(spikes: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+    return 1 / (1 + (spikes / roughness).max(1) ** 2)
 
 
 def _span(cloud: Cloud, count: int) -> float:

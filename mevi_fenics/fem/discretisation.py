@@ -144,7 +144,7 @@ class Discretisation:
     def wavelength(self, trial: Trial, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
         if trial.data.source.source_zone is not None:  # no balance holds the field between the points in a push
-            return trial.data.survey.wavelength
+            return trial.data.wavelength
         ops = self.operators
         strains = (ops.strain @ field).reshape(*ops.shape[:2], -1)
         sums = self.cells.sum(np.array([field @ (ops.mass @ field), np.vdot(ops.weights, (strains**2).sum(2))]))
@@ -222,7 +222,7 @@ def _make_mesh(
     if CELLS[cell] != gdim or len(wish.vertices or extent) != gdim:
         raise InputError(f"The data are in {gdim}D, and the mesh's cell or vertices are not.")
     if chosen := wish.vertices is None and wish.size is None:
-        waves = [m.survey.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
+        waves = [m.wavelength for m, e in zip(measurements, problem.experiments, strict=True) if e.frequency]
         degree = problem.degree or sizing.choose_degree(gdim, bool(waves), law.bulk_ratio, None)
         sliced = all(is_cut(law, e, m.source) for m, e in zip(measurements, problem.experiments, strict=True))
         size = sizing.choose_size(measurements, min(waves, default=np.inf), degree, width, sliced=sliced)

@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from mevi_fenics.data.cloud import Cloud
-from mevi_fenics.data.survey import Survey, survey
+from mevi_fenics.data.survey import Survey, survey, wavelength
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
@@ -121,6 +121,11 @@ class Measurement:
     def survey(self) -> Survey:
         """First estimates."""
         return survey(self.cloud, self.values)
+
+    @cached_property
+    def wavelength(self) -> float:
+        """Of time-harmonic data. It is no more than twice their extent."""
+        return float(min(wavelength(self.cloud, self.values, self.survey), 2 * np.ptp(self.points, axis=0).max()))
 
     @cached_property
     def strain(self) -> float:

@@ -35,7 +35,7 @@ def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np
     elastic = (forces(field) + forces(conjugate).conj()) / 2  # the law's own damping cancels
     # Weighed by the field itself, the products are an energy, and hold no derivative of the noise out of phase.
     products = (amplitudes(field * trial.tested).conj() * elastic).sum(1)
-    pitch = min(trial.data.survey.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
+    pitch = min(trial.data.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
     patches = Splines.over(ops.coordinates, ops.coordinates, pitch, MOST_PATCHES).at(ops.coordinates)
     votes = np.sign((patches.T @ products).imag)
     return float(votes.sum() / np.sqrt(max(abs(votes).sum(), 1)))

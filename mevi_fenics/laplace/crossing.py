@@ -20,6 +20,7 @@ from mevi_fenics.laplace.variances import updated
 
 FIRST, LEAST, MOST = 0.5**2, 1e-10, 10.0**2
 """Variances. In a field of waves from all directions, the force is about half of the inertia."""
+GROWTH = 1.0
 CAUTION = 1.0
 """By how many deviations the score must pass the simulated ones for the variance to grow."""
 
@@ -46,7 +47,7 @@ class Crossing:
         ops, count = model.operators, len(model.cells.mine)
         if not trial.is_slice:
             return cls(model, np.empty((count, ops.dofs.shape[1], 0)), 0.0, np.empty((count, 0)))
-        wavenumber = 2 * np.pi / min(trial.data.survey.wavelength, 2 * np.ptp(model.cells.points, axis=0).max())
+        wavenumber = 2 * np.pi / trial.data.wavelength
         shapes = ops.weights @ ops.V.element.basix_element.tabulate(0, ops.quadrature[0])[0, :, :, 0]
         integrals = np.tile(np.repeat(shapes, ops.width // ops.parts, axis=1), ops.parts)
         nodal = wavenumber * integrals[..., None] * (ops.dofs[..., None] % ops.width == np.arange(ops.width))
@@ -64,7 +65,7 @@ class Crossing:
 
     def sensitivity(self, law: Linearised) -> np.ndarray:
         """(cells, dofs, parameters), the derivative of the nodal forces at a fixed φ."""
-        return self.nodal @ self.forces[..., None] * law.growth[:, None]
+        return GROWTH * self.nodal @ self.forces[..., None] * law.growth[:, None]
 
     def kicks(self, law: Linearised, normal: np.ndarray) -> np.ndarray:
         """This rank's share of (field, draws) forces from the prior, given (cells, components, draws) unit normals."""
@@ -82,7 +83,7 @@ class Crossing:
 
     def moved(self, law: Linearised, multipliers: np.ndarray, parameters: np.ndarray, share: float) -> "Crossing":
         """After a share of the step with these multipliers, and these changes of all cells' parameters."""
-        grown = np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
+        grown = GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
         wanted = grown - self.variance * law.scale[:, None] * self.scores(law, multipliers)[..., 0]
         return replace(self, forces=self.forces + share * (wanted - self.forces))
 

@@ -152,7 +152,7 @@ def _incomplete(model: Discretisation, i: int) -> bool:
     """Whether wave data leave too much unseen for the smoothed field to be trusted."""
     trial = model.trials[i]
     missing = len(trial.data.columns) < model.operators.width
-    return bool(trial.inertia) and (missing or trial.data.survey.wavelength < RESOLVED * trial.data.cloud.spacing)
+    return bool(trial.inertia) and (missing or trial.data.wavelength < RESOLVED * trial.data.cloud.spacing)
 
 
 def _shear_wave_factor(posterior: Laplace, i: int) -> float:
@@ -161,8 +161,7 @@ def _shear_wave_factor(posterior: Laplace, i: int) -> float:
     tangent = cells.sum(posterior.laws[i].response.tangent[:, 0, :fluxes, :fluxes].sum(0)) / cells.count
     stiffness = np.linalg.svd(tangent, compute_uv=False)
     shear = stiffness[-1] if fluxes == cells.gdim else stiffness[1] / 2
-    wavelength = min(trial.data.survey.wavelength, 2 * np.ptp(cells.points, axis=0).max())
-    return float(trial.inertia * (wavelength / (2 * np.pi)) ** 2 / shear)
+    return float(trial.inertia * (trial.data.wavelength / (2 * np.pi)) ** 2 / shear)
 
 
 def _scan(posterior: Laplace, guess: float) -> State:

@@ -36,7 +36,7 @@ def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
         return Smooth.of(sp.csr_array(size * basis), kernels, FIRST, MOST, values.shape[1])
     plane = basis[:, degrees <= 1]
     waves = values - plane @ np.linalg.lstsq(plane, values)[0]
-    splines, discs = _crossing_waves(points, (waves**2).mean(1), trial.data.survey.wavelength)
+    splines, discs = _crossing_waves(points, (waves**2).mean(1), trial.data.wavelength)
     count = len(degrees)
     kernels = np.concatenate(
         [np.pad(kernels, ((0, 0), *[(0, splines.shape[1])] * 2)), np.pad(discs, ((0, 0), *[(count, 0)] * 2))]
