@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.judge.evidence import log_bayes_factors
-from mevi_fenics.judge.remedies import other_material, other_traction
-from mevi_fenics.judge.verdicts import likeliest
+from mevi_fenics.judge.remedies import other_dispersion, other_material, other_traction
+from mevi_fenics.judge.verdicts import DISPERSION, likeliest
 from mevi_fenics.laplace.field_prior import LEAST_JUMP, MOST_JUMP
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.state import State
@@ -50,6 +50,8 @@ def with_causes(
             "crack or slip": crack,
             "wrong boundary condition": traction,
         }
+        if np.isfinite(left := other_dispersion(posterior, outline, patch)):
+            region.cause_scores[DISPERSION] = 1 - left / plain
         directions.append({"anisotropy": stiff_axis, "crack or slip": crack_axis})
     unsettled = [
         i for i, r in enumerate(regions) if max(r.cause_scores.values()) < BAD_DATA and cells.mean(patches[i]) < 0.5

@@ -8,6 +8,7 @@ from mevi_fenics.judge.axes import other_axes
 from mevi_fenics.judge.merging import merged
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import AXES, Findings
+from mevi_fenics.judge.waves import with_wave_causes
 from mevi_fenics.judge.yielding import follows_strain
 from mevi_fenics.laplace.posterior import Laplace
 
@@ -18,6 +19,7 @@ def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: 
     if cells.mean(findings.labels > 0) > 0.25 and (reading := other_axes(posterior, rng)):
         advice = f"The data fit far better as {reading}. Check the signs and the order of the components."
         return replace(findings.excused(AXES), doubted=everywhere, warnings=[*findings.warnings, advice])
+    findings = with_wave_causes(posterior, findings)
     findings = replace(findings, doubted=findings.doubted | unknown_modulus(posterior, draws))
     if not findings.widespread and (found := follows_strain(posterior)):
         advice = (

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mevi_fenics.judge.patterns import symmetric_basis
+from mevi_fenics.judge.waves import dispersion_forces
 from mevi_fenics.laplace.posterior import Laplace
 
 
@@ -67,6 +68,12 @@ def other_material(
     stretches = np.einsum("kij,ni,nj->nk", ops.basis, axes, axes) if elastic else axes
     along = np.einsum("nk,kl,nl->n", stretches, np.tensordot(sizes, matrices, 1), stretches)
     return fit.plain, anisotropic, min(each[2] for each in found), axes[np.argmax(along)].round(4).tolist()
+
+
+def other_dispersion(posterior: Laplace, outline: np.ndarray, patch: np.ndarray) -> float:
+    """The error if the region's modulus changes with the frequency, where the data have several."""
+    forces = dispersion_forces(posterior, outline)
+    return _Fit(posterior, forces, patch).best(np.eye(forces[0].shape[1]))[0] if forces else np.inf
 
 
 def other_traction(posterior: Laplace, patch: np.ndarray) -> float:

@@ -8,7 +8,8 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Region
 
 NONLINEAR, MESH, AXES = "nonlinear or yielding", "mesh too coarse", "flipped or swapped axes"
-NOT_THE_LAW = (MESH, AXES)
+DISPERSION, CROSSING = "dispersion", "waves that cross the slice"
+NOT_THE_LAW = (MESH, AXES, CROSSING)
 """Causes that lie in the analysis. A region with one of them says nothing of the law."""
 
 

@@ -20,7 +20,10 @@ from mevi_fenics.laplace.variances import updated
 
 FIRST, LEAST, MOST = 0.5**2, 1e-10, 10.0**2
 """Variances. In a field of waves from all directions, the force is about half of the inertia."""
-GROWTH = 1.0
+GROWTH = 0.6
+"""The power of the modulus by which the force grows. In a mixture of waves, 1 gives ``G = ρω² / ⟨k²⟩``, and 0 gives
+``ρω² ⟨k²⟩ / ⟨k⁴⟩``. The first reads stiff where waves cross, and the second reads soft where fine structure scatters
+them. The value was set on measured livers, against their clinical maps."""
 CAUTION = 1.0
 """By how many deviations the score must pass the simulated ones for the variance to grow."""
 
@@ -64,7 +67,7 @@ class Crossing:
         return self.variance * law.scale[:, None] ** 2 * products
 
     def sensitivity(self, law: Linearised) -> np.ndarray:
-        """(cells, dofs, parameters), the derivative of the nodal forces at a fixed φ."""
+        """(cells, dofs, parameters), the derivative of the nodal forces with the force's own growth."""
         return GROWTH * self.nodal @ self.forces[..., None] * law.growth[:, None]
 
     def kicks(self, law: Linearised, normal: np.ndarray) -> np.ndarray:
@@ -83,7 +86,9 @@ class Crossing:
 
     def moved(self, law: Linearised, multipliers: np.ndarray, parameters: np.ndarray, share: float) -> "Crossing":
         """After a share of the step with these multipliers, and these changes of all cells' parameters."""
-        grown = GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
+        grown = (
+            GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
+        )
         wanted = grown - self.variance * law.scale[:, None] * self.scores(law, multipliers)[..., 0]
         return replace(self, forces=self.forces + share * (wanted - self.forces))
 

@@ -52,9 +52,11 @@ class Noise:
         roughness = data.survey.roughness.reshape(self._parts, components).mean(0)
         self._least = 1e-3 * data.strain * self._cloud.spacing / np.median(self.shape, axis=0)
         self._most = 2 * roughness / np.quantile(self.shape, 0.1, axis=0)
+        # MR noise is white at the images' true resolution. A correlation would be that of waves that cross the slice.
+        white = trial.is_slice and data.source.scanned == "mr"
         if data.deviations is None:
             self.level = roughness / 2
-            for c in range(components):
+            for c in range(0 if white else components):
                 if found := patch_noise(self._cloud, data.values[:, c], spikes[:, c] == 0):
                     self.level[c], self.correlation[c] = found
             self.level = np.maximum(self.level, self._least)
@@ -63,7 +65,7 @@ class Noise:
         self._least_spikes = (data.deviations is None) * (0.5 * rough) ** 2
         self.spikes = np.maximum((spikes / OUTLIER) ** 2 - self.deviations**2, self._least_spikes)
         self.correlated, self._pace = bool(self.correlation.any()), Pace.at_rest(self.level.shape)
-        self._most_correlation = max(most_correlation, self.correlation.max())
+        self._most_correlation = 0.0 if white else max(most_correlation, self.correlation.max())
         self._build()
 
     @property

@@ -241,7 +241,7 @@ class Laplace:
 
     def log_determinant(self) -> float:
         """Of the system's matrix."""
-        return self._solver.log_determinant()
+        return self._solver.log_determinant(lambda count: self._kicks(self.probes(np.random.default_rng(0), count)))
 
     @property
     def _blocks(self) -> list[Block]:

@@ -2,26 +2,26 @@
 
 Bulk motion, and a compression wave some hundred times as long as the shear wave, are low polynomials over a field of
 view. A slice holds more. A shear wave of wavenumber κ that crosses it at an angle θ shows the wavenumber κ cos θ, so
-such waves fill the disc ``|k| < κ``, and never reach beyond it. Left to the law, they read as stiffness. A field with
-a level spectrum on the disc ``|k| < K`` has the covariance ``2 J₁(K r) / (K r)``. The nuisance is a sum of such fields,
-each as loud as the data near by times a factor that the evidence sets.
+such waves fill the disc ``|k| < κ``. The steepest are a nuisance too: a field with a level spectrum on ``|k| < K``,
+whose covariance is ``2 J₁(K r) / (K r)``. It is as loud as the data near by, times a factor that the evidence sets.
+The others are left to `Crossing`.
 """
 
 from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 from scipy.special import j1
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.smooth import Smooth, Splines
 
-DISCS = (0.4, 0.75)
-"""The radii K, as shares of the data's wavenumber. Waves nearer to κ bias the modulus little, and a wider disc would
-take the waves of stiff tissue as well."""
-KNOTS_PER_WAVELENGTH, MOST_KNOTS = 2.2, 300
-"""The knots are dense unknowns. Where there would be more, the discs shrink."""
+DISC = 0.35
+"""K, as a share of the data's wavenumber. It leaves the waves of tissue up to eight times as stiff to the law."""
+KNOTS_PER_WAVELENGTH, MOST_KNOTS = 3.0, 300
+"""In the shortest wave of the disc. The knots are dense unknowns, so the disc shrinks where there would be more."""
 FIRST, MOST = 0.1, 100.0
 """The first and the largest variance of each part, over that of the data."""
 
@@ -36,11 +36,8 @@ def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
         return Smooth.of(sp.csr_array(size * basis), kernels, FIRST, MOST, values.shape[1])
     plane = basis[:, degrees <= 1]
     waves = values - plane @ np.linalg.lstsq(plane, values)[0]
-    splines, discs = _crossing_waves(points, (waves**2).mean(1), trial.data.wavelength)
-    count = len(degrees)
-    kernels = np.concatenate(
-        [np.pad(kernels, ((0, 0), *[(0, splines.shape[1])] * 2)), np.pad(discs, ((0, 0), *[(count, 0)] * 2))]
-    )
+    splines, disc = _crossing_waves(points, (waves**2).mean(1), trial.data.wavelength)
+    kernels = np.array([*(block_diag(kernel, 0 * disc) for kernel in kernels), block_diag(0 * kernels[0], disc)])
     return Smooth.of(sp.hstack([size * basis, splines], format="csr"), kernels, FIRST, MOST, values.shape[1])
 
 
@@ -69,13 +66,14 @@ def polynomials(points: np.ndarray, measured: np.ndarray, degree: int) -> tuple[
 
 
 def _crossing_waves(points: np.ndarray, power: np.ndarray, wavelength: float) -> tuple[sp.csr_array, np.ndarray]:
-    """Splines that are each as loud as the data under them, and their coefficients' correlation for each disc."""
-    pitch = min(wavelength / KNOTS_PER_WAVELENGTH, np.ptp(points, axis=0).max())
+    """Splines that are each as loud as the data under them, and their coefficients' correlation."""
+    shortest = wavelength / DISC
+    pitch = min(shortest / KNOTS_PER_WAVELENGTH, np.ptp(points, axis=0).max())
     while len((splines := Splines.over(points, points, pitch, 10 * MOST_KNOTS)).used) > MOST_KNOTS:
         pitch *= 1.05
     basis = splines.at(points)
     loudness = np.sqrt((basis.T @ power + 1e-12 * power.mean()) / (basis.sum(0) + 1e-12))
     knots = np.column_stack(np.unravel_index(splines.used, splines.spans + 2)) * splines.pitches
-    wavenumber = 2 * np.pi / max(KNOTS_PER_WAVELENGTH * pitch, min(wavelength, 1e3 * pitch))
-    phases = wavenumber * np.multiply.outer(DISCS, np.linalg.norm(knots[:, None] - knots, axis=2)) + 1e-9
+    wavenumber = 2 * np.pi / max(KNOTS_PER_WAVELENGTH * pitch, shortest)
+    phases = wavenumber * np.linalg.norm(knots[:, None] - knots, axis=2) + 1e-9
     return basis.multiply(loudness).tocsr(), 2 * j1(phases) / phases + 1e-4 * np.eye(len(knots))

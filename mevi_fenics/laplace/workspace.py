@@ -13,7 +13,6 @@ from mevi_fenics.linalg.condensed import Condensed
 from mevi_fenics.linalg.mumps import Mumps
 from mevi_fenics.linalg.protocol import Factoriser
 
-
 WIDE = 800
 """The unknowns on a separator, from which the solver's kernels for large fronts pay."""
 

@@ -10,6 +10,7 @@ posterior precision of θ. The preconditioner is that of N copies of one experim
 sparse factorisation. The search directions are kept, so later right-hand sides take fewer iterations.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -22,7 +23,8 @@ from mevi_fenics.linalg.mumps import Mumps
 TOLERANCE = 0.02
 """The error of θ over θ, both in the norm of S. The draws' own sampling error is several times as large."""
 MOST_ITERATIONS, MOST_DIRECTIONS = 500, 800
-BATCH = 128
+PROBES, LANCZOS_STEPS = 32, 10
+"""For the determinant."""
 
 
 class _Entries(NamedTuple):
@@ -102,7 +104,7 @@ class Condensed:
         self._typical, place = np.r_[shared, by_part[typical]], places[typical]
         renumbered = (np.where(k < size, k, k - place.start + size) for k in (low[self._typical], high[self._typical]))
         self._preconditioner = Mumps(comm, np.r_[owners[:size], owners[place]], *renumbered, wide=wide)
-        self._padding = place.stop - place.start
+        self._chosen, self._padding = typical, place.stop - place.start
         self._guess = np.empty((size, 0))
 
     def factor(self, values: np.ndarray) -> None:
@@ -119,26 +121,53 @@ class Condensed:
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
         """As `Mumps.solve`. Each experiment's equations hold exactly, and θ is within `TOLERANCE`."""
-        right, answer = share[: self._size].copy(), np.empty(share.shape)
-        for part, coupling in zip(self._parts, self._couplings, strict=True):
-            right -= coupling.T @ part.solver.solve(share[part.place], checked=checked)
-        answer[: self._size] = shared = self._shared(self._summed(right), checked)
+        answer = np.empty(share.shape)
+        answer[: self._size] = shared = self._shared(self._condensed(share, checked), checked)
         for part, coupling in zip(self._parts, self._couplings, strict=True):
             answer[part.place] = part.solver.solve(share[part.place] - coupling @ shared)
         return answer
 
-    def log_determinant(self) -> float:
-        """The logarithm of the absolute determinant. It is exact, and costs a solve for each entry of θ."""
-        whole = np.empty((self._size, self._size))
-        for first in range(0, self._size, BATCH):
-            units = np.eye(self._size, min(BATCH, self._size - first), -first)
-            whole[first : first + BATCH] = self._product(units).T
-        return float(np.linalg.slogdet(whole)[1] + sum(part.solver.log_determinant() for part in self._parts))
+    def log_determinant(self, kicks: Callable[[int], np.ndarray]) -> float:
+        """The logarithm of the absolute determinant. Unless θ is short it is an estimate, good to a few units.
+
+        With B the preconditioned S and r of covariance B, ``log det B`` is the mean of ``rᵀ B⁻¹ log(B) r``. Lanczos
+        quadrature gives that form (Ubaru, Chen and Saad, 2017).
+
+        Args:
+            kicks: Gives this rank's share of so many right-hand sides, whose solutions are draws of the posterior.
+        """
+        own = [part.solver.log_determinant() for part in self._parts]
+        if self._size <= PROBES * LANCZOS_STEPS:
+            return float(sum(own) + np.linalg.slogdet(self._product(np.eye(self._size)))[1])
+        preconditioner = self._preconditioner.log_determinant() - own[self._chosen] + self._size * np.log(len(own))
+        matrices, norms = self._lanczos(self._condensed(kicks(PROBES), False))
+        values, vectors = np.linalg.eigh(matrices)
+        values = np.maximum(values, 1 / len(own))  # S holds one of the preconditioner's N copies
+        return float(sum(own) + preconditioner + np.mean(norms * (vectors[:, 0] ** 2 * np.log(values) / values).sum(1)))
 
     def close(self) -> None:
         """Free the factors now."""
         for solver in (self._preconditioner, *(part.solver for part in self._parts)):
             solver.close()
+
+    def _condensed(self, share: np.ndarray, checked: bool) -> np.ndarray:
+        """The right-hand sides of S."""
+        right = share[: self._size].copy()
+        for part, coupling in zip(self._parts, self._couplings, strict=True):
+            right -= coupling.T @ part.solver.solve(share[part.place], checked=checked)
+        return self._summed(right)
+
+    def _lanczos(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each column, the tridiagonal matrix of the preconditioned S, and its squared norm."""
+        matrices, last = np.zeros((vector.shape[1], LANCZOS_STEPS + 1, LANCZOS_STEPS + 1)), 0 * vector
+        for k in range(LANCZOS_STEPS):
+            search = self._preconditioned(vector, False)
+            length = np.sqrt(abs(np.einsum("ns,ns->s", search, vector))) + 1e-300
+            vector, search, matrices[:, k + 1, k] = vector / length, search / length, length
+            image = self._product(search)
+            matrices[:, k + 1, k + 1] = diagonal = np.einsum("ns,ns->s", image, search)
+            vector, last = image - diagonal * vector - length * last, vector
+        return matrices[:, 1:, 1:], matrices[:, 1, 0] ** 2
 
     def _shared(self, right: np.ndarray, checked: bool) -> np.ndarray:
         """``S⁻¹ right``. The directions are orthonormal in S, so the best answer among them is a projection."""

@@ -89,8 +89,8 @@ class Mumps:
         answer[self._order] = found
         return answer
 
-    def log_determinant(self) -> float:
-        """The logarithm of the absolute determinant."""
+    def log_determinant(self, kicks: object = None) -> float:
+        """The logarithm of the absolute determinant. The factors give it exactly, so `kicks` are not needed."""
         return float(np.log(abs(self._factors.getMumpsRinfog(12))) + np.log(2) * self._factors.getMumpsInfog(34))
 
     def close(self) -> None:

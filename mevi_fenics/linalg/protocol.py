@@ -1,5 +1,6 @@
 """What the posterior asks of a linear solver."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -27,6 +28,9 @@ class Factoriser(Solver, Protocol):
         """Take these values for this rank's entries."""
         ...
 
-    def log_determinant(self) -> float:
-        """The logarithm of the absolute determinant."""
+    def log_determinant(self, kicks: Callable[[int], np.ndarray]) -> float:
+        """The logarithm of the absolute determinant.
+
+        A solver that estimates it asks `kicks` for so many right-hand sides, whose solutions are draws.
+        """
         ...

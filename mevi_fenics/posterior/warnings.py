@@ -6,9 +6,10 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.operators import POINTWISE_BULK
-from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
+from mevi_fenics.fem.sizing import AUTOMATIC_BYTES, LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR, memory_needed
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.verdicts import DISPERSION
 from mevi_fenics.laplace.draws import Fit
 from mevi_fenics.laplace.iteration import NEGLIGIBLE
 
@@ -26,7 +27,7 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             "law can fit any data, so its parameters mean nothing. Add load cases, or use a law with fewer fields."
         )
     yield from _about_the_scale(model, estimate)
-    if findings.widespread and not findings.excuse:
+    if findings.widespread and not findings.excuse and findings.regions[-1].cause != DISPERSION:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen, as under anisotropy or "
             "another Poisson ratio. The intervals are widened by that, and changes of the modulus may be artefacts of "
@@ -40,6 +41,9 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             "The mesh was not refined around the regions. Cells that cut a sharp interface or a hole's edge can give "
             "errors of this size, so check that the regions stay on a finer mesh."
         )
+    needed = memory_needed(model.cells.gdim, len(model.operators.owners), model.operators.width, len(model.trials))
+    if model.problem.mesh is None and needed > 0.8 * AUTOMATIC_BYTES:
+        yield f"The mesh was coarsened to fit {AUTOMATIC_BYTES / 1e9:g} GB of memory. Set its size for a finer one."
     if model.operators.degree == 1 and model.law.bulk_ratio > POINTWISE_BULK and model.operators.shape[1] == 1:
         yield "Linear triangles and tetrahedra lock in nearly incompressible material. Use degree 2."
     experiments: dict[str, list[str]] = {}

@@ -20,10 +20,13 @@ ADVICE = {
     "flipped or swapped axes": (
         "The data fit better with a component reversed, or two exchanged. Check their signs and their order."
     ),
+    "waves that cross the slice": (
+        "Such waves look faster along their own way, and one slice cannot tell that from anisotropy. Scan a volume."
+    ),
     "mesh too coarse": "The mesh cannot follow the field there. Use smaller cells or degree 2.",
     "unexplained": "None of the causes that were weighed fits. Check the data there, and compare other laws.",
 }
-_OF_THE_SETUP = ("flipped or swapped axes", "mesh too coarse")  # causes that say nothing of the material
+_OF_THE_SETUP = ("flipped or swapped axes", "mesh too coarse", "waves that cross the slice")  # not the material
 _LISTED = 3  # regions in the closing summary
 
 

@@ -41,7 +41,8 @@ def _coarse(model: Discretisation) -> bool:
     if not isinstance(model.problem.mesh, Meshing):
         return False
     data = [trial.data for trial in model.trials]
-    wavelength = min((t.data.survey.wavelength for t in model.trials if t.inertia), default=np.inf)
+    wavelength = min((t.data.wavelength for t in model.trials if t.inertia), default=np.inf)
     degree = sizing.choose_degree(model.cells.gdim, bool(np.isfinite(wavelength)), model.law.bulk_ratio, None)
-    chosen = sizing.choose_size(data, wavelength, degree, len(data) * model.operators.width) / degree
+    sliced = all(trial.is_slice for trial in model.trials)
+    chosen = sizing.choose_size(data, wavelength, degree, model.operators.width, sliced=sliced) / degree
     return bool(np.median(model.cells.sizes) / model.operators.degree > COARSER * max(chosen, data[0].cloud.spacing))
