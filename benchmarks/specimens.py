@@ -1,10 +1,11 @@
-"""Random specimens with known truth, simulated on a finer and different mesh than any inference uses."""
+"""Random blocks of tissue with known truth, simulated on a finer and different mesh than any inference uses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from mpi4py import MPI
 
 import numpy as np
+from instruments import Instrument
 
 import mevi_fenics as mevi
 from mevi_fenics import forward
@@ -17,22 +18,35 @@ DENSITY = 1e-6
 
 @dataclass
 class Specimen:
-    """Data, what the user says about them, and the truth at some points. Units are mm and kPa."""
+    """Data, what the user says about them, and the truth at some points. Lengths are in mm."""
 
     description: str
     noise: float
-    harmonic: bool
     cause: str | None
-    poisson: float
-    experiment: mevi.Experiment
+    experiments: list[mevi.Experiment]
+    law: tuple  # a name in mevi.laws, and its keywords
+    settings: dict  # of the problem
     points: np.ndarray
     modulus: np.ndarray
     distance: np.ndarray  # from the violation; 0 inside it
-    direction: np.ndarray
+    constants: dict = field(default_factory=dict)
 
     def problem(self):
-        law = mevi.laws.plane_strain(self.poisson)
-        return mevi.Problem(law, self.experiment, density=DENSITY, modulus_unit="kPa")
+        return mevi.Problem(getattr(mevi.laws, self.law[0])(**self.law[1]), self.experiments, **self.settings)
+
+
+def quadrilaterals(size, removed):
+    """A mesh of a box with about three nodes to each spacing of the data, less the cells that `removed` marks."""
+    points, cells = meshing.box_arrays([0, 0], size, np.round(size / 0.62).astype(int).tolist(), "quadrilateral")
+    used, cells = np.unique(cells[~removed(points[cells].mean(1).T)], return_inverse=True)
+    return meshing.from_arrays(MPI.COMM_SELF, points[used], cells, "quadrilateral")
+
+
+def probes(solution, lower, upper):
+    """Points 0.35 mm apart in the specimen, at which a result is held against the truth."""
+    lines = [np.arange(a + 1.03, b - 1, 0.35) for a, b in zip(lower, upper, strict=True)]
+    points = np.stack(np.meshgrid(*lines), -1).reshape(-1, 2)
+    return points[np.isfinite(solution.at(points)[:, 0])]
 
 
 def disc(centre, radius):
@@ -43,7 +57,8 @@ def make(seed, cause=None):
     """A specimen that obeys isotropic elasticity, breaks it in one place for one of `CAUSES`, or `EVERYWHERE`."""
     rng = np.random.default_rng([seed, (None, *CAUSES, EVERYWHERE).index(cause)])
     size = np.array([40.0, 40 * rng.uniform(0.8, 1.4)])
-    harmonic, poisson = bool(rng.random() < 0.5), round(rng.uniform(0.25, 0.42), 2)
+    harmonic, poisson = bool(rng.random() < 0.5), float(rng.choice([0.25, 0.33, 0.4]))
+    loss = harmonic * (rng.random() < 0.35) * rng.uniform(0.1, 0.3)
     law = mevi.laws.plane_strain(poisson)
     centre, elsewhere, hole = size * (0.5 + 0.2 * _corners(rng)[:3] + rng.uniform(-0.03, 0.03, (3, 2)))
     radius, angle = rng.uniform(4.5, 6.5), rng.uniform(0, np.pi)
@@ -64,18 +79,15 @@ def make(seed, cause=None):
         along = np.clip(direction @ (x[:2] - centre[:, None]), -radius, radius)
         return np.linalg.norm(x[:2] - centre[:, None] - direction[:, None] * along, axis=0)
 
-    # Quadrilaterals, with about three nodes to each spacing of the data.
-    points, cells = meshing.box_arrays([0, 0], size, np.round(size / 0.55).astype(int).tolist(), "quadrilateral")
-    middles, holed = points[cells].mean(1).T, rng.random() < 0.25
-    removed = disc(hole, 3.5)(middles) & holed | (to_crack(middles) < 0.4) & (cause == "crack or slip")
-    used, cells = np.unique(cells[~removed], return_inverse=True)
-    msh = meshing.from_arrays(MPI.COMM_SELF, points[used], cells, "quadrilateral")
+    holed = rng.random() < 0.25
+    msh = quadrilaterals(size, lambda x: disc(hole, 3.5)(x) & holed | (to_crack(x) < 0.45) & (cause == "crack or slip"))
+    materials = [replace(material, loss_factor=loss) for material in materials]
 
     spot = np.array([0.0, size[1] * rng.uniform(0.35, 0.65)])
-    loads = [mevi.Boundary("top", [0.02 * rng.uniform(-1, 1), 0.04])]
+    loads = [mevi.Boundary("top", [0.01 * rng.uniform(-1, 1), 0.02])]
     if cause == "wrong boundary condition":
         loads.append(
-            mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - spot[1]) < radius), (0.05 * direction).tolist())
+            mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - spot[1]) < radius), (0.025 * direction).tolist())
         )
     shear_speed = np.sqrt(background / (2 + 2 * poisson) / DENSITY)
     frequency = harmonic * shear_speed / rng.uniform(11, 22)
@@ -83,30 +95,37 @@ def make(seed, cause=None):
         msh, materials, supports=[forward.Support("bottom")], boundaries=loads, frequency=frequency, density=DENSITY
     )
 
-    noise = float(np.exp(rng.uniform(np.log(0.001), np.log(0.05))))
-    instrument, where, values = _measure(rng, solution, size, noise)
+    instrument = Instrument.drawn(rng, [0, 0], size, camera=not harmonic)
+    data = instrument.measure(rng, solution)
     if cause == "bad data":  # a patch that the tracking drags aside, by up to twice the usual change across it
-        bump = np.maximum(1 - ((where - centre) ** 2).sum(1) / radius**2, 0)
-        near = values[bump > 0]
-        values += rng.uniform(1, 2) * np.sqrt(near.var(0).sum()) * bump[:, None] * direction
+        bump = np.maximum(1 - ((data.points - centre) ** 2).sum(1) / radius**2, 0)
+        near = solution.at(data.points[bump > 0])
+        drag = rng.uniform(1, 2) * np.sqrt(near.var(0).sum()) * bump[:, None] * direction
+        data = replace(data, values=data.values + drag)
     sides = [mevi.Boundary(["left", "right"])] if cause == "wrong boundary condition" or rng.random() < 0.3 else []
-    experiment = mevi.Experiment(
-        mevi.Observations(where, values, length_unit="mm"), frequency=frequency, boundaries=sides
-    )
-
-    probes = rng.uniform(0.03, 0.97, (2000, 2)) * size
-    probes = probes[np.isfinite(solution.at(probes)[:, 0])]
+    uniform, points = tissue == "uniform" and harmonic, probes(solution, [0, 0], size)
+    unknown = uniform and not loss and not cause
     distance = {
-        None: np.full(len(probes), np.inf),
-        EVERYWHERE: np.zeros(len(probes)),
-        "crack or slip": np.maximum(to_crack(probes.T) - 1, 0),
+        None: np.full(len(points), np.inf),
+        EVERYWHERE: np.zeros(len(points)),
+        "crack or slip": np.maximum(to_crack(points.T) - 1, 0),
         "wrong boundary condition": np.hypot(
-            np.maximum(probes[:, 0] - 2.5, 0), np.maximum(abs(probes[:, 1] - spot[1]) - radius, 0)
+            np.maximum(points[:, 0] - 2.5, 0), np.maximum(abs(points[:, 1] - spot[1]) - radius, 0)
         ),
-    }.get(cause, np.maximum(np.linalg.norm(probes - centre, axis=1) - radius, 0))
-    words = ["harmonic" if harmonic else "static", tissue, instrument] + ["hole"] * holed + ["free sides"] * bool(sides)
+    }.get(cause, np.maximum(np.linalg.norm(points - centre, axis=1) - radius, 0))
+    words = ["waves" if harmonic else "static", tissue, *instrument.words]
+    words += [word for word, flag in {"hole": holed, "free sides": sides, "complex": loss, "unknown ν": unknown}.items() if flag]
     return Specimen(
-        ", ".join(words), noise, harmonic, cause, poisson, experiment, probes, modulus(probes.T), distance, direction
+        description=", ".join(words),
+        noise=instrument.noise,
+        cause=cause,
+        experiments=[mevi.Experiment(data, frequency=frequency, boundaries=sides)],
+        law=("plane_strain", {"poisson": None if unknown else poisson, "prior": "uniform" if uniform else "adaptive"}),
+        settings={"density": DENSITY, "modulus_unit": "kPa"},
+        points=points,
+        modulus=modulus(points.T),
+        distance=distance,
+        constants={"youngs_modulus": background, "poisson": poisson, "loss_factor": loss},
     )
 
 
@@ -153,25 +172,3 @@ def _fibres(angle, gain):
         "shear_cos": gain / 8 * np.cos(4 * angle),
         "shear_sin": gain / 8 * np.sin(4 * angle),
     }
-
-
-def _measure(rng, solution, size, noise):
-    """Points about 0.9 mm apart, with noise as a share of the displacement's standard deviation."""
-    kind = rng.choice(["grid", "scattered", "correlated", "outliers"], p=[0.4, 0.2, 0.2, 0.2])
-    counts = np.round(size / 0.9).astype(int)
-    points = np.stack(
-        np.meshgrid(*[np.linspace(0, s, n) for s, n in zip(size, counts, strict=True)], indexing="ij"), -1
-    )
-    if kind == "scattered":
-        inner = points[1:-1, 1:-1]
-        inner += rng.uniform(-0.35, 0.35, inner.shape)
-    errors = rng.standard_normal((*(counts + 2), 2))
-    if kind == "correlated":  # tracking windows three points wide
-        errors = sum(errors[i : i + counts[0], j : j + counts[1]] for i in range(3) for j in range(3)) / 3
-    errors = errors[: counts[0], : counts[1]].reshape(-1, 2)
-    if kind == "outliers":
-        errors[rng.random(len(errors)) < 0.02] *= 25
-    points = points.reshape(-1, 2)
-    values = solution.at(points)
-    inside = np.isfinite(values[:, 0])
-    return str(kind), points[inside], (values + noise * np.sqrt(values[inside].var(0).mean()) * errors)[inside]

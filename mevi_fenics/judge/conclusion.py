@@ -10,7 +10,7 @@ from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.patterns import pattern_scores
 from mevi_fenics.judge.regions import find
 from mevi_fenics.judge.widespread import coherence
-from mevi_fenics.laplace.distortion import distorted_share
+from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
 from mevi_fenics.laplace.draws import draw, unit_normals, widened
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
@@ -26,14 +26,12 @@ def conclude(
     estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
     draws = estimate.draws + (idle.moves @ unit_normals(rng, len(idle.numbers), estimate.draws.shape[2])).astype("f4")
     unknown = [0] * (cells.mean(unknown_modulus(posterior, draws[:, 0])) > 0.5) + idle.numbers
-    false_strain = distorted_share(posterior)
-    distortion = f"A smooth distortion was removed, whose false strain is {false_strain:.0%} of the usual strain."
     return replace(
         estimate,
         draws=draws,
         findings=with_doubts(posterior, estimate.findings, draws[:, 0], rng),
         log_evidence=marginal,
-        instrument=[distortion] * (false_strain >= NEGLIGIBLE),
+        instrument=_about_distortion(distorted_share(posterior)),
         unidentified=[posterior.model.law.parameters[i].name for i in unknown],
     )
 
@@ -53,3 +51,10 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, coarse: np.ndarray 
         converged=fitted.converged,
         history=fitted.history,
     )
+
+
+def _about_distortion(share: float) -> list[str]:
+    found = f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain."
+    if share >= CONFOUNDING:
+        return [f"{found} A gradual change of the material cannot be told from what is left of it, so the map has none."]
+    return [found] if share >= NEGLIGIBLE else []

@@ -12,6 +12,7 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.suspects import Suspects
 from mevi_fenics.judge.verdicts import NOT_THE_LAW, Findings, region_verdict
 from mevi_fenics.judge.widespread import Coherence
+from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.result.records import Region
 
@@ -33,6 +34,7 @@ def find(
     """
     model, cells, suspects = posterior.model, posterior.model.cells, Suspects(posterior)
     detectable, patch_size = detectable_error(posterior, scores, coherent.seen)
+    detectable = np.hypot(detectable, distorted_share(posterior))
     factors = log_bayes_factors(posterior, np.array(suspects.patches), rng) if suspects.patches else np.empty(0)
     notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable * coherent.dispersion]
     doubted = degenerate(model, posterior.state.parameters) | model.pushed()

@@ -21,6 +21,8 @@ WORST_OPTICS = 1e-3
 """The deviation of the false strain from any one degree, at the most. Beyond it, an error is the law's."""
 FIRST_SHARE = 1e-2
 """A distortion's first variance, as a share of its largest."""
+CONFOUNDING = 0.25
+"""The `distorted_share` from which a smooth change of the material cannot be told from what is left of the optics."""
 
 
 def distortion(model: Discretisation, trial: Trial) -> Smooth:

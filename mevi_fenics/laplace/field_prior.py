@@ -158,8 +158,12 @@ class FieldPrior:
 
     def afresh(self) -> "FieldPrior":
         """With no jump pruned, and no trend."""
-        trend = replace(self.trend, variances=FIRST_TREND + 0 * self.trend.variances)
+        trend = self.without_trend().trend
         return replace(self, jumps=np.maximum(self.jumps, FIRST_JUMP), trend=trend.moved(-trend.coefficients))
+
+    def without_trend(self) -> "FieldPrior":
+        """With the trend's variances as small as at first."""
+        return replace(self, trend=replace(self.trend, variances=np.full_like(self.trend.variances, FIRST_TREND)))
 
     def freed(self, variances: np.ndarray) -> "FieldPrior":
         """With no jump's variance below the larger of these at its two cells."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.pace import Pace
 from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
@@ -68,7 +69,7 @@ def iterate(
         state = _with_instrument_learned(posterior, state, probes, solution, settled=updates >= WARM_UPDATES)
         change, length = _step_lengths(posterior, solution)
         if updates or (step >= 2 and length < MARKED) or step >= 4:
-            state, updates = _with_priors_learned(state, probes, solution), updates + 1
+            state, updates = _with_priors_learned(posterior, state, probes, solution), updates + 1
 
         for name, value in zip(history, (step + 1, change, np.sqrt(floor)), strict=True):
             history[name].append(float(value))
@@ -118,8 +119,10 @@ def _with_instrument_learned(
     return replace(state, noises=noises, nuisances=nuisances, crossings=[c.updated(law, w) for c, law, w in each])
 
 
-def _with_priors_learned(state: State, probes: Probes, solution: Solution) -> State:
+def _with_priors_learned(posterior: Laplace, state: State, probes: Probes, solution: Solution) -> State:
     priors = state.priors.updated(state.parameters, probes.priors, solution.unknowns[:, 1:])
+    if distorted_share(posterior) >= CONFOUNDING:
+        priors = priors.mapped(lambda _, prior: prior.without_trend())
     invited = INVITATION * np.minimum(state.excess, 1)
     return replace(state, priors=priors.mapped(lambda i, prior: prior.freed(invited) if i else prior))
 

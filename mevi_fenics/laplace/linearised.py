@@ -17,7 +17,7 @@ class Linearised:
         response: The law's stress and derivatives.
         scale: (cells,), the stress that the error is relative to.
         ceiling: For all cells, the largest relative variance that an error can need.
-        along: The share of the excess that acts along the predicted stress.
+        along: (cells,), the share of the excess that acts along the predicted stress.
         direction: (cells, entries), the unit vector along the predicted stress.
         sensitivity: (cells, entries, parameters), the derivative of the stress with its error.
         growth: (cells, parameters), the derivative of the logarithm of `scale`.
@@ -27,7 +27,7 @@ class Linearised:
     response: Response
     scale: np.ndarray
     ceiling: np.ndarray
-    along: float
+    along: np.ndarray
     direction: np.ndarray
     sensitivity: np.ndarray
     growth: np.ndarray
@@ -38,8 +38,8 @@ class Linearised:
         return self.response.stress.reshape(self.strain.shape)
 
     def on(self, cells: np.ndarray) -> "Linearised":
-        """The same, with the scale and direction of only these local cells."""
-        return replace(self, scale=self.scale[cells], direction=self.direction[cells])
+        """The same, with the scale, share and direction of only these local cells."""
+        return replace(self, scale=self.scale[cells], along=self.along[cells], direction=self.direction[cells])
 
     def mixed(self, along: np.ndarray, across: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """(cells, entries, columns) vectors, with their parts along and across the predicted stress scaled."""
@@ -52,7 +52,7 @@ class Linearised:
 
 
 def linearise(
-    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray, along: float
+    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray, along: np.ndarray
 ) -> Linearised:
     """Evaluate the law at a field and (cells, parameters) unbounded values, beside the stress that is in balance."""
     cells, modulus = model.cells, model.law.parameters[0]

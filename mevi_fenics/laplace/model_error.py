@@ -23,7 +23,7 @@ def updated_errors(posterior: Laplace, solution: Solution, *, local: bool) -> tu
     scores = [posterior.scores(i, solution) for i in posterior.experiments]
     whole = np.sum([np.einsum("ces,ces->cs", q, q) for q in scores], axis=0)
     along = sum((law.direction[:, None] @ q)[:, 0] ** 2 for law, q in zip(posterior.laws, scores, strict=True))
-    whole, across = cells.gather(whole), cells.gather(whole - (1 - state.along) * along)
+    whole, across = cells.gather(whole), cells.gather(whole - (1 - posterior.laws[0].along[:, None]) * along)
 
     expected = whole[:, 1:].mean(1, keepdims=True) + 1e-300
     surprise = whole / expected

@@ -103,9 +103,9 @@ class Laplace:
     @cached_property
     def laws(self) -> list[Linearised]:
         """The law at the state, for each experiment."""
-        state = self.state
+        state, along = self.state, self.state.along[self.model.cells.mine]
         each = zip(self.model.trials, state.fields, state.stresses, strict=True)
-        return [linearise(self.model, trial, u, state.parameters, stress, state.along) for trial, u, stress in each]
+        return [linearise(self.model, trial, u, state.parameters, stress, along) for trial, u, stress in each]
 
     @cached_property
     def step(self) -> Solution:
@@ -254,7 +254,7 @@ class Laplace:
     @cached_property
     def _variances(self) -> tuple[np.ndarray, np.ndarray]:
         excess = self.state.excess[self.model.cells.mine]
-        return self.state.floor + self.state.along * excess, self.state.floor + excess
+        return self.state.floor + self.laws[0].along * excess, self.state.floor + excess
 
     def _solved(self, right: np.ndarray, *, checked: bool = False) -> Solution:
         answer, blocks, priors = self._solver.solve(right, checked=checked), self._blocks, self.state.priors

@@ -37,7 +37,7 @@ class SectionBlock:
         weights = loaded * self._weights
         by_strain = weights.reshape(len(cells), ops.shape[1], 1, -1) @ law.response.tangent[cells]
         by_field = np.einsum("nqk,nqkd->nd", by_strain[:, :, 0], ops.cell_strain[cells])
-        variances = [(floor + share * excess[cells]) * near.scale**2 for share in (law.along, 1)]
+        variances = [(floor + share * excess[cells]) * near.scale**2 for share in (near.along, 1)]
         errors = near.mixed(variances[0], variances[1], weights[..., None])[..., 0]
         columns = cells[:, None] * weights.shape[1] + np.arange(weights.shape[1])
         places = np.repeat(self._rows, weights.shape[1]), columns.ravel()

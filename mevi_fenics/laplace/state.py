@@ -11,8 +11,10 @@ from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.smooth import Smooth
 
 ALONG = 0.1
-"""The share of the excess that acts along the predicted stress, if each cell has a modulus of its own. Most error of
-that kind is one of stiffness, and is left to the modulus; but a crack is too thin for a modulus to follow."""
+"""The share of a small excess that acts along the predicted stress, if each cell has a modulus of its own. Error of
+that kind is one of stiffness, and is left to the modulus."""
+BROKEN = 4.0
+"""The excess at which half of the rest does too. A crack carries nothing, and is too thin for a modulus to follow."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +49,7 @@ class State:
     priors: Priors
 
     @property
-    def along(self) -> float:
-        """The share of the excess that acts along the predicted stress."""
-        return ALONG if self.priors.each[0].by_cell else 1.0
+    def along(self) -> np.ndarray:
+        """By cell, the share of the excess that acts along the predicted stress."""
+        least = ALONG if self.priors.each[0].by_cell else 1.0
+        return least + (1 - least) * self.excess / (self.excess + BROKEN)

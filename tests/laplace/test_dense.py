@@ -59,8 +59,8 @@ def dense(posterior, excess):
     by_strain = la.block_diag(*law.response.tangent.reshape(-1, *law.response.tangent.shape[2:])) @ ops.strain
     by_parameter = np.vstack(law.sensitivity @ spread[mine])
     roots = [
-        scale * la.sqrtm((state.floor + e) * np.eye(len(n)) - (1 - state.along) * e * np.outer(n, n))
-        for scale, e, n in zip(law.scale, excess[mine], law.direction, strict=True)
+        scale * la.sqrtm((state.floor + e) * np.eye(len(n)) - (1 - along) * e * np.outer(n, n))
+        for scale, e, along, n in zip(law.scale, excess[mine], law.along, law.direction, strict=True)
     ]
     stress = np.hstack([by_strain, by_parameter, np.zeros((len(by_strain), nuisance.size)), la.block_diag(*roots)])
     constraint = np.hstack([G @ stress, own])

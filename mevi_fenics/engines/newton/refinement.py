@@ -5,6 +5,7 @@ import numpy as np
 from mevi_fenics.fem import meshing
 from mevi_fenics.fem.locate import locate, sampling
 from mevi_fenics.fem.sizing import AUTOMATIC_NODES
+from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.suspects import Suspects
 from mevi_fenics.laplace.crossing import Crossing
 from mevi_fenics.laplace.nuisance import carried
@@ -29,6 +30,8 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
     if not model.refinable or cells.type not in ("triangle", "tetrahedron"):
         return None
     if all(trial.is_slice for trial in model.trials):  # the waves that cross it hide any error of its cells
+        return None
+    if old.floor > POLICY.tolerance**2:  # the mesh's own error is then of no account
         return None
     suspects = Suspects(posterior)
     marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *suspects.outlines], axis=0))
