@@ -62,8 +62,10 @@ def _log_frequencies(posterior: Laplace) -> np.ndarray:
 
 
 def _dispersive(posterior: Laplace, findings: Findings, size: float, squares: float) -> Findings:
-    """With one region of that cause for all that lies outside the others."""
+    """With one region of that cause around the others. A large disagreement raises false ones, and so replaces them."""
     cells, local = posterior.model.cells, findings.regions[: len(findings.regions) - bool(findings.widespread)]
+    if size >= POLICY.widespread:
+        local, findings = [], replace(findings, labels=0 * findings.labels)
     findings = replace(findings, coherent=max(findings.coherent, size))
     whole = Region(
         verdict="violated" if findings.fails_everywhere else "undetermined",

@@ -8,7 +8,9 @@ in many patches of half a wavelength, and each has one vote.
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.smooth import Splines
+from mevi_fenics.laplace.wave_nuisance import polynomials
 
 MOST_PATCHES = 2000
 OWN_CONVENTION = 3.0
@@ -19,6 +21,16 @@ def mirrored(model: Discretisation, fields: list[np.ndarray], parameters: np.nda
     """For each experiment, whether its smoothed field must be conjugated for the material to absorb energy."""
     leads = np.array([_lead(model, *each, parameters) for each in zip(model.trials, fields, strict=True)])
     return (np.where(abs(leads) > OWN_CONVENTION, leads, leads.sum()) > 0).tolist()
+
+
+def gains_energy(first: Laplace) -> bool:
+    """Whether the first step asks for a negative loss factor. A small specimen has few patches, whose vote can err."""
+    names = [parameter.name for parameter in first.model.law.parameters]
+    if "loss_factor" not in names or not first.model.loaded:
+        return False
+    n = names.index("loss_factor")
+    wanted = first.state.parameters[:, n] + first.step.parameters[:, n, 0]
+    return bool(first.model.law.parameters[n].bounded(np.median(wanted), np.exp) < 0)
 
 
 def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> float:
@@ -34,7 +46,9 @@ def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np
     conjugate = (field.reshape(len(ops.owners), 2, -1) * np.array([[1], [-1]])).ravel()
     elastic = (forces(field) + forces(conjugate).conj()) / 2  # the law's own damping cancels
     # Weighed by the field itself, the products are an energy, and hold no derivative of the noise out of phase.
-    products = (amplitudes(field * trial.tested).conj() * elastic).sum(1)
+    bulk, wave = polynomials(ops.coordinates, ops.coordinates, 1)[0], field.reshape(len(ops.owners), -1)
+    wave = wave - bulk @ np.linalg.lstsq(bulk, wave)[0]
+    products = (amplitudes(wave.ravel() * trial.tested).conj() * elastic).sum(1)
     pitch = min(trial.data.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
     patches = Splines.over(ops.coordinates, ops.coordinates, pitch, MOST_PATCHES).at(ops.coordinates)
     votes = np.sign((patches.T @ products).imag)

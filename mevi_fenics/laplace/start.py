@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.laplace.convention import mirrored
+from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.laplace.convention import gains_energy, mirrored
 from mevi_fenics.laplace.crossing import Crossing
 from mevi_fenics.laplace.field_prior import FieldPrior
 from mevi_fenics.laplace.noise import Noise
@@ -17,6 +17,7 @@ from mevi_fenics.laplace.priors import ARBITRARY, KNOTS, PINNED, Priors
 from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.state import State
 from mevi_fenics.laplace.wave_nuisance import without_bulk_motion
+from mevi_fenics.model.laws import has_pressure
 
 FROZEN = 1e14
 """The damping that holds the parameters still."""
@@ -30,25 +31,34 @@ SCAN_RATIO, SCAN_STEPS = 1.4, 3
 
 def start(model: Discretisation) -> Laplace:
     """The posterior at a first state. Its model may hold complex data in the other sign convention."""
+    first = _start(model, voting=True)
+    if not gains_energy(first):
+        return first
+    first.close()
+    return _start(first.conjugating([not trial.conjugated for trial in first.model.trials]).model, voting=False)
+
+
+def _start(model: Discretisation, *, voting: bool) -> Laplace:
+    """If `voting`, complex data are put in the convention that their patches vote for."""
     modulus, reference = model.law.parameters[0], model.problem.reference
     guess = (reference and reference.modulus) or modulus.initial or float(modulus.bounded(0.0, np.exp))
     initial = [guess, *(p.initial for p in model.law.parameters[1:])]
     centre = np.array([p.unbounded(value, np.log) for p, value in zip(model.law.parameters, initial, strict=True)])
     smoother = smoothing(model, np.tile(centre, (model.cells.count, 1)), Priors.of(model, centre))
-    factor = 1.0
-    if model.loaded:
-        smoother, factor = _stiffening(smoother)
+    if voting and model.loaded and model.law.complex:
+        fields = [field[:, 0] for field in smoother.step.fields]
+        smoother = smoother.conjugating(mirrored(model, fields, smoother.state.parameters))
     posterior = smoother.at(smoothed(smoother))
     if not model.driven:
         return posterior
     state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
-    if all(trial.is_slice for trial in model.trials):  # long waves would mislead a fit, but not a wavelength
+    if all(_only_shear(model, trial) for trial in model.trials):  # long waves mislead a fit, but not a wavelength
         factors = [_shear_wave_factor(smoother, i) for i in posterior.experiments]
         state = _with_modulus(model, state, guess * float(np.median(factors)))
     elif incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:
         state = _scan(posterior.at(state), guess * _shear_wave_factor(smoother, incomplete[0]))
     else:
-        state = _with_modulus(model, state, guess * (factor if model.loaded else _weighing(posterior)))
+        state = _with_modulus(model, state, guess * (_stiffening(smoother) if model.loaded else _weighing(posterior)))
     if modulus.initial is None:
         prior = state.priors.each[0]
         prior = replace(prior, centre=np.where(prior.anchor < PINNED, state.parameters[:, 0], prior.centre))
@@ -97,19 +107,15 @@ def smoothed(smoother: Laplace) -> State:
     return replace(state, restraints=[Restraint(model, *each) for each in zip(model.trials, state.fields, strict=True)])
 
 
-def _stiffening(smoother: Laplace) -> tuple[Laplace, float]:
+def _stiffening(smoother: Laplace) -> float:
     """The factor on the modulus that best balances the loads, by generalised least squares.
 
-    The loads serve as the instrument, since they hold no derivative of the noise. Complex data are first put in the
-    laws' sign convention.
+    The loads serve as the instrument, since they hold no derivative of the noise.
     """
-    if smoother.model.law.complex:
-        fields = [field[:, 0] for field in smoother.step.fields]
-        smoother = smoother.conjugating(mirrored(smoother.model, fields, smoother.state.parameters))
     products, norms = _projections(smoother)
     if products.real.sum() <= 0 and not any(trial.inertia for trial in smoother.model.trials):
         raise InputError("The specimen moves against its known loads. Check the signs of tractions and body forces.")
-    return smoother, float(norms.sum() / abs(products.sum()))
+    return float(norms.sum() / abs(products.sum()))
 
 
 def _projections(smoother: Laplace) -> tuple[np.ndarray, np.ndarray]:
@@ -146,6 +152,12 @@ def _weighing(posterior: Laplace) -> float:
         kind = kind if reading.readings["force"] > 0 else "tension, so the force must be positive"
         raise InputError(f"Along the force's axis the data show {kind}. Check its sign and axis.")
     return float(1 / ratio)
+
+
+def _only_shear(model: Discretisation, trial: Trial) -> bool:
+    """Whether every short wave in these data is a shear wave, and all components of it are known."""
+    whole = len(trial.data.columns) == model.operators.width
+    return trial.is_slice or bool(trial.inertia and whole and has_pressure(model.law))
 
 
 def _incomplete(model: Discretisation, i: int) -> bool:

@@ -1,6 +1,6 @@
 """What a scan adds to a shear wave: motion that is longer than the wave, and says nothing of the shear modulus.
 
-Bulk motion, and a compression wave some hundred times as long as the shear wave, are low polynomials over a field of
+Bulk motion, and a compression wave some hundred times as long as the shear wave, are affine over a field of
 view. A slice holds more. A shear wave of wavenumber κ that crosses it at an angle θ shows the wavenumber κ cos θ, so
 such waves fill the disc ``|k| < κ``. The steepest are a nuisance too: a field with a level spectrum on ``|k| < K``,
 whose covariance is ``2 J₁(K r) / (K r)``. It is as loud as the data near by, times a factor that the evidence sets.
@@ -29,13 +29,12 @@ FIRST, MOST = 0.1, 100.0
 def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
     """The first nuisance of a time-harmonic experiment. Its coefficients are relative to the data's size."""
     points, values = trial.data.points, trial.data.values
-    basis, degrees = polynomials(points, points, 2)
-    kernels = np.array([np.diag(1.0 * (degrees == degree)) for degree in range(3)])
+    basis, degrees = polynomials(points, points, 1)
+    kernels = np.array([np.diag(1.0 * (degrees == degree)) for degree in range(2)])
     size = np.sqrt(np.mean(values**2))
     if not trial.is_slice:
         return Smooth.of(sp.csr_array(size * basis), kernels, FIRST, MOST, values.shape[1])
-    plane = basis[:, degrees <= 1]
-    waves = values - plane @ np.linalg.lstsq(plane, values)[0]
+    waves = values - basis @ np.linalg.lstsq(basis, values)[0]
     splines, disc = _crossing_waves(points, (waves**2).mean(1), trial.data.wavelength)
     kernels = np.array([*(block_diag(kernel, 0 * disc) for kernel in kernels), block_diag(0 * kernels[0], disc)])
     return Smooth.of(sp.hstack([size * basis, splines], format="csr"), kernels, FIRST, MOST, values.shape[1])
