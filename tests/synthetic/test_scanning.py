@@ -97,3 +97,9 @@ def test_a_vibrators_movie_of_a_finite_element_wave(solved):
 def test_a_bad_spec_names_its_cause(solved, text, message):
     with pytest.raises(InputError, match=message):
         solved(text)
+
+
+def test_the_pixels_that_zero_filling_adds_hold_the_wave_too():
+    liver = simulate("liver")
+    found = liver.observations
+    assert_proportional(found.values.ravel(), liver.solution.at(found.points).ravel(), 0.04)

@@ -4,6 +4,7 @@ import gzip
 import io
 
 import numpy as np
+from scipy import ndimage
 
 from mevi_fenics.data.phase import harmonics
 from mevi_fenics.synthetic.measuring import unit_errors
@@ -11,6 +12,7 @@ from mevi_fenics.synthetic.spec import Noise, ScanTable
 
 _HALF_TURN = 4096  # the integer that stands for π
 _FULL_SIGNAL = 1000
+_EDGE = 0.8  # pixels. The samples of a sharper edge are aliased, and the pixels filled in between them would ring
 _MAT_TEXT = 116  # bytes at a MAT file's start, which would hold the time of writing
 
 
@@ -34,6 +36,8 @@ def mr_images(
     places = np.stack(np.meshgrid(*(np.linspace(-1, 1, size) for size in signal.shape), indexing="ij"), axis=-1)
     background = np.concatenate([places, places**2], axis=-1) @ rng.uniform(-1, 1, (6, amplitudes.shape[3]))
     phase = scan.background * background[..., None] + harmonics.at_offsets(amplitudes, scan.offsets)
+    if scan.zero_filling > 1:
+        signal = ndimage.gaussian_filter(signal, (_EDGE, _EDGE, 0))
     echoes = signal[..., None, None] * np.exp(1j * phase.swapaxes(3, 4))
     deviation = (noise.percent or 0) / 100 * scan.phase * np.sqrt(scan.offsets / 2)
     errors = unit_errors(rng, (*signal.shape, echoes[0, 0, 0].size), noise, is_complex=True)
