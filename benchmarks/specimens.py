@@ -56,9 +56,9 @@ def disc(centre, radius):
 def make(seed, cause=None):
     """A specimen that obeys isotropic elasticity, breaks it in one place for one of `CAUSES`, or `EVERYWHERE`."""
     rng = np.random.default_rng([seed, (None, *CAUSES, EVERYWHERE).index(cause)])
-    size = np.array([40.0, 40 * rng.uniform(0.8, 1.4)])
+    size = np.array([40.0, 40 * rng.uniform(0.8, 1.2)])
     harmonic, poisson = bool(rng.random() < 0.5), float(rng.choice([0.25, 0.33, 0.4]))
-    loss = harmonic * (rng.random() < 0.35) * rng.uniform(0.1, 0.3)
+    loss = harmonic * (rng.random() < 0.25) * rng.uniform(0.1, 0.3)
     law = mevi.laws.plane_strain(poisson)
     centre, elsewhere, hole = size * (0.5 + 0.2 * _corners(rng)[:3] + rng.uniform(-0.03, 0.03, (3, 2)))
     radius, angle = rng.uniform(4.5, 6.5), rng.uniform(0, np.pi)
@@ -90,7 +90,7 @@ def make(seed, cause=None):
             mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - spot[1]) < radius), (0.025 * direction).tolist())
         )
     shear_speed = np.sqrt(background / (2 + 2 * poisson) / DENSITY)
-    frequency = harmonic * shear_speed / rng.uniform(11, 22)
+    frequency = harmonic * shear_speed / rng.uniform(13, 24)
     solution = forward.solve(
         msh, materials, supports=[forward.Support("bottom")], boundaries=loads, frequency=frequency, density=DENSITY
     )

@@ -18,6 +18,8 @@ MESH_FLOOR = 0.005
 """The relative stress error below which no mesh is too coarse: data that it fits so well were made on it."""
 COARSEST = {2: 2.6, 3: 2.0}
 """By dimension, the largest quadratic cell, in spacings of the data."""
+NOISY = 0.25
+"""The noise over a spacing's worth of strain, from which such cells would resolve nothing but the noise."""
 LEAST_CELLS = {2: 24, 3: 5}
 """Along an edge of the square or cube of the specimen's size, unless the data are fewer."""
 MOST_UNKNOWNS = 20_000_000
@@ -57,7 +59,7 @@ def choose_size(
     if sliced:
         size = wavelength / SLICE_CELLS_PER_WAVELENGTH
     else:
-        size = min(wavelength / CELLS_PER_WAVELENGTH, COARSEST[gdim] * cloud.spacing)
+        size = min(wavelength / CELLS_PER_WAVELENGTH, COARSEST[gdim] * cloud.spacing * _noisy(measurements, wavelength))
     size = min(size, np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim])
     size = max(size * degree / 2, cloud.spacing)
     nodes = AUTOMATIC_NODES[gdim, degree] * min(1, gdim / width) ** 1.3
@@ -67,6 +69,12 @@ def choose_size(
     while filled * np.prod(degree * np.ceil(extent / size - 1e-3) + 1) > nodes:
         size *= 1.02
     return float(size)
+
+
+def _noisy(measurements: Sequence[Measurement], wavelength: float) -> float:
+    """The factor, from 1 to 2, by which a static test's cells grow when the noise between neighbours rivals the strain."""
+    ratio = min(m.survey.roughness.mean() / (m.strain * m.cloud.spacing + 1e-300) for m in measurements)
+    return 1.0 if np.isfinite(wavelength) else float(np.clip(ratio / NOISY, 1, 2))
 
 
 def memory_needed(gdim: int, nodes: float, width: int, experiments: int = 1) -> float:

@@ -23,6 +23,9 @@ FASTEST = 4.0
 """The largest factor by which a jump's variance changes in a step. A jump that is pruned too soon seldom returns."""
 FIRST_TREND = 1e-5
 """The trend starts far below the jumps, or it would blur the edges before they were found."""
+UNSEEN_TREND = 0.12
+"""The deviation of a trend that the intervals allow for, where the data cannot exclude it. The longest is always
+allowed: a static test sees a gradient along its load well, and may not see one across it at all."""
 TREND_PITCH = 3.0
 """The least distance between the trend's knots, in cells."""
 
@@ -179,7 +182,9 @@ class FieldPrior:
             return self
         around = self._around() + 0.1 * np.minimum(excess, 0.3)
         jumps = np.maximum(self.jumps, 0.3 * around[self.stencil.pairs].mean(1))
-        variances = self.trend.variances + np.minimum(1.5 * self.trend.errors, 0.12**2)
+        unseen = np.minimum(1.5 * self.trend.errors, UNSEEN_TREND**2)
+        unseen[-1:] = UNSEEN_TREND**2
+        variances = self.trend.variances + unseen
         return replace(self, jumps=jumps, trend=replace(self.trend, variances=variances))
 
     def inheriting(self, coarse: "FieldPrior", parents: np.ndarray, marked: np.ndarray) -> "FieldPrior":

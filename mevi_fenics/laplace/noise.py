@@ -81,7 +81,7 @@ class Noise:
     def updated(self, whitened: np.ndarray, settled: bool) -> "Noise":
         """Learn from whitened residuals: the fit's in the first column, and simulated ones in the others.
 
-        White noise may turn correlated only once the fit has `settled`, since an early misfit is correlated too.
+        The correlation moves only once the fit has `settled`. An early misfit is correlated too, and would stay hidden.
         """
         new = copy(self)
         if self.learned:
@@ -139,7 +139,7 @@ class Noise:
         trials = np.linspace(0, self._most_correlation, 31)
         wanted = np.interp(growth * _growth(self.correlation), _growth(trials), trials)
         self.correlated |= bool(wanted.mean(1).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
-        if self.correlated:
+        if self.correlated and settled:
             wanted = np.clip(wanted, self.correlation - 0.3, self.correlation + 0.3)
             level *= np.sqrt(_innovation(self.correlation) / _innovation(wanted))
             self.correlation = wanted
