@@ -76,7 +76,11 @@ def judge(specimen, result):
     errors = abs(at["youngs_modulus"] / truth - 1)
     numbered = list(enumerate(summary.regions, 1))
     # One load cannot prove that a specimen has yielded, nor that all of it is anisotropic. It can only raise the doubt.
-    listed = [(n, r) for n, r in numbered if r.verdict == "violated" or specimen.cause in (coupons.YIELDED, specimens.EVERYWHERE)]
+    listed = [
+        (n, r)
+        for n, r in numbered
+        if r.verdict == "violated" or specimen.cause in (coupons.YIELDED, specimens.EVERYWHERE)
+    ]
     hits = [region for n, region in listed if (at["region"][distance < 1] == n).any()]
     return Outcome(
         words=specimen.description.replace("harmonic", "waves, complex").split(", "),
@@ -141,7 +145,9 @@ def row(name, outcomes):
 def table(outcomes):
     groups = {"All": outcomes} | {word: [o for o in outcomes if word in o.words] for word in FEATURES}
     groups |= {cause: [o for o in outcomes if o.cause == cause] for cause in VIOLATIONS}
-    head = "| Specimens | Misled | False alarms | Found | Right cause | Cells covered | Constants | Regions | Supported |"
+    head = (
+        "| Specimens | Misled | False alarms | Found | Right cause | Cells covered | Constants | Regions | Supported |"
+    )
     lines = [row(name[0].upper() + name[1:], group) for name, group in groups.items() if group]
     converged, strays = count(o.converged for o in outcomes), count(o.stray for o in outcomes if o.cause)
     error = mean(o.error for o in outcomes if not o.cause and "idle parameters" not in o.words)
@@ -162,7 +168,9 @@ def main():
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="of healthy specimens, and of violated ones")
     parser.add_argument("--each", action="store_true", help="print a line for each specimen")
-    parser.add_argument("--check", action="store_true", help="exit 1 if a small slice is out of keeping with the limits")
+    parser.add_argument(
+        "--check", action="store_true", help="exit 1 if a small slice is out of keeping with the limits"
+    )
     parser.add_argument("--jobs", type=int, default=1, help="how many specimens to run at once")
     args = parser.parse_args()
     seeds, outcomes = np.repeat(np.arange(args.count) + args.first, 2).tolist(), []

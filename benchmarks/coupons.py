@@ -40,7 +40,9 @@ def make(seed, cause=None):
     net = 1 - 2 * radius / size[0] * bool(centres)
     peak = modulus * YIELD_STRAIN * net * (rng.uniform(1.1, 1.25) if cause else rng.uniform(0.4, 1))
     stresses = peak * np.array([0.3, 0.45, 1] if cause == YIELDING else [1])
-    solutions = [forward.solve(msh, [material], supports=grip, boundaries=[mevi.Boundary("top", [0, s])]) for s in stresses]
+    solutions = [
+        forward.solve(msh, [material], supports=grip, boundaries=[mevi.Boundary("top", [0, s])]) for s in stresses
+    ]
 
     margin = rng.uniform(0, 0.6)
     lower, upper = np.array([margin, 5.0]), size - [margin, 5]
@@ -57,10 +59,18 @@ def make(seed, cause=None):
     unknown, idle = not cause and rng.random() < 0.6, not cause and shape == "plain" and rng.random() < 0.6
     law = ("plane_stress", {"poisson": None if unknown else POISSON, "prior": prior})
     if idle:
-        fibres = ("transversely_isotropic", {"poisson": POISSON, "thin": True}) if rng.random() < 0.5 else ("orthotropic", {})
+        fibres = (
+            ("transversely_isotropic", {"poisson": POISSON, "thin": True})
+            if rng.random() < 0.5
+            else ("orthotropic", {})
+        )
         law = (fibres[0], fibres[1] | {"direction": [0, 1], "prior": prior})
     points = probes(solutions[-1], lower, upper)
-    words = ["coupon", "force", shape, *instrument.words] + ["idle parameters"] * idle + ["unknown ν"] * (unknown and not idle)
+    words = (
+        ["coupon", "force", shape, *instrument.words]
+        + ["idle parameters"] * idle
+        + ["unknown ν"] * (unknown and not idle)
+    )
     return Specimen(
         description=", ".join(words),
         noise=instrument.noise,

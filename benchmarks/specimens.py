@@ -114,7 +114,11 @@ def make(seed, cause=None):
         ),
     }.get(cause, np.maximum(np.linalg.norm(points - centre, axis=1) - radius, 0))
     words = ["waves" if harmonic else "static", tissue, *instrument.words]
-    words += [word for word, flag in {"hole": holed, "free sides": sides, "complex": loss, "unknown ν": unknown}.items() if flag]
+    words += [
+        word
+        for word, flag in {"hole": holed, "free sides": sides, "complex": loss, "unknown ν": unknown}.items()
+        if flag
+    ]
     return Specimen(
         description=", ".join(words),
         noise=instrument.noise,

@@ -1,7 +1,7 @@
 """The likeliest cause of each region.
 
 A cause with few parameters is fitted to the region's out-of-balance forces, and scored by the share of the region's
-error that it explains. The others are scored by their signatures.
+error that it explains, less the price of those parameters. The others are scored by their signatures.
 """
 
 from dataclasses import replace
@@ -34,21 +34,14 @@ def with_causes(
     directions = []
     for region, outline, patch, (crack, crack_axis) in zip(regions, outlines, patches, cracks, strict=True):
         plain, anisotropic, isotropic, stiff_axis = other_material(posterior, outline, patch)
-        anisotropy, poisson = 1 - anisotropic / plain, 1 - isotropic / plain
-        traction = 1 - other_traction(posterior, patch) / plain
-        if anisotropic > 0.8 * isotropic:  # anisotropy contains every Poisson ratio, so it must do clearly better
-            anisotropy = min(anisotropy, 0.8 * poisson)
-        # A crack or a force at the edge can pass for odd material, but not the other way round.
-        if plainer := max(crack if crack > 0.5 else 0, traction if traction > 0.9 * max(anisotropy, poisson, 0) else 0):
-            anisotropy, poisson = min(anisotropy, 0.95 * plainer), min(poisson, 0.95 * plainer)
         region.cause_scores = {
             "mesh too coarse": max(
                 _coarseness(posterior, outline, region.relative_stress_error, coherent), *region.cause_scores.values()
             ),
-            "anisotropy": anisotropy,
-            "another Poisson ratio": poisson,
+            "anisotropy": 1 - anisotropic / plain,
+            "another Poisson ratio": 1 - isotropic / plain,
             "crack or slip": crack,
-            "wrong boundary condition": traction,
+            "wrong boundary condition": 1 - other_traction(posterior, patch) / plain,
         }
         if np.isfinite(left := other_dispersion(posterior, outline, patch)):
             region.cause_scores[DISPERSION] = 1 - left / plain

@@ -56,5 +56,7 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, coarse: np.ndarray 
 def _about_distortion(share: float) -> list[str]:
     found = f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain."
     if share >= CONFOUNDING:
-        return [f"{found} A gradual change of the material cannot be told from what is left of it, so the map has none."]
+        return [
+            f"{found} A gradual change of the material cannot be told from what is left of it, so the map has none."
+        ]
     return [found] if share >= NEGLIGIBLE else []

@@ -24,7 +24,7 @@ def log_bayes_factors(
 
     def scaled(i: int, vectors: np.ndarray) -> np.ndarray:
         factor = root * laws[i].scale
-        return laws[i].mixed(laws[i].along**0.5 * factor, factor, vectors) * inside[chosen, None]
+        return laws[i].mixed(laws[i].along ** 0.5 * factor, factor, vectors) * inside[chosen, None]
 
     def errors(solution: Solution) -> np.ndarray:
         scores = [

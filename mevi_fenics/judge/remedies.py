@@ -9,12 +9,15 @@ from mevi_fenics.judge.patterns import symmetric_basis
 from mevi_fenics.judge.waves import dispersion_forces
 from mevi_fenics.laplace.posterior import Laplace
 
+INDEPENDENT = 40
+"""The most independent values in a region's error. It is coherent, so finer data add none."""
+
 
 class _Fit:
     """Force patterns whose sizes are fitted to what is out of balance, by generalised least squares.
 
-    Each rank passes its share of the (multipliers, patterns) forces. Errors are the patch's χ², plus a price for
-    freedom.
+    Each rank passes its share of the (multipliers, patterns) forces. Errors are the patch's χ² times
+    ``exp(2k/n)``, for k sizes fitted to n independent values. That ranks them as Akaike's criterion does.
     """
 
     def __init__(self, posterior: Laplace, forces: list[np.ndarray], patch: np.ndarray) -> None:
@@ -33,7 +36,8 @@ class _Fit:
         ridge = 1e-3 * np.trace(information) / len(information) + 1e-300
         sizes = basis @ np.linalg.solve(information + ridge * np.eye(len(information)), basis.T @ self._scores)
         whole = np.r_[1, sizes]
-        return float(whole @ self._errors @ whole) + 1 + len(information) / 2, sizes
+        price = np.exp(2 * len(information) / min(self.plain, INDEPENDENT))
+        return float((whole @ self._errors @ whole + 1) * price), sizes
 
 
 def other_material(

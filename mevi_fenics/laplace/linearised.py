@@ -52,7 +52,12 @@ class Linearised:
 
 
 def linearise(
-    model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray, balanced: np.ndarray, along: np.ndarray
+    model: Discretisation,
+    trial: Trial,
+    field: np.ndarray,
+    parameters: np.ndarray,
+    balanced: np.ndarray,
+    along: np.ndarray,
 ) -> Linearised:
     """Evaluate the law at a field and (cells, parameters) unbounded values, beside the stress that is in balance."""
     cells, modulus = model.cells, model.law.parameters[0]
