@@ -11,6 +11,7 @@ import pytest
 
 import mevi_fenics as mevi
 from mevi_fenics.cli import flags, main
+from mevi_fenics.io.readers.dialects import programs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,8 +23,7 @@ def run(tmp_path, monkeypatch, capsys):
     """Run a page's Python and its `mevi` commands, which must print what it shows. Its TOML is saved as `toml`."""
     monkeypatch.chdir(tmp_path)
 
-    def page(name, toml="case.toml"):
-        names = {}
+    def page(name, toml="case.toml", **names):
         for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / name).read_text(), re.M | re.S):
             if kind == "toml":
                 Path(toml).write_text(text)
@@ -95,7 +95,11 @@ def test_the_case_file(run, slab):
 def test_data_files(run, waves):
     save("export.csv", *waves[:2], unit="px")
     np.save("wave.npy", waves[1].reshape(25, 31, 2).T)
-    assert run("data-files.md")["data"].points.max() == pytest.approx(30 * 0.025)
+    Path("stages").mkdir()
+    for step in (1, 2):
+        save(f"stages/{step}.csv", waves[0], step * waves[1])
+    names = run("data-files.md", **vars(programs))
+    assert names["data"].points.max() == pytest.approx(30 * 0.025) and len(names["frames"]) == 2
 
 
 def test_simulation(run):
