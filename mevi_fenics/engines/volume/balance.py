@@ -51,7 +51,9 @@ class Balance:
         self.strain = model.strain(scan, state.fields[number])
         response = model.material(self.strain, scan.unit, state.parameters, scan.experiment.frequency, model.known)
         self.scale = float(np.median(response.stiffness[grid.mask]))
-        self.stress, self.stiffness = response.stress / self.scale, blur(response.stiffness / self.scale, 1.0)
+        self.stress, self.stiffness = response.stress / self.scale, response.stiffness / self.scale
+        if scan.inertia:
+            self.stiffness = blur(self.stiffness, 1.0)
         self.sensitivity = response.sensitivity / self.scale
         self.inertia = scan.inertia / self.scale
         shear, longitudinal = _moduli(model, response.tangent, self.scale)
@@ -72,17 +74,18 @@ class Balance:
         self._sensitivity, self._weight, self._precision = map(xp.put, (self.sensitivity, self.weight, self.precision))
         self._symbols(float(np.mean(noise**2)), shear, longitudinal)
         self._field = xp.put(state.fields[number])
-        unbalanced = self._unbalanced(xp.put(self.stress), self._field)
-        self.residual = self._whitened(unbalanced)
+        unbalanced = self._unbalanced(xp.put(self.stress.copy()), self._field)
         # The error is relative to the modulus, or a static fit would gain by softening. In a wave either extreme is
         # biased, one way by noise and the other by compression, so it is relative to the mean of both forces.
         self._relative = (0.5 if scan.inertia else 1.0) * unbalanced
+        self.residual = self._whitened(unbalanced)
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
         """That of the law, for these changes of the field's spectrum and of the parameters."""
-        stress = self._tangent(self._spectral.ifft(self._spectral.strain(field)))
+        stress = self._tangent(self._spectral.ifft(self._spectral.strain(field), spent=True))
         for sensitivity, change in zip(self._sensitivity, parameters, strict=True):
-            stress += sensitivity * change
+            for component, slope in zip(stress, sensitivity, strict=True):
+                component += slope * change
         return stress
 
     def forward(self, field: Any, parameters: Any) -> Any:
@@ -95,9 +98,11 @@ class Balance:
         """The adjoint of `forward`."""
         spectral = self._spectral
         tested, force, virtual = self._tests(residual)
-        parameters = [(sensitivity.conj() * virtual).real.sum(0) for sensitivity in self._sensitivity]
-        parameters[0] -= (self._relative.conj() * tested).real.sum(0)
-        return self.inertia * force - spectral.divergence(spectral.fft(self._cotangent(virtual))), parameters
+        parameters = [_inner(sensitivity, virtual) for sensitivity in self._sensitivity]
+        parameters[0] -= _inner(self._relative, tested)
+        force *= self.inertia
+        force -= spectral.divergence(spectral.fft(self._cotangent(virtual), spent=True))
+        return force, parameters
 
     def score(self, residual: Any) -> Any:
         """The gradient of ``½ |residual|²`` by an error of the stress."""
@@ -105,12 +110,16 @@ class Balance:
 
     def of_stress(self, stress: Any) -> Any:
         """The whitened residual that an error of the stress causes. It is the adjoint of `score`."""
-        return self._whitened(self._unbalanced(stress, 0))
+        return self._whitened(self._unbalanced(1 * stress, 0))
 
     def field_product(self, field: Any) -> Any:
         """With the precision that the data and P give the field."""
         spectral = self._spectral
-        return spectral.fft(self._precision * spectral.ifft(field)) + spectral.split(field, *self._prior)
+        values = spectral.ifft(field)
+        values *= self._precision
+        product = spectral.fft(values, spent=True)
+        product += spectral.split(field, *self._prior)
+        return product
 
     def field_gradient(self) -> Any:
         """Of the data's term and P's, at the state."""
@@ -129,13 +138,16 @@ class Balance:
         return self._spectral.split(field, *self._inverse)
 
     def _unbalanced(self, stress: Any, field: Any) -> Any:
+        """L f. The stress is overwritten."""
         spectral = self._spectral
-        force = spectral.divergence(spectral.fft(stress))
+        force = spectral.divergence(spectral.fft(stress, spent=True))
         force += self.inertia * field
-        return spectral.ifft(spectral.curl(force) if self.model.pressure else force)
+        return spectral.ifft(spectral.curl(force) if self.model.pressure else force, spent=True)
 
     def _whitened(self, unbalanced: Any) -> Any:
-        return self._filtered(self._spectral.fft(self._weight * unbalanced))
+        """``W ω`` times L f, which is overwritten."""
+        unbalanced *= self._weight
+        return self._filtered(self._spectral.fft(unbalanced, spent=True))
 
     def _filtered(self, spectrum: Any) -> Any:
         return self._filter[0] * spectrum if self.model.pressure else self._spectral.split(spectrum, *self._filter)
@@ -143,9 +155,10 @@ class Balance:
     def _tests(self, residual: Any) -> tuple[Any, Any, Any]:
         """The residual carried back to L f, to the spectrum of f, and to the stress."""
         spectral = self._spectral
-        tested = self._weight * spectral.ifft(self._filtered(residual))
+        tested = spectral.ifft(self._filtered(residual), spent=True)
+        tested *= self._weight
         force = spectral.curl(spectral.fft(tested)) if self.model.pressure else spectral.fft(tested)
-        return tested, force, spectral.ifft(spectral.strain(-force))
+        return tested, force, spectral.ifft(spectral.strain(-force), spent=True)
 
     def _symbols(self, noise: float, shear: complex, longitudinal: complex) -> None:
         """W, P and the preconditioner, each across and along the wavevector."""
@@ -166,6 +179,14 @@ class Balance:
         self._filter, self._prior, self._inverse = (
             [model.xp.put(symbol) for symbol in pair] for pair in ((across, along), prior, inverse)
         )
+
+
+def _inner(one: Any, other: Any) -> Any:
+    """The real inner product of two stacks of fields, by voxel."""
+    total = one[0].conj() * other[0]
+    for first, second in zip(one[1:], other[1:], strict=True):
+        total += first.conj() * second
+    return total.real
 
 
 def _moduli(model: Model, tangent: dict[tuple[int, int], np.ndarray], scale: float) -> tuple[Any, Any]:

@@ -10,7 +10,6 @@ import scipy.ndimage as nd
 from mevi_fenics.engines.volume.grid import blur
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.patterns import patterns
-from mevi_fenics.engines.volume.priors import jumps
 
 LEAST_POINTS_PER_WAVELENGTH = 5.0
 """At fewer, a wave and its scattering leave the band that the grid carries."""
@@ -31,7 +30,9 @@ def weigh_causes(plain: Linearised, outline: np.ndarray, patch: np.ndarray, effe
 def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -> dict[str, Cause]:
     """The shares of the error that one anisotropic material explains, and one isotropic one."""
     model, xp, basis = plain.model, plain.model.xp, plain.model.basis
-    inside, changes = blur(outline.astype(np.float32), 0.7), patterns(model)
+    # The forces that a region misses lie on its surface, so its outline reaches about a voxel beyond it.
+    inner = outline if outline is model.grid.mask else nd.binary_erosion(outline)
+    inside, changes = blur((inner if inner.any() else outline).astype(np.float32), 0.7), patterns(model)
     modulus = plain.state.parameters[0]
     # The region's own modulus is free, and so is the size of whatever map the fit has drawn there to mimic the cause.
     free = [inside, patch * (modulus - np.median(modulus[patch])), *([1j * inside] if model.parts == 2 else [])]
@@ -43,32 +44,41 @@ def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -
         columns.append([xp.get(model.spectral.ifft(error))[:, patch].ravel() for error in errors])
     table = np.concatenate(columns, axis=1)
     gram = (table.conj() @ table.T).real.astype(float)
+    # Eliminating what is free leaves the products of the patterns, and last those with the error.
+    kept, loose = [*range(len(changes)), -1], slice(len(changes), -1)
+    gram = (gram - gram[:, loose] @ np.linalg.pinv(gram[loose, loose], 1e-6) @ gram[loose])[np.ix_(kept, kept)]
 
-    def left(combinations: np.ndarray) -> tuple[float, np.ndarray]:
-        """The squared error after a fit of these combinations of the patterns, and their sizes."""
-        design = np.zeros((len(combinations) + len(free), len(gram)))
-        design[: len(combinations), : len(changes)] = combinations
-        design[len(combinations) :, len(changes) : -1] = np.eye(len(free))
-        sizes = np.linalg.lstsq(design @ gram @ design.T, design @ gram[-1], rcond=1e-4)[0]
-        return gram[-1, -1] - sizes @ design @ gram[-1] + 1e-30, sizes[: len(combinations)]
+    def explained(designs: np.ndarray) -> np.ndarray:
+        """The share of the squared error that each (..., unknowns, patterns) set of combinations fits."""
+        scores = designs @ gram[:-1, -1]
+        inverses = np.linalg.pinv(designs @ gram[:-1, :-1] @ designs.swapaxes(-1, -2), 1e-4, hermitian=True)
+        return np.einsum("...i,...ij,...j->...", scores, inverses, scores) / (gram[-1, -1] + 1e-30)
 
+    axes = _axes()
+    stiff_axis = axes[explained(np.tensordot(_fibres(axes, basis), changes, ((2, 3), (1, 2)))).argmax()]
+    anisotropy = float(explained(np.eye(len(changes))))
+    if model.pressure:
+        return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist())}
     traces = np.trace(basis, axis1=1, axis2=2)
-    before, (anisotropic, sizes) = left(np.empty((0, len(changes))))[0], left(np.eye(len(changes)))
-    isotropic = left((changes @ traces @ traces)[None])[0]
-    anisotropy, poisson = 1 - anisotropic / before, 1 - isotropic / before
-    if anisotropic > 0.8 * isotropic:  # anisotropy contains every Poisson ratio, so it must do clearly better
-        anisotropy = min(anisotropy, 0.8 * poisson) if not model.pressure else anisotropy
-    causes: dict[str, Cause] = {"anisotropy": (anisotropy, _stiff_axis(np.tensordot(sizes, changes, 1), basis))}
-    return causes if model.pressure else causes | {"another Poisson ratio": (poisson, None)}
+    poisson = float(explained((changes @ traces @ traces)[None]))
+    if 1 - anisotropy > 0.8 * (1 - poisson):  # anisotropy contains every Poisson ratio, so it must do clearly better
+        anisotropy = min(anisotropy, 0.8 * poisson)
+    return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist()), "another Poisson ratio": (poisson, None)}
 
 
-def _stiff_axis(change: np.ndarray, basis: np.ndarray) -> list[float]:
-    """The direction along which a change of the stiffness resists a stretch most, of a spiral over the half sphere."""
-    heights = (np.arange(4000) + 0.5) / 4000
-    turns, radii = np.pi * (1 + 5**0.5) * np.arange(4000), np.sqrt(1 - heights**2)
-    axes = np.c_[radii * np.cos(turns), radii * np.sin(turns), heights]
-    stretches = np.einsum("aij,ni,nj->na", basis, axes, axes)
-    return axes[np.einsum("na,ab,nb->n", stretches, change, stretches).argmax()].round(3).tolist()
+def _axes(count: int = 2000) -> np.ndarray:
+    """Directions on a spiral over the half sphere."""
+    heights = (np.arange(count) + 0.5) / count
+    turns, radii = np.pi * (1 + 5**0.5) * np.arange(count), np.sqrt(1 - heights**2)
+    return np.c_[radii * np.cos(turns), radii * np.sin(turns), heights]
+
+
+def _fibres(axes: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """(axes, 2, n, n): the stiffness that fibres add against a stretch along them, and against a shear."""
+    tractions = np.einsum("aij,nj->nai", basis, axes)
+    stretches = np.einsum("nai,ni->na", tractions, axes)
+    tensile = stretches[:, :, None] * stretches[:, None]
+    return np.stack([tensile, tractions @ tractions.swapaxes(1, 2) - tensile], axis=1)
 
 
 def _crack(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -> Cause:
@@ -87,10 +97,14 @@ def _crack(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -> Cause:
 
 
 def _on_edges(plain: Linearised, outline: np.ndarray, effect: float) -> float:
-    """A voxel that an interface cuts is a laminate, which misses a stress of up to about a third of the contrast."""
-    squares = (jumps(plain.state.parameters[0]) ** 2).sum(0)
-    contrast = min(2 * np.sqrt(squares[outline].mean()), 1.5)
-    return float(np.interp(effect, [0.18, 0.26], [1, 0.55]) * np.clip((0.12 + 0.3 * contrast - effect) / 0.08, 0, 1))
+    """The share of the squared error that interfaces would explain.
+
+    A voxel that an interface halves is a laminate. With a jump J in the log modulus, its stiffnesses along and across
+    the layers differ by the share ``tanh²(J/2)``, which no one modulus gives.
+    """
+    logs = blur(plain.state.parameters[0], 0.5)
+    missed = np.tanh(nd.morphological_gradient(logs, 3)[outline] / 2) ** 2
+    return float(np.mean(missed**2) / effect**2)
 
 
 def _coarseness(plain: Linearised) -> float:

@@ -48,13 +48,17 @@ class Arrays:
         """Whole numbers, on the device."""
         return labels
 
-    def fft(self, values: Any, real: bool) -> Any:
-        """The transform; for `real` values, its half with no redundancy."""
-        return (scipy.fft.rfftn if real else scipy.fft.fftn)(values, axes=AXES, norm="ortho")
+    def multiply(self, one: Any, other: Any, out: Any) -> Any:
+        """The product, written into `out`."""
+        return np.multiply(one, other, out=out)
 
-    def ifft(self, values: Any, shape: tuple[int, ...], real: bool) -> Any:
+    def fft(self, values: Any, real: bool, spent: bool = False) -> Any:
+        """The transform; for `real` values, its half with no redundancy. `spent` values may be overwritten."""
+        return (scipy.fft.rfftn if real else scipy.fft.fftn)(values, None, AXES, "ortho", spent)
+
+    def ifft(self, values: Any, shape: tuple[int, ...], real: bool, spent: bool = False) -> Any:
         """The inverse of `fft`."""
-        return (scipy.fft.irfftn if real else scipy.fft.ifftn)(values, shape, axes=AXES, norm="ortho")
+        return (scipy.fft.irfftn if real else scipy.fft.ifftn)(values, shape, AXES, "ortho", spent)
 
 
 class TorchArrays(Arrays):
@@ -94,10 +98,13 @@ class TorchArrays(Arrays):
     def index(self, labels: np.ndarray) -> Any:
         return self._torch.tensor(labels, device=self._device)
 
-    def fft(self, values: Any, real: bool) -> Any:
+    def multiply(self, one: Any, other: Any, out: Any) -> Any:
+        return self._torch.mul(one, other, out=out)
+
+    def fft(self, values: Any, real: bool, spent: bool = False) -> Any:
         return (self._torch.fft.rfftn if real else self._torch.fft.fftn)(values, dim=AXES, norm="ortho")
 
-    def ifft(self, values: Any, shape: tuple[int, ...], real: bool) -> Any:
+    def ifft(self, values: Any, shape: tuple[int, ...], real: bool, spent: bool = False) -> Any:
         return (self._torch.fft.irfftn if real else self._torch.fft.ifftn)(values, shape, dim=AXES, norm="ortho")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import t as student
 
 from mevi_fenics.engines.volume.grid import blur
-from mevi_fenics.engines.volume.learning import error_score, remainder
+from mevi_fenics.engines.volume.learning import error_score, least_error, remainder
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.patterns import pattern_scores
@@ -17,8 +17,8 @@ from mevi_fenics.result.statistics import Z95
 
 KEPT = 32
 """The draws in a result. They are mixtures of the solved ones and of the further errors."""
-LARGE = 30_000
-"""The measured voxels, over all experiments, from which 8 draws are solved and not 16."""
+LARGE = 100_000
+"""The voxels from which 6 draws are solved and not 8."""
 
 
 class Draw(NamedTuple):
@@ -40,7 +40,7 @@ class Draw(NamedTuple):
 
 def draw_count(model: Model) -> int:
     """How many to solve. A few serve, since variances are pooled over space."""
-    return 8 if model.grid.count * len(model.data) >= LARGE else 16
+    return 6 if model.grid.count >= LARGE else 8
 
 
 def draw(posterior: Linearised, solver: MatrixFree, seed: tuple[int, ...]) -> Draw:
@@ -82,7 +82,7 @@ def spread(
     grid, number = posterior.model.grid, solved.shape[1]
     few = student.ppf(0.975, number) / Z95
     mixing = np.linalg.qr(rng.standard_normal((KEPT, KEPT)))[0].astype(np.float32) * KEPT**0.5
-    bias = np.hypot(FLOOR_BIAS * posterior.state.floor**0.5, COHERENT_BIAS * error)
+    bias = np.hypot(FLOOR_BIAS * np.median(least_error(posterior)[grid.mask]) ** 0.5, COHERENT_BIAS * error)
     deviations, draws = [], []
     for i, (prior, values) in enumerate(zip(posterior.priors, posterior.state.parameters, strict=True)):
         variance, within, softer = np.mean(solved[i] ** 2, axis=0), np.zeros(1), np.zeros(grid.count)

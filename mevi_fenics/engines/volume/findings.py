@@ -19,8 +19,10 @@ from mevi_fenics.result.records import Region
 
 MOST_REGIONS = 8
 """Those that are listed. Any weaker patch with notable evidence is still not supported."""
-OUTLINE = 0.5
+OUTLINE = 0.4
 """A region ends where its error falls to this share of its typical one."""
+LAST_STEP = 12
+"""The iterations of the step that the judge takes. It only goes on from those of the fit."""
 AROUND = nd.generate_binary_structure(3, 2)
 
 
@@ -35,22 +37,24 @@ class Suspect(NamedTuple):
 def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findings:
     """Judge the law at a fitted state."""
     model, grid, source = posterior.model, posterior.model.grid, posterior.observed()
-    step = solver.team.map(lambda side: model.xp.get(solver.column(side)), [source.side])[0]
+    step = solver.team.map(lambda side: model.xp.get(solver.column(side, LAST_STEP)), [source.side])[0]
     observed = remainder(posterior, source, model.xp.put(step))
     scores = [pattern_scores(posterior, observed.scores), *(draw.patterns for draw in draws)]
     coherent = coherence(posterior, solver, scores, posterior.left(source.errors, model.xp.put(step)))
     error = _error(posterior, observed)
 
     patches, count = nd.label(grid.mask & (posterior.state.excess > POLICY.suspect**2), AROUND)
-    labels, doubted = np.zeros(grid.shape, dtype=int), np.zeros(grid.shape, dtype=bool)
+    labels, doubted = np.zeros(grid.shape, dtype=int), posterior.state.excess > POLICY.real**2
     regions: list[Region] = []
     if count or coherent.size >= POLICY.widespread:
         plain = Linearised(model, replace(posterior.state, excess=0 * posterior.state.excess))
         evidence = _evidence(posterior, plain, solver, observed, draws) / coherent.dispersion
         factors = np.bincount(patches.ravel(), evidence.ravel())[1:]
         notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable]
-        doubted = np.isin(patches, np.add(notable, 1))
-        suspects = [_suspect(patches == i + 1, error, factors[i]) for i in notable[:MOST_REGIONS]]
+        doubted |= np.isin(patches, np.add(notable, 1))
+        suspects = [_suspect(patches == i + 1, grid.mask, error, factors[i]) for i in notable[:MOST_REGIONS]]
+        for suspect in suspects:
+            doubted |= suspect.patch
         if coherent.size >= POLICY.widespread:
             suspects.append(Suspect(grid.mask, grid.mask, coherent.log_bayes_factor))
         regions = solver.team.map(lambda suspect: _region(plain, suspect, error, coherent), suspects)
@@ -61,7 +65,7 @@ def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findin
     findings = Findings(
         regions=regions,
         labels=labels[grid.mask],
-        doubted=doubted[grid.mask],
+        doubted=(doubted | grid.untested)[grid.mask],
         error=error[grid.mask],
         detectable=detectable_error(posterior, scores, coherent.size),
         patch_size=patch_size(grid) * grid.spacing,
@@ -78,14 +82,14 @@ def _error(posterior: Linearised, observed: Remainder) -> np.ndarray:
     """The relative stress error on the box: that of a random error that leaves as much out of balance.
 
     The posterior's mean error is only the part that the balance can see. That is two of a stress's five components
-    with a pressure, and otherwise three of six.
+    with a pressure, and otherwise three of six. Noise hides more of it still, which the learned excess allows for.
     """
     model, squares, sizes = posterior.model, [], []
     for balance, score in zip(posterior.balances, observed.scores, strict=True):
         missed = balance.variance * balance.stiffness * abs(score)
         squares.append((missed**2).mean(0) / model.parts * (5 / 2 if model.pressure else 2))
         sizes.append(balance.size)
-    return np.sqrt(blur(np.mean(np.array(squares) / sizes, axis=0), 1.0))
+    return np.sqrt(np.maximum(blur(np.mean(np.array(squares) / sizes, axis=0), 1.0), posterior.state.excess))
 
 
 def _evidence(
@@ -101,7 +105,7 @@ def _evidence(
 
     def scores(_: int) -> list[np.ndarray]:
         source = plain.observed()
-        return remainder(plain, source, solver.on(plain).column(source.side)).scores
+        return remainder(plain, source, MatrixFree(plain, solver.team).column(source.side)).scores
 
     terms = zip(posterior.balances, solver.team.map(scores, [0])[0], observed.scores, strict=True)
     fall = excess * np.sum([b.size * b.stiffness**2 * (g0.conj() * g1).real.sum(0) for b, g0, g1 in terms], axis=0)
@@ -110,12 +114,21 @@ def _evidence(
     return (fall - determined * np.log1p(excess / least)) / 2
 
 
-def _suspect(patch: np.ndarray, error: np.ndarray, log_bayes_factor: float) -> Suspect:
+def _suspect(patch: np.ndarray, mask: np.ndarray, error: np.ndarray, log_bayes_factor: float) -> Suspect:
     """The error that the balance sees is often a broken shell around the true region, so its inside is filled."""
     capped = np.minimum(error, 1)
     core = patch & (capped >= OUTLINE * np.average(capped[patch], weights=capped[patch] ** 2))
-    filled = nd.binary_fill_holes(nd.binary_closing(core, AROUND, 2) | core)
-    return Suspect(patch, filled & patch, float(log_bayes_factor))
+    outline = _closed(core, core.sum() ** (1 / 3)) & mask
+    return Suspect(patch | outline, outline, float(log_bayes_factor))
+
+
+def _closed(core: np.ndarray, radius: float) -> np.ndarray:
+    """With every hollow filled that a ball of this radius, in voxels, cannot roll into."""
+    box, margin = nd.find_objects(core.astype(np.int8))[0], int(radius) + 2
+    near = nd.distance_transform_edt(~np.pad(core[box], margin)) <= radius
+    closed = core.copy()
+    closed[box] |= (nd.distance_transform_edt(nd.binary_fill_holes(near)) > radius)[(slice(margin, -margin),) * 3]
+    return closed
 
 
 def _region(plain: Linearised, suspect: Suspect, error: np.ndarray, coherent: Coherence) -> Region:

@@ -12,6 +12,8 @@ from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.solver import MatrixFree
 from mevi_fenics.engines.volume.state import State
 from mevi_fenics.engines.volume.team import Team
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.laplace.draws import FLOOR_BIAS
 
 ITERATIONS = 15
 """Of a step's solves. Each step goes on from the last, so none needs to be exact."""
@@ -19,9 +21,13 @@ LONGEST_STEP = 0.5
 """Of a parameter, on its unbounded scale."""
 EXCESS_FROM = 3
 """The steps before there is an excess. The modulus has these to explain what it can."""
-SETTLED_STEP, SETTLED_VARIANCE, SETTLED_SHARE = 0.1, 0.07, 0.005
+EASED_FROM = 7
+"""The step from which the excess moves ever more slowly. Inexact solves would keep it swinging about its level."""
+SETTLED_STEP, SETTLED_VARIANCE, SETTLED_SHARE = 0.15, 0.07, 0.1
 """A fit has converged when its step is under this many posterior deviations, its noise and its least error change by
-under this share, and under this share of the specimen gains or loses much excess."""
+under this share, and the voxels that gain or lose much excess are under this share of those that have some."""
+FEW = 200
+"""The voxels that are added to the latter, since a few always come and go by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,31 +58,43 @@ def iterate(model: Model, fit: Progress, team: Team, seed: int, steps: int) -> I
         yield (fit := _step(model, fit, team, seed))
 
 
+def _length(model: Model, state: State, change: np.ndarray, draw: np.ndarray, least: np.ndarray) -> float:
+    """The parameters' step in posterior deviations, where the balance is tested and the law is not in doubt."""
+    counted = (model.grid.taper > 0.5) & (state.excess < POLICY.suspect**2)
+    if not counted.any():
+        return 0.0
+    if not model.driven:
+        change, draw = (each - each[:, counted].mean(1)[:, None, None, None] for each in (change, draw))
+    variances = np.array([blur(each**2, 3.0)[counted] for each in draw]) + FLOOR_BIAS**2 * least[counted]
+    return float(np.sqrt(np.mean(change[:, counted] ** 2 / variances)))
+
+
 def _step(model: Model, fit: Progress, team: Team, seed: int) -> Progress:
     posterior = Linearised(model, fit.state)
-    solver = MatrixFree(posterior, team, ITERATIONS)
+    solver = MatrixFree(posterior, team)
 
     def solved(simulated: bool) -> Remainder:
         source = posterior.simulated((seed, 0)) if simulated else posterior.observed()
         start = model.xp.put(fit.simulation) if simulated and fit.simulation is not None else None
-        return remainder(posterior, source, solver.column(source.side, start))
+        return remainder(posterior, source, solver.column(source.side, ITERATIONS, start))
 
     observed, simulated = team.map(solved, [False, True])
     fields, change = posterior.on_host(observed.solution)
     draw = posterior.on_host(simulated.solution)[1]
     if not model.driven:
         change[0] -= change[0][model.grid.mask].mean()
-    state = learned(posterior, observed, simulated, local=fit.steps >= EXCESS_FROM) if fit.steps > 1 else fit.state
+    pace = min(1, EASED_FROM / (fit.steps + 1)) ** 2 * (fit.steps >= EXCESS_FROM)
+    state = learned(posterior, observed, simulated, pace) if fit.steps > 1 else fit.state
     state = replace(
         state, fields=state.fields + fields, parameters=state.parameters + change.clip(-LONGEST_STEP, LONGEST_STEP)
     )
 
     tested, least = model.grid.taper > 0.5, least_error(posterior)
-    deviations = [blur((each - (0 if model.driven else each[tested].mean())) ** 2, 3.0)[tested] for each in draw]
-    length = float(np.sqrt(np.mean(change[:, tested] ** 2 / (np.array(deviations) + 1e-12))))
+    length = _length(model, state, change, draw, least)
     moves = [*abs(np.log(state.noise / fit.state.noise)).ravel()]
     moves.append(abs(state.floor - fit.state.floor) / np.median(least[tested]) / 2)
-    turned = np.mean(abs(np.log((least + state.excess) / (least + fit.state.excess)))[tested] > 0.5)
+    gains = abs(np.log((least + state.excess) / (least + fit.state.excess)))[tested]
+    turned = np.sum(gains > 0.5) / (np.sum(state.excess[tested] > POLICY.suspect**2) + FEW)
     traces = {
         "step": fit.steps + 1,
         "change": length,

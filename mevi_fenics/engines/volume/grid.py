@@ -62,6 +62,11 @@ class Grid:
         return taper(self.mask)
 
     @cached_property
+    def untested(self) -> np.ndarray:
+        """The outermost voxels of parts that are too thin for the balance to have its full weight anywhere."""
+        return self.mask & (self.taper < 0.1) & (nd.maximum_filter(self.taper, 2 * int(TAPER) + 1) < 0.9)
+
+    @cached_property
     def nearest(self) -> tuple[np.ndarray, ...]:
         """For each voxel of the box, the index of the nearest one in the specimen."""
         return tuple(nd.distance_transform_edt(~self.mask, return_distances=False, return_indices=True))

@@ -14,8 +14,8 @@ from mevi_fenics.engines.volume.priors import FieldPrior
 from mevi_fenics.engines.volume.start import LEAST_NOISE
 from mevi_fenics.engines.volume.state import State
 
-LEAST_FLOOR, MOST_ERROR = 0.02**2, 1.0
-LEAST_FLAT, MOST_FLAT = 0.006**2, 0.3**2
+LEAST_FLOOR, MOST_ERROR = 0.01**2, 1.0
+LEAST_FLAT, MOST_FLAT = 0.003**2, 0.3**2
 FASTEST = 4.0
 """The largest factor by which a variance changes in a step, since each update assumes that the others stand still."""
 PATCH = 1.5
@@ -57,13 +57,12 @@ def remainder(posterior: Linearised, source: Source, solution: Any) -> Remainder
     return Remainder(vector, misfits, scores, pulls)
 
 
-def learned(posterior: Linearised, observed: Remainder, simulated: Remainder, *, local: bool) -> State:
-    """The state with new variances. The excess is left as it is unless `local`."""
+def learned(posterior: Linearised, observed: Remainder, simulated: Remainder, pace: float) -> State:
+    """The state with new variances. The excess takes the share `pace` of its step, in logarithms."""
     noise, trust = _noise(posterior, observed, simulated)
-    floor, excess = _law_error(posterior, observed, simulated)
+    floor, excess = _law_error(posterior, observed, simulated, pace)
     flat = _flat(posterior, observed, simulated)
-    state = replace(posterior.state, noise=noise, trust=trust, floor=floor, flat=flat)
-    return replace(state, excess=excess) if local else state
+    return replace(posterior.state, noise=noise, trust=trust, floor=floor, excess=excess, flat=flat)
 
 
 def error_score(posterior: Linearised, left: Remainder) -> np.ndarray:
@@ -94,7 +93,9 @@ def _noise(posterior: Linearised, observed: Remainder, simulated: Remainder) -> 
     return noise, trust
 
 
-def _law_error(posterior: Linearised, observed: Remainder, simulated: Remainder) -> tuple[float, np.ndarray]:
+def _law_error(
+    posterior: Linearised, observed: Remainder, simulated: Remainder, pace: float
+) -> tuple[float, np.ndarray]:
     state, grid = posterior.state, posterior.model.grid
     least = least_error(posterior)
     total = least + state.excess
@@ -107,7 +108,8 @@ def _law_error(posterior: Linearised, observed: Remainder, simulated: Remainder)
     ratio = _limited(((plain * seen).sum() / (plain * chance).sum()) ** 2)
     grain = float(np.median(least[grid.mask])) - state.floor
     floor = float(np.clip((state.floor + grain) * ratio - grain, max(LEAST_FLOOR, state.floor / FASTEST), MOST_ERROR))
-    return floor, blur(excess, 0.7).astype(np.float32)
+    moved = total * ((least + blur(excess, 0.7)) / total) ** pace
+    return floor, np.maximum(moved - least, 0).astype(np.float32)
 
 
 def _flat(posterior: Linearised, observed: Remainder, simulated: Remainder) -> np.ndarray:

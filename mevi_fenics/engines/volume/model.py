@@ -21,7 +21,7 @@ from mevi_fenics.model.roi import Roi
 PRESSURE_FROM = 20.0
 """The ratio of Lamé's first parameter to the shear modulus from which the pressure is an unknown of its own. That is
 a Poisson ratio of 0.476. Noisy data give the change of volume too poorly for the law to be tested on it."""
-THINNEST = 6
+THINNEST = 5
 """The voxels that a specimen needs across, for the balance to be tested in its middle."""
 
 

@@ -20,6 +20,8 @@ from mevi_fenics.judge.policy import POLICY
 
 LEAST_PATCH = 6.0
 """In spacings. It is three of the direct solver's quadratic cells."""
+Trial = list[np.ndarray]
+"""An error of each experiment's stress."""
 
 
 class Coherence(NamedTuple):
@@ -46,6 +48,21 @@ def patterns(model: Model) -> np.ndarray:
     return (np.sqrt(len(symmetric)) * symmetric.T @ traceless @ symmetric).astype(np.float32)
 
 
+def tested_patterns(posterior: Linearised) -> np.ndarray:
+    """The `patterns` that the data can tell from a modulus map.
+
+    A static stress σ hardly turns from place to place. A solid that is stiffer along σ then strains as one with less
+    contrast does, and only the prior would tell the two apart. So the pattern σ⊗σ is left out.
+    """
+    model, every = posterior.model, patterns(posterior.model)
+    if model.driven:
+        return every
+    stresses = [(balance.stress / balance.stiffness)[:, model.grid.mask] for balance in posterior.balances]
+    moment = sum((stress @ stress.conj().T).real for stress in stresses)
+    others = np.linalg.svd(np.tensordot(every, moment, 2)[None])[2][1:]
+    return np.tensordot(others, every, 1).astype(np.float32)
+
+
 def patch_size(grid: Grid) -> float:
     """The diameter of the patch over which an error is ruled out, in spacings."""
     return max(POLICY.patch * grid.count ** (1 / 3), LEAST_PATCH)
@@ -59,7 +76,7 @@ def pattern_scores(posterior: Linearised, scores: list[np.ndarray]) -> np.ndarra
         _binned(grid, np.sum([(score[a].conj() * balance.stress[b]).real for balance, score in pairs], axis=0))
         for a, b in np.ndindex(n, n)
     ]
-    return np.tensordot(patterns(posterior.model).reshape(-1, n * n), np.array(moments), 1)
+    return np.tensordot(tested_patterns(posterior).reshape(-1, n * n), np.array(moments), 1)
 
 
 def detectable_error(posterior: Linearised, scores: list[np.ndarray], coherent: float) -> np.ndarray:
@@ -92,22 +109,17 @@ def coherence(posterior: Linearised, solver: MatrixFree, scores: list[np.ndarray
 
     `scores` are as for `detectable_error`, and `left` is what the fit leaves of the data's whitened errors.
     """
-    model, grid, count = posterior.model, posterior.model.grid, len(scores[0])
+    grid, count = posterior.model.grid, len(scores[0])
     boxes = _boxes(grid, scores[0].shape[1:])
     sums = [np.array([np.bincount(boxes, pattern.ravel()) for pattern in each]) for each in scores]
-    information, spread, surplus = _moments(sums)
+    expected, spread, surplus = _moments(sums)
     squares = float(np.median(2 * count * (surplus - spread) / spread**2))
-    gains = (surplus + information) / (information + spread)
+    gains = (surplus + expected) / (expected + spread)
     evidence = count * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
 
-    whole = sums[0].sum(1)
-    change = np.tensordot(whole / (np.linalg.norm(whole) + 1e-30), patterns(model), 1).astype(np.float32)
-    trials = [[np.tensordot(change, balance.stress, 1) for balance in posterior.balances]]
-    frequencies = np.array([scan.experiment.frequency for scan in model.scans])
-    if frequencies.all() and np.ptp(frequencies):
-        logs = np.log(frequencies) - np.log(frequencies).mean()
-        trials.append([float(x) * b.stress for x, b in zip(logs / logs.std(), posterior.balances, strict=True)])
-    found = solver.team.map(lambda stresses: _weighed(posterior, solver, stresses, left), trials)
+    left = _outside_patches(posterior, left)
+    trials = [_uniform_change(posterior, left, scores[1:]), *_change_with_frequency(posterior)]
+    found = solver.team.map(lambda trial: _weighed(posterior, solver, trial, left), trials)
     sizes = [size**2 * (chi_square >= POLICY.clear) for size, chi_square in found]
     total = max(squares, sizes[0]) + sum(sizes[1:])
     return Coherence(
@@ -118,12 +130,52 @@ def coherence(posterior: Linearised, solver: MatrixFree, scores: list[np.ndarray
     )
 
 
-def _weighed(posterior: Linearised, solver: MatrixFree, stresses: list[np.ndarray], left: list[Any]) -> tuple:
-    """The size and the χ² of one error of the stress, when the field and the parameters may give way to it."""
-    errors = [b.of_stress(posterior.model.xp.put(s)) for b, s in zip(posterior.balances, stresses, strict=True)]
-    rest = posterior.left(errors, solver.column(posterior.pushed(errors)))
-    information, score = (sum(map(dot, errors, other)) for other in (rest, left))
-    return (score / information, score**2 / information) if information > 0 else (0.0, 0.0)
+def _outside_patches(posterior: Linearised, left: list[Any]) -> list[Any]:
+    """Whitened errors, faded out where there is an excess, so that a lesion does not pass for a change everywhere."""
+    spectral = posterior.model.spectral
+    plain = posterior.model.xp.put(1 / (1 + posterior.state.excess / POLICY.suspect**2))
+    return [spectral.fft(plain * spectral.ifft(error)) for error in left]
+
+
+def _uniform_change(posterior: Linearised, left: list[Any], draws: list[np.ndarray]) -> Trial | None:
+    """The one pattern that the specimen asks for, if the draws show that it may be large enough to matter."""
+    scores = [posterior.model.xp.get(b.score(error)) for b, error in zip(posterior.balances, left, strict=True)]
+    whole = pattern_scores(posterior, scores).sum((1, 2, 3), dtype=float)
+    score = float(np.linalg.norm(whole))
+    direction = whole / (score + 1e-30)
+    information = np.mean([(direction @ draw.sum((1, 2, 3))) ** 2 for draw in draws])
+    if score <= information * POLICY.widespread / 4:
+        return None
+    change = np.tensordot(direction, tested_patterns(posterior), 1).astype(np.float32)
+    return [np.tensordot(change, balance.stress, 1) for balance in posterior.balances]
+
+
+def _change_with_frequency(posterior: Linearised) -> list[Trial]:
+    """A modulus that rises with the logarithm of the frequency, if there are several."""
+    frequencies = np.array([scan.experiment.frequency for scan in posterior.model.scans])
+    if not (frequencies.all() and np.ptp(frequencies)):
+        return []
+    logs = np.log(frequencies) - np.log(frequencies).mean()
+    return [[float(x) * b.stress for x, b in zip(logs / logs.std(), posterior.balances, strict=True)]]
+
+
+def _weighed(posterior: Linearised, solver: MatrixFree, trial: Trial | None, left: list[Any]) -> tuple[float, float]:
+    """The size and the χ² of one error of the stress, when the field and the parameters may give way to it.
+
+    What the prior gains is left out of the χ²: an error that only makes the modulus map smoother is no evidence.
+    """
+    if trial is None:
+        return 0.0, 0.0
+    errors = [b.of_stress(posterior.model.xp.put(s)) for b, s in zip(posterior.balances, trial, strict=True)]
+    response = solver.column(posterior.pushed(errors))
+    information = sum(map(dot, errors, posterior.left(errors, response)))
+    if not information > 0:
+        return 0.0, 0.0
+    score = sum(map(dot, errors, left))
+    size = score / information
+    shifts = zip(posterior.priors, size * posterior.parts(response)[1], strict=True)
+    smoother = sum(dot(shift, 2 * prior.gradient() - prior.product(shift)) for prior, shift in shifts)
+    return size, size * score - max(smoother, 0)
 
 
 def _moments(sums: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mevi_fenics.engines.volume.grid import blur
 from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.state import State
 from mevi_fenics.errors import InputError
@@ -129,8 +130,16 @@ def jumps(values: np.ndarray) -> np.ndarray:
 
 
 def _edges(slopes: np.ndarray) -> np.ndarray:
-    """The squared slope that each jump shares with its neighbours, so that an edge's direction does not matter."""
-    squares = slopes**2
+    """The squared slope that each jump shares with its neighbours, so that an edge's direction does not matter.
+
+    It counts only as far as it survives a blur, which leaves a true edge a third of it and a chequerboard none. A
+    chequerboard that was free to grow would stand in for any error of the law, as a composite does.
+    """
+    lasting = 3 * np.array([blur(slope, 0.7) for slope in slopes]) ** 2
+    return np.minimum(_shared(slopes**2), _shared(lasting))
+
+
+def _shared(squares: np.ndarray) -> np.ndarray:
     around = sum((square + np.roll(square, 1, axis)) / 2 for axis, square in enumerate(squares))
     return (squares + np.array([around + np.roll(around, -1, axis) for axis in AXES]) / 2) / 2
 

@@ -8,7 +8,7 @@ import numpy as np
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.team import Team
 
-ITERATIONS, TOLERANCE = 40, 1e-3
+ITERATIONS, TOLERANCE = 25, 1e-3
 """The most iterations of a solve, and the fall of the preconditioned residual at which it stops sooner."""
 
 
@@ -50,23 +50,19 @@ def dot(one: Any, other: Any) -> float:
 class MatrixFree:
     """The inverse of the posterior's precision, as a `linalg.protocol.Solver`."""
 
-    def __init__(self, posterior: Linearised, team: Team, iterations: int = ITERATIONS) -> None:
-        self._posterior, self.team, self._iterations = posterior, team, iterations
+    def __init__(self, posterior: Linearised, team: Team) -> None:
+        self._posterior, self.team = posterior, team
 
-    def on(self, posterior: Linearised) -> "MatrixFree":
-        """The same solver for another posterior."""
-        return MatrixFree(posterior, self.team, self._iterations)
-
-    def column(self, side: Any, start: Any = None, *, checked: bool = False) -> Any:
+    def column(self, side: Any, iterations: int = ITERATIONS, start: Any = None, tolerance: float = TOLERANCE) -> Any:
         """Solve for one vector on the device, in this thread."""
-        iterations, tolerance = (100 * self._iterations, 1e-6) if checked else (self._iterations, TOLERANCE)
         operator = self._posterior.product, self._posterior.precondition
         return conjugate_gradients(*operator, side, iterations, start=start, tolerance=tolerance)
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
         """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer."""
         xp, sides = self._posterior.model.xp, np.sum(self.team.gather(share), axis=0)
-        return np.array(self.team.map(lambda side: xp.get(self.column(xp.put(side), checked=checked)), [*sides.T])).T
+        effort = (100 * ITERATIONS, None, TOLERANCE**2) if checked else ()
+        return np.array(self.team.map(lambda side: xp.get(self.column(xp.put(side), *effort)), [*sides.T])).T
 
     def close(self) -> None:
         """Let go of the operator."""

@@ -35,10 +35,11 @@ class Table:
     def __call__(self, fields: Any) -> Any:
         """Apply it."""
         out = self._xp.empty((self.shape[0], *fields.shape[1:]), fields)
-        for i, row in enumerate(self._rows):
-            out[i] = row[0][1] * fields[row[0][0]] if row else 0
+        term = self._xp.empty(fields.shape[1:], fields)
+        for total, row in zip(out, self._rows, strict=True):
+            self._xp.multiply(*((fields[row[0][0]], row[0][1]) if row else (fields[0], 0)), total)
             for j, entry in row[1:]:
-                out[i] += entry * fields[j]
+                total += self._xp.multiply(fields[j], entry, term)
         return out
 
 
@@ -73,7 +74,7 @@ class Spectral:
         if real:
             turns[2] = np.fft.rfftfreq(grid.shape[2])
         twice = np.where(real & (turns[2] > 0) & (turns[2] < 0.5), np.sqrt(2), 1)
-        self._twice, self._half = xp.put(twice), xp.put(1 / twice)
+        self._twice, self._half = xp.put(twice + 0j), xp.put(1 / twice + 0j)
         angles = np.array(np.meshgrid(*[2 * np.pi * each for each in turns], indexing="ij"), np.float32)
         self.radians = np.sqrt((angles**2).sum(0))
         angles[np.isclose(abs(angles), np.pi)] = 0  # the shortest wave has no direction
@@ -94,19 +95,25 @@ class Spectral:
         """A filter that is 1 well inside the `BAND`, and falls smoothly to 0 beyond it."""
         return np.exp(-np.minimum((self.radians / BAND) ** 8, 20))
 
-    def fft(self, values: Any) -> Any:
-        """From voxels to the spectrum."""
-        spectrum = self.xp.fft(values, self.real)
-        return spectrum * self._twice if self.real else spectrum
+    def fft(self, values: Any, *, spent: bool = False) -> Any:
+        """From voxels to the spectrum. `spent` values may be overwritten, which saves fresh memory."""
+        spectrum = self.xp.fft(values, self.real, spent)
+        if self.real:
+            spectrum *= self._twice
+        return spectrum
 
-    def ifft(self, spectrum: Any) -> Any:
+    def ifft(self, spectrum: Any, *, spent: bool = False) -> Any:
         """Its inverse, and its adjoint."""
-        return self.xp.ifft(spectrum * self._half if self.real else spectrum, self.shape, self.real)
+        return self.xp.ifft(spectrum * self._half if self.real else spectrum, self.shape, self.real, spent or self.real)
 
     def split(self, spectrum: Any, across: Any, along: Any) -> Any:
         """Scale a vector's part across its wavevector by one symbol, and its part along it by another."""
-        projection = (self._directions * spectrum).sum(0) * (along - across)
-        return across * spectrum + self._directions * projection
+        projection = sum(direction * part for direction, part in zip(self._directions, spectrum, strict=True))
+        projection *= along - across
+        scaled = across * spectrum
+        for part, direction in zip(scaled, self._directions, strict=True):
+            part += direction * projection
+        return scaled
 
     def white(self, rng: np.random.Generator, count: int = 3) -> np.ndarray:
         """NumPy fields of independent numbers, with a variance of 1 in each real part."""
