@@ -1,4 +1,4 @@
-"""The Newton engine beside the paper's SVI, an adjoint inversion and direct inversion, on the same data.
+"""The Newton engine beside an adjoint inversion and direct inversion, on the same data.
 
     python benchmarks/peers.py
 
@@ -18,7 +18,6 @@ import numpy as np
 from peer_data import errors, truth
 from running import measure
 
-PAPER_STEPS = 3_500_000
 WEIGHTS, ITERATIONS = (3e-4, 1e-3, 3e-3, 1e-2), 800
 COLUMNS = ("Method", "Time", "Peak memory", "Mean error", "Median error", "Coverage", "Flags the inclusion", "Settings")
 
@@ -52,14 +51,6 @@ def adjoint(folder, exact):
     report("Adjoint L-BFGS", costs[best], found[best], exact, note)
 
 
-def svi(folder):
-    cost = run("svi", folder)
-    step = float(np.load(folder / "svi.npz")["step"])
-    note = f"{step:.2f} s a step, measured; {PAPER_STEPS:,} steps, projected"
-    days = f"{step * PAPER_STEPS / 86400:.0f} days, projected"
-    row("The paper's SVI", days, f"{cost.gigabytes:.2f} GB", *["Not run to the end"] * 4, note)
-
-
 def main(folder):
     run("data", folder)
     exact = truth(folder)[1]
@@ -73,10 +64,6 @@ def main(folder):
         adjoint(folder, exact)
     else:
         print(f"The adjoint inversion is skipped. To run it: {__doc__.split('\n')[-2].strip()}", file=sys.stderr)
-    if find_spec("torch"):
-        svi(folder)
-    else:
-        print("SVI is skipped. It needs the [svi] extra.", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time and memory of `mevi infer` as the data grow, with the default mesh, on one rank or more.
+"""Time and memory of the direct solver as the data grow, with the default mesh, on one rank or more.
 
     python benchmarks/scale.py 81 256 16x3 32x3 [--ranks 1 2]
 
@@ -81,7 +81,7 @@ def main():
             for ranks in args.ranks:
                 case, out = folder / "case.toml", folder / "result"
                 mesh = ["--vertices", *[count // 2 + 1] * gdim, "--degree", 2] if args.fixed else []
-                cost = measure(MEVI, "infer", case, "-o", out, *mesh, ranks=ranks)
+                cost = measure(MEVI, "infer", case, "-o", out, "--backend", "direct", *mesh, ranks=ranks)
                 result = mevi.load(out).result
                 cells = KDTree(result.points[result.cells].mean(1)).query(probes)[1]
                 error = np.nanmean(abs(result.cell_data["youngs_modulus"][cells] / truth - 1))

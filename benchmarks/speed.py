@@ -12,6 +12,7 @@ import sys
 import tempfile
 import timeit
 from pathlib import Path
+from unittest.mock import patch
 
 from running import MEVI, measure
 
@@ -19,15 +20,15 @@ import mevi_fenics as mevi
 from mevi_fenics import synthetic
 from mevi_fenics.fem.discretisation import discretise
 from mevi_fenics.laplace.start import start
+from mevi_fenics.linalg.mumps import Mumps
 
 
 def factorisation_seconds(case):
     """One numerical factorisation of the case's own system, with its analysis done and its values ready."""
-    system = start(discretise(mevi.read_case(case / "case.toml")))
-    factor, values = system.solver.factor, []
-    system.solver.factor = values.append
-    system.factor()
-    return min(timeit.repeat(lambda: factor(values[0]), number=1, repeat=3))
+    posterior = start(discretise(mevi.read_case(case / "case.toml")))
+    with patch.object(Mumps, "factor", autospec=True, side_effect=Mumps.factor) as factor:
+        posterior.log_determinant()
+    return min(timeit.repeat(lambda: Mumps.factor(*factor.call_args.args), number=1, repeat=3))
 
 
 def main():

@@ -92,13 +92,13 @@ def check_memory(gdim: int, nodes: float, width: int, machines: int = 1, experim
     cure = "Give the mesh fewer vertices or a larger size, use degree 1, or crop the data."
     if unknowns > MOST_UNKNOWNS:
         raise InputError(f"This mesh has about {unknowns:,.0f} unknowns, and the limit is {MOST_UNKNOWNS:,}. {cure}")
-    if needed > (have := machines * _memory()):
+    if needed > (have := machines * machine_memory()):
         raise InputError(
             f"This mesh needs about {needed / 1e9:.0f} GB of memory, and there are {have / 1e9:.0f}. {cure}"
         )
 
 
-def _memory() -> float:
+def machine_memory() -> float:
     """The machine's memory or, in a container, its share."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):

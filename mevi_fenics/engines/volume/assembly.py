@@ -173,7 +173,7 @@ def _warnings(posterior: Linearised, fit: Progress, findings: Findings, misfits:
         yield f"The law holds only to {findings.floor:.0%} from point to point. The noise may be the cause."
     if (points := points_per_wavelength(posterior)) < LEAST_POINTS_PER_WAVELENGTH:
         yield f"The data have only {points:.1f} points a wavelength. The fit may be false."
-    if model.grid.untested.sum() > 0.1 * model.grid.count:
+    if model.grid.thin:
         yield (
             "The specimen is under 7 voxels thick. A change of the modulus across it is mostly missed, so its outer "
             "layers are not called supported, and their intervals may be too narrow."

@@ -13,6 +13,8 @@ from mevi_fenics.engines.volume.patterns import patterns
 
 LEAST_POINTS_PER_WAVELENGTH = 5.0
 """At fewer, a wave and its scattering leave the band that the grid carries."""
+CLEARLY = 0.8
+"""A wider model is preferred if it leaves under this share of the error that a narrower one leaves."""
 Cause = tuple[float, list[float] | None]
 """A score from 0 to 1, and any direction."""
 
@@ -55,14 +57,17 @@ def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -
         return np.einsum("...i,...ij,...j->...", scores, inverses, scores) / (gram[-1, -1] + 1e-30)
 
     axes = _axes()
-    stiff_axis = axes[explained(np.tensordot(_fibres(axes, basis), changes, ((2, 3), (1, 2)))).argmax()]
+    fibres = np.tensordot(_fibres(axes, basis), changes, ((2, 3), (1, 2)))
+    # A stretch along one axis is a shear about another, so a stiffer shear must do clearly better.
+    tensile, both = explained(fibres[:, :1]) * (fibres[:, 0] @ gram[:-1, -1] > 0), explained(fibres)
+    stiff_axis = axes[(both if 1 - both.max() < CLEARLY * (1 - tensile.max()) else tensile).argmax()]
     anisotropy = float(explained(np.eye(len(changes))))
     if model.pressure:
         return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist())}
     traces = np.trace(basis, axis1=1, axis2=2)
     poisson = float(explained((changes @ traces @ traces)[None]))
-    if 1 - anisotropy > 0.8 * (1 - poisson):  # anisotropy contains every Poisson ratio, so it must do clearly better
-        anisotropy = min(anisotropy, 0.8 * poisson)
+    if 1 - anisotropy > CLEARLY * (1 - poisson):  # anisotropy contains every Poisson ratio
+        anisotropy = min(anisotropy, CLEARLY * poisson)
     return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist()), "another Poisson ratio": (poisson, None)}
 
 

@@ -19,8 +19,8 @@ from mevi_fenics.engines.volume.team import Team
 from mevi_fenics.errors import InputError
 
 FORMAT, FORMAT_VERSION = "volume", 1
-INTERVAL = 5.0
-"""The least time between two saves, in seconds. It grows so that saving takes at most a twentieth of a run."""
+INTERVAL, PATIENCE = 5.0, 20
+"""The least time between two saves: in seconds, and as a multiple of the time that a save takes."""
 
 
 class Checkpoint:
@@ -52,7 +52,7 @@ class Checkpoint:
                 self._write(self._path, fit, draws)
             except OSError as error:
                 failure = error.strerror
-            self._due = monotonic() + max(INTERVAL, 20 * (monotonic() - begun))
+            self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - begun))
         if failure := self._team.gather(failure)[0]:
             raise InputError(
                 f"The checkpoint {self._path} could not be written ({failure}). Any earlier one is whole. "

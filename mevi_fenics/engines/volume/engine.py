@@ -82,6 +82,7 @@ def run(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "
             "coordinates are in one unit, and the law's bounds and initial values."
         ) from error
-    settings = {"steps": steps, "draws": count, "ranks": team.size, "resumed_from_step": earlier}
+    settings = {"steps": steps, "draws": count, "resumed_from_step": earlier}
+    settings |= {"ranks": team.size, "threads": team.gather(team.threads)[0]}
     timings = team.gather({"assembly": started - begun, "engine": perf_counter() - started})[0]
     return assemble(posterior, fit, draws, findings, Run(seed, settings, timings))

@@ -62,6 +62,8 @@ def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findin
             labels[suspect.outline & (labels == 0)] = number
 
     whole = regions[-1] if coherent.size >= POLICY.widespread else None
+    # A few slices cannot tell a wrong law from an error between the slices.
+    excuse = "mesh too coarse" if grid.thin else whole.cause if whole else None
     findings = Findings(
         regions=regions,
         labels=labels[grid.mask],
@@ -71,7 +73,7 @@ def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findin
         patch_size=patch_size(grid) * grid.spacing,
         floor=float(np.sqrt(posterior.state.floor)),
         coherent=coherent.size,
-        excuse=whole.cause if whole and whole.cause in NOT_THE_LAW else None,
+        excuse=excuse if whole and excuse in NOT_THE_LAW else None,
     )
     if whole:
         whole.verdict = "violated" if findings.fails_everywhere else "undetermined"

@@ -66,6 +66,11 @@ class Grid:
         """The outermost voxels of parts that are too thin for the balance to have its full weight anywhere."""
         return self.mask & (self.taper < 0.1) & (nd.maximum_filter(self.taper, 2 * int(TAPER) + 1) < 0.9)
 
+    @property
+    def thin(self) -> bool:
+        """Whether a good part of the specimen is `untested`, as in a slab of under 7 slices."""
+        return bool(self.untested.sum() > 0.1 * self.count)
+
     @cached_property
     def nearest(self) -> tuple[np.ndarray, ...]:
         """For each voxel of the box, the index of the nearest one in the specimen."""

@@ -5,7 +5,7 @@ import numpy as np
 from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.team import Team
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem import sizing
+from mevi_fenics.fem.sizing import machine_memory
 
 BASE = 0.3e9
 """Of the process with its libraries."""
@@ -29,7 +29,7 @@ def fitted_threads(model: Model, team: Team) -> int:
     Raises:
         InputError: If not even one does.
     """
-    have = min(team.gather(sizing._memory() / team.neighbours))
+    have = min(team.gather(machine_memory() / team.neighbours))
     if (least := needed(model, 1)) > have:
         cure = "Run fewer ranks on each machine. " * (team.neighbours > 1)
         raise InputError(

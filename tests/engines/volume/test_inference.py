@@ -1,0 +1,130 @@
+"""What the volume back end concludes, against the truth and against the direct solver."""
+
+from dataclasses import replace
+
+import nibabel
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+import mevi_fenics as mevi
+from mevi_fenics.cli import main
+from mevi_fenics.result.records import SUPPORTED, VIOLATED
+
+
+def at(result, points):
+    cells = KDTree(result.points[result.cells].mean(1)).query(points)[1]
+    return {name: values[cells] for name, values in result.cell_data.items()}
+
+
+def covered(fields, truth, name="youngs_modulus"):
+    return np.mean((fields[f"{name}_lower"] <= truth) & (truth <= fields[f"{name}_upper"]))
+
+
+def violated(result):
+    return [region for region in result.summary.regions if region.verdict == "violated"]
+
+
+def test_plane_waves_give_their_modulus_and_loss(plain):
+    result = plain[0]
+    assert result.summary.settings["backend"] == "volume" and result.summary.converged
+    assert result.cell_data["shear_modulus"] == pytest.approx(3.0, rel=0.02)
+    assert result.cell_data["loss_factor"] == pytest.approx(0.2, abs=0.02)
+    assert covered(result.cell_data, 9.0) > 0.9
+    assert result.summary.experiments[0]["noise"] == pytest.approx([1e-4] * 3, rel=0.25)
+    assert not result.summary.regions and result.summary.shares["supported"] > 0.6
+
+
+def test_a_masked_thin_slab_of_long_voxels_in_the_other_sign_convention(gel):
+    points = gel.lattice((14, 14, 5), np.diag([1.8, 2.2, 3.5]))
+    experiment = gel.experiment(points[np.hypot(*points.T[:2]) < 13])
+    experiment = replace(experiment, data=replace(experiment.data, values=experiment.data.values.conj()))
+    result = mevi.infer(gel.problem(experiment, mevi.laws.incompressible(prior="uniform"))).result
+    modulus = result.summary.constants["youngs_modulus"]
+    assert modulus["lower"] < 9.0 < modulus["upper"] < 1.15 * modulus["lower"]
+    assert result.summary.constants["loss_factor"]["mean"] == pytest.approx(0.2, abs=0.02)
+    assert len(result.cells) == len(experiment.data.points)
+    assert result.misfits[0].fitted == pytest.approx(experiment.data.values, abs=6e-4)
+    assert SUPPORTED not in at(result, points[abs(points[:, 2]) > 6])["verdict"]
+    assert "voxels thick" in " ".join(result.summary.warnings)
+
+
+def test_frequencies_that_disagree_need_dispersion(gel):
+    points, power = gel.lattice((11, 11, 8)), 0.45
+    shears = {frequency: 3 * (1j * frequency / 70) ** power / np.cos(np.pi * power / 2) for frequency in (45, 100)}
+    problem = gel.problem([gel.experiment(points, f, shear, seed=f) for f, shear in shears.items()])
+    summary = mevi.infer(problem, steps=8).summary
+    assert summary.shares["supported"] == 0 and summary.regions[-1].cause == "dispersion"
+    result = mevi.infer(replace(problem, dispersion="power_law", reference_frequency=70)).result
+    assert not result.summary.regions
+    assert result.cell_data["shear_modulus"] == pytest.approx(3.0, rel=0.03)
+
+
+def test_a_lesion_of_fibres_is_found_in_a_scan_and_their_image_clears_it(make, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    specimen = make(1, "anisotropy", shape=(shape := (17, 17, 12)), harmonic=True, noise=0.015)
+    lesion, affine = specimen.distance == 0, np.diag([2.0, 2, 2, 1])
+    affine[:3, 3] = specimen.points[0]
+    images = {
+        "wave": specimen.experiment.data.values.astype(np.complex64),
+        "fibres": np.tile(specimen.direction, (len(lesion), 1)),
+        "atlas": lesion.astype(np.int16),
+    }
+    for name, values in images.items():
+        image = nibabel.Nifti1Image(values.reshape(*shape, *values.shape[1:]), affine)
+        image.header.set_xyzt_units("mm")
+        image.to_filename(f"{name}.nii")
+    command = ["infer", "wave.nii", "--frequency", f"{specimen.experiment.frequency} Hz", "--density", "1000 kg/m^3"]
+    command += ["--roi", "lesion", "file=atlas.nii", "label=1"]
+
+    assert main([*command, "--law", "incompressible", "-o", "isotropic"]) == 0
+    result = mevi.load("isotropic").result
+    (region,) = violated(result)
+    assert region.cause == "anisotropy" and abs(np.dot(region.direction, specimen.direction)) > 0.85
+    assert result.summary.rois["lesion"]["shares"]["violated"] > 0.6
+    verdicts = np.asarray(nibabel.load("isotropic/verdict.nii.gz").dataobj).ravel()
+    clear = specimen.distance > 5
+    assert np.mean(verdicts[lesion] == VIOLATED) > 0.6 > 0.05 > np.mean(verdicts[clear] == VIOLATED)
+    assert covered(at(result, specimen.points[clear]), specimen.modulus[clear]) > 0.9
+    assert not list(tmp_path.glob("isotropic/*checkpoint*"))
+
+    fibrous = ["--law", "transversely_isotropic", "--poisson", "0.5", "--direction", "fibres.nii"]
+    assert main([*command, *fibrous, "-o", "fibrous"]) == 0
+    result = mevi.load("fibrous").result
+    assert not result.summary.regions
+    gain = at(result, specimen.points)["tensile_anisotropy"]
+    assert np.median(gain[lesion]) > 1 > 0.1 > np.median(abs(gain[clear]))
+
+
+def test_it_agrees_with_the_direct_solver(make):
+    """The widths are compared on average, since noise leaves the direct solver's floor uncertain by a factor of 2."""
+    ratios = []
+    for seed, noise in ((1, 0.002), (2, 0.004), (3, 0.008)):
+        specimen = make(seed, shape=(9, 9, 8), harmonic=False, noise=noise)
+        results = [mevi.infer(specimen.problem(), backend=name).result for name in ("volume", "direct")]
+        ours, theirs = (at(result, specimen.points) for result in results)
+        assert covered(theirs, ours["youngs_modulus"]) > 0.9 and covered(ours, theirs["youngs_modulus"]) > 0.9
+        assert violated(results[0]) == violated(results[1]) == []
+        assert set(theirs) <= set(ours)
+        widths = [np.median(each["youngs_modulus_upper"] - each["youngs_modulus_lower"]) for each in (ours, theirs)]
+        ratios.append(widths[0] / widths[1])
+        print(specimen.description, widths, results[1].summary.floor)
+    assert np.exp(np.mean(np.log(ratios))) == pytest.approx(1, abs=0.3)
+
+
+def test_both_solvers_find_the_same_region(make):
+    specimen = make(0, "anisotropy", shape=(12, 12, 10), harmonic=False, noise=0.002)
+    results = [mevi.infer(specimen.problem(), backend=name).result for name in ("volume", "direct")]
+    ours, theirs = (result.summary.regions[0] for result in results)
+    assert np.linalg.norm(np.subtract(ours.centre, theirs.centre)) < 3
+    assert ours.verdict == "violated" and ours.cause == "anisotropy"
+    assert np.mean(at(results[0], specimen.points[specimen.distance == 0])["verdict"] == VIOLATED) > 0.7
+
+
+def test_a_smooth_static_modulus_is_not_taken_for_anisotropy(make):
+    specimen = make(0, shape=(14, 14, 12))
+    result = mevi.infer(specimen.problem(), backend="volume").result
+    fields = at(result, specimen.points)
+    assert specimen.description.endswith("static, graded") and result.summary.modulus_unit == "relative"
+    assert not result.summary.regions and result.summary.shares["supported"] > 0.9
+    assert covered(fields, specimen.modulus / np.median(specimen.modulus)) > 0.9
