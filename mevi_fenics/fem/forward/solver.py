@@ -116,7 +116,11 @@ def _part(W: Any, number: int) -> tuple[Any, np.ndarray]:
 
 
 class _Newton:
-    """Finds the unknowns that balance `forces`, and equal `targets` wherever those are not NaN."""
+    """Finds the unknowns that balance `forces`, and equal `targets` wherever those are not NaN.
+
+    DOLFINx's `NonlinearProblem` takes one form, and so compiles each combination of laws anew. For two laws that had
+    each been used before, that took 1.4 s, where the whole solve here took 0.13 s (2,048 quadratic triangles).
+    """
 
     def __init__(self, forms: Forms, forces: np.ndarray, targets: np.ndarray, cleanup: ExitStack) -> None:
         self.w, self.forces, self.targets = forms.unknowns, forces, targets
