@@ -73,13 +73,15 @@ def test_the_load_series(run, checkout):
         found = posterior.constant(name)
         assert found["mean"] == pytest.approx(truth, rel=0.04) and found["lower"] < truth < found["upper"]
     onset = posterior.result.cell_data["onset_frame"]
-    assert set(onset) <= {0, 3, 4} and onset.any() and not posterior.summary.frames[-1]["used"]
+    assert set(onset) <= {0, 3, 4} and onset.any()
+    assert [posterior.summary.frames[n]["left_out"] for n in (0, -1)] == [None, "past the proportional limit"]
     assert [region.centre[0] for region in posterior.summary.regions[:2]] == pytest.approx([20, 20], abs=2)
 
 
 def test_the_python_api(run):
     names = run("python-api.md")
     assert names["again"].summary.regions[0].verdict == "violated"
+    assert names["corner"]["mean"] == pytest.approx(1.9, rel=0.03)
     assert names["comparison"].log_evidence["anisotropic"] == 0
 
 

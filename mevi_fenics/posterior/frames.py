@@ -7,7 +7,7 @@ import numpy as np
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.posterior.fields import at_vertices, cell_strain
-from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
+from mevi_fenics.result.records import AT_REST, NOT_NEEDED, PAST_PROPORTION, VERDICTS, VIOLATED, Result
 
 
 def with_frames(model: Discretisation, estimate: Estimate, result: Result) -> Result:
@@ -18,6 +18,7 @@ def with_frames(model: Discretisation, estimate: Estimate, result: Result) -> Re
     pooled = max(n for n, frame in enumerate(frames, 1) if frame.used)
     onset = np.where(violated.any(0), violated.argmax(0) + 1, pooled) * (result.cell_data["verdict"] == VIOLATED)
     modulus = float(np.exp(cells.mean(np.log(result.cell_data[model.law.parameters[0].name]))))
+    unused = PAST_PROPORTION if model.material.linear else NOT_NEEDED
     rows = [
         {
             "name": frame.name,
@@ -27,6 +28,7 @@ def with_frames(model: Discretisation, estimate: Estimate, result: Result) -> Re
             "secant_modulus": None if frame.secant is None else modulus * float(np.exp(frame.secant)),
             "shares": {name: cells.mean(frame.verdict == code) for code, name in enumerate(VERDICTS)},
             "used": frame.used,
+            "left_out": None if frame.used else unused if frame.field.any() else AT_REST,
         }
         for frame in frames
     ]

@@ -29,24 +29,32 @@ class Chart(NamedTuple):
 
 
 def series(summary: Summary) -> list[Chart]:
-    """The violated share and the secant modulus of each frame. The line follows the frames in their order."""
+    """Each frame's violated and supported shares, and its secant modulus. The line follows the frames in their order.
+
+    The violated share alone would not tell a frame in which the law holds from one in which the data cannot tell.
+    """
     if not summary.frames:
         return []
     x, abscissa = load_axis(summary)
     used = np.array([bool(frame.get("used")) for frame in summary.frames])
-    violated = 100 * np.array([frame["shares"].get("violated", 0.0) for frame in summary.frames])
+    violated, supported = (_percent(summary, verdict) for verdict in ("violated", "supported"))
     secant, title = _by_frame(summary, "secant_modulus"), f"Secant modulus ({summary.modulus_unit})"
     curves = [
         ("Violated share (%)", violated, Scale(0, max(violated.max(), 10))),
+        ("Supported share (%)", supported, Scale(0, 100)),
         (title, secant, Scale.covering(secant, least_span=0.2)),
     ]
+    limit = names.first_out_of_proportion(summary)
+    note = "Filled: used for the material" + (f". Dashed: out of proportion from frame {limit}" if limit else "")
     charts = []
     for title, y, scale in curves:
         if np.isfinite(y).any():
             with _axes(abscissa, scale) as ax:
+                if limit:
+                    ax.axvline(x[limit - 1], color=scales.MUTED, linestyle="--", linewidth=1)
                 ax.plot(x, y, "o-", color=_CURVE, markerfacecolor="white", markersize=5)
                 ax.plot(x[used], y[used], "o", color=_CURVE, markersize=5)
-                charts.append(_chart(ax, title, "Filled: the frames that the parameters rest on"))
+                charts.append(_chart(ax, title, note))
     return charts
 
 
@@ -109,6 +117,10 @@ def histogram(residuals: np.ndarray) -> Chart:
 
 def _by_frame(summary: Summary, key: str) -> np.ndarray:
     return np.array([frame.get(key) for frame in summary.frames], dtype=float)
+
+
+def _percent(summary: Summary, verdict: str) -> np.ndarray:
+    return 100 * np.array([frame["shares"].get(verdict, 0.0) for frame in summary.frames])
 
 
 @contextmanager

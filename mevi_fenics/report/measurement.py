@@ -59,7 +59,9 @@ def frames(result: Result) -> list[Step]:
             shown += _field_maps(result, by_cell, None, "Fitted")
         if "frame_strain" in arrays:
             shown += _strain_maps(result, arrays["frame_strain"][n])
-        steps.append(Step(_frame_name(result, n), [(each, None) for each in shown]))
+        frame = result.summary.frames[n]
+        role = "used for the material" if frame.get("used") else frame.get("left_out") or "not used"
+        steps.append(Step(f"{_frame_name(result, n)}: {role}", [(each, None) for each in shown]))
     return steps
 
 

@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from math import ceil, isfinite, log10
 
 import numpy as np
@@ -57,3 +58,12 @@ def count(things: int, noun: str) -> str:
 def listed(items: list[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def runs(numbers: list[int]) -> str:
+    """Rising whole numbers, as in "1, 2 and 4 to 7"."""
+    parts = []
+    for _, pairs in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        run = [str(n) for _, n in pairs]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    return listed(parts)

@@ -108,13 +108,14 @@ def frames(summary: Summary) -> Table:
             "" if frame.get("strain") is None else percent(frame["strain"]),
             "" if frame.get("secant_modulus") is None else quantity(frame["secant_modulus"], summary.modulus_unit),
             _shares(frame["shares"]),
-            "yes" if frame.get("used") else "no",
+            "yes" if frame.get("used") else ": ".join(filter(None, ["no", frame.get("left_out")])),
         ]
         for n, frame in enumerate(summary.frames, 1)
     ]
-    head = ["No.", "File", "Time", names.label(names.load_kind(summary)), "Strain", "Secant modulus", "Verdict", "Used"]
+    load = names.label(names.load_kind(summary))
+    head = ["No.", "File", "Time", load, "Strain", "Secant modulus", "Verdict", "Used for the material"]
     known = [any(column) for column in zip(*rows, strict=True)]
-    note = "The parameters rest on the frames that were used."
+    note = "Each frame is judged against the material of those that were used. Undetermined is not a pass."
     if all(frame.get("secant_modulus") is None for frame in summary.frames):
         note += " A secant modulus needs each frame's load."
     return Table("Frames", list(compress(head, known)), [list(compress(row, known)) for row in rows], note)

@@ -1,7 +1,7 @@
 """A result's verdict in plain words."""
 
 from mevi_fenics.report import values
-from mevi_fenics.report.numbers import count, listed, percent, place, quantity
+from mevi_fenics.report.numbers import count, listed, percent, place, quantity, runs
 from mevi_fenics.result import names
 from mevi_fenics.result.records import VERDICTS, Region, Result, Summary
 
@@ -104,18 +104,29 @@ def _no_alarm(summary: Summary) -> str:
 
 def _onset(summary: Summary) -> str:
     """The first frame of a series in which the law is violated, if there is one."""
-    factor, unit = names.load_unit(summary)
-    for n, frame in enumerate(summary.frames, 1):
-        if frame["shares"].get("violated"):
-            name = f" ({frame['name']})" if frame.get("name") else ""
-            load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit, 4)}"
-            return f"frame {n}{name}{load}"
-    return ""
+    violated = (n for n, frame in enumerate(summary.frames, 1) if frame["shares"].get("violated"))
+    return next((_frame(summary, n) for n in violated), "")
+
+
+def _frame(summary: Summary, n: int) -> str:
+    """Frame `n`, counted from 1, with its file and its load."""
+    frame, (factor, unit) = summary.frames[n - 1], names.load_unit(summary)
+    name = f" ({frame['name']})" if frame.get("name") else ""
+    load = "" if frame.get("load") is None else f", at {quantity(factor * frame['load'], unit, 4)}"
+    return f"frame {n}{name}{load}"
 
 
 def _frames_used(summary: Summary) -> list[str]:
-    used = sum(bool(frame.get("used")) for frame in summary.frames)
-    return [f"The parameters rest on {used} of the {len(summary.frames)} frames."] if summary.frames else []
+    """A whole frame can leave the proportion before any one place is shown to, so that is said too."""
+    used = [n for n, frame in enumerate(summary.frames, 1) if frame.get("used")]
+    if not used:
+        return []
+    text = f"The parameters rest on frame{'s' * (len(used) > 1)} {runs(used)}, of {len(summary.frames)}."
+    if first := names.first_out_of_proportion(summary):
+        text += f" The test no longer keeps in proportion from {_frame(summary, first)}."
+        if not summary.frames[first - 1]["shares"].get("violated"):
+            text += " The law may already fail there, though no place in that frame is shown to violate it."
+    return [text]
 
 
 def _regions(result: Result) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mevi_fenics.result.records import Result, Summary
+from mevi_fenics.result.records import PAST_PROPORTION, Result, Summary
 
 WAVE_QUANTITIES = {
     "shear_modulus": "Storage modulus G′",
@@ -111,3 +111,8 @@ def load_kind(summary: Summary) -> str:
 def fitted_frame(summary: Summary) -> int:
     """The frame, counted from 1, that a series' fields, misfit and settings are of: the last with a deformation."""
     return max((n for n, frame in enumerate(summary.frames, 1) if frame.get("strain")), default=len(summary.frames))
+
+
+def first_out_of_proportion(summary: Summary) -> int | None:
+    """The first frame of a series, counted from 1, that lies past the proportional limit."""
+    return next((n for n, frame in enumerate(summary.frames, 1) if frame.get("left_out") == PAST_PROPORTION), None)

@@ -9,6 +9,8 @@ from mevi_fenics.model.observations import VoxelGrid
 
 SUPPORTED, UNDETERMINED, VIOLATED = 0, 1, 2
 VERDICTS = ("supported", "undetermined", "violated")
+AT_REST, PAST_PROPORTION, NOT_NEEDED = "at rest", "past the proportional limit", "not needed"
+"""Why a frame is left out of the parameters. A nonlinear law has no proportional limit, and needs only a few frames."""
 
 
 @dataclass(kw_only=True)
@@ -70,8 +72,8 @@ class Summary:
         rois: For each region of interest, its ``size``, its ``shares`` under each verdict, and the ``mean``,
             ``lower`` and ``upper`` of its mean of each parameter and derived modulus.
         frames: For each frame of a series, its ``name``, ``time``, ``load`` (force, or else shear or moment), typical
-            ``strain``, ``secant_modulus``, ``shares`` under each verdict, and whether it was ``used`` for the
-            parameters. What is not known is None.
+            ``strain``, ``secant_modulus``, ``shares`` under each verdict, whether it was ``used`` for the
+            parameters, and else why it was ``left_out``. What is not known is None.
         instrument: What was put down to the instrument and removed, in plain words.
         blind_spots: What this test could have missed, each with why, and what further test would show it.
         widespread_error: The relative stress error that most of the specimen shares; 0 if none stands out.

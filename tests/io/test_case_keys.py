@@ -112,7 +112,7 @@ def test_fibres_from_an_image(problem, affine):
     material = TISSUE.replace("incompressible", "transversely_isotropic") + 'direction = "fibres.nii"'
     found = problem(f'[data]\nfile = "wave.nii"\nfrequency = "50 Hz"\n{material}')
     data, units = found.experiments[0].data, vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-    assert found.law.constants["direction"](data.points.T).T == pytest.approx(units.reshape(-1, 3))
+    assert pytest.approx(units.reshape(-1, 3)) == found.law.constants["direction"](data.points.T).T
     assert any("fibres' image" in warning for warning in data.warnings) == (affine is OBLIQUE)
     assert str(Path.cwd() / "fibres.nii") in load("case.toml").as_toml()
 

@@ -7,7 +7,17 @@ import numpy as np
 from mevi_fenics.io.results import write
 from mevi_fenics.report.files import draw
 from mevi_fenics.result.names import WAVE_QUANTITIES
-from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VERDICTS, VIOLATED, Misfit, Region, Result, Summary
+from mevi_fenics.result.records import (
+    PAST_PROPORTION,
+    SUPPORTED,
+    UNDETERMINED,
+    VERDICTS,
+    VIOLATED,
+    Misfit,
+    Region,
+    Result,
+    Summary,
+)
 
 NAMES = ("youngs_modulus", "displacement", "stress")
 SHAPES = [
@@ -150,7 +160,7 @@ def series(frames=5, **options):
     }
     summary.frames = [
         {"name": f"stage{n}.csv", "time": None, "load": float(n), "strain": 0.01 * n / frames, "used": n < 3}
-        | {"secant_modulus": 210.0 / max(n / 2, 1)}
+        | {"secant_modulus": 210.0 / max(n / 2, 1), "left_out": None if n < 3 else PAST_PROPORTION}
         | {"shares": {name: float(np.mean(verdicts[n - 1] == code)) for code, name in enumerate(VERDICTS)}}
         for n in numbers.tolist()
     ]

@@ -127,7 +127,7 @@ def test_frames_are_stepped_through(opened):
         expect(reading(page, "Onset frame")).to_have_text("3")
         expect(reading(page, "Verdict", "#frames")).to_have_text("violated")
         page.locator("#frames input").fill("1")
-        expect(page.locator("#frames .stepper")).to_have_text("Frame 2 of 5, stage2.csv, 2000 N")
+        expect(page.locator("#frames .stepper")).to_have_text("Frame 2 of 5, stage2.csv, 2000 N: used for the material")
         expect(reading(page, "Verdict", "#frames")).to_have_text("supported")
         expect(reading(page, "Strain xx (%)", "#frames")).to_have_text("0.4")
 

@@ -77,5 +77,6 @@ def test_a_series_with_no_load_says_why_it_has_no_secant():
     summary = series().summary
     summary.frames = [frame | {"load": None, "secant_modulus": None, "time": 0.5} for frame in summary.frames]
     table = tables.frames(summary)
-    assert table.head == ["No.", "File", "Time", "Strain", "Verdict", "Used"] and table.rows[0][2] == "0.5 s"
+    assert table.head == ["No.", "File", "Time", "Strain", "Verdict", "Used for the material"]
+    assert table.rows[0][2] == "0.5 s" and table.rows[2][-1] == "no: past the proportional limit"
     assert "needs each frame's load" in table.note

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mevi_fenics.report.words import ADVICE, outcome, verdict_text
+from mevi_fenics.result.records import AT_REST, PAST_PROPORTION
 from tests.report.specimens import estimate, series, specimen, tissue
 
 
@@ -101,11 +102,23 @@ def test_a_series_gives_its_onset_its_constants_and_its_regions_of_interest():
     result = series()
     result.summary.constants["loss_factor"] = estimate(0.312345, 1e-4)
     text = " ".join(verdict_text(result))
-    assert "frame 3 (stage3.csv), at 3000 N" in text and "2 of the 5 frames" in text
+    assert "frame 3 (stage3.csv), at 3000 N" in text and "frames 1 and 2, of 5" in text
     assert "Loss factor: 0.312345 (95% interval 0.312314 to 0.312376)" in text
     assert "in gauge: 210 GPa (95% interval 200 to 220). The law is violated in 25% of it." in text
     result.summary.unidentified = ["loss_factor"]
     assert "Loss factor: not identified" in " ".join(verdict_text(result))
+
+
+def test_a_frame_out_of_proportion_is_named_before_any_place_in_it_is_violated():
+    result = series(frames=7)
+    assert "may already fail" not in " ".join(verdict_text(result))
+    for frame in result.summary.frames[:5]:
+        frame |= {"shares": {"undetermined": 1.0}, "used": True, "left_out": None}
+    result.summary.frames[0] |= {"used": False, "left_out": AT_REST}
+    result.summary.frames[4] |= {"used": False, "left_out": PAST_PROPORTION}
+    text = " ".join(verdict_text(result))
+    assert "first seen in frame 6" in text and "rest on frames 2 to 4, of 7." in text
+    assert "in proportion from frame 5 (stage5.csv), at 5000 N. The law may already fail there" in text
 
 
 def test_one_violated_region_does_not_vouch_for_the_rest():

@@ -84,6 +84,7 @@ def frames(summary: Summary) -> list[Row]:
             _headed("secant_modulus", summary.modulus_unit): frame.get("secant_modulus"),
             **_shares(frame["shares"]),
             "used": frame.get("used"),
+            "left_out": frame.get("left_out"),
         }
         for number, frame in enumerate(summary.frames, 1)
     ]
