@@ -205,6 +205,7 @@ def test_only_svi_gets_its_options(case):
         ("plane_strain", "plain_strain", "Did you mean 'plane_strain'"),
         ("plane_strain", "viscoelastic", "complex data"),
         ("plane_strain", "transversely_isotropic", "needs the key direction"),
+        ('"plane_strain"', '"orthotropic"\ndirection = "30°"', "a vector, not the angle"),
         ("plane_strain", "own.py:absent", "Its laws: fourier"),
         ("plane_strain", "absent.py:law", "does not exist"),
         ("degree = 1", 'file = "a.msh"', "takes no vertices"),

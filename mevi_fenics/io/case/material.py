@@ -1,6 +1,7 @@
 """Finds a law by the name that a case file gives it: built in, or defined in the user's Python file."""
 
 import inspect
+import re
 import runpy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,6 +14,7 @@ from mevi_fenics.model.law import Law
 
 VISCOELASTIC = "viscoelastic"
 _AXES = ("x", "y", "z")
+_ANGLE = re.compile(r"[-+]?[\d.]+\s*(°|deg|degrees?|rad)?")
 
 
 def plain_name(name: str) -> str:
@@ -21,7 +23,9 @@ def plain_name(name: str) -> str:
 
 
 def is_image(direction: object) -> bool:
-    """Whether the value of the key ``direction`` is a file's path."""
+    """Whether the value of the key ``direction`` is a file's path. An angle is refused, since it names no plane."""
+    if isinstance(direction, str) and _ANGLE.fullmatch(direction):
+        raise InputError(f"direction takes a vector, not the angle {direction!r}. For 30° from x, that is 0.866, 0.5.")
     return isinstance(direction, str) and direction not in _AXES
 
 

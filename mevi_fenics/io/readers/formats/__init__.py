@@ -182,7 +182,7 @@ def reading() -> Iterator[None]:
 def identify(path: Path) -> str:
     """``"table"``, the suffix of a VTK format, or the name of the module that reads the file."""
     if path.is_dir():
-        raise InputError("This is a folder. Name one data file in it.")
+        raise InputError("This is a folder. Name one data file in it, or give it as the series of one test (--series).")
     if not path.is_file():
         raise InputError("This is not an ordinary file." if path.exists() else "There is no such file. Check the path.")
     limits.check_bytes(path.stat().st_size)
