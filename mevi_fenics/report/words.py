@@ -74,7 +74,9 @@ def not_identified(summary: Summary) -> list[str]:
     if not summary.unidentified:
         return []
     its = "Its interval rests" if len(summary.unidentified) == 1 else "Their intervals rest"
-    return [f"This test cannot identify {_unidentified(summary)}. {its} on the prior."]
+    derived = [names.in_sentence(name) for name in summary.unidentified if name not in summary.parameters]
+    nor = f", nor therefore {listed(derived)}" if derived else ""
+    return [f"This test cannot identify {_unidentified(summary)}{nor}. {its} on the prior."]
 
 
 def shares(summary: Summary) -> str:
@@ -170,7 +172,7 @@ def _violated(summary: Summary) -> list[Region]:
 
 
 def _unidentified(summary: Summary) -> str:
-    return listed([names.in_sentence(name) for name in summary.unidentified])
+    return listed([names.in_sentence(name) for name in summary.unidentified if name in summary.parameters])
 
 
 def _flux(summary: Summary) -> str:

@@ -25,13 +25,29 @@ LOGARITHMIC = ("youngs_modulus", "transverse_ratio", "shear_ratio")
 """The parameters that are Gaussian in their logarithm."""
 SIGNED = ("loss_modulus", "damping_ratio", "power_law_exponent", "viscosity")
 """The quantities whose interval may hold zero."""
+SCALED_BY = {
+    "youngs_modulus": (
+        "transverse_modulus",
+        "shear_modulus",
+        "loss_modulus",
+        "shear_magnitude",
+        "shear_stiffness",
+        "viscosity",
+        "wave_speed",
+    ),
+    "transverse_ratio": ("transverse_modulus",),
+    "shear_ratio": ("shear_modulus", "loss_modulus", "shear_magnitude", "shear_stiffness", "viscosity", "wave_speed"),
+    "loss_factor": ("loss_modulus", "damping_ratio", "power_law_exponent", "viscosity"),
+}
+"""The quantities that have a parameter as a factor, and so are not identified if it is not."""
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 
 
 def add_wave_quantities(result: Result) -> Result:
     """The result with each quantity that its law defines, as ``NAME``, ``NAME_lower``, ``NAME_upper`` and draws.
 
-    The law, its constants, the density and the frequencies are read from ``summary.settings``.
+    The law, its constants, the density and the frequencies are read from ``summary.settings``. A quantity that is
+    `SCALED_BY` an unidentified parameter joins it in ``summary.unidentified``.
     """
     summary, fields = result.summary, result.cell_data
     draws = {name: result.arrays[f"{name}_draws"] for name in summary.parameters}
@@ -49,7 +65,10 @@ def add_wave_quantities(result: Result) -> Result:
         reach = Z95 * np.sqrt(np.mean((scaled(spread[name]) - middle) ** 2, axis=0))
         cell_data |= {name: mean, f"{name}_lower": unscaled(middle - reach), f"{name}_upper": unscaled(middle + reach)}
         arrays[f"{name}_draws"] = draws[name].astype(np.float32)
-    return replace(result, cell_data=cell_data, arrays=arrays)
+    scaled_by_unknown = {name for parameter in summary.unidentified for name in SCALED_BY.get(parameter, ())}
+    if unknown := [name for name in means if name in scaled_by_unknown]:
+        summary = replace(summary, unidentified=[*summary.unidentified, *unknown])
+    return replace(result, cell_data=cell_data, arrays=arrays, summary=summary)
 
 
 def _spread_to(draws: np.ndarray, lower: np.ndarray, upper: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:

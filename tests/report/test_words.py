@@ -32,7 +32,7 @@ def test_many_regions_keep_the_summary_short():
         ({}, "supported", "No violation of the law"),
         ({"shares": {"supported": 0.1, "undetermined": 0.9}}, "undetermined", "cannot tell"),
         ({"blind_spots": {"anisotropy": "Turn the load."}}, "supported", "could have missed anisotropy."),
-        ({"unidentified": ["poisson", "loss_factor"]}, "supported", "identify the Poisson ratio and the loss factor"),
+        ({"unidentified": ["loss_factor", "loss_modulus"]}, "supported", "cannot identify the loss factor."),
         ({"widespread_error": 0.14}, "undetermined", "stress is off by about 14% over most"),
         ({"fails_everywhere": True}, "violated", "fails throughout"),
         ({"converged": False}, "undetermined", "did not converge"),
@@ -105,8 +105,9 @@ def test_a_series_gives_its_onset_its_constants_and_its_regions_of_interest():
     assert "frame 3 (stage3.csv), at 3000 N" in text and "frames 1 and 2, of 5" in text
     assert "Loss factor: 0.312345 (95% interval 0.312314 to 0.312376)" in text
     assert "in gauge: 210 GPa (95% interval 200 to 220). The law is violated in 25% of it." in text
-    result.summary.unidentified = ["loss_factor"]
-    assert "Loss factor: not identified" in " ".join(verdict_text(result))
+    result.summary.unidentified = ["loss_factor", "loss_modulus"]
+    text = " ".join(verdict_text(result))
+    assert "Loss factor: not identified" in text and "the loss factor, nor therefore the loss modulus." in text
 
 
 def test_a_frame_out_of_proportion_is_named_before_any_place_in_it_is_violated():

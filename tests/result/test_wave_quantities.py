@@ -1,6 +1,6 @@
 """Derived quantities against the complex wavenumber, and their intervals against many draws."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,12 +8,13 @@ import pytest
 from mevi_fenics.result.records import Result
 from mevi_fenics.result.statistics import Z95, quantities
 from mevi_fenics.result.waves import add_wave_quantities
+from tests.report.specimens import specimen
 
 TISSUE = {"youngs_modulus": (9.0, 0.1), "loss_factor": (0.4, 0.05)}
 WAVES = {"law": "incompressible", "frequencies": [50.0], "density": 1e-6}
 
 
-def derived(parameters, settings, length_unit="mm", count=4000):
+def derived(parameters, settings, length_unit="mm", count=4000, **facts):
     """One cell, whose parameters have these medians and deviations. All but the loss factor are log-normal."""
     rng, fields, arrays = np.random.default_rng(0), {}, {}
     for name, (median, deviation) in parameters.items():
@@ -21,7 +22,7 @@ def derived(parameters, settings, length_unit="mm", count=4000):
         values = median + deviation * z if name == "loss_factor" else median * np.exp(deviation * z)
         fields |= {name: values[0], f"{name}_lower": values[1], f"{name}_upper": values[2]}
         arrays[f"{name}_draws"] = values[3:]
-    summary = SimpleNamespace(parameters=list(parameters), settings=settings, length_unit=length_unit)
+    summary = replace(specimen().summary, parameters=[*parameters], settings=settings, length_unit=length_unit, **facts)
     empty = {"points": None, "cells": None, "cell_type": "triangle", "point_data": {}, "misfits": []}
     return add_wave_quantities(Result(cell_data=fields, arrays=arrays, summary=summary, **empty))
 
@@ -55,3 +56,13 @@ def test_only_what_the_law_and_the_units_define_is_given():
     ratios = {"youngs_modulus": (14.0, 0.1), "transverse_ratio": (0.5, 0.1), "shear_ratio": (0.1, 0.1)}
     sheet = derived(ratios, {"law": "orthotropic"}).cell_data
     assert [sheet["transverse_modulus"][0], sheet["shear_modulus"][0]] == pytest.approx([7, 1.4])
+
+
+@pytest.mark.parametrize("idle", ["youngs_modulus", "transverse_ratio", "shear_ratio", "loss_factor"])
+@pytest.mark.parametrize("dispersion", ["power_law", "kelvin_voigt"])
+def test_what_vanishes_with_an_unidentified_parameter_is_not_identified_either(idle, dispersion):
+    sheet = TISSUE | {"transverse_ratio": (0.5, 0.1), "shear_ratio": (0.1, 0.1)}
+    settings = WAVES | {"law": "orthotropic", "dispersion": dispersion, "reference_frequency": 50}
+    result, faint = derived(sheet, settings, unidentified=[idle]), derived(sheet | {idle: (1e-8, 0.1)}, settings)
+    vanishing = {name for name in quantities(result) if faint.cell_data[name] < result.cell_data[name] / 100}
+    assert set(result.summary.unidentified) == vanishing and len(vanishing) > 1
