@@ -195,9 +195,8 @@ def infer(
         InputError: If the problem cannot be solved as it stands. The message says why.
     """
     require_dolfinx()
-    from mevi_fenics.engines.newton.series import judge_frames
+    from mevi_fenics.engines.newton.series import judge_series
     from mevi_fenics.fem.discretisation import discretise
-    from mevi_fenics.fem.series import Series
     from mevi_fenics.posterior.assembly import assemble
     from mevi_fenics.posterior.functions import Functions
 
@@ -211,16 +210,14 @@ def infer(
         options.pop("checkpoint", None)
     run = _engine(engine, options)
     progress("Assembling", 0.0)
-    begun = perf_counter()
-    series = Series.of(problem) if problem.series else None
-    model = series.model if series else discretise(problem)
-    if engine == "svi":
-        model = model.without_sections()
-    assembled = perf_counter()
-    model, estimate = run(model, seed, progress, **options)
-    if series:
-        model, estimate = judge_frames(series, model, estimate, seed, progress)
-    timings = {"assembly": assembled - begun, "engine": perf_counter() - assembled}
+    moments = [perf_counter()]
+
+    def fit(model: Any) -> Any:
+        moments.append(perf_counter())
+        return run(model.without_sections() if engine == "svi" else model, seed, progress, **options)
+
+    model, estimate = judge_series(problem, fit, seed, progress) if problem.series else fit(discretise(problem))
+    timings = {"assembly": moments[1] - moments[0], "engine": perf_counter() - moments[1]}
     result = assemble(model, estimate, engine, seed, model.cells.comm.bcast(timings))
     result.summary.warnings += notes
     return Posterior(result, Functions(model.operators.V.mesh, model.cells.mine, result))

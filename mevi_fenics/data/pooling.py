@@ -45,8 +45,8 @@ class Pool:
     weights: np.ndarray
 
 
-def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: bool) -> Pool:
-    """Pool the frames, given any one load of each. `rotating` says whether a rigid motion includes a rotation."""
+def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: bool, most: int | None = None) -> Pool:
+    """Pool at `most` so many frames, given any one load of each. `rotating` makes a rotation a rigid motion."""
     cloud = Cloud(max(frames, key=lambda frame: len(frame.points)).points)
     table = np.array([_at(cloud, frame, frame.values).ravel() for frame in frames])
     rigid = _rigid_motions(cloud.points, frames[0].components, rotating=rotating)
@@ -58,7 +58,7 @@ def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: 
 
     amplitudes, sums, squares = np.zeros(len(frames)), np.zeros(table.shape[1]), np.zeros(table.shape[1])
     misses: list[tuple[float, float]] = []
-    for f in np.flatnonzero(deformed):
+    for f in np.flatnonzero(deformed)[:most]:
         if not amplitudes.any():
             amplitude, field = 1.0, _fitted(table[f], rigid)[1]
         else:

@@ -33,12 +33,12 @@ class Series:
     deformed: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem) -> "Series":
-        """Pool the frames, and mesh them."""
+    def of(cls, problem: Problem, most: int | None = None) -> "Series":
+        """Pool at `most` so many frames, and mesh them."""
         frames, first = _frames(problem), problem.experiments[0].data
         loads = None if frames[0].load_cell is None else np.array([load(frame) for frame in frames])
         data = [prepared(frame, problem.law) for frame in frames]
-        pooled = pool(data, loads, rotating=problem.law.balance.kinematics != "gradient")
+        pooled = pool(data, loads, rotating=problem.law.balance.kinematics != "gradient", most=most)
         mesh = (
             problem.mesh if problem.mesh is not None or isinstance(first, Observations) else first.function_space.mesh
         )

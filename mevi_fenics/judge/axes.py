@@ -2,41 +2,98 @@
 
 from dataclasses import replace
 from itertools import permutations, product
+from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.laplace.posterior import Laplace, Probes
-from mevi_fenics.laplace.start import FIRST_FLOOR, smoothing
+from mevi_fenics.errors import InputError
+from mevi_fenics.fem.discretisation import Discretisation, discretise
+from mevi_fenics.fem.measurement import observations
+from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
+from mevi_fenics.laplace.start import smoothing, start
+from mevi_fenics.laplace.state import State
 
 LEFT = 0.25
 """The share of the squared error that another reading of the components may leave, at the most."""
+STEPS = 12
+"""Of the fit that confirms it."""
+
+
+class Reading(NamedTuple):
+    """For each component, the column that holds it, and that column's sign."""
+
+    order: tuple[int, ...]
+    signs: tuple[int, ...]
 
 
 def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
-    """The reading of the components that fits far better than the given one, in words; or None.
-
-    Every signed order of them is smoothed under the uniform law, as one more right-hand side of one factorisation.
-    """
-    model, state = posterior.model, posterior.state
+    """The reading of the components that fits far better than the given one, in words; or None."""
+    model = posterior.model
     axes = model.trials[0].data.source.components
     if len(axes) < 2 or any(trial.data.source.components != axes for trial in model.trials):
         return None
+    if (reading := _smoothest(posterior, len(axes), rng)) is None:
+        return None
+    try:
+        other = iterate(start(_read_as(model, reading)), rng, STEPS, lambda share: None).posterior
+    except (InputError, FloatingPointError):  # so read, the data go against their loads, or fit no modulus
+        return None
+    other.close()
+    if _usual_error(other.state) > LEFT * _usual_error(posterior.state):
+        return None
+    names = [f"u{'xyz'[axis]}" for axis in axes]
+    meant = [f"{'−' * (sign < 0)}{names[column]}" for column, sign in zip(*reading, strict=True)]
+    return f"({', '.join(meant)}) in place of ({', '.join(names)})"
+
+
+def _usual_error(state: State) -> float:
+    return float(state.floor + np.median(state.excess))
+
+
+def _read_as(model: Discretisation, reading: Reading) -> Discretisation:
+    experiments = []
+    for trial in model.trials:
+        data = observations(trial.experiment.data)
+        data = replace(data, values=data.values[:, reading.order] * reading.signs)
+        experiments.append(replace(trial.experiment, data=data))
+    return discretise(replace(model.problem, experiments=experiments))
+
+
+def _smoothest(posterior: Laplace, count: int, rng: np.random.Generator) -> Reading | None:
+    """The reading that a uniform material balances best, unless that is the given one.
+
+    Every signed order of the components is smoothed as one more right-hand side of one factorisation.
+    """
+    model, state = posterior.model, posterior.state
     # Reversing all of them changes nothing, so the first keeps its sign.
-    readings = list(product(permutations(range(len(axes))), product([1], *[[1, -1]] * (len(axes) - 1))))
+    each = product(permutations(range(count)), product([1], *[[1, -1]] * (count - 1)))
+    readings = [Reading(*pair) for pair in each]
     uniform = np.tile(np.median(state.parameters, axis=0), (model.cells.count, 1))
     held = smoothing(model, uniform, state.priors)
-    held = replace(held, state=replace(held.state, floor=FIRST_FLOOR), loaded=True)
     probes = Probes(*([0 * each for each in part] for part in held.probes(rng, len(readings))))
     for i, trial in enumerate(model.trials):
-        table = trial.observed.reshape(-1, len(axes), len(trial.data.points))
+        table = trial.observed.reshape(-1, count, len(trial.data.points))
         columns = [(table[:, order] * np.array(signs)[:, None]).ravel() for order, signs in readings]
         probes.data[i] = held.state.noises[i].whiten @ np.column_stack(columns)
-    solution = held.draws(probes)
-    errors = model.cells.sum(np.sum([(held.scores(i, solution) ** 2).sum((0, 1)) for i in held.experiments], axis=0))
+    best = int(np.argmin(_errors(held, held.draws(probes))))
     held.close()
-    if errors.min() > LEFT * errors[0]:
-        return None
-    order, signs = readings[int(np.argmin(errors))]
-    names = [f"u{'xyz'[axis]}" for axis in axes]
-    meant = [f"{'−' * (sign < 0)}{names[column]}" for column, sign in zip(order, signs, strict=True)]
-    return f"({', '.join(meant)}) in place of ({', '.join(names)})"
+    return readings[best] if best else None
+
+
+def _errors(held: Laplace, smoothed: Solution) -> np.ndarray:
+    """The usual cell's squared error in each smoothed field, at whichever modulus best balances its loads."""
+
+    def products(a: Solution, b: Solution) -> np.ndarray:
+        each = [np.einsum("ces,ces->cs", held.scores(i, a), held.scores(i, b)) for i in held.experiments]
+        return held.model.cells.gather(np.sum(each, axis=0))
+
+    squares = products(smoothed, smoothed)
+    if held.model.loaded:
+        size = held.model.operators.size
+        loads = [np.column_stack([held.load(i, u)[:size] for u in smoothed.fields[i].T]) for i in held.experiments]
+        answers = held.response(loads)
+        mixed, of_loads = products(smoothed, answers), products(answers, answers)
+        factor = mixed.sum(0) / of_loads.sum(0)
+        squares += factor**2 * of_loads - 2 * factor * mixed
+    return np.median(squares, axis=0)

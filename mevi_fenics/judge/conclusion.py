@@ -11,7 +11,7 @@ from mevi_fenics.judge.patterns import pattern_scores
 from mevi_fenics.judge.regions import find
 from mevi_fenics.judge.widespread import coherence
 from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
-from mevi_fenics.laplace.draws import draw, unit_normals, widened
+from mevi_fenics.laplace.draws import DRAWS, draw, unit_normals, widened, within_cells
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
 from mevi_fenics.laplace.marginal import log_evidence
@@ -24,7 +24,8 @@ def conclude(
     posterior, cells = fitted.posterior, fitted.posterior.model.cells
     marginal = log_evidence(posterior) if evidence else None
     estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
-    draws = estimate.draws + (idle.moves @ unit_normals(rng, len(idle.numbers), estimate.draws.shape[2])).astype("f4")
+    draws = estimate.draws + within_cells(posterior, DRAWS, rng)
+    draws += idle.moves @ unit_normals(rng, len(idle.numbers), DRAWS)
     unknown = [0] * (cells.mean(unknown_modulus(posterior, draws[:, 0])) > 0.5) + idle.numbers
     return replace(
         estimate,

@@ -21,6 +21,7 @@ class Frame:
         verdict: By cell.
         error: Each cell's relative stress error.
         secant: The log of its modulus over the material's, for the specimen as a whole; None if it is not known.
+        nonlinear: Whether the law is violated in it because some part has left the material's modulus.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Frame:
     verdict: np.ndarray
     error: np.ndarray
     secant: float | None
+    nonlinear: bool = False
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)

@@ -113,17 +113,14 @@ def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.random.Generator) -> np.ndarray:
-    """The parameters' draws, with three errors that no fit of this model can see.
+    """The parameters' draws, with two errors that no fit of this model can see.
 
-    These are the move that the loosened prior asks for; the change within a cell, since a point's value is not its
-    cell's; and a shared bias, since the part of the law's error that lies along the stress does not average out.
+    These are the move that the loosened prior asks for; and a shared bias, since the part of the law's error that lies
+    along the stress does not average out.
     """
-    state, model, cells = posterior.state, posterior.model, posterior.model.cells
+    state, model = posterior.state, posterior.model
     moved = posterior.step.parameters * unit_normals(rng, 1, 1, draws.shape[2])
-    sides = abs(cells.jumps).T
-    jumps = np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
     by_cell = np.array([prior.by_cell for prior in state.priors.each])
-    within = (WITHIN_CELL * by_cell * jumps)[..., None] * unit_normals(rng, *draws.shape)
     own = unit_normals(rng, state.priors.size, draws.shape[2])[state.priors.index]
     shared, from_floor = unit_normals(rng, 1, *draws.shape[1:]), FLOOR_BIAS * np.sqrt(state.floor)
     # A relative modulus has no shared bias, so there the error is each unknown's own. Nor has one that a load cell
@@ -131,4 +128,13 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     independent = shared if model.loaded else own * (by_cell | (np.arange(len(by_cell)) > 0))[:, None]
     lasting = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else np.roll(own, 1, axis=2)
     bias = from_floor * independent + COHERENT_BIAS * coherent * lasting
-    return (draws + moved + within + bias).astype(np.float32)
+    return (draws + moved + bias).astype(np.float32)
+
+
+def within_cells(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(cells, parameters, draws) changes of the parameters within a cell, since a point's value is not its cell's."""
+    state, cells = posterior.state, posterior.model.cells
+    sides = abs(cells.jumps).T
+    jumps = np.sqrt(sides @ (cells.jumps @ state.parameters) ** 2 / np.maximum(sides.sum(1), 1)[:, None])
+    by_cell = np.array([prior.by_cell for prior in state.priors.each])
+    return (WITHIN_CELL * by_cell * jumps)[..., None].astype(np.float32) * unit_normals(rng, *jumps.shape, count)

@@ -29,6 +29,8 @@ FIRST, MOST = 0.1, 100.0
 def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
     """The first nuisance of a time-harmonic experiment. Its coefficients are relative to the data's size."""
     points, values = trial.data.points, trial.data.values
+    if strained_as_a_whole(model, trial):
+        return Smooth.none(len(points), values.shape[1])
     basis, degrees = polynomials(points, points, 1)
     kernels = np.array([np.diag(1.0 * (degrees == degree)) for degree in range(2)])
     size = np.sqrt(np.mean(values**2))
@@ -40,13 +42,24 @@ def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
     return Smooth.of(sp.hstack([size * basis, splines], format="csr"), kernels, FIRST, MOST, values.shape[1])
 
 
+def strained_as_a_whole(model: Discretisation, trial: Trial) -> bool:
+    """Whether one uniform strain is most of the data's. Bulk motion strains little, so such a field shows no wave."""
+    points, values = trial.data.points, trial.data.values
+    if len(trial.data.columns) < model.operators.width or model.law.balance.kinematics == "gradient":
+        return False
+    gradients = np.linalg.lstsq(points - points.mean(0), values - values.mean(0))[0].T
+    gradients = gradients.reshape(-1, points.shape[1], points.shape[1])
+    uniform = np.mean((gradients + gradients.transpose(0, 2, 1)) ** 2) / 4
+    return bool(uniform > trial.data.strain**2 / 2)
+
+
 def without_bulk_motion(smoother: Laplace, shares: list[np.ndarray]) -> list[np.ndarray]:
     """This rank's share of each experiment's load, made orthogonal to the inertia of any affine motion.
 
     The product is the posterior's own, so a modulus that is fitted to these loads does not depend on such motion.
     """
     model, ops = smoother.model, smoother.model.operators
-    if not any(trial.inertia for trial in model.trials):
+    if not any(trial.inertia and not strained_as_a_whole(model, trial) for trial in model.trials):
         return shares
     bulk = ops.mass @ np.kron(polynomials(ops.coordinates, ops.coordinates, 1)[0], np.eye(ops.width))
     answers, whole, cleared = smoother.response([bulk] * len(shares)).multipliers, model.cells.sum(bulk.copy()), []

@@ -55,8 +55,9 @@ def find_scale(model: Discretisation, estimate: Estimate, rng: np.random.Generat
         return Scale(
             0.0, still, False, ["Nothing measured sets the modulus's scale, so it rests on the law's initial values."]
         )
-    logs = estimate.parameters[:, 0]
-    middle = np.argsort(abs(logs - np.median(logs)), kind="stable")[: len(logs) // 2]
+    logs, pieces = estimate.parameters[:, 0], model.cells.pieces
+    largest = np.flatnonzero(pieces == np.bincount(pieces).argmax())  # any other piece has a scale of its own
+    middle = largest[np.argsort(abs(logs[largest] - np.median(logs[largest])), kind="stable")[: len(largest) // 2]]
     draws = -estimate.draws[middle, 0].mean(0)
     means = mean_value(model.law.parameters[0], logs, np.sqrt(((estimate.draws[:, 0] + draws) ** 2).mean(1)))
     median = np.quantile(means, 0.5, weights=model.cells.volumes, method="inverted_cdf")

@@ -45,4 +45,4 @@ def _coarse(model: Discretisation) -> bool:
     degree = sizing.choose_degree(model.cells.gdim, bool(np.isfinite(wavelength)), model.law.bulk_ratio, None)
     sliced = all(trial.is_slice for trial in model.trials)
     chosen = sizing.choose_size(data, wavelength, degree, model.operators.width, sliced=sliced) / degree
-    return bool(np.median(model.cells.sizes) / model.operators.degree > COARSER * max(chosen, data[0].cloud.spacing))
+    return bool(np.median(model.cells.sizes) > COARSER * max(chosen * model.operators.degree, data[0].cloud.spacing))

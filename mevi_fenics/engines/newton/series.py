@@ -11,17 +11,38 @@ from mevi_fenics.judge.conclusion import conclude_frame
 from mevi_fenics.judge.estimate import Estimate, Frame
 from mevi_fenics.judge.merging import merged
 from mevi_fenics.judge.secant import secant_change, with_secant
-from mevi_fenics.judge.verdicts import Findings, verdicts
+from mevi_fenics.judge.verdicts import NONLINEAR, Findings, verdicts
 from mevi_fenics.laplace.draws import unit_normals
 from mevi_fenics.laplace.iteration import iterate
 from mevi_fenics.laplace.start import start_at
+from mevi_fenics.model.problem import Problem
 from mevi_fenics.result.records import UNDETERMINED
 
 STEPS = 20
 """For a frame, at the most. One that has not settled by then supports nothing."""
 
 
-def judge_frames(
+def judge_series(
+    problem: Problem,
+    fit: Callable[[Discretisation], tuple[Discretisation, Estimate]],
+    seed: int,
+    progress: Callable[[str, float], None],
+) -> tuple[Discretisation, Estimate]:
+    """`fit` the material to the frames that keep in proportion, and judge each frame against it.
+
+    The pool follows its largest frames. If a smaller one in it then seems nonlinear, it is they that have yielded, and
+    the material is fitted again to the first half.
+    """
+    series = Series.of(problem)
+    model, estimate = _judge_frames(series, *fit(series.model), seed, progress)
+    pooled = [frame for frame in estimate.frames if frame.used]
+    if model.material.linear and any(frame.nonlinear for frame in pooled[: len(pooled) // 2]):
+        series = Series.of(problem, most=len(pooled) // 2)
+        return _judge_frames(series, *fit(series.model), seed, progress)
+    return model, estimate
+
+
+def _judge_frames(
     series: Series, model: Discretisation, material: Estimate, seed: int, progress: Callable[[str, float], None]
 ) -> tuple[Discretisation, Estimate]:
     """Judge each frame against the `material` that `model` gave.
@@ -47,6 +68,7 @@ def judge_frames(
             last, secant = _judged(alone, material, np.random.default_rng([seed, 2, f]))
             findings, field = last.findings, last.fits[0].field
             frame = replace(frame, field=field, verdict=verdicts(findings), error=findings.error, secant=secant)
+            frame = replace(frame, nonlinear=any(r.cause == NONLINEAR for r in findings.violations().regions))
             found.append((cells.mean(alone.strain_sizes(field)), frame.used, findings))
         frames.append(frame)
 

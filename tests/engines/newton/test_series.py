@@ -1,0 +1,88 @@
+"""Series of a bar with a closed form: a band across it softens, and the stress stays uniaxial since ν is 0."""
+
+import numpy as np
+import pytest
+
+import mevi_fenics as mevi
+
+POINTS = np.argwhere(np.ones((13, 31))).astype(float)
+MODULUS, BAND = 50.0, (12, 18)
+COARSE = mevi.Meshing(vertices=[7, 16], cell="quadrilateral")
+
+
+def frame(stress, *, secant=1.0, force=True, seed=0):
+    stretched = POINTS[:, 1] + (1 / secant - 1) * (POINTS[:, 1].clip(*BAND) - BAND[0])
+    values = np.column_stack([0 * stretched, stress / MODULUS * stretched])
+    data = mevi.Observations(POINTS, np.random.default_rng(seed).normal(values, 2e-5), name=f"at {stress}")
+    return mevi.Experiment(data, load_cell=mevi.LoadCell(12 * stress, 1, edge_margin=0) if force else None)
+
+
+def run(frames, prior="uniform"):
+    law = mevi.laws.plane_stress(0.0, prior=prior)
+    return mevi.infer(mevi.Problem(law, frames, series=True, thickness=1, mesh=COARSE, degree=2)).result
+
+
+def in_band(result, margin=0):
+    along = result.points[result.cells].mean(1)[:, 1]
+    return (BAND[0] - margin < along) & (along < BAND[1] + margin)
+
+
+@pytest.fixture(scope="module")
+def yielding():
+    steps = [(0, 1), (0.05, 1), (0.1, 1), (0.15, 0.6), (0.16, 0.4)]
+    return run([frame(stress, secant=secant, seed=n) for n, (stress, secant) in enumerate(steps)])
+
+
+def test_the_modulus_rests_on_the_frames_before_yield(yielding):
+    modulus = yielding.summary.constants["youngs_modulus"]
+    assert modulus["mean"] == pytest.approx(MODULUS, rel=0.005)
+    assert 0.97 * MODULUS < modulus["lower"] < MODULUS < modulus["upper"] < 1.03 * MODULUS
+    assert [row["used"] for row in yielding.summary.frames] == [False, True, True, False, False]
+
+
+def test_the_onset_is_dated_and_placed(yielding):
+    onset, verdict = yielding.cell_data["onset_frame"], yielding.cell_data["verdict"]
+    assert (onset[in_band(yielding)] == 4).all() and not onset[~in_band(yielding, 2)].any()
+    assert np.array_equal(onset > 0, verdict == 2) and np.mean(verdict[~in_band(yielding, 4)] == 0) > 0.8
+    assert yielding.summary.regions[0].cause == "nonlinear or yielding"
+    assert [row["shares"]["violated"] > 0 for row in yielding.summary.frames] == [False] * 3 + [True] * 2
+
+
+def test_the_secant_is_that_of_springs_in_series(yielding):
+    secants = [row["secant_modulus"] for row in yielding.summary.frames]
+    assert secants[0] is None
+    assert secants[1:] == pytest.approx([MODULUS / (0.8 + 0.2 / share) for share in (1, 1, 0.6, 0.4)], rel=0.02)
+
+
+def test_with_no_force_a_soft_band_is_told_from_one_that_yields():
+    soft = run([frame(s, secant=0.5, force=False, seed=n) for n, s in enumerate([0.05, 0.15, 0.1])], "adaptive")
+    yields = run([frame(0.05, force=False), frame(0.15, secant=0.5, force=False, seed=1)], "adaptive")
+    assert not soft.summary.shares["violated"] and all(row["used"] for row in soft.summary.frames)
+    assert np.median(soft.cell_data["youngs_modulus"][in_band(soft)]) == pytest.approx(0.5, rel=0.03)
+    assert (yields.cell_data["onset_frame"][in_band(yields)] == 2).all()
+
+
+def test_a_violation_stays_after_unloading():
+    result = run([frame(0.1), frame(0.15, secant=0.5, seed=1), frame(0.05, seed=2)])
+    assert (result.cell_data["onset_frame"][in_band(result)] == 2).all()
+    assert not result.summary.frames[-1]["shares"]["violated"]
+
+
+def test_a_nonlinear_law_is_fitted_on_several_frames():
+    def stiffening(strain, youngs_modulus):
+        return youngs_modulus * strain * (1 + 100 * strain[1, 1])
+
+    frames = []
+    for n, strain in enumerate([0.001, 0.002, 0.004, 0.006]):
+        data = frame(MODULUS * strain, seed=n).data
+        force = mevi.LoadCell(12 * MODULUS * strain * (1 + 100 * strain), 1, edge_margin=0)
+        frames.append(mevi.Experiment(data, load_cell=force))
+    law = mevi.Law(stress=stiffening, parameters=[mevi.Parameter("youngs_modulus", prior="uniform")])
+    summary = mevi.infer(mevi.Problem(law, frames, series=True, thickness=1, mesh=COARSE, degree=2)).summary
+    assert summary.constants["youngs_modulus"]["mean"] == pytest.approx(MODULUS, rel=0.01)
+    assert not summary.shares["violated"] and sum(row["used"] for row in summary.frames) == 3
+
+
+def test_frames_that_differ_in_kind_are_named():
+    with pytest.raises(mevi.InputError, match=r"Frame 2 \(at 0.2\) differs from the first in its load cell"):
+        run([frame(0.1), frame(0.2, force=False)])
