@@ -201,6 +201,8 @@ def infer(
     from mevi_fenics.posterior.functions import Functions
 
     progress = progress or (lambda stage, share: None)
+    if not isinstance(problem, Problem):
+        raise InputError(f"infer takes a Problem, not {type(problem).__name__}. read_case makes one of a case file.")
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
     backend, notes = _backend(problem, engine, backend, options)

@@ -141,6 +141,8 @@ def compare(
         >>> max(evidence, key=evidence.get)
         'nu 0.3'
     """
+    if not all(isinstance(law, Law) for law in (laws.values() if isinstance(laws, Mapping) else laws)):
+        raise InputError("compare takes laws such as laws.plane_stress(0.3), and not their names.")
     named = dict(laws) if isinstance(laws, Mapping) else {law.name: law for law in laws}
     if len({_folder_name(name).lower() for name in named}) < max(len(laws), 2):
         raise InputError("A comparison needs two or more laws with different names. A dictionary can name them.")

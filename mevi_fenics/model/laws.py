@@ -1,8 +1,9 @@
 """The built-in laws. Each is an ordinary `Law`, written as a user would write one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import hypot, inf
+from numbers import Real
 from statistics import geometric_mean
 from typing import Any
 
@@ -105,6 +106,7 @@ def orthotropic(direction: Direction, poisson: float | None = None, *, prior: Pr
     if callable(direction):
         raise InputError("The law orthotropic takes one direction. For a field of them, use transversely_isotropic.")
     axis = _unit(direction)
+    _check_number(poisson)
     if poisson is not None and not -1 < poisson < 1:
         raise InputError(f"An orthotropic law's Poisson ratio lies between -1 and 1, and is {poisson}.")
 
@@ -287,6 +289,8 @@ def direction_fields(law: Law) -> dict[str, DirectionField]:
 
 
 def _unit(direction: Sequence[float]) -> Any:
+    if not isinstance(direction, Iterable) or not all(isinstance(c, Real) for c in direction):
+        raise InputError(f"A direction is a vector, such as [1, 0] for x, not {direction!r}.")
     length = hypot(*direction)
     if len(direction) not in (2, 3) or not 0 < length < inf:
         raise InputError(f"The fibre direction must be a non-zero vector of 2 or 3 numbers, not {list(direction)}.")
@@ -325,9 +329,15 @@ def _bulk_ratio(poisson: Any, thin: bool) -> Any:
 def _check(poisson: float, half_allowed: bool) -> None:
     if poisson is None:
         raise InputError("This law needs a fixed Poisson ratio.")
+    _check_number(poisson)
     if poisson == 0.5 and not half_allowed:
         raise InputError(
             "A Poisson ratio of 0.5 makes this law infinitely stiff. Use the law incompressible, or 0.4999."
         )
     if not -1 < poisson <= 0.5:
         raise InputError(f"A Poisson ratio of {poisson} is impossible: it lies between -1 and 0.5.")
+
+
+def _check_number(poisson: Any) -> None:
+    if isinstance(poisson, str):
+        raise InputError(f"A Poisson ratio is a number, or None where it can be inferred, not {poisson!r}.")

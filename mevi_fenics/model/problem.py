@@ -228,6 +228,8 @@ class Problem:
     modulus_unit: str = "consistent units"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.law, Law):
+            raise InputError(f"A problem takes a Law, such as laws.plane_stress(0.3), not {self.law!r}.")
         given = self.experiments
         experiments = tuple(given) if isinstance(given, Sequence) else (given,)
         object.__setattr__(self, "experiments", experiments)
