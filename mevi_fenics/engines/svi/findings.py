@@ -1,8 +1,8 @@
 """Intervals and verdicts, from the shared linearised posterior at SVI's own state and precisions.
 
 q's covariances are nearly diagonal, so its widths say how well a value would be known if all others were. The
-linearised posterior keeps every correlation. No Newton step is taken and no variance is learned again, so the judge
-finds only what SVI has found.
+linearised posterior keeps every correlation. No Newton step is taken and no cell's excess is learned again, so the
+judge finds only the regions that SVI has found.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,8 @@ from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.verdicts import Findings
-from mevi_fenics.laplace.iteration import Fitted
+from mevi_fenics.laplace.iteration import LEAST_UPDATES, PROBES, Fitted
+from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.posterior import Laplace
 
 
@@ -27,8 +28,9 @@ def judge(
     model: Discretisation, guess: Guess, found: Statistics, scales: list[Scales], seed: int, *, converged: bool
 ) -> Estimate:
     """The estimate at SVI's solution. A run that has not converged gets no verdict."""
+    rng = np.random.default_rng(seed)
     with fitting(model), closing(linearised(model, guess, found, scales)) as posterior:
-        estimate = conclude(Fitted(posterior, converged, {}), np.random.default_rng(seed))
+        estimate = conclude(Fitted(_with_floor_learned(posterior, rng) if converged else posterior, converged, {}), rng)
     estimate = replace(estimate, variance=found.variances.sum(1), variational=found.deviations)
     if not converged:
         estimate = replace(estimate, findings=_withheld(estimate.findings))
@@ -53,6 +55,19 @@ def linearised(model: Discretisation, guess: Guess, found: Statistics, scales: l
     variances = variances * model.cells.gather(np.mean(np.square(ratios), axis=0))
     floor, ceiling = float(np.median(variances)), np.max([law.ceiling for law in posterior.laws], axis=0)
     return posterior.at(replace(posterior.state, floor=floor, excess=np.clip(variances - floor, 0, ceiling)))
+
+
+def _with_floor_learned(posterior: Laplace, rng: np.random.Generator) -> Laplace:
+    """With the floor that the evidence asks for. All else is held.
+
+    Where the law holds, ``1/λ`` is mostly q's own spread, and follows the balance's tolerance and so the noise. The
+    judge would take that for an error of the mesh, and excuse a real violation by it.
+    """
+    probes = posterior.probes(rng, PROBES)
+    for _ in range(LEAST_UPDATES):
+        floor = updated_errors(posterior, posterior.step_and_draws(probes), local=False)[0]
+        posterior = posterior.at(replace(posterior.state, floor=floor))
+    return posterior
 
 
 def _withheld(findings: Findings) -> Findings:

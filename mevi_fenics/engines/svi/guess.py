@@ -39,22 +39,25 @@ def first_guess(
     """The model, with complex data in the sign convention in which they lose energy, and the start.
 
     A cold start has smoothed data and a uniform modulus. SVI learns nothing of the instrument. Where the noise is not
-    given, or waves may cross a slice, Newton steps learn that, and their fit is the smoothed data.
+    given, or waves may cross a slice, Newton steps learn that, and their fit is the smoothed data. Where it is given
+    but some points look like outliers, those steps only weigh the points: a kink in clean data looks the same.
     """
     with fitting(model), closing(start(model)) as posterior:
         model, first = posterior.model, posterior.state
         unknown = any(noise.learned for noise in first.noises) or any(force.width for force in first.crossings)
-        if cold and not unknown:
-            return model, Guess(_as_measured(model, first), warm=False)
-        solved = iterate(posterior, np.random.default_rng(seed), NEWTON_STEPS, progress).posterior.state
-    if cold:
-        solved = replace(solved, parameters=first.parameters, priors=first.priors)
-    return model, Guess(solved, warm=not cold)
+        solved = first
+        if unknown or not cold or any(noise.outliers.any() for noise in first.noises):
+            solved = iterate(posterior, np.random.default_rng(seed), NEWTON_STEPS, progress).posterior.state
+        if not cold:
+            return model, Guess(solved, warm=True)
+        if unknown:
+            return model, Guess(replace(solved, parameters=first.parameters, priors=first.priors), warm=False)
+        return model, Guess(_as_measured(model, replace(first, noises=solved.noises)), warm=False)
 
 
 def _as_measured(model: Discretisation, first: State) -> State:
     """The first state with no part of the data put down to the instrument, since SVI would hold that mere guess."""
-    rest = smoothing(model, first.parameters, first.priors)
+    rest = smoothing(model, first.parameters, first.priors, first.noises)
     nothing = [Smooth.none(*nuisance.fields.shape) for nuisance in first.nuisances]
     with closing(rest.at(replace(rest.state, nuisances=nothing), damping=FROZEN, loaded=False)) as smoother:
         smooth = smoothed(smoother)
