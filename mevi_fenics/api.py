@@ -193,6 +193,17 @@ def infer(
 
     Raises:
         InputError: If the problem cannot be solved as it stands. The message says why.
+
+    Example:
+        A strip of section 9 × 1, stretched by 1% under a force of 9, has a modulus of 100:
+
+        >>> import numpy as np, mevi_fenics as mevi
+        >>> points = np.indices((16, 10)).reshape(2, -1).T
+        >>> data = mevi.Observations(points, np.random.default_rng(0).normal(points * [1e-2, -3e-3], 1e-4))
+        >>> pulled = mevi.Experiment(data, load_cell=mevi.LoadCell(9, axis=0, edge_margin=0))
+        >>> posterior = infer(mevi.Problem(mevi.laws.plane_stress(0.3, prior="uniform"), pulled, thickness=1))
+        >>> round(posterior.constant("youngs_modulus")["mean"])
+        100
     """
     require_dolfinx()
     from mevi_fenics.engines.newton.series import judge_series
@@ -226,7 +237,7 @@ def infer(
 
 
 def load(folder: str | PathLike[str]) -> Posterior:
-    """Open a stored result. DOLFINx is needed only once a field is asked for as a function."""
+    """Open a stored result. DOLFINx is needed only once a field is asked for as a function. See `Posterior`."""
     from mevi_fenics.io import results
 
     return Posterior(results.read(Path(folder)))

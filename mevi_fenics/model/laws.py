@@ -56,7 +56,12 @@ class DirectionField:
 
 
 def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
-    """Isotropic linear elasticity of a thick specimen. With `poisson` None, the ratio is an unknown field."""
+    """Isotropic linear elasticity of a thick specimen. With `poisson` None, the ratio is an unknown field.
+
+    Example:
+        >>> plane_strain(0.4).constants
+        {'poisson': 0.4}
+    """
     return _linear("plane_strain", 2, poisson, prior)
 
 
@@ -71,7 +76,12 @@ def plane_stress(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
 
 
 def isotropic(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
-    """Isotropic linear elasticity in 3D. With `poisson` None, the ratio is an unknown field."""
+    """Isotropic linear elasticity in 3D. With `poisson` None, the ratio is an unknown field.
+
+    Example:
+        >>> [parameter.name for parameter in isotropic(None).parameters]
+        ['youngs_modulus', 'poisson']
+    """
     return _linear("isotropic", 3, poisson, prior)
 
 
@@ -151,6 +161,11 @@ def transversely_isotropic(
     Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus, and the shear
     modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields. With a `poisson` of 0.5
     the matrix is `incompressible`. The direction may be a function of the place.
+
+    Example:
+        >>> rings = transversely_isotropic(0.3, lambda x: x[::-1] * [[-1], [1]], thin=True)
+        >>> [parameter.name for parameter in rings.parameters]
+        ['youngs_modulus', 'tensile_anisotropy', 'shear_anisotropy']
     """
     _check(poisson, True)
     fixed = None if callable(direction) else _unit(direction)
@@ -185,6 +200,10 @@ def anisotropic(poisson: float, *, thin: bool = False, prior: Prior = "adaptive"
     Each departure is relative to Young's modulus. ``bulk_excess`` changes the resistance to a change of area.
     ``coupling_cos`` and ``coupling_sin`` tie area to shear, and turn with twice the material's angle;
     ``shear_cos`` and ``shear_sin`` make shear depend on direction, and turn with four times that angle.
+
+    Example:
+        >>> [parameter.name for parameter in anisotropic(0.3).parameters]
+        ['youngs_modulus', 'bulk_excess', 'coupling_cos', 'coupling_sin', 'shear_cos', 'shear_sin']
     """
     _check(poisson, True)
     names = ("bulk_excess", "coupling_cos", "coupling_sin", "shear_cos", "shear_sin")
@@ -213,6 +232,10 @@ def neo_hookean(poisson: float, *, prior: Prior = "adaptive") -> Law:
     """Finite strain, in plane strain or 3D: ``W = μ/2 (Ī₁ − 3) + K/2 (J − 1)²``.
 
     Young's modulus and `poisson` are those at small strain, and set μ and K.
+
+    Example:
+        >>> neo_hookean(0.45).balance.kinematics
+        'deformation_gradient'
     """
     _check(poisson, False)
 
@@ -232,7 +255,12 @@ def neo_hookean(poisson: float, *, prior: Prior = "adaptive") -> Law:
 
 
 def antiplane_shear(poisson: float = 0.5, *, prior: Prior = "adaptive") -> Law:
-    """A slice that moves only across its plane. `poisson` only turns the shear modulus into Young's."""
+    """A slice that moves only across its plane. `poisson` only turns the shear modulus into Young's.
+
+    Example:
+        >>> antiplane_shear().constants
+        {'poisson': 0.5}
+    """
     _check(poisson, True)
     return Law(
         stress=lambda gradient, youngs_modulus: youngs_modulus / (2 + 2 * poisson) * gradient,

@@ -23,6 +23,14 @@ class Material:
         where: Marks the (3, n) centres of its cells; None for all. A later material replaces an earlier one.
         parameters: The other parameters, by name. One that is left out has its initial value.
         loss_factor: η, which multiplies the stress by 1 + iη in a time-harmonic solve.
+
+    Example:
+        Fibres along x, beyond x = 5:
+
+        >>> from mevi_fenics import laws
+        >>> fibres = laws.transversely_isotropic(0.3, [1, 0])
+        >>> Material(fibres, 10, parameters={"tensile_anisotropy": 2}, where=lambda x: x[0] > 5).values()
+        {'youngs_modulus': 10, 'tensile_anisotropy': 2, 'shear_anisotropy': 0}
     """
 
     law: Law
@@ -57,6 +65,12 @@ class Support:
         where: A boundary, as for `Boundary`; or None, with a `point`.
         displacement: One entry for each component, None where it is free. A single number serves all.
         point: Holds the node nearest to it, in place of a boundary.
+
+    Example:
+        A roller, which holds y alone:
+
+        >>> Support("bottom", [None, 0])
+        Support(where='bottom', displacement=[None, 0], point=None)
     """
 
     where: Any = None
