@@ -68,8 +68,8 @@ class Summary:
         seed: Of the random draws.
         constants: The ``mean``, ``lower`` and ``upper`` of each parameter that has one value for the specimen.
         correlations: Between those constants, by their two names.
-        unidentified: The parameters that this test cannot identify, and the quantities that have one as a factor.
-            Their intervals rest on the prior.
+        unidentified: The parameters that this test cannot identify, and the quantities that follow them. Their
+            intervals rest on the prior.
         rois: For each region of interest, its ``size``, its ``shares`` under each verdict, and the ``mean``,
             ``lower`` and ``upper`` of its mean of each parameter and derived modulus.
         frames: For each frame of a series, its ``name``, ``time``, ``load`` (force, or else shear or moment), typical

@@ -39,15 +39,20 @@ SCALED_BY = {
     "shear_ratio": ("shear_modulus", "loss_modulus", "shear_magnitude", "shear_stiffness", "viscosity", "wave_speed"),
     "loss_factor": ("loss_modulus", "damping_ratio", "power_law_exponent", "viscosity"),
 }
-"""The quantities that have a parameter as a factor, and so are not identified if it is not."""
+"""The quantities that have a parameter as a factor."""
+INHERITED = 0.25
+"""The share of an unidentified factor's relative interval from which a quantity is not identified either.
+
+A product has all of it and a square root half, unless the test measures the product itself, as a shear test does G₁₂.
+"""
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 
 
 def add_wave_quantities(result: Result) -> Result:
     """The result with each quantity that its law defines, as ``NAME``, ``NAME_lower``, ``NAME_upper`` and draws.
 
-    The law, its constants, the density and the frequencies are read from ``summary.settings``. A quantity that is
-    `SCALED_BY` an unidentified parameter joins it in ``summary.unidentified``.
+    The law, its constants, the density and the frequencies are read from ``summary.settings``. A quantity that takes
+    its interval from an unidentified parameter joins it in ``summary.unidentified``.
     """
     summary, fields = result.summary, result.cell_data
     draws = {name: result.arrays[f"{name}_draws"] for name in summary.parameters}
@@ -65,10 +70,17 @@ def add_wave_quantities(result: Result) -> Result:
         reach = Z95 * np.sqrt(np.mean((scaled(spread[name]) - middle) ** 2, axis=0))
         cell_data |= {name: mean, f"{name}_lower": unscaled(middle - reach), f"{name}_upper": unscaled(middle + reach)}
         arrays[f"{name}_draws"] = draws[name].astype(np.float32)
-    scaled_by_unknown = {name for parameter in summary.unidentified for name in SCALED_BY.get(parameter, ())}
-    if unknown := [name for name in means if name in scaled_by_unknown]:
-        summary = replace(summary, unidentified=[*summary.unidentified, *unknown])
+    unknown = [name for name in means if any(_inherits(name, factor, cell_data) for factor in summary.unidentified)]
+    summary = replace(summary, unidentified=[*summary.unidentified, *unknown])
     return replace(result, cell_data=cell_data, arrays=arrays, summary=summary)
+
+
+def _inherits(name: str, factor: str, fields: Fields) -> bool:
+    def width(of: str) -> float:
+        lower, upper = fields[f"{of}_lower"], fields[f"{of}_upper"]
+        return float(np.median((upper - lower) / (abs(upper) + abs(lower) + 1e-300)))
+
+    return name in SCALED_BY.get(factor, ()) and not width(name) < INHERITED * width(factor)
 
 
 def _spread_to(draws: np.ndarray, lower: np.ndarray, upper: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:

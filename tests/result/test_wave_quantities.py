@@ -66,3 +66,11 @@ def test_what_vanishes_with_an_unidentified_parameter_is_not_identified_either(i
     result, faint = derived(sheet, settings, unidentified=[idle]), derived(sheet | {idle: (1e-8, 0.1)}, settings)
     vanishing = {name for name in quantities(result) if faint.cell_data[name] < result.cell_data[name] / 100}
     assert set(result.summary.unidentified) == vanishing and len(vanishing) > 1
+
+
+def test_a_shear_test_identifies_the_shear_modulus_and_neither_of_its_factors():
+    free = {"youngs_modulus": (40.0, 1.0), "transverse_ratio": (0.25, 1.0), "shear_ratio": (0.1, 1.0)}
+    result = derived(free, {"law": "custom"}, unidentified=list(free))
+    result.summary.settings["law"] = "orthotropic"
+    result.arrays["shear_ratio_draws"] = 4 / result.arrays["youngs_modulus_draws"]
+    assert add_wave_quantities(result).summary.unidentified == [*free, "transverse_modulus"]
