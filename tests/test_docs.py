@@ -88,8 +88,8 @@ def test_the_python_api(run):
 def test_the_case_file(run, slab):
     law, pull = mevi.laws.plane_strain(0.4), mevi.Boundary("top", [0, 0.1])
     specimen = type("Specimen", (slab,), {"law": law, "load": pull})
-    save("displacements.csv", *slab.measure(specimen.solve(frequency=50))[:2])
-    save("plate.csv", *(table[:, ::-1] for table in slab.measure(slab.solve())[:2]))
+    save("displacements.csv", *slab.measure(specimen.solve(frequency=50), counts=(17, 21))[:2])
+    save("plate.csv", *(table[:, ::-1] for table in slab.measure(slab.solve(), counts=(17, 21))[:2]))
     fields = run("case-file.md")["posterior"].result.cell_data
     assert np.median(fields["youngs_modulus"]) == pytest.approx(2, rel=0.01)
 
