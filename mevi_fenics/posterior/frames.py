@@ -32,7 +32,7 @@ def with_frames(model: Discretisation, estimate: Estimate, result: Result) -> Re
         }
         for frame in frames
     ]
-    arrays = {
+    arrays: dict[str, np.ndarray] = {
         "frame_verdict": np.array([frame.verdict for frame in frames], dtype=np.int8),
         "frame_error": np.array([frame.error for frame in frames], dtype=np.float32),
         "frame_strain": np.array([cell_strain(model, frame.field) for frame in frames], dtype=np.float32),

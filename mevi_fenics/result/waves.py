@@ -45,6 +45,8 @@ INHERITED = 0.25
 
 A product has all of it and a square root half, unless the test measures the product itself, as a shear test does G₁₂.
 """
+WIDEST = 0.5
+"""The cap on the deviation of a logarithm in a mean, as for the parameters' own: a wider one only shows the prior."""
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 
 
@@ -68,6 +70,9 @@ def add_wave_quantities(result: Result) -> Result:
         scaled, unscaled = (np.positive, np.positive) if name in SIGNED else (np.log, np.exp)
         middle = scaled(middles[name])
         reach = Z95 * np.sqrt(np.mean((scaled(spread[name]) - middle) ** 2, axis=0))
+        if name not in SIGNED and "shear_ratio" in fields:
+            # The means of two factors that offset each other multiply to more than their product's, so take its own.
+            mean = np.exp(middle + np.minimum(reach / Z95, WIDEST) ** 2 / 2)
         cell_data |= {name: mean, f"{name}_lower": unscaled(middle - reach), f"{name}_upper": unscaled(middle + reach)}
         arrays[f"{name}_draws"] = draws[name].astype(np.float32)
     unknown = [name for name in means if any(_inherits(name, factor, cell_data) for factor in summary.unidentified)]

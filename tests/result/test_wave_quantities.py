@@ -55,7 +55,7 @@ def test_only_what_the_law_and_the_units_define_is_given():
     assert (quantities(steel)[1:], steel.cell_data["shear_modulus"]) == (["shear_modulus"], pytest.approx(80))
     ratios = {"youngs_modulus": (14.0, 0.1), "transverse_ratio": (0.5, 0.1), "shear_ratio": (0.1, 0.1)}
     sheet = derived(ratios, {"law": "orthotropic"}).cell_data
-    assert [sheet["transverse_modulus"][0], sheet["shear_modulus"][0]] == pytest.approx([7, 1.4])
+    assert [sheet["transverse_modulus"][0], sheet["shear_modulus"][0]] == pytest.approx([7, 1.4], rel=0.015)
 
 
 @pytest.mark.parametrize("idle", ["youngs_modulus", "transverse_ratio", "shear_ratio", "loss_factor"])
@@ -73,4 +73,7 @@ def test_a_shear_test_identifies_the_shear_modulus_and_neither_of_its_factors():
     result = derived(free, {"law": "custom"}, unidentified=list(free))
     result.summary.settings["law"] = "orthotropic"
     result.arrays["shear_ratio_draws"] = 4 / result.arrays["youngs_modulus_draws"]
-    assert add_wave_quantities(result).summary.unidentified == [*free, "transverse_modulus"]
+    result.cell_data["youngs_modulus"] *= np.exp(0.5)  # the mean of a log-normal
+    result = add_wave_quantities(result)
+    assert result.summary.unidentified == [*free, "transverse_modulus"]
+    assert result.cell_data["shear_modulus"] == pytest.approx(4)
