@@ -68,7 +68,9 @@ def rois(result: Result) -> Table:
         means = names.means_in(facts)
         lead = [roi, _size(result, facts["size"]), _shares(facts["shares"])]
         for name in (name for name in names.estimates(result) if name in means):
-            rows.append([*lead, names.title(name, summary), *with_interval(means[name])])
+            mean, span = with_interval(means[name])
+            mean = "not identified" if names.is_unknown_constant(name, summary) else mean
+            rows.append([*lead, names.title(name, summary), mean, span])
             lead = [""] * len(lead)
     head = ["Region", "Size", "Verdict", "Quantity", "Mean", "95% interval"]
     note = f"A mean covers the whole region, its violated cells included. {_caution(summary)}".strip()

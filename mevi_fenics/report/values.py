@@ -121,7 +121,7 @@ def _constant(summary: Summary, name: str) -> str:
 def _rois(summary: Summary, name: str) -> list[str]:
     lines = []
     for roi, facts in summary.rois.items():
-        if name in facts:
+        if name in facts and not names.is_unknown_constant(name, summary):
             mean, span = with_interval(facts[name], names.unit(name, summary))
             violated = facts["shares"].get("violated", 0)
             caution = f" The law is violated in {percent(violated)} of it." if violated else ""

@@ -77,6 +77,11 @@ def estimates(result: Result) -> list[str]:
     return [name for name in dict.fromkeys([*first, *found]) if name in found]
 
 
+def is_unknown_constant(name: str, summary: Summary) -> bool:
+    """Whether a constant is not identified. Then its mean over a region is not either, as that of a map may be."""
+    return name in summary.constants and name in summary.unidentified
+
+
 def means_in(roi: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:
     """The means in an entry of `Summary.rois`, without its size and shares."""
     return {name: values for name, values in roi.items() if isinstance(values, Mapping) and "mean" in values}

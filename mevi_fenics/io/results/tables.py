@@ -114,6 +114,7 @@ def flat(summary: Summary) -> Row:
 def _estimate(name: str, values: Mapping[str, float], summary: Summary) -> Row:
     """A table is read without its report, so a figure carries the reason not to use it."""
     caution = "law fails throughout" if summary.fails_everywhere else "" if summary.converged else "not converged"
+    caution = caution or ("not identified" if names.is_unknown_constant(name, summary) else "")
     return {end: values[end] for end in _ENDS} | {"unit": names.unit(name, summary), "caution": caution}
 
 

@@ -39,6 +39,7 @@ def test_a_result_has_the_tables_that_it_has_rows_for(tmp_path):
     assert [modulus[key] for key in ("mean", "lower", "upper", "unit")] == ["210.0", "199.5", "220.5", "GPa"]
     assert (loss["identified"], loss["correlation with youngs_modulus"], loss["unit"]) == ("false", "-0.42", "")
     assert [found["rois"][0][key] for key in ("roi", "quantity", "violated")] == ["'=cmd", "youngs_modulus", "0.25"]
+    assert [row["caution"] for row in found["rois"]] == ["", "not identified"]
     assert found["regions"][0]["cause"] == "nonlinear or yielding" and found["regions"][0]["x"] == "19.5"
     assert [float(row["load [N]"]) for row in found["frames"]] == pytest.approx([1000, 2000, 3000, 4000, 5000])
     write(specimen(violated=False), tmp_path)
