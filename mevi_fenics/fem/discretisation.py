@@ -176,10 +176,10 @@ class Discretisation:
         return replace(self, trials=[replace(trial, sections=None) for trial in self.trials])
 
 
-def discretise(problem: Problem) -> Discretisation:
-    """Mesh the problem if it has no mesh, and assemble its operators."""
+def discretise(problem: Problem, *, as_read: bool = False) -> Discretisation:
+    """Mesh the problem if it has no mesh, and assemble its operators. The data are `prepared`, unless `as_read`."""
     problem = as_scalar_waves(problem)
-    data = [prepared(experiment, problem.law) for experiment in problem.experiments]
+    data = [observations(e.data) if as_read else prepared(e, problem.law) for e in problem.experiments]
     law = laws.for_problem(problem, any(np.iscomplexobj(d.values) for d in data))
     measurements = [Measurement.of(e, d, law) for e, d in zip(problem.experiments, data, strict=True)]
     if len({(d.points.shape[1], d.length_unit or data[0].length_unit) for d in data}) > 1:

@@ -10,6 +10,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from mevi_fenics.engines.svi.first_release import as_first_released
 from mevi_fenics.engines.svi.training import State
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
@@ -25,16 +26,23 @@ class Checkpoint:
 
     Attributes:
         version: The format of the file that was loaded.
+        model: The problem as the run has it.
     """
 
     def __init__(self, path: str | os.PathLike[str], model: Discretisation, settings: Mapping[str, Any]) -> None:
-        self._path, self._due, self.version = Path(path), 0.0, FORMAT_VERSION
+        self._path, self._due, self.version, self.model = Path(path), 0.0, FORMAT_VERSION, model
         priors = [f"{p.name} {p.prior} {p.spread} {p.initial}" for p in model.law.parameters]
         self._header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "settings": {**settings, "priors": priors},
-            "problem": [_signature(array) for array in _definition(model)],
+            "problem": _signatures(model),
+            "first_release": False,
         }
+
+    @property
+    def from_first_release(self) -> bool:
+        """Whether `model` is now that of release 0.1.0, since the file's run began on it."""
+        return bool(self._header["first_release"])
 
     def load(self) -> State | None:
         """The stored state, or None if there is no file.
@@ -93,10 +101,20 @@ class Checkpoint:
         for name, value in self._header["settings"].items():
             if header["settings"][name] != value:
                 return f"was made with {name} = {header['settings'][name]}, not {value}"
+        if not self._is_ours(header) and (header["format_version"] == 1 or header.get("first_release")):
+            self.model = as_first_released(self.model)
+            self._header |= {"problem": _signatures(self.model), "first_release": True}
+        return (
+            None if self._is_ours(header) else "belongs to another problem: the data, noise, mesh, loads or law differ"
+        )
+
+    def _is_ours(self, header: dict[str, Any]) -> bool:
         ours, theirs = np.array(self._header["problem"]), np.array(header["problem"])
-        if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-11 * ours[:, :1]).any():
-            return "belongs to another problem: the data, noise, mesh, loads or law differ"
-        return None
+        return ours.shape == theirs.shape and not (abs(ours - theirs) > 1e-11 * ours[:, :1]).any()
+
+
+def _signatures(model: Discretisation) -> list[list[float]]:
+    return [_signature(array) for array in _definition(model)]
 
 
 def _definition(model: Discretisation) -> Iterator[Any]:

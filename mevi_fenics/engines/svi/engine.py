@@ -8,6 +8,7 @@ from os import PathLike
 import numpy as np
 import torch
 
+from mevi_fenics.engines.svi import first_release
 from mevi_fenics.engines.svi.checkpoint import Checkpoint
 from mevi_fenics.engines.svi.devices import find_device, require_one_rank, threads
 from mevi_fenics.engines.svi.elbo import Approximation
@@ -61,7 +62,9 @@ def run(
     stored = store.load() if store else None
 
     progress("Starting", 0.0)
-    model, guess = first_guess(model, seed, partial(progress, "Starting"), cold=start == "cold")
+    model, guess = first_guess(
+        store.model if store else model, seed, partial(progress, "Starting"), cold=start == "cold"
+    )
     first, stepping, last = map(int, np.random.SeedSequence(seed).generate_state(3))
     generator = torch.Generator(where)
     with torch.enable_grad():
@@ -84,6 +87,8 @@ def run(
     if not finite:
         stop = f"The ELBO stopped being finite. The result is the last good state, from step {record.step}."
         estimate.warnings.insert(0, stop)
+    if store and store.from_first_release:
+        estimate.warnings.append(first_release.WARNING)
     sizes = {"steps": record.step, "stage_ends": record.ends, "hidden": list(plan.hidden), "weights": weights}
     resolved: dict[str, object] = {
         **settings,

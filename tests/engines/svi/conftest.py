@@ -58,3 +58,11 @@ def slab(tmp_path_factory):
     path = tmp_path_factory.mktemp("slab") / "slab.toml"
     path.write_text(SLAB)
     return simulate(path)
+
+
+@pytest.fixture(scope="module")
+def few_draws():
+    """A fifth of the draws that summarise q, which take as long as a short run does."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mevi_fenics.engines.svi.statistics.DRAWS", 200)
+        yield

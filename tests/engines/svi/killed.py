@@ -4,6 +4,7 @@ import os
 import sys
 
 import mevi_fenics as mevi
+from mevi_fenics.engines.svi import training
 from mevi_fenics.synthetic import simulate
 
 
@@ -15,5 +16,5 @@ def stall(descriptor):
 
 
 problem = simulate(sys.argv[1]).problem()
-os.fsync = stall
-mevi.infer(problem, engine="svi", device="cpu", steps=230, checkpoint=sys.argv[2])
+os.fsync, training.BLOCK = stall, 10
+mevi.infer(problem, engine="svi", device="cpu", steps=23, checkpoint=sys.argv[2])

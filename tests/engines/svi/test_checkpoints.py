@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.svi import engine
+from mevi_fenics.engines.svi import engine, training
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.presets import choose
 
 
 def run(problem, **options):
-    return mevi.infer(problem, **{"engine": "svi", "device": "cpu", "steps": 230} | options).result
+    return mevi.infer(problem, **{"engine": "svi", "device": "cpu", "steps": 23} | options).result
 
 
 def assert_same(a, b):
@@ -27,15 +27,18 @@ def assert_same(a, b):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def whole(slab):
-    return run(slab.problem())
+def whole(slab, few_draws):
+    """A run that is never stopped. Here a block is 10 steps, as in ``killed.py``."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(training, "BLOCK", 10)
+        yield run(slab.problem())
 
 
 @pytest.fixture(scope="module")
 def stored(slab, tmp_path_factory):
     """The checkpoint of a run that stopped inside a block."""
     path = tmp_path_factory.mktemp("stopped") / "checkpoint.npz"
-    assert not run(slab.problem(), steps=150, checkpoint=path).summary.converged
+    assert not run(slab.problem(), steps=15, checkpoint=path).summary.converged
     return path.read_bytes()
 
 
@@ -48,7 +51,7 @@ def path(stored, tmp_path):
 def test_a_stopped_run_goes_on_to_the_same_result(slab, whole, path):
     stages = []
     assert_same(run(slab.problem(), checkpoint=path, progress=lambda stage, share: stages.append(stage)), whole)
-    assert [s for s in stages if s.startswith("Fitting")] == ["Fitting, step 200", "Fitting, step 230"]
+    assert [s for s in stages if s.startswith("Fitting")] == ["Fitting, step 20", "Fitting, step 23"]
 
 
 def test_a_run_killed_while_it_writes_resumes_to_the_same_result(slab, whole, tmp_path):
@@ -75,7 +78,7 @@ def refused(problem, path, words, **options):
         ({"seed": 1}, "seed = 0, not 1"),
         ({"preset": "paper"}, "preset = default"),
         ({"start": "newton"}, "start = cold"),
-        ({"steps": 100}, "at step 150"),
+        ({"steps": 10}, "at step 15"),
     ],
 )
 def test_other_settings_are_refused(slab, path, options, words):
@@ -132,13 +135,13 @@ def test_a_bound_that_is_not_finite_keeps_the_last_good_state(slab, whole, path,
 
     def failing(*arguments):
         found = bound(*arguments)
-        return found._replace(terms=found.terms * (np.nan if next(calls) > 60 else 1))
+        return found._replace(terms=found.terms * (np.nan if next(calls) > 6 else 1))
 
     with monkeypatch.context() as patch:
         patch.setattr(Approximation, "bound", failing)
         result = run(slab.problem(), checkpoint=path)
     assert not result.summary.converged and np.isfinite(result.cell_data["youngs_modulus"]).all()
-    assert any("last good state, from step 200" in warning for warning in result.summary.warnings)
+    assert any("last good state, from step 20" in warning for warning in result.summary.warnings)
     assert_same(run(slab.problem(), checkpoint=path), whole)
 
 
@@ -150,14 +153,35 @@ def stretched():
     )
 
 
-def test_a_checkpoint_of_version_1_still_resumes(tmp_path):
+def test_a_checkpoint_of_version_1_still_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "BLOCK", 100)
     path = tmp_path / "checkpoint.npz"
     path.write_bytes(Path(__file__).with_name("version_1.npz").read_bytes())
     with np.load(path) as archive:
         first = sum(json.loads(archive["record"].item())["terms"][0])
-    result = run(stretched(), checkpoint=path)
+    result = run(stretched(), checkpoint=path, steps=230)
     assert result.summary.history["elbo"][0] == pytest.approx(first) and result.summary.settings["steps"] == 230
     assert result.cell_data["youngs_modulus"] == pytest.approx(1, rel=0.05)
+
+
+def turned(angle=0.1):
+    """Data that are now corrected for rotation, with no mesh given."""
+    points = np.indices((6, 6)).reshape(2, -1).T.astype(float)
+    rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    values = points * [1.01, 0.996] @ rotation - points + 1e-5 * np.sin(points[:, ::-1] ** 2)
+    return mevi.Problem(
+        mevi.laws.plane_strain(0.3), mevi.Experiment(mevi.Observations(points, values), noise=1e-5), degree=1
+    )
+
+
+def test_version_1_resumes_on_the_mesh_and_data_that_its_release_had(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "BLOCK", 100)
+    path = tmp_path / "checkpoint.npz"
+    path.write_bytes(Path(__file__).with_name("version_1_turned.npz").read_bytes())
+    refused(turned(0.11), path, "another problem")
+    for steps in (12, 14):  # The second run reads what the first has saved.
+        summary = run(turned(), checkpoint=path, steps=steps).summary
+        assert summary.settings["steps"] == steps and any("release 0.1.0" in text for text in summary.warnings)
 
 
 def test_version_1_resumes_under_the_paper_preset_with_the_published_precision(slab, tmp_path, monkeypatch):
