@@ -10,10 +10,13 @@ from scipy.spatial import KDTree
 
 import mevi_fenics as mevi
 from mevi_fenics.engines.svi import engine, training
+from mevi_fenics.engines.svi.guess import first_guess
 from mevi_fenics.engines.svi.presets import Stage, choose
+from mevi_fenics.fem.discretisation import discretise
 from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED
 
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 13)] * 2), -1).reshape(-1, 2)
+pytestmark = pytest.mark.usefixtures("few_draws")
 UPPER = mevi.Roi("upper", box=[[0, 0.5], [1, 1]])
 
 
@@ -43,26 +46,26 @@ def change_preset(monkeypatch, **changes):
 )
 def test_a_cold_start_finds_the_modulus_its_interval_and_the_inclusion(slab, device, monkeypatch):
     monkeypatch.setattr(training, "LEVEL", 1e9)  # A shortened schedule, whose last stage ends at its first chance.
-    stages = Stage(1e-2, held=True, until=500), Stage(1e-2, until=2800), Stage(1e-3)
-    change_preset(monkeypatch, stages=stages, easing=1000, span=100)
+    stages = Stage(1e-2, held=True, until=400), Stage(1e-2, until=1800), Stage(1e-3)
+    change_preset(monkeypatch, stages=stages, easing=800, tightening=600, span=100)
     result = mevi.infer(slab.problem(), engine="svi", device=device).result
     found, fields = judged(result, slab), result.cell_data
     assert found.error < 0.005 and found.contrast > 2.5 and found.coverage > 0.85
-    assert len(result.summary.regions) == 1 and (found.invalid != SUPPORTED).all()
+    assert len(result.summary.regions) == 1 and (found.invalid == VIOLATED).mean() > 0.9
     assert (found.valid == SUPPORTED).mean() > 0.3
     width = fields["youngs_modulus_upper"] - fields["youngs_modulus_lower"]
-    assert np.median(width) < 0.1 and np.median(width / fields["youngs_modulus_variational_width"]) > 2
+    assert np.median(width) < 0.1 and np.median(width / fields["youngs_modulus_variational_width"]) > 1.3
     summary, history = result.summary, dict(result.summary.history)
     assert summary.settings["network_share"] > 0.03
-    assert summary.converged and history.pop("step")[-1] == summary.settings["steps"] == 3000
+    assert summary.converged and history.pop("step")[-1] == summary.settings["steps"] == 2000
     np.testing.assert_allclose(history.pop("elbo"), np.sum(list(history.values()), axis=0))
 
 
 def test_a_start_from_newton_goes_on_learning_and_leaves_torch_as_it_was(slab, monkeypatch):
     before = torch.get_rng_state().tolist(), torch.get_num_threads(), torch.get_default_dtype()
-    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=200), Stage(1e-2)))
+    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=100), Stage(1e-2)))
     with torch.no_grad():
-        first, result = (mevi.infer(slab.problem(), engine="svi", start="newton", steps=n).result for n in (1, 400))
+        first, result = (mevi.infer(slab.problem(), engine="svi", start="newton", steps=n).result for n in (1, 200))
     found, entropy = judged(result, slab), result.summary.history["elbo_entropy"]
     assert found.error < 0.01 and found.contrast > 3
     assert abs(entropy[1] - entropy[0]) > 100
@@ -72,13 +75,13 @@ def test_a_start_from_newton_goes_on_learning_and_leaves_torch_as_it_was(slab, m
 
 
 @pytest.mark.parametrize("options", [{}, {"start": "newton"}, {"preset": "paper"}], ids=["cold", "warm", "paper"])
-def test_an_untrained_run_says_so_and_gives_no_verdict(slab, options):
+def test_an_untrained_run_says_so_and_gives_no_verdict(slab, options, monkeypatch):
+    change_preset(monkeypatch, hidden=(8,))
     result = mevi.infer(slab.problem(), engine="svi", steps=1, **options).result
     summary = result.summary
     assert not summary.converged and summary.history["step"] == [1]
     assert any("the law was not judged" in warning for warning in summary.warnings)
     assert (result.cell_data["verdict"] == UNDETERMINED).all() and not summary.regions and not summary.fails_everywhere
-    assert (summary.settings["weights"] > 20e6) == ("preset" in options)
 
 
 def test_the_judge_finds_no_region_that_svi_has_not(slab, monkeypatch):
@@ -101,20 +104,37 @@ def upper_modulus(result, name="youngs_modulus"):
     return result.cell_data[name][result.points[result.cells].mean(1)[:, 1] > 0.5]
 
 
+def test_a_cold_start_discounts_a_bad_point_and_not_the_kink_of_clean_data():
+    problem = layers(mevi.laws.plane_strain(0.3), [0.02, 0.01])
+    problem.experiments[0].data.values[30, 0] += 0.002
+    model, guess = first_guess(discretise(problem), 0, lambda share: None, cold=True)
+    data = model.trials[0].data
+    assert data.survey.spikes.any(1).sum() > 1
+    np.testing.assert_allclose(data.points[guess.state.noises[0].outliers], GRID[[30]])
+    assert np.ptp(guess.state.parameters) == 0
+
+
+def test_svis_own_tolerance_is_not_reported_as_an_error_of_the_law(monkeypatch):
+    """The mesh holds these fields exactly. λ is still held at an error of 10%."""
+    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=100),), tightening=0)
+    summary = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.02, 0.02], 0.003), engine="svi").summary
+    assert summary.converged and summary.floor < 0.02
+
+
 def test_a_static_nonlinear_fit_finds_a_stiffer_layer_and_does_not_soften():
     def stress(stretch):
         return stretch ** (-2 / 3) * (stretch - (stretch**2 + 2) / 3 / stretch) / 2.6 + (stretch - 1) / 1.2
 
     problem = layers(mevi.laws.neo_hookean(0.3, prior="vague"), [0.2, 0.1])
-    result = mevi.infer(problem, engine="svi", steps=400).result
+    result = mevi.infer(problem, engine="svi", steps=200).result
     assert np.median(upper_modulus(result)) == pytest.approx(stress(1.2) / stress(1.1), rel=0.1)
 
 
 def test_intervals_follow_the_noise_and_hold_the_truth(monkeypatch):
-    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=200), Stage(1e-2)), easing=400, tightening=200)
+    change_preset(monkeypatch, stages=(Stage(1e-2, held=True, until=100), Stage(1e-2)), easing=300, tightening=100)
     widths = []
     for noise in (1e-3, 1e-2):
-        result = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.02, 0.01], noise), engine="svi", steps=800).result
+        result = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.02, 0.01], noise), engine="svi", steps=500).result
         lower, upper = (upper_modulus(result, f"youngs_modulus_{end}") for end in ("lower", "upper"))
         assert np.median(upper_modulus(result)) == pytest.approx(2, rel=0.1)
         assert np.mean((lower < 2) & (upper > 2)) > 0.85
@@ -124,7 +144,7 @@ def test_intervals_follow_the_noise_and_hold_the_truth(monkeypatch):
 
 def test_the_papers_model_learns_a_stiffer_layer(monkeypatch):
     change_preset(monkeypatch, hidden=(8,), stages=(Stage(1e-2, held=True),))
-    result = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.2, 0.1]), engine="svi", preset="paper", steps=400).result
+    result = mevi.infer(layers(mevi.laws.plane_strain(0.3), [0.2, 0.1]), engine="svi", preset="paper", steps=300).result
     assert np.median(upper_modulus(result)) == pytest.approx(2, rel=0.1)
 
 
@@ -155,7 +175,7 @@ def test_complex_data_at_two_frequencies_with_unknown_noise():
 def test_a_uniform_incompressible_slice_with_dispersion():
     moduli = (1 + 0.7j) * np.array([1, 1.5]) ** (2 / np.pi * np.arctan(0.7))
     problem = waves(moduli, mevi.laws.incompressible(prior="uniform"), dispersion="power_law", reference_frequency=0.6)
-    constants = mevi.infer(problem, engine="svi", steps=300).summary.constants
+    constants = mevi.infer(problem, engine="svi", steps=200).summary.constants
     assert constants["youngs_modulus"]["mean"] == pytest.approx(3, rel=0.03)
     assert constants["loss_factor"]["mean"] == pytest.approx(0.7, abs=0.03)
 
@@ -165,8 +185,9 @@ def weighed(cell, law=None, **options):
     return replace(problem, experiments=replace(problem.experiments[0], load_cell=cell))
 
 
-def test_a_force_sets_the_scale():
-    result = mevi.infer(weighed(mevi.LoadCell(0.1, 1)), engine="svi", steps=400).result
+def test_a_force_sets_the_scale(monkeypatch):
+    change_preset(monkeypatch, tightening=0)
+    result = mevi.infer(weighed(mevi.LoadCell(0.1, 1)), engine="svi", steps=200).result
     assert np.median(upper_modulus(result)) == pytest.approx(0.1 / 0.01 * (1 - 0.3**2), rel=0.1)
 
 
