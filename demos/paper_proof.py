@@ -1,7 +1,7 @@
-"""The proof of concept of doi:10.1016/j.cma.2026.119208: a false soft spot, and the map that exposes it.
+"""The proof of concept of doi:10.1016/j.cma.2026.119208: a plausible modulus, and the map that exposes it.
 
 A brain slice holds an anisotropic inclusion, and we fit it with an isotropic law. The fit must report some modulus
-there, and it reports a soft one. The constitutive precision shows that this number means nothing.
+there: the paper's is a false soft spot. The constitutive precision shows that this number means nothing.
 """
 
 from dataclasses import replace

@@ -30,7 +30,8 @@ def tables(brain: dict[str, dict[str, float]], phantom: dict[str, dict[str, floa
         lines.append(f"| {' | '.join(CLAIMS[name])} | {engines[name]} | {row.format(**figures)} |")
     lines += [
         "",
-        f"The false soft spot falls to {brain['proof']['inclusion']:.2f} kPa, in white matter of 1.9 kPa.",
+        f"In white matter of 1.9 kPa, the inclusion's least modulus is {brain['proof']['inclusion']:.2f} kPa in the "
+        f"first row, and {svi['inclusion']:.2f} kPa in the second.",
         "",
     ]
     lines += ["| Prior | Our engine | Violated regions | Ratio | 99% band's width | Chord where the band holds 1.77 |"]

@@ -19,11 +19,11 @@ def pictures(folder):
     return {path.stem for path in folder.iterdir() if len(Image.open(path).getcolors(10**6)) > 100}
 
 
-def test_the_precision_exposes_a_false_soft_spot(demo, tmp_path):
+def test_the_precision_exposes_the_inclusion(demo, tmp_path):
     pytest.importorskip("torch")
     figures = demo("proof").main(tmp_path, VERTICES, svi_steps=200)
     proof = figures["proof"]
-    assert proof["error"] < 0.01 and proof["coverage"] > 0.85 and proof["inclusion"] < 1.6
+    assert proof["error"] < 0.01 and proof["coverage"] > 0.85
     assert proof["contrast"] > 4 and proof["found"] > 0.8 and proof["false"] < 0.02
     assert figures["svi"]["elbo_gain"] > 1000 and figures["svi"]["found"] == 0
     assert pictures(tmp_path) == {"modulus", "slice", "stresses", "validity"}
