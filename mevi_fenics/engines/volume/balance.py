@@ -75,9 +75,9 @@ class Balance:
         self._symbols(float(np.mean(noise**2)), shear, longitudinal)
         self._field = xp.put(state.fields[number])
         unbalanced = self._unbalanced(xp.put(self.stress.copy()), self._field)
-        # The error is relative to the modulus, or a static fit would gain by softening. In a wave either extreme is
-        # biased, one way by noise and the other by compression, so it is relative to the mean of both forces.
-        self._relative = (0.5 if scan.inertia else 1.0) * unbalanced
+        # The error is relative to the modulus, as in the direct solver. Otherwise the fit would gain by softening, and
+        # would take whatever is sharp in a measured field, such as slip at a membrane, for short waves.
+        self._relative = 1 * unbalanced
         self.residual = self._whitened(unbalanced)
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
