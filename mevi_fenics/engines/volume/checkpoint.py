@@ -61,7 +61,8 @@ class Checkpoint:
 
     def _write(self, path: Path, fit: Progress, draws: list[Draw]) -> None:
         header = self._header | {"history": fit.history, "converged": fit.converged, "draws": len(draws)}
-        arrays: dict[str, Any] = vars(fit.state) | {"simulation": fit.simulation, "problem": self._problem}
+        arrays: dict[str, Any] = vars(fit.state) | {"simulation": fit.simulation, "change": fit.change}
+        arrays["problem"] = self._problem
         arrays |= {f"draw_{i}_{name}": array for i, draw in enumerate(draws) for name, array in draw._asdict().items()}
         partial = path.with_name(f".{path.name}.partial")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,7 +91,8 @@ class Checkpoint:
                 return "belongs to another problem: the data, noise, frequencies or law differ"
             state = {field.name: arrays[field.name] for field in fields(State)} | {"floor": float(arrays["floor"])}
             draws = [Draw(*(arrays[f"draw_{i}_{name}"] for name in Draw._fields)) for i in range(header["draws"])]
-            return Progress(State(**state), arrays["simulation"], header["history"], header["converged"]), draws
+            last = arrays["simulation"], arrays["change"]
+            return Progress(State(**state), *last, header["history"], header["converged"]), draws
         except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile):
             return "is damaged, or is not a checkpoint of the volume back end"
 

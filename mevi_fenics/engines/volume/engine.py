@@ -68,7 +68,7 @@ def run(
             stored.offer(fit, draws)
             progress("Fitting", fit.steps / max(USUAL_STEPS, fit.steps + 1))
 
-        posterior, count = Linearised(model, fit.state), draw_count(model)
+        posterior, count = Linearised(model, fit.state, loosened=True), draw_count(model)
         solver, batch = MatrixFree(posterior, team), sum(team.gather(team.threads))
         while len(draws) < count:
             progress("Drawing", len(draws) / count)

@@ -9,7 +9,7 @@ from mevi_fenics.engines.volume.grid import blur
 from mevi_fenics.engines.volume.learning import Remainder, learned, least_error, remainder
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.model import Model
-from mevi_fenics.engines.volume.solver import MatrixFree
+from mevi_fenics.engines.volume.solver import MatrixFree, dot
 from mevi_fenics.engines.volume.state import State
 from mevi_fenics.engines.volume.team import Team
 from mevi_fenics.judge.policy import POLICY
@@ -37,12 +37,14 @@ class Progress:
     Attributes:
         state: The unknowns and the variances.
         simulation: The last solution of the simulated source, which starts the next.
+        change: That of the parameters in the last step.
         history: Traces by name, over ``step``.
         converged: Whether the last step met the test.
     """
 
     state: State
     simulation: np.ndarray | None = None
+    change: np.ndarray | None = None
     history: dict[str, list[float]] = field(default_factory=dict)
     converged: bool = False
 
@@ -69,6 +71,14 @@ def _length(model: Model, state: State, change: np.ndarray, draw: np.ndarray, le
     return float(np.sqrt(np.mean(change[:, counted] ** 2 / variances)))
 
 
+def _damping(model: Model, change: np.ndarray, last: np.ndarray | None) -> float:
+    """The share of a step to take. Inexact steps can swing about their goal, and Aitken's rule lands between two."""
+    if last is None:
+        return 1.0
+    now, before = change[:, model.grid.mask], last[:, model.grid.mask]
+    return 1 / (1 + float(np.clip(-dot(now, before) / (dot(before, before) + 1e-30), 0, 1)))
+
+
 def _step(model: Model, fit: Progress, team: Team, seed: int) -> Progress:
     posterior = Linearised(model, fit.state)
     solver = MatrixFree(posterior, team)
@@ -85,9 +95,9 @@ def _step(model: Model, fit: Progress, team: Team, seed: int) -> Progress:
         change[0] -= change[0][model.grid.mask].mean()
     pace = min(1, EASED_FROM / (fit.steps + 1)) ** 2 * (fit.steps >= EXCESS_FROM)
     state = learned(posterior, observed, simulated, pace) if fit.steps > 1 else fit.state
-    state = replace(
-        state, fields=state.fields + fields, parameters=state.parameters + change.clip(-LONGEST_STEP, LONGEST_STEP)
-    )
+    share = _damping(model, change, fit.change) if fit.steps >= EXCESS_FROM else 1.0
+    change = (share * change).clip(-LONGEST_STEP, LONGEST_STEP)
+    state = replace(state, fields=state.fields + share * fields, parameters=state.parameters + change)
 
     tested, least = model.grid.taper > 0.5, least_error(posterior)
     length = _length(model, state, change, draw, least)
@@ -103,4 +113,4 @@ def _step(model: Model, fit: Progress, team: Team, seed: int) -> Progress:
     }
     history = {name: [*fit.history.get(name, []), float(value)] for name, value in traces.items()}
     settled = length < SETTLED_STEP and max(moves) < SETTLED_VARIANCE and turned < SETTLED_SHARE
-    return Progress(state, simulated.solution, history, bool(settled and fit.steps > EXCESS_FROM + 1))
+    return Progress(state, simulated.solution, change, history, bool(settled and fit.steps > EXCESS_FROM + 1))

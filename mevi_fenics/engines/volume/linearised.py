@@ -41,14 +41,17 @@ class Linearised:
         size: The number of unknowns.
     """
 
-    def __init__(self, model: Model, state: State) -> None:
+    def __init__(self, model: Model, state: State, *, loosened: bool = False) -> None:
+        """If `loosened`, the priors allow for a trend that the data do not see."""
         self.model, self.state, self._xp = model, state, model.xp
         self.balances = [Balance(model, state, i) for i in range(len(model.scans))]
         information = sum(balance.information for balance in self.balances)
         # A wave shows the modulus itself, and a static test only its changes.
         squares = model.host.squares[..., : model.grid.shape[2] // 2 + 1]
         visible = np.ones(1) if model.driven else (squares + LONGEST**2 / 4) / (squares + LONGEST**2)
-        self.priors = [prior_of(model, state, i, each, visible) for i, each in enumerate(np.asarray(information))]
+        self.priors = [
+            prior_of(model, state, i, each, visible, loosened) for i, each in enumerate(np.asarray(information))
+        ]
         self._split = 2 * state.fields.size
         self.size = self._split + state.parameters.size
         self._like = self._xp.put(np.zeros(1))

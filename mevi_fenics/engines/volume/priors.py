@@ -4,14 +4,16 @@ A field's jumps between neighbouring voxels are Gaussian, with the variance ``fl
 fixed point of a Student's t prior: small jumps are smoothed away, and an edge costs little more for being taller.
 """
 
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from mevi_fenics.engines.volume.grid import blur
+from mevi_fenics.engines.volume.grid import Grid, blur
 from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.state import State
 from mevi_fenics.errors import InputError
+from mevi_fenics.laplace.field_prior import UNSEEN_TREND
 
 OUTSIDE = 0.1
 """The weight of a jump outside the specimen, where the field is only continued."""
@@ -75,6 +77,39 @@ class FieldPrior:
         return smooth + self._softer * residual
 
 
+class TrendPrior(FieldPrior):
+    """A field that may also hold a trend ``B c``, with ``c ~ N(0, v I)``, as large as the data cannot exclude.
+
+    Small learned jumps say nothing of a trend that the test does not see, such as one across a static load or a thin
+    slab. With P the jumps' precision, the field's is ``P − P B M Bᵀ P``, where ``M = (I/v + Bᵀ P B)⁻¹``.
+    """
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
+        super().__init__(model, state, number, information, visible)
+        trends, put = _trends(model.grid), self._xp.put
+        pushed = np.array([self._xp.get(FieldPrior.product(self, put(trend))).ravel() for trend in trends])
+        self._own = len(trends) / UNSEEN_TREND**2
+        seen = np.array([np.sum(information * trend**2) for trend in trends]) * visible.min()
+        trends = trends.reshape(len(trends), -1)
+        self._mixing = np.linalg.inv(self._own * np.eye(len(trends)) + pushed.astype(float) @ trends.T)
+        self._trends, self._pushed, self._loose = put(trends), put(pushed), put(1 / (self._own + seen))
+
+    def product(self, change: Any) -> Any:
+        return super().product(change) - self._shared(self._xp.get(self._pushed @ change.ravel()))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        kick, own = super().kick(rng), self._own**0.5 * rng.standard_normal(len(self._mixing))
+        return kick - self._shared(self._xp.get(self._trends @ kick.ravel()) + own)
+
+    def precondition(self, residual: Any) -> Any:
+        trend = (self._loose * (self._trends @ residual.ravel())) @ self._trends
+        return super().precondition(residual) + trend.reshape(self._shape)
+
+    def _shared(self, loads: np.ndarray) -> Any:
+        """``P B M loads``."""
+        return (self._xp.put(self._mixing @ loads) @ self._pushed).reshape(self._shape)
+
+
 class PiecePrior:
     """One value for each label. The preconditioner projects onto such fields, so the solver never leaves them."""
 
@@ -105,12 +140,20 @@ class PiecePrior:
 
 
 def prior_of(
-    model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray
+    model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray, loosened: bool
 ) -> FieldPrior | PiecePrior:
     """The prior that the law names for a parameter."""
-    if model.law.parameters[number].prior in ("uniform", "regions"):
+    kind = model.law.parameters[number].prior
+    if kind in ("uniform", "regions"):
         return PiecePrior(model, state, number, information)
-    return FieldPrior(model, state, number, information, visible)
+    return (TrendPrior if loosened and kind == "adaptive" else FieldPrior)(model, state, number, information, visible)
+
+
+def _trends(grid: Grid) -> np.ndarray:
+    """(9, ...): the linear and quadratic changes across the specimen, orthogonal and with a mean square of 1."""
+    places = np.argwhere(grid.mask).T - np.argwhere(grid.mask).mean(0)[:, None]
+    powers = [np.ones(grid.count), *places, *(a * b for a, b in combinations_with_replacement(places, 2))]
+    return grid.spread((np.linalg.qr(np.transpose(powers))[0].T[1:] * grid.count**0.5).astype(np.float32))
 
 
 def labels(model: Model, prior: str) -> np.ndarray:

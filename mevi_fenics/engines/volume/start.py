@@ -10,6 +10,9 @@ from mevi_fenics.engines.volume.state import State
 from mevi_fenics.errors import InputError
 
 FIRST_FLOOR, FIRST_FLAT = 0.05**2, 0.02**2
+FURTHER_FLAT = 0.15**2
+"""The first variance of the jumps of a law's further parameters, such as a fibre's stiffness. The data see them
+weakly, so from `FIRST_FLAT` they would still be flat when the excess begins, and it would take their lesion."""
 CUT = 1.3
 """The wavenumber, in radians a voxel, at which the first field is cut off."""
 LEAST_NOISE = 1e-3
@@ -27,7 +30,7 @@ def start(model: Model) -> tuple[Model, State]:
         if sum(np.angle(modulus) for modulus in waves.values()) < 0 and model.parts == 2:
             model = replace(model, conjugated=tuple(range(len(fields))))
             fields = [model.host.fft(model.host.ifft(field).conj()) for field in fields]
-    shape = model.grid.shape
+    shape, further = model.grid.shape, [parameter.name for parameter in model.problem.law.parameters[1:]]
     return model, State(
         fields=np.array(fields),
         parameters=np.tile(initial.astype(np.float32)[:, None, None, None], (1, *shape)),
@@ -35,7 +38,7 @@ def start(model: Model) -> tuple[Model, State]:
         trust=np.ones((len(fields), *shape), np.float32),
         floor=FIRST_FLOOR,
         excess=np.zeros(shape, np.float32),
-        flat=np.full(len(initial), FIRST_FLAT),
+        flat=np.array([FURTHER_FLAT if p.name in further else FIRST_FLAT for p in model.law.parameters]),
     )
 
 
