@@ -1,18 +1,20 @@
 """What a whole brain costs, and how the cost grows. Each comparison is made side by side, in this one run.
 
-    python benchmarks/volumes.py [ROW ...] [--acceptance DIR] [--earlier DIR]
+    python benchmarks/volumes.py [ROW ...] [--acceptance DIR] [--earlier DIR] [--folder DIR]
 
 brain        The whole brain from phase images to report, beside the prototype and the inversion of the curl
+fibres       That brain again, with fibres from an image. They lie along the direction that the row brain reported
 growth       Ten times the voxels
 cores        A second core. This one needs an idle machine
 slice        The brain slice from another mesh, beside its prototype
 frequencies  The damped slab at two frequencies, beside the earlier release
 
-The rows brain, slice and frequencies need the folder of acceptance cases, which holds the prototypes too. The last also
-needs a checkout of the earlier release. A row that lacks what it needs is left out.
+The rows brain, fibres, slice and frequencies need the folder of acceptance cases, which holds the prototypes too. The last
+also needs a checkout of the earlier release. A row that lacks what it needs is left out.
 """
 
 import argparse
+import shutil
 import sys
 from functools import cache
 from pathlib import Path
@@ -21,12 +23,14 @@ from tempfile import TemporaryDirectory
 import nibabel
 import numpy as np
 from running import MEVI, measure
+from scipy.spatial import KDTree
 from volume_specimens import SPACING, make
 
 import mevi_fenics as mevi
 from mevi_fenics.engines.volume import memory
 from mevi_fenics.engines.volume.devices import Arrays
 from mevi_fenics.engines.volume.model import discretise
+from mevi_fenics.result.records import VIOLATED
 
 SMALL, LARGE = 19, 41  # voxels along a side
 
@@ -41,7 +45,7 @@ def infer(case, scratch, **how):
 def cube(side, scratch):
     """A case of damped waves in a gel with a lesion of fibres, at 3% noise."""
     specimen = make(1, "anisotropy", shape=(side,) * 3, harmonic=True, noise=0.03)
-    (case := scratch / f"cube-{side}").mkdir()
+    (case := scratch / f"cube-{side}").mkdir(parents=True, exist_ok=True)
     values = specimen.experiment.data.values.reshape(side, side, side, 3).astype(np.complex64)
     image = nibabel.Nifti1Image(values, np.diag([SPACING] * 3 + [1]))
     image.header.set_xyzt_units("mm")
@@ -84,6 +88,30 @@ def brain(args, scratch):
     row("A whole brain, beside its prototype", ours, sketch, f"{ours.core_seconds / sketch.core_seconds:.2f}")
 
 
+def fibres(args, scratch):
+    source, case = args.acceptance / "targets" / "whole-brain", scratch / "fibrous-brain"
+    isotropic = scratch / "whole-brain-result"
+    lesion = mevi.load(isotropic if isotropic.exists() else infer(source, scratch)[1]).summary.regions[0]
+    shutil.copytree(source, case, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    case.chmod(0o755)
+    mask = nibabel.load(case / "mask.nii.gz")
+    offsets = nibabel.affines.apply_affine(mask.affine, np.moveaxis(np.indices(mask.shape), 0, -1)) - lesion.centre
+    # Beyond 30 mm from the lesion they bend, as tracts do.
+    bend = np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True) - 30, 0) * offsets / 60**2
+    nibabel.Nifti1Image(np.float32(lesion.direction + bend), mask.affine).to_filename(case / "fibres.nii")
+    law = 'law = "transversely_isotropic"\npoisson = 0.5\ndirection = "fibres.nii"'
+    (case / "case.toml").write_text((source / "case.toml").read_text().replace('law = "incompressible"', law))
+    cost, out = infer(case, scratch)
+    result, truth = mevi.load(out).result, np.genfromtxt(case / "truth.csv", delimiter=",", names=True)
+    cells = KDTree(result.points[result.cells].mean(1)).query(np.c_[truth["x"], truth["y"], truth["z"]])[1]
+    gain, verdict = (result.cell_data[name][cells] for name in ("tensile_anisotropy", "verdict"))
+    inside, error = truth["invalid"] == 1, abs(result.cell_data["youngs_modulus"][cells] / truth["modulus"] - 1)
+    note(f"{estimate(case)}; regions: {[(r.verdict, r.cause) for r in result.summary.regions]}")
+    note(f"tensile anisotropy {np.median(gain[inside]):.2f} in the lesion, {np.median(abs(gain[~inside])):.2f} outside")
+    outcome = f"{np.mean(verdict[inside] == VIOLATED):.0%} of the lesion violated, mean error {np.nanmean(error):.1%}"
+    print(f"| A whole brain with fibres | {spent(cost)} | – | {outcome} |", flush=True)
+
+
 def growth(args, scratch):
     (small, first), (large, second) = (infer(cube(side, scratch), scratch) for side in (SMALL, LARGE))
     ratios = f"time {large.core_seconds / small.core_seconds:.1f}, memory {large.gigabytes / small.gigabytes:.1f}"
@@ -119,6 +147,7 @@ def frequencies(args, scratch):
 
 ROWS = {
     "brain": (brain, ["acceptance"]),
+    "fibres": (fibres, ["acceptance"]),
     "growth": (growth, []),
     "cores": (cores, []),
     "slice": (brain_slice, ["acceptance"]),
@@ -131,6 +160,7 @@ def main():
     parser.add_argument("rows", nargs="*", metavar="ROW", help="all by default")
     parser.add_argument("--acceptance", type=Path, help="the folder that holds cases/, targets/ and score.py")
     parser.add_argument("--earlier", type=Path, help="a checkout of the earlier release")
+    parser.add_argument("--folder", type=Path, help="keep the data and the results here")
     args = parser.parse_args()
     if unknown := set(args.rows) - set(ROWS):
         parser.error(f"there is no row {unknown.pop()}")
@@ -141,7 +171,7 @@ def main():
             if missing := [need for need in needs if getattr(args, need) is None]:
                 note(f"The row {name} is left out: it needs --{missing[0]}.")
             else:
-                run(args, Path(scratch))
+                run(args, args.folder or Path(scratch))
 
 
 if __name__ == "__main__":

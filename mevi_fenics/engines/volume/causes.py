@@ -15,6 +15,7 @@ LEAST_POINTS_PER_WAVELENGTH = 5.0
 """At fewer, a wave and its scattering leave the band that the grid carries."""
 CLEARLY = 0.8
 """A wider model is preferred if it leaves under this share of the error that a narrower one leaves."""
+OTHER_MATERIALS = ("anisotropy", "another Poisson ratio")
 Cause = tuple[float, list[float] | None]
 """A score from 0 to 1, and any direction."""
 

@@ -49,7 +49,7 @@ def run(
         raise InputError(f"The number of steps must be at least 1, not {steps}.")
     begun, team = perf_counter(), Team(comm)
     try:
-        model = discretise(problem, arrays_on(device))
+        model = discretise(problem, arrays_on(device), team.threads)
     except UnsuitedError as reason:
         raise InputError(
             f'The volume back end cannot take this problem, since {reason}. Use the backend "direct".'

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage as nd
 
-from mevi_fenics.engines.volume.causes import weigh_causes
+from mevi_fenics.engines.volume.causes import OTHER_MATERIALS, weigh_causes
 from mevi_fenics.engines.volume.draws import Draw
 from mevi_fenics.engines.volume.grid import blur
 from mevi_fenics.engines.volume.learning import Remainder, least_error, remainder
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.patterns import Coherence, coherence, detectable_error, patch_size, pattern_scores
-from mevi_fenics.engines.volume.solver import MatrixFree
+from mevi_fenics.engines.volume.solver import ITERATIONS, MatrixFree
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import NOT_THE_LAW, Findings, likeliest, region_verdict
 from mevi_fenics.result.records import Region
@@ -36,30 +36,35 @@ class Suspect(NamedTuple):
 
 def find(posterior: Linearised, solver: MatrixFree, draws: list[Draw]) -> Findings:
     """Judge the law at a fitted state."""
-    model, grid, source = posterior.model, posterior.model.grid, posterior.observed()
-    step = solver.team.map(lambda side: model.xp.get(solver.column(side, LAST_STEP)), [source.side])[0]
-    observed = remainder(posterior, source, model.xp.put(step))
+    model, grid = posterior.model, posterior.model.grid
+    patches, count = nd.label(grid.mask & (posterior.state.excess > POLICY.suspect**2), AROUND)
+    plain = Linearised(model, replace(posterior.state, excess=0 * posterior.state.excess)) if count else posterior
+
+    def stepped(about: Linearised) -> Remainder:
+        source, iterations = about.observed(), LAST_STEP if about is posterior else ITERATIONS
+        return remainder(about, source, MatrixFree(about, solver.team).column(source.side, iterations))
+
+    observed, *unaided = solver.team.map(stepped, [posterior, plain] if count else [posterior])
+    left = posterior.left([-balance.residual for balance in posterior.balances], model.xp.put(observed.solution))
     scores = [pattern_scores(posterior, observed.scores), *(draw.patterns for draw in draws)]
-    coherent = coherence(posterior, solver, scores, posterior.left(source.errors, model.xp.put(step)))
+    coherent = coherence(posterior, solver, scores, left)
     error = _error(posterior, observed)
 
-    patches, count = nd.label(grid.mask & (posterior.state.excess > POLICY.suspect**2), AROUND)
     labels, doubted = np.zeros(grid.shape, dtype=int), posterior.state.excess > POLICY.real**2
-    regions: list[Region] = []
-    if count or coherent.size >= POLICY.widespread:
-        plain = Linearised(model, replace(posterior.state, excess=0 * posterior.state.excess))
-        evidence = _evidence(posterior, plain, solver, observed, draws) / coherent.dispersion
+    suspects = []
+    if count:
+        evidence = _evidence(posterior, unaided[0], observed, draws) / coherent.dispersion
         factors = np.bincount(patches.ravel(), evidence.ravel())[1:]
         notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable]
         doubted |= np.isin(patches, np.add(notable, 1))
         suspects = [_suspect(patches == i + 1, grid.mask, error, factors[i]) for i in notable[:MOST_REGIONS]]
         for suspect in suspects:
             doubted |= suspect.patch
-        if coherent.size >= POLICY.widespread:
-            suspects.append(Suspect(grid.mask, grid.mask, coherent.log_bayes_factor))
-        regions = solver.team.map(lambda suspect: _region(plain, suspect, error, coherent), suspects)
-        for number, suspect in enumerate(suspects, 1):
-            labels[suspect.outline & (labels == 0)] = number
+    if coherent.size >= POLICY.widespread:
+        suspects.append(Suspect(grid.mask, grid.mask, coherent.log_bayes_factor))
+    regions = solver.team.map(lambda suspect: _region(plain, suspect, error, coherent), suspects)
+    for number, suspect in enumerate(suspects, 1):
+        labels[suspect.outline & (labels == 0)] = number
 
     whole = regions[-1] if coherent.size >= POLICY.widespread else None
     # A few slices cannot tell a wrong law from an error between the slices.
@@ -94,9 +99,7 @@ def _error(posterior: Linearised, observed: Remainder) -> np.ndarray:
     return np.sqrt(np.maximum(blur(np.mean(np.array(squares) / sizes, axis=0), 1.0), posterior.state.excess))
 
 
-def _evidence(
-    posterior: Linearised, plain: Linearised, solver: MatrixFree, observed: Remainder, draws: list[Draw]
-) -> np.ndarray:
+def _evidence(posterior: Linearised, unaided: Remainder, observed: Remainder, draws: list[Draw]) -> np.ndarray:
     """Each voxel's part of the log Bayes factor of the excess.
 
     If the excess adds the covariance E to the stress, the χ² falls by ``g₀ᴴ E g₁``, where g₀ and g₁ are the scores
@@ -104,12 +107,7 @@ def _evidence(
     determine.
     """
     model, excess = posterior.model, posterior.state.excess
-
-    def scores(_: int) -> list[np.ndarray]:
-        source = plain.observed()
-        return remainder(plain, source, MatrixFree(plain, solver.team).column(source.side)).scores
-
-    terms = zip(posterior.balances, solver.team.map(scores, [0])[0], observed.scores, strict=True)
+    terms = zip(posterior.balances, unaided.scores, observed.scores, strict=True)
     fall = excess * np.sum([b.size * b.stiffness**2 * (g0.conj() * g1).real.sum(0) for b, g0, g1 in terms], axis=0)
     least = least_error(posterior)
     determined = model.grid.spread(np.mean([draw.score for draw in draws], axis=0)) * (least + excess)
@@ -138,6 +136,10 @@ def _region(plain: Linearised, suspect: Suspect, error: np.ndarray, coherent: Co
     whole = outline is grid.mask
     effect = coherent.size if whole else float(np.sqrt(np.mean(error[outline] ** 2)))
     causes = weigh_causes(plain, outline, suspect.patch, effect)
+    if whole and coherent.uniform:
+        # The fit has mimicked most of a change everywhere, so the forces that are left only tell the causes apart.
+        boost = max(coherent.uniform / (max(causes.get(name, (0,))[0] for name in OTHER_MATERIALS) + 1e-30), 1)
+        causes |= {name: (boost * causes[name][0], causes[name][1]) for name in OTHER_MATERIALS if name in causes}
     if whole and coherent.between_frequencies:
         causes["dispersion"] = (coherent.between_frequencies, None)
     scores = {name: score for name, (score, _) in causes.items()}

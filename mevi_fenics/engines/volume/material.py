@@ -1,5 +1,7 @@
 """A law's own UFL, evaluated at the voxels."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +17,7 @@ from mevi_fenics.model.laws import direction_fields
 
 STEP = 1e-6
 """Of the differences that give derivatives. They are taken in double precision, and kept in single."""
-CHUNK = 8192
+CHUNK = 16384
 """Voxels at a time, so that the intermediate values stay in the cache."""
 
 
@@ -42,8 +44,8 @@ class Material:
         NotImplementedError: If the law's UFL cannot be evaluated without a mesh.
     """
 
-    def __init__(self, law: Law, basis: np.ndarray) -> None:
-        self.law, self.size = law, len(basis)
+    def __init__(self, law: Law, basis: np.ndarray, threads: int = 1) -> None:
+        self.law, self.size, self._threads = law, len(basis), threads
         domain = ufl.Mesh(basix.ufl.element("P", "tetrahedron", 1, shape=(3,)))
         sizes = (self.size * (1 + law.complex), len(law.parameters), 1)
         strain, unbounded, ratio = (ufl.Constant(domain, (size,)) for size in sizes)
@@ -85,8 +87,10 @@ class Material:
         """The (n, voxels) stress. `known` holds the components of the law's direction fields."""
         parts = [*strain.real, *strain.imag] if self.law.complex else strain
         entries = self._program([*parts, *unbounded, frequency_ratio(self.law, frequency), *known])
-        stress = np.array(np.broadcast_arrays(*entries, unbounded[0])[:-1])
-        return stress[: self.size] + 1j * stress[self.size :] if self.law.complex else stress
+        stress = np.empty((self.size, unbounded.shape[1]), complex if self.law.complex else float)
+        for row, entry in zip([*stress.real, *stress.imag] if self.law.complex else stress, entries, strict=True):
+            row[:] = entry
+        return stress
 
     def __call__(
         self, strain: np.ndarray, unit: float, unbounded: np.ndarray, frequency: float, known: np.ndarray
@@ -96,10 +100,16 @@ class Material:
         count = int(np.prod(box))
         strain, unbounded, known = (each.reshape(len(each), count) for each in (strain, unbounded, known))
         table = np.empty((1 + n + len(unbounded), n, count), strain.dtype)
-        for start in range(0, count, CHUNK):
+
+        def fill(start: int) -> None:
             part = np.s_[..., start : start + CHUNK]
             wide = strain[part].astype(np.result_type(strain, float))
-            table[part] = self._table(wide, unit, unbounded[part].astype(float), frequency, known[part].astype(float))
+            rows = self._rows(wide, unit, unbounded[part].astype(float), frequency, known[part].astype(float))
+            for place, row in zip(table[part], rows, strict=True):
+                place[:] = row
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(fill, range(0, count, CHUNK)))
         if not np.isfinite(table.sum()):
             raise FloatingPointError("Its stress is not finite.")
         table = table.reshape(-1, n, *box)
@@ -107,10 +117,12 @@ class Material:
         stiffness = sum(abs(columns[a, a]) for a in range(n)) / n
         return Response(table[0].copy(), _entries(columns, stiffness), table[1 + n :].copy(), np.asarray(stiffness))
 
-    def _table(self, strain: np.ndarray, unit: float, unbounded: np.ndarray, *given: Any) -> np.ndarray:
+    def _rows(self, strain: np.ndarray, unit: float, unbounded: np.ndarray, *given: Any) -> Iterator[np.ndarray]:
         """The stress, and then its derivative by each strain and by each parameter."""
 
         def at(strain: np.ndarray, unbounded: np.ndarray) -> np.ndarray:
+            if self.linear:
+                return self.stress(strain, unbounded, *given)
             return self.stress(strain * unit, unbounded, *given) / unit
 
         stress, steps = at(strain, unbounded), np.eye(self.size)[..., None]
@@ -119,12 +131,14 @@ class Material:
                 break
             strain = np.where(valid, strain, strain / 2)
             stress = at(strain, unbounded)
-        if self.linear:
-            tangent = [at(step, unbounded) for step in steps]
-        else:
-            tangent = [(at(strain + STEP / unit * step, unbounded) - stress) * unit / STEP for step in steps]
-        changes = [(at(strain, unbounded + STEP * e[:, None]) - stress) / STEP for e in np.eye(len(unbounded))]
-        return np.array([stress, *tangent, *changes])
+        yield stress
+        for step in steps:
+            if self.linear:
+                yield at(step, unbounded)
+            else:
+                yield (at(strain + STEP / unit * step, unbounded) - stress) * (unit / STEP)
+        for change in np.eye(len(unbounded)):
+            yield (at(strain, unbounded + STEP * change[:, None]) - stress) * (1 / STEP)
 
     def _sample(self, factor: complex, shift: float) -> np.ndarray:
         unbounded = self.initial[:, None] + 0.1

@@ -149,7 +149,7 @@ class Model:
         return strain + uniform.astype(strain.dtype)[:, None, None, None]
 
 
-def discretise(problem: Problem, xp: Arrays) -> Model:
+def discretise(problem: Problem, xp: Arrays, threads: int = 1) -> Model:
     """Put a problem on its grid. Nothing as large as the solver's arrays is made yet.
 
     Raises:
@@ -166,7 +166,7 @@ def discretise(problem: Problem, xp: Arrays) -> Model:
         raise UnsuitedError("the law is nearly incompressible at finite strain")
     basis = tensor_basis(law.balance.kinematics, law.bulk_ratio >= PRESSURE_FROM)
     try:
-        material = Material(law, basis)
+        material = Material(law, basis, threads)
     except NotImplementedError as error:
         raise UnsuitedError(f"the law holds a UFL {error}, which needs a mesh") from None
     model = Model(problem, grid, material, basis, data, xp)

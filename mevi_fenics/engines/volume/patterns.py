@@ -31,12 +31,14 @@ class Coherence(NamedTuple):
         size: Relative to the stress.
         dispersion: The factor by which such errors overstate other evidence.
         log_bayes_factor: Against there being none.
-        between_frequencies: The share of its square by which the frequencies disagree.
+        uniform: The share of its square that is one change of the stiffness tensor everywhere.
+        between_frequencies: That by which the frequencies disagree.
     """
 
     size: float
     dispersion: float
     log_bayes_factor: float
+    uniform: float
     between_frequencies: float
 
 
@@ -126,6 +128,7 @@ def coherence(posterior: Linearised, solver: MatrixFree, scores: list[np.ndarray
         size=float(np.sqrt(min(total, 1))),
         dispersion=float(max(np.median(gains), 1)) if total > (POLICY.widespread / 2) ** 2 else 1.0,
         log_bayes_factor=float(max(evidence, *(chi_square / 2 for _, chi_square in found))),
+        uniform=float(sizes[0] / (total + 1e-30)),
         between_frequencies=float(sum(sizes[1:]) / (total + 1e-30)),
     )
 

@@ -157,12 +157,12 @@ def _trends(grid: Grid) -> np.ndarray:
 
 
 def labels(model: Model, prior: str) -> np.ndarray:
-    """Each voxel's piece, from 0. Under ``"regions"``, what no region of interest holds is a piece too."""
+    """Each voxel's piece, from 0. Under ``"regions"`` it is its smallest region of interest, or else the rest."""
     found = np.zeros(model.grid.count, dtype=int)
     if prior == "regions":
         if not model.rois:
             raise InputError('The prior "regions" needs regions of interest, or a mesh with cell tags.')
-        for number, inside in enumerate(model.rois.values(), 1):
+        for number, inside in enumerate(sorted(model.rois.values(), key=np.sum, reverse=True), 1):
             found[inside] = number
     return model.grid.spread(np.unique(found, return_inverse=True)[1])
 
