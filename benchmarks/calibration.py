@@ -151,7 +151,7 @@ def table(outcomes):
     lines = [row(name[0].upper() + name[1:], group) for name, group in groups.items() if group]
     converged, strays = count(o.converged for o in outcomes), count(o.stray for o in outcomes if o.cause)
     error = mean(o.error for o in outcomes if not o.cause and "idle parameters" not in o.words)
-    last = f"\nConverged: {converged}. Violated with a region elsewhere: {strays}. Mean median error when healthy: {error}."
+    last = f"\nConverged: {converged}. Violated with a region elsewhere: {strays}. Error when healthy: {error}."
     return "\n".join([head, "| --- " * 9 + "|", *lines, last])
 
 

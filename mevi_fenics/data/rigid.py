@@ -31,6 +31,9 @@ def without_rotation(data: Observations) -> Observations:
     turn = np.linalg.norm((before @ rotation.T - before)[kept])
     if np.linalg.det(rotation) < 0 or turn <= LEAST_TURN * np.linalg.norm(deformation[kept]):
         return data
+    skewed = np.linalg.norm((after - before - before @ (rotation - rotation.T).T / 2)[kept])
+    if LEAST_TURN * skewed < np.linalg.norm(deformation[kept]):  # the small rotation of a linear simulation
+        return data
     angle = np.degrees(2 * np.arcsin(min(np.linalg.norm(rotation - np.eye(gdim)) / 8**0.5, 1)))
     values = (after @ rotation + moved - after - data.points)[:, list(data.components)]
     note = f"A rigid rotation of {angle:.2g}° was removed."

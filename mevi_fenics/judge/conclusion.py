@@ -55,7 +55,10 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, coarse: np.ndarray 
 
 
 def _about_distortion(share: float) -> list[str]:
-    found = f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain."
+    found = (
+        f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain. A lens can cause "
+        "that, and so can an error of the law that is as smooth."
+    )
     if share >= CONFOUNDING:
         return [
             f"{found} A gradual change of the material cannot be told from what is left of it, so the map has none."

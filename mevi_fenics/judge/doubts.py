@@ -24,8 +24,8 @@ def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: 
     if not findings.widespread and (found := follows_strain(posterior)):
         advice = (
             "The map of the modulus follows the strain: a uniform material that yields, or is not linear, would give "
-            "the same map. A series of loads would tell them apart."
-        )
+            "the same map."
+        ) + " A series of loads would tell them apart." * (not posterior.model.problem.series)
         findings = merged(cells, findings, replace(findings, regions=[found[0]], labels=found[1].astype(int)))
         return replace(findings, doubted=everywhere, warnings=[*findings.warnings, advice])
     return findings

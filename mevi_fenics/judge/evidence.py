@@ -13,9 +13,9 @@ from mevi_fenics.laplace.posterior import Laplace, Solution
 def log_bayes_factors(
     posterior: Laplace, regions: np.ndarray, rng: np.random.Generator, steps: int = 8, probes: int = 2
 ) -> np.ndarray:
-    """One for each row of the (regions, cells) mask `regions`."""
+    """One for each row of `regions`, which is each cell's share of its excess that is tested: a mask, or less."""
     cells, experiments = posterior.model.cells, posterior.experiments
-    inside = np.repeat(regions.T[cells.mine], probes + 1, axis=1)
+    inside = np.repeat(np.sqrt(regions.T[cells.mine].astype(float)), probes + 1, axis=1)
     chosen, anywhere = np.flatnonzero(inside.any(1)), regions.any(0)
     root = np.sqrt(posterior.state.excess[cells.mine][chosen])
     laws = [law.on(chosen) for law in posterior.laws]
@@ -37,7 +37,7 @@ def log_bayes_factors(
         return cells.sum(np.einsum("xces,xces->s", a, b))
 
     signs = rng.choice([-1.0, 1.0], (len(experiments), anywhere.sum(), entries, width))
-    vector = signs[:, (np.cumsum(anywhere) - 1)[cells.mine[chosen]]] * inside[chosen, None]
+    vector = signs[:, (np.cumsum(anywhere) - 1)[cells.mine[chosen]]] * (inside[chosen, None] > 0)
     vector[..., :: probes + 1] = errors(posterior.step)[..., :: probes + 1]
     norms = dot(vector, vector)
     vector, last, link = vector / np.sqrt(norms + 1e-300), 0.0, np.zeros(width)

@@ -10,11 +10,12 @@ class Policy:
     Attributes:
         tolerance: The error that ``supported`` rules out.
         patch: The diameter of the patch over which it does so, as a share of the specimen's size.
-        clear: The χ² at which a pattern of error would be found.
+        clear: The χ² at which a pattern of error would be listed, and so not supported.
         suspect: The error from which a patch is looked at.
         real: The error from which a region can be violated. Cells that cut an interface give less.
         notable: The log Bayes factor from which a region is listed, and is not supported.
-        strong: The log Bayes factor from which it can be violated.
+        strong: The log Bayes factor from which it can be violated. Its variances were fitted to the same data.
+        overwhelming: That which makes up for a small size, as at a crack's tip.
         least_width: Of a violated region, in spacings of the data. Anything smaller may be a few bad points.
         widespread: The error, over most of the specimen, from which nothing is supported and it is reported.
         useless: That from which no useful modulus is left, and the law fails throughout.
@@ -24,11 +25,12 @@ class Policy:
 
     tolerance: float = 0.2
     patch: float = 0.15
-    clear: float = 100.0
+    clear: float = 60.0
     suspect: float = 0.1
     real: float = 0.15
     notable: float = 15.0
-    strong: float = 35.0
+    strong: float = 70.0
+    overwhelming: float = 1200.0
     least_width: float = 3.0
     widespread: float = 0.1
     useless: float = 0.25

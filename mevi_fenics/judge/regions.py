@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mevi_fenics.fem.cells import Cells
 from mevi_fenics.judge.causes import with_causes
 from mevi_fenics.judge.degeneracy import degenerate
 from mevi_fenics.judge.evidence import log_bayes_factors
@@ -18,6 +19,8 @@ from mevi_fenics.result.records import Region
 
 FADED = 0.4
 """A region that keeps less than this share of its squared error under refinement came from the mesh."""
+LAMINATE = 0.3
+"""A cell that an interface cuts is a laminate, which misses a stress of up to this share of the contrast."""
 
 
 def find(
@@ -35,23 +38,18 @@ def find(
     model, cells, suspects = posterior.model, posterior.model.cells, Suspects(posterior)
     detectable, patch_size = detectable_error(posterior, scores, coherent.seen)
     detectable = np.hypot(detectable, distorted_share(posterior))
-    factors = log_bayes_factors(posterior, np.array(suspects.patches), rng) if suspects.patches else np.empty(0)
-    notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable * coherent.dispersion]
+    factors, beyond_edges = _evidence(posterior, suspects.patches, rng) / coherent.dispersion
+    notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable]
     doubted = degenerate(model, posterior.state.parameters) | model.pushed()
     for i in notable:
         doubted |= cells.grown(suspects.patches[i] | suspects.outlines[i])
 
     masks = [suspects.outlines[i] for i in notable]
-    regions = [
-        _region(
-            posterior,
-            mask,
-            factors[i] / coherent.dispersion,
-            suspects.effect(mask),
-            _from_mesh(posterior, suspects, mask, coarse),
-        )
-        for i, mask in zip(notable, masks, strict=True)
-    ]
+    regions = []
+    for i, mask in zip(notable, masks, strict=True):
+        reached = POLICY.strong if factors[i] >= POLICY.strong else POLICY.notable
+        from_mesh = beyond_edges[i] < reached or _faded(cells, suspects, mask, coarse)
+        regions.append(_region(posterior, mask, factors[i], suspects.effect(mask), float(from_mesh)))
     if coherent.size >= POLICY.widespread:
         masks.append(np.ones(cells.count, dtype=bool))
         regions.append(_region(posterior, masks[-1], coherent.log_bayes_factor, coherent.size, 0.0))
@@ -106,21 +104,18 @@ def _verdict(region: Region, findings: Findings, width: float, *, whole: bool) -
     )
 
 
-def _from_mesh(posterior: Laplace, suspects: Suspects, mask: np.ndarray, coarse: np.ndarray | None) -> float:
-    """The score of "mesh too coarse"."""
-    if coarse is None:
-        return _on_edges(posterior, mask * suspects.energy, suspects.effect(mask))
-    around = posterior.model.cells.grown(mask)
-    return float(suspects.energy[around].sum() < FADED * coarse[around].sum())
+def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Each patch's log Bayes factor: against no excess, and against only the excess that its cut cells would have."""
+    if not patches:
+        return np.empty((2, 0))
+    cells, state = posterior.model.cells, posterior.state
+    jumps = abs(cells.jumps).T @ ((cells.jumps @ state.parameters) ** 2).sum(1)
+    contrast = jumps + cells.pool(jumps)  # squared. The field cannot kink inside a cell, so its neighbours miss too.
+    further = np.maximum(1 - LAMINATE**2 * contrast / (state.excess + 1e-300), 0)
+    return log_bayes_factors(posterior, np.vstack([patches, patches * further]), rng).reshape(2, -1)
 
 
-def _on_edges(posterior: Laplace, energy: np.ndarray, effect: float) -> float:
-    """The score of "mesh too coarse" where no refinement has tested it.
-
-    A cell that an interface cuts is a laminate, which misses a stress of up to about a third of the contrast. Unless
-    the effect is slight, the score stays below that of a physical cause that fits.
-    """
-    cells = posterior.model.cells
-    squares = abs(cells.jumps).T @ ((cells.jumps @ posterior.state.parameters) ** 2).sum(1)
-    contrast = min(np.sqrt(np.average(squares, weights=energy)), 1.5)
-    return float(np.interp(effect, [0.18, 0.26], [1, 0.55]) * np.clip((0.12 + 0.3 * contrast - effect) / 0.08, 0, 1))
+def _faded(cells: Cells, suspects: Suspects, mask: np.ndarray, coarse: np.ndarray | None) -> bool:
+    """Whether a refinement took most of a region's error away."""
+    around = cells.grown(mask)
+    return coarse is not None and bool(suspects.energy[around].sum() < FADED * coarse[around].sum())

@@ -9,7 +9,7 @@ from mevi_fenics.judge.patterns import symmetric_basis
 from mevi_fenics.judge.waves import dispersion_forces
 from mevi_fenics.laplace.posterior import Laplace
 
-INDEPENDENT = 40
+INDEPENDENT = 25
 """The most independent values in a region's error. It is coherent, so finer data add none."""
 
 

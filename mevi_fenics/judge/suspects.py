@@ -17,7 +17,7 @@ class Suspects:
 
     Attributes:
         error: Each cell's missed stress, relative to the stress around it.
-        energy: Each cell's integral of the squared missed stress.
+        energy: Each cell's integral of the square of that, up to 1. A modulus that turns soft does not lower it.
         patches: Masks of the cells, heaviest first.
         outlines: Each patch without its faint fringe, and with its gaps closed.
     """
@@ -32,8 +32,9 @@ class Suspects:
             missed += squares[0] / cells.mean(squares[1])
             self._stress += squares[1] / cells.mean(squares[1])
             weight += squares[2] / (state.floor + state.excess)
-        self.energy = missed * cells.volumes
+        self._missed = missed * cells.volumes
         self.error = np.sqrt(missed / (cells.pool(self._stress) + 0.01 * np.median(self._stress) + 1e-300))
+        self.energy = np.minimum(self.error, 1) ** 2 * cells.volumes
 
         loose = state.excess > max(state.floor, (POLICY.suspect / 2) ** 2)
         doubted = np.flatnonzero(loose & (cells.pool(self.error**2) > (POLICY.suspect / 3) ** 2))
@@ -49,7 +50,7 @@ class Suspects:
 
     def effect(self, mask: np.ndarray) -> float:
         """The norm of the missed stress in these cells, over that of the stress."""
-        return float(np.sqrt(self.energy[mask].sum() / (self._stress * self._cells.volumes)[mask].sum()))
+        return float(np.sqrt(self._missed[mask].sum() / (self._stress * self._cells.volumes)[mask].sum()))
 
     def _outline(self, patch: np.ndarray) -> np.ndarray:
         cells, error = self._cells, np.minimum(self.error, 1)

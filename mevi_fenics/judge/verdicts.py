@@ -78,10 +78,11 @@ def region_verdict(*, log_bayes_factor: float, effect: float, background: float,
         width: The side of a square or cube of its size, in spacings of the data.
         cause: Its likeliest cause.
     """
-    # Overwhelming evidence makes up for a small size, as at a crack's tip.
-    sizeable = width >= POLICY.least_width or log_bayes_factor >= POLICY.strong**2
+    sizeable = width >= POLICY.least_width or log_bayes_factor >= POLICY.overwhelming
     real = sizeable and effect >= max(POLICY.real, 2 * background) and cause not in NOT_THE_LAW
-    return "violated" if real and log_bayes_factor >= POLICY.strong else "undetermined"
+    # A frame is held against a known material, with no variance fitted to excuse it, so half the evidence will do.
+    strong = POLICY.strong / 2 if cause == NONLINEAR else POLICY.strong
+    return "violated" if real and log_bayes_factor >= strong else "undetermined"
 
 
 def likeliest(cause_scores: dict[str, float]) -> str:

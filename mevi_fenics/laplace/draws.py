@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 
 DRAWS, BATCH = 64, 32
@@ -12,6 +13,8 @@ WITHIN_CELL = 0.6
 """The deviation of a point's value from its cell's, over the cell's root mean square jump."""
 FLOOR_BIAS, COHERENT_BIAS = 0.2, 0.5
 """The shares of the independent and of the coherent error that lie along the stress, and do not average out."""
+HIDDEN_TREND = 0.7
+"""The trend that one static load hides, over the trend that it shows."""
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
@@ -113,10 +116,10 @@ def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.random.Generator) -> np.ndarray:
-    """The parameters' draws, with two errors that no fit of this model can see.
+    """The parameters' draws, with the errors that no fit of this model can see.
 
-    These are the move that the loosened prior asks for; and a shared bias, since the part of the law's error that lies
-    along the stress does not average out.
+    These are the move that the loosened prior asks for; a shared bias, since the part of the law's error that lies
+    along the stress does not average out; the part of a distortion that is in balance; and a hidden trend.
     """
     state, model = posterior.state, posterior.model
     moved = posterior.step.parameters * unit_normals(rng, 1, 1, draws.shape[2])
@@ -128,7 +131,23 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     independent = shared if model.loaded else own * (by_cell | (np.arange(len(by_cell)) > 0))[:, None]
     lasting = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else np.roll(own, 1, axis=2)
     bias = from_floor * independent + COHERENT_BIAS * coherent * lasting
+    if model.driven:
+        bias[:, :1] += distorted_share(posterior) * unit_normals(rng, draws.shape[2])
+    if len(model.trials) == 1 and not model.loaded:
+        bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
     return (draws + moved + bias).astype(np.float32)
+
+
+def _hidden_trend(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(cells, draws) gradients of the log modulus, in a material that is graded.
+
+    Stripes along a static load are in balance whatever their moduli. What the fit knows of them comes from details of
+    the strain that the noise and the mesh disturb as well, so it is less than it seems.
+    """
+    centres = posterior.model.cells.centres
+    places = (centres - centres.mean(0)) / np.sqrt(centres.var(0).mean())
+    shown = posterior.state.priors.each[0].trend.fields.std()
+    return HIDDEN_TREND * shown * places @ unit_normals(rng, places.shape[1], count)
 
 
 def within_cells(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -62,7 +62,7 @@ def _about_the_scale(model: Discretisation, estimate: Estimate) -> Iterator[str]
             "frequency. Otherwise check the frequency, the density and the length unit."
         )
     if pieces > 1 and not model.driven and modulus.prior != "uniform":
-        yield f"The data lie in {pieces} pieces. Nothing sets one piece's modulus against another's, unless a force does."
+        yield f"The data lie in {pieces} pieces. Only a force could set one piece's modulus against another's."
     if (gap := max((t.sections.gap_share for t in model.trials if t.sections), default=0)) > NEGLIGIBLE:
         yield (
             "Every section across the force has a gap in the data. It was taken for a void, and the interval also "

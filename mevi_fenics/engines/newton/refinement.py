@@ -17,6 +17,8 @@ from mevi_fenics.laplace.state import State
 
 MOST_SHARE = 0.3
 """Of the cells. If more are suspect, the law fails too widely for a local cure."""
+BEYOND_A_MESH = 1.0
+"""An error as large as the stress is no mesh's, so its region need not be refined."""
 
 
 def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
@@ -34,7 +36,8 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
     if old.floor > POLICY.tolerance**2:  # the mesh's own error is then of no account
         return None
     suspects = Suspects(posterior)
-    marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *suspects.outlines], axis=0))
+    doubtful = [outline for outline in suspects.outlines if suspects.effect(outline) < BEYOND_A_MESH]
+    marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *doubtful], axis=0))
     nodes = len(model.operators.owners) * (1 + (2**cells.gdim - 1) * marked.mean())
     if not 0 < marked.mean() <= MOST_SHARE or nodes > 1.3 * AUTOMATIC_NODES[cells.gdim, model.operators.degree]:
         return None
