@@ -54,7 +54,7 @@ class Series:
 
 def load(frame: Experiment) -> float | None:
     """A frame's force, or else its shear force or its moment."""
-    return frame.load_cell and next(iter(frame.load_cell.readings.values()))
+    return next(iter(frame.load_cell.readings.values())) if frame.load_cell else None
 
 
 def _frames(problem: Problem) -> list[Experiment]:

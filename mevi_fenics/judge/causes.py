@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH, MESH_FLOOR
 from mevi_fenics.judge.evidence import log_bayes_factors
 from mevi_fenics.judge.remedies import other_dispersion, other_material, other_traction
 from mevi_fenics.judge.verdicts import DISPERSION, likeliest
@@ -23,7 +22,7 @@ BAD_DATA = 0.75
 
 
 def with_causes(
-    fitted: Laplace, regions: list[Region], outlines: list[np.ndarray], coherent: float, rng: np.random.Generator
+    fitted: Laplace, regions: list[Region], outlines: list[np.ndarray], rng: np.random.Generator
 ) -> list[Region]:
     """The regions with their causes. A score that one has already is kept."""
     cells, regions = fitted.model.cells, [replace(region) for region in regions]
@@ -36,11 +35,12 @@ def with_causes(
         plain, anisotropic, isotropic, stiff_axis = other_material(posterior, outline, patch)
         region.cause_scores = {
             "mesh too coarse": max(
-                _coarseness(posterior, outline, region.relative_stress_error, coherent), *region.cause_scores.values()
+                _coarseness(posterior, outline, region.relative_stress_error), *region.cause_scores.values()
             ),
             "anisotropy": 1 - anisotropic / plain,
             "another Poisson ratio": 1 - isotropic / plain,
-            "crack or slip": crack,
+            # A crack is an anisotropy too, so its signature gives the odds between the two.
+            "crack or slip": max(crack, 1 - min(anisotropic / plain, 1) * (1 - crack) / (crack + 1e-9)),
             "wrong boundary condition": 1 - other_traction(posterior, patch) / plain,
         }
         if np.isfinite(left := other_dispersion(posterior, outline, patch)):
@@ -92,14 +92,17 @@ def _crack(posterior: Laplace, outline: np.ndarray) -> tuple[float, list[float]]
     return float(score), (axes[:, -1] * np.sign(axes[-1, -1] or 1)).round(4).tolist()
 
 
-def _coarseness(posterior: Laplace, outline: np.ndarray, effect: float, coherent: float) -> float:
-    """How far the cells are too large for the waves, if the rest of the specimen shows that too."""
+def _coarseness(posterior: Laplace, outline: np.ndarray, effect: float) -> float:
+    """The share of a region's squared error that its cells make in following the waves.
+
+    Cells of size h miss the strain of a wave by ``kh / √6`` at its worst if they are linear, and ``(kh)² / √360`` if
+    they are quadratic.
+    """
     model, state = posterior.model, posterior.state
     waves = [model.wavelength(trial, u) for trial, u in zip(model.trials, state.fields, strict=True) if trial.inertia]
-    if not waves or state.floor + coherent**2 < MESH_FLOOR**2:
-        return 0.0
-    share = min(waves) / np.median(model.cells.sizes[outline]) / LEAST_CELLS_PER_WAVELENGTH[model.operators.degree]
-    return float(np.clip(3 * (1 - share), 0, 1) * np.clip((0.9 - effect) / 0.3, 0.4, 1))
+    turn = 2 * np.pi * np.median(model.cells.sizes[outline]) / min(waves, default=np.inf)
+    missed = turn / 6**0.5 if model.operators.degree == 1 else turn**2 / 360**0.5
+    return float(missed / effect) ** 2
 
 
 def _evidence_without_data(posterior: Laplace, patches: np.ndarray, rng: np.random.Generator) -> np.ndarray:

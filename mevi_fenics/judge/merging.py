@@ -6,6 +6,7 @@ import numpy as np
 
 from mevi_fenics.fem.cells import Cells
 from mevi_fenics.judge.verdicts import Findings
+from mevi_fenics.result.records import Region
 
 
 def merged(cells: Cells, first: Findings, second: Findings) -> Findings:
@@ -15,7 +16,8 @@ def merged(cells: Cells, first: Findings, second: Findings) -> Findings:
     of its own verdict is the same finding, and joins it.
     """
     listed = [(region, each.labels == n) for each in (first, second) for n, region in enumerate(each.regions, 1)]
-    regions, labels = [], np.zeros(cells.count, dtype=int)
+    regions: list[Region] = []
+    labels = np.zeros(cells.count, dtype=int)
     for region, mask in sorted(listed, key=lambda pair: pair[0].verdict != "violated"):
         free, near = mask & (labels == 0), np.unique(labels[cells.grown(mask)])
         alike = [n for n in near[near > 0] if regions[n - 1].verdict == region.verdict]

@@ -21,6 +21,8 @@ FADED = 0.4
 """A region that keeps less than this share of its squared error under refinement came from the mesh."""
 LAMINATE = 0.3
 """A cell that an interface cuts is a laminate, which misses a stress of up to this share of the contrast."""
+CUT_CELLS = 0.6
+"""What such cells score as a cause. A modulus that mimics a violation has interfaces too, so a good fit wins."""
 
 
 def find(
@@ -48,13 +50,13 @@ def find(
     regions = []
     for i, mask in zip(notable, masks, strict=True):
         reached = POLICY.strong if factors[i] >= POLICY.strong else POLICY.notable
-        from_mesh = beyond_edges[i] < reached or _faded(cells, suspects, mask, coarse)
+        from_mesh = max(CUT_CELLS * (beyond_edges[i] < reached), _faded(cells, suspects, mask, coarse))
         regions.append(_region(posterior, mask, factors[i], suspects.effect(mask), float(from_mesh)))
     if coherent.size >= POLICY.widespread:
         masks.append(np.ones(cells.count, dtype=bool))
         regions.append(_region(posterior, masks[-1], coherent.log_bayes_factor, coherent.size, 0.0))
     if regions:
-        regions = with_causes(posterior, regions, masks, coherent.size, rng)
+        regions = with_causes(posterior, regions, masks, rng)
     labels = np.zeros(cells.count, dtype=int)
     for number, mask in enumerate(masks, 1):
         labels[mask & (labels == 0)] = number

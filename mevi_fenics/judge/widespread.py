@@ -14,8 +14,9 @@ from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 
 BOXES = 12
-CLEAR = 200.0
-"""The χ² from which the change counts, where the noise is far below the strain."""
+CLEAR = 100.0
+"""The χ² from which the change is reported, where the noise is far below the strain. From the policy's `clear`, it
+only withholds support."""
 LEAST_SHIFT, LARGE = 0.04, 0.3
 """It must move the modulus map by that much on average, apart from a common factor, unless it is itself this large."""
 
@@ -25,7 +26,7 @@ class Coherence(NamedTuple):
 
     Attributes:
         size: Relative to the stress, without what the instrument may have caused.
-        seen: With that.
+        seen: With that, and with a uniform error that is likely and not clear.
         dispersion: The factor by which such errors' scores exceed chance, or 1 if they are small. Other evidence
             is overstated by as much.
         log_bayes_factor: Of such errors in each box, against none.
@@ -53,10 +54,10 @@ def coherence(posterior: Laplace, scores: np.ndarray) -> Coherence:
     gains = observed / chance
     evidence = sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
     uniform, squares = _uniform_error(posterior) if size < POLICY.useless**2 else (0.0, 0.0)
-    seen = max(size, uniform**2)
+    reported = max(size, uniform**2 * (squares >= CLEAR))
     return Coherence(
-        size=float(np.sqrt(max(seen - distorted_share(posterior) ** 2, 0))),
-        seen=float(np.sqrt(seen)),
+        size=float(np.sqrt(max(reported - distorted_share(posterior) ** 2, 0))),
+        seen=float(np.sqrt(max(size, uniform**2))),
         dispersion=float(max(np.median(gains), 1)) if size > (POLICY.widespread / 2) ** 2 else 1.0,
         log_bayes_factor=float(max(evidence, squares / 2)),
     )
@@ -86,6 +87,6 @@ def _uniform_error(posterior: Laplace) -> tuple[float, float]:
         np.median(noise.deviations, axis=0).max() / (trial.data.strain * trial.data.cloud.spacing)
         for noise, trial in zip(state.noises, model.trials, strict=True)
     )
-    size, squares = float(np.linalg.norm(sizes)), float(values @ sizes**2)
+    size, squares = float(np.linalg.norm(sizes)), float(values @ sizes**2 / (1 + (2 * noisiness) ** 2))
     matters = size >= (POLICY.widespread if cells.mean(abs(shift - cells.mean(shift))) >= LEAST_SHIFT else LARGE)
-    return (min(size, 0.5), squares) if matters and squares >= CLEAR * (1 + (2 * noisiness) ** 2) else (0.0, 0.0)
+    return (min(size, 0.5), squares) if matters and squares >= POLICY.clear else (0.0, 0.0)

@@ -112,7 +112,7 @@ class FieldPrior:
     @property
     def owners(self) -> np.ndarray:
         """The rank of each unknown."""
-        own = self.cells.owners if self.by_cell else []
+        own = self.cells.owners if self.by_cell else np.empty(0)
         return np.r_[own, np.zeros(self.size - len(own))].astype(int)
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,7 @@ NEGLIGIBLE, MARKED = 0.02, 0.1
 """A relative error whose changes do not matter, and one that shows in the result."""
 FINEST = 0.003
 """A change of an unbounded parameter that does not matter, however well the data fix it."""
-INVITATION = 0.3
+INVITATION = 1.5
 """The variance of the further parameters' jumps, over the excess beside them. The law should fail only where no
 value of theirs will do."""
 
@@ -123,7 +123,7 @@ def _with_priors_learned(posterior: Laplace, state: State, probes: Probes, solut
     priors = state.priors.updated(state.parameters, probes.priors, solution.unknowns[:, 1:])
     if distorted_share(posterior) >= CONFOUNDING:
         priors = priors.mapped(lambda _, prior: prior.without_trend())
-    invited = INVITATION * np.minimum(state.excess, 1)
+    invited = np.minimum(INVITATION * state.excess, 0.3)
     return replace(state, priors=priors.mapped(lambda i, prior: prior.freed(invited) if i else prior))
 
 

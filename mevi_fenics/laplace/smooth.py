@@ -108,7 +108,7 @@ class Smooth:
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the upper entries of the prior precision."""
         index = np.arange(self.size).reshape(self.coefficients.shape)
-        first, second = np.triu_indices(index.shape[1])
+        first, second = np.triu_indices(self.basis.shape[1])
         return index[:, first].ravel(), index[:, second].ravel()
 
     def values(self) -> np.ndarray:
