@@ -266,10 +266,10 @@ def _trial(problem: Problem, law: Law, ops: Operators, experiment: Experiment, d
         raise InputError("The mesh has no node inside it, so there is no balance to test. Use a finer mesh.")
     forces = np.pad(loads.forces, ((0, 0), (0, ops.width - loads.forces.shape[1])))
     inertia = (problem.density or 0) * (2 * np.pi * experiment.frequency) ** 2
-    tested = np.tile(tested, ops.parts).ravel()
+    by_entry = np.tile(tested, ops.parts).ravel()
     cuts = _sections(problem, law, ops, experiment, data)
     is_slice = is_cut(law, experiment, data.source)
-    return Trial(experiment, data.within(inside), matrix, tested, forces.ravel(), inertia, cuts, is_slice)
+    return Trial(experiment, data.within(inside), matrix, by_entry, forces.ravel(), inertia, cuts, is_slice)
 
 
 def _sections(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Sections | None:

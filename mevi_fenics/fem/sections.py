@@ -24,8 +24,8 @@ from mevi_fenics.fem.operators import Operators
 from mevi_fenics.model.problem import LoadCell
 
 SECTIONS = 12
-MARGIN = 0.4
-"""The deviation of an unknown margin in spacings of the data, so that its 95% interval reaches about a spacing."""
+MARGIN = 0.35
+"""The deviation of an unknown margin in spacings of the data, so that its 95% interval reaches two thirds of one."""
 FILLING = 0.6
 """The deviation of the share of a section's stress that a gap carries. The interval then holds a full gap."""
 LOAD_CELL = 0.005

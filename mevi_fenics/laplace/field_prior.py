@@ -23,7 +23,7 @@ FASTEST = 4.0
 """The largest factor by which a jump's variance changes in a step. A jump that is pruned too soon seldom returns."""
 FIRST_TREND = 1e-5
 """The trend starts far below the jumps, or it would blur the edges before they were found."""
-UNSEEN_TREND = 0.12
+UNSEEN_TREND = 0.11
 """The deviation of a trend that the intervals allow for, where the data cannot exclude it. The longest is always
 allowed: a static test sees a gradient along its load well, and may not see one across it at all."""
 TREND_PITCH = 3.0
