@@ -10,8 +10,9 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.measurement import Measurement
 from mevi_fenics.fem.operators import POINTWISE_BULK
 
-CELLS_PER_WAVELENGTH, SLICE_CELLS_PER_WAVELENGTH = 8, 6
-"""A slice needs fewer, and no more for dense data: the waves that cross it do far more harm than its cells."""
+CELLS_PER_WAVELENGTH, FEWER_CELLS_PER_WAVELENGTH = 8, 6
+"""The second serves a complex field, which costs eight times a real one, and a slice. A slice gets no more for dense
+data, since the waves that cross it do far more harm than its cells."""
 LEAST_CELLS_PER_WAVELENGTH = {1: 15, 2: 4.5}
 """By degree. With fewer, the modulus is biased by more than about 1%."""
 MESH_FLOOR = 0.005
@@ -56,10 +57,10 @@ def choose_size(
     """
     cloud = min((m.cloud for m in measurements), key=lambda c: c.spacing)
     gdim, extent = cloud.points.shape[1], np.ptp(cloud.points, axis=0)
-    if sliced:
-        size = wavelength / SLICE_CELLS_PER_WAVELENGTH
-    else:
-        size = min(wavelength / CELLS_PER_WAVELENGTH, COARSEST[gdim] * cloud.spacing * _noisy(measurements, wavelength))
+    damped = np.iscomplexobj(measurements[0].source.values)
+    size = wavelength / (FEWER_CELLS_PER_WAVELENGTH if sliced or damped else CELLS_PER_WAVELENGTH)
+    if not sliced:
+        size = min(size, COARSEST[gdim] * cloud.spacing * _noisy(measurements, wavelength))
     size = min(size, np.prod(extent) ** (1 / gdim) / LEAST_CELLS[gdim])
     size = max(size * degree / 2, cloud.spacing)
     nodes = AUTOMATIC_NODES[gdim, degree] * min(1, gdim / width) ** 1.3
