@@ -70,6 +70,19 @@ def wavelength(cloud: Cloud, values: np.ndarray, first: Survey) -> float:
     return found
 
 
+def roughness_over(cloud: Cloud, values: np.ndarray, size: float) -> np.ndarray:
+    """By column, the deviation of white noise whose means over boxes of this size are as rough as the data's.
+
+    It is 0 if the boxes are too few to tell, or too small to hold several points.
+    """
+    boxes = np.floor((cloud.points - cloud.points.min(0)) / size)
+    _, members, counts = np.unique(boxes, axis=0, return_inverse=True, return_counts=True)
+    if len(counts) < 2 * PATCH[boxes.shape[1]] or np.median(counts) < 2:
+        return np.zeros(values.shape[1])
+    points, means = (np.column_stack([np.bincount(members, c) / counts for c in x.T]) for x in (cloud.points, values))
+    return survey(Cloud(points), means).roughness * np.sqrt(np.median(counts))
+
+
 def _trust(spikes: np.ndarray, roughness: np.ndarray) -> np.ndarray:
     return 1 / (1 + (spikes / roughness).max(1) ** 2)
 

@@ -88,7 +88,7 @@ class Block:
         along = self._forces(law.direction.reshape(*shape, 1))[free, :, 0]
         along *= (np.sqrt((1 - law.along) * excess) * law.scale)[free, None]
         compliance[free] += along[:, self._upper[0]] * along[:, self._upper[1]]
-        compliance -= loaded * state.crossings[i].compliance(law, self._upper)
+        compliance -= loaded * state.crossings[i].compliance(self._upper)
         return [
             self._data(state.noises[i]),
             self._ridge,

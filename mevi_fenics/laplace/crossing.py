@@ -4,10 +4,11 @@ The balance of a slice leaves out ``∂(G ∂u/∂z)/∂z``, which waves that cr
 a force, and no error of the law. Taken as an error of the stress, it would weigh a wave by its length squared, and
 the longest would set the modulus. So each cell has a force of its own::
 
-    force = s κ φ,  φ ~ N(0, variance)
+    force = ρω² a φ,  φ ~ N(0, variance)
 
-where s is the stress near by and κ the data's wavenumber, so that s κ is about the inertia. Like the law's error, the
-force is eliminated from the system, and the evidence sets its variance.
+where a is the wave's amplitude within about half a wavelength. The strain in the plane would not do: a wave that
+crosses steeply has none. Like the law's error, the force is eliminated from the system, and the evidence sets its
+variance.
 """
 
 from dataclasses import dataclass, replace
@@ -15,15 +16,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.measurement import Measurement
+from mevi_fenics.fem.sizing import FEWER_CELLS_PER_WAVELENGTH
 from mevi_fenics.laplace.linearised import Linearised
+from mevi_fenics.laplace.smooth import Splines
 from mevi_fenics.laplace.variances import updated
 
 FIRST, LEAST, MOST = 0.5**2, 1e-10, 10.0**2
-"""Variances. In a field of waves from all directions, the force is about half of the inertia."""
-GROWTH = 0.6
-"""The power of the modulus by which the force grows. In a mixture of waves, 1 gives ``G = ρω² / ⟨k²⟩``, and 0 gives
-``ρω² ⟨k²⟩ / ⟨k⁴⟩``. The first reads stiff where waves cross, and the second reads soft where fine structure scatters
-them. The value was set on measured livers, against their clinical maps."""
+"""Variances, for a cell of the usual size. Among waves from all directions, the force is about half of the inertia."""
+GROWTH = 0.5
+"""The power of the modulus by which the force grows. In a mixture of waves, 1 gives ``G = ρω² / ⟨k²⟩``, which reads
+stiff where they cross, and 0 gives ``ρω² ⟨k²⟩ / ⟨k⁴⟩``, which reads soft where fine structure scatters them. Halfway,
+the error is shared alike between the elastic force and the inertia."""
+PITCH = 0.7
+"""In wavelengths, of the splines that smooth the amplitude. A node of the waves in the plane is none of the force."""
+BIAS = 0.3
+"""The deviation of the log modulus, over that of φ. The fit sees how the force varies and not its mean, which always
+stiffens. On the crossing waves of ``benchmarks/slices.py`` that bias is twice this figure."""
 CAUTION = 1.0
 """By how many deviations the score must pass the simulated ones for the variance to grow."""
 
@@ -34,9 +43,9 @@ class Crossing:
 
     Attributes:
         model: The problem on its mesh.
-        nodal: (cells, dofs, components), the nodal forces of a force of κ.
+        nodal: (cells, dofs, components), the nodal forces of a unit φ.
         variance: Of φ.
-        forces: (cells, components), the present s φ.
+        forces: (cells, components), the present φ.
     """
 
     model: Discretisation
@@ -50,10 +59,12 @@ class Crossing:
         ops, count = model.operators, len(model.cells.mine)
         if not trial.is_slice:
             return cls(model, np.empty((count, ops.dofs.shape[1], 0)), 0.0, np.empty((count, 0)))
-        wavenumber = 2 * np.pi / trial.data.wavelength
+        centres, sizes = model.cells.centres[model.cells.mine], model.cells.sizes[model.cells.mine]
+        usual = trial.data.wavelength / FEWER_CELLS_PER_WAVELENGTH  # independent forces average out over small cells
+        inertia = trial.inertia * _amplitude(trial.data, centres) * usual / sizes
         shapes = ops.weights @ ops.V.element.basix_element.tabulate(0, ops.quadrature[0])[0, :, :, 0]
         integrals = np.tile(np.repeat(shapes, ops.width // ops.parts, axis=1), ops.parts)
-        nodal = wavenumber * integrals[..., None] * (ops.dofs[..., None] % ops.width == np.arange(ops.width))
+        nodal = (inertia[:, None] * integrals)[..., None] * (ops.dofs[..., None] % ops.width == np.arange(ops.width))
         return cls(model, nodal, variance, np.zeros((count, ops.width)))
 
     @property
@@ -61,44 +72,56 @@ class Crossing:
         """The number of components."""
         return self.forces.shape[1]
 
-    def compliance(self, law: Linearised, upper: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def compliance(self, upper: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """These entries of the covariance of each cell's nodal forces."""
         products = np.einsum("cek,cek->ce", self.nodal[:, upper[0]], self.nodal[:, upper[1]])
-        return self.variance * law.scale[:, None] ** 2 * products
+        return self.variance * products
 
     def sensitivity(self, law: Linearised) -> np.ndarray:
         """(cells, dofs, parameters), the derivative of the nodal forces with the force's own growth."""
         return GROWTH * self.nodal @ self.forces[..., None] * law.growth[:, None]
 
-    def kicks(self, law: Linearised, normal: np.ndarray) -> np.ndarray:
+    def kicks(self, normal: np.ndarray) -> np.ndarray:
         """This rank's share of (field, draws) forces from the prior, given (cells, components, draws) unit normals."""
         ops = self.model.operators
         total = np.zeros((ops.size, normal.shape[2]))
         if self.width:
-            np.add.at(total, ops.dofs, self.variance**0.5 * law.scale[:, None, None] * self.nodal @ normal)
+            np.add.at(total, ops.dofs, self.variance**0.5 * self.nodal @ normal)
         return total
 
-    def scores(self, law: Linearised, multipliers: np.ndarray) -> np.ndarray:
+    def scores(self, multipliers: np.ndarray) -> np.ndarray:
         """(cells, components, columns): minus the evidence's gradient by φ."""
         if not self.width:
             return np.empty((*self.forces.shape, multipliers.shape[1]))
-        return law.scale[:, None, None] * self.nodal.transpose(0, 2, 1) @ multipliers[self.model.operators.dofs]
+        return self.nodal.transpose(0, 2, 1) @ multipliers[self.model.operators.dofs]
 
     def moved(self, law: Linearised, multipliers: np.ndarray, parameters: np.ndarray, share: float) -> "Crossing":
         """After a share of the step with these multipliers, and these changes of all cells' parameters."""
-        grown = (
-            GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])[:, None] * self.forces
-        )
-        wanted = grown - self.variance * law.scale[:, None] * self.scores(law, multipliers)[..., 0]
+        growth = GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])
+        wanted = growth[:, None] * self.forces - self.variance * self.scores(multipliers)[..., 0]
         return replace(self, forces=self.forces + share * (wanted - self.forces))
 
-    def updated(self, law: Linearised, multipliers: np.ndarray) -> "Crossing":
+    def updated(self, multipliers: np.ndarray) -> "Crossing":
         """With the variance learned from the multipliers of a step, and then of draws."""
         if not self.width:
             return self
-        squares = self.model.cells.sum((self.scores(law, multipliers) ** 2).sum((0, 1)))
+        squares = self.model.cells.sum((self.scores(multipliers) ** 2).sum((0, 1)))
         return replace(self, variance=float(np.clip(updated(self.variance, squares, CAUTION), LEAST, MOST)))
 
-    def squares(self, law: Linearised, multipliers: np.ndarray) -> float:
+    def squares(self, multipliers: np.ndarray) -> float:
         """The χ² of the force that a step's multipliers imply."""
-        return self.variance * self.model.cells.comm.allreduce(float((self.scores(law, multipliers) ** 2).sum()))
+        return self.variance * self.model.cells.comm.allreduce(float((self.scores(multipliers) ** 2).sum()))
+
+
+def unseen_bias(crossings: list[Crossing]) -> float:
+    """The deviation that these forces leave in the log modulus of all cells alike."""
+    return BIAS * float(np.mean([crossing.variance**0.5 for crossing in crossings]))
+
+
+def _amplitude(data: Measurement, places: np.ndarray) -> np.ndarray:
+    """The root mean square of the data around each place, without their affine part."""
+    affine = np.column_stack([np.ones(len(data.points)), data.points - data.points.mean(0)])
+    power = ((data.values - affine @ np.linalg.lstsq(affine, data.values)[0]) ** 2).mean(1)
+    splines = Splines.over(data.points, data.points, PITCH * data.wavelength, len(data.points))
+    at_points, at_places = splines.at(data.points), splines.at(places)
+    return np.sqrt((at_places @ (at_points.T @ power) + 1e-9 * power.mean()) / (at_places @ at_points.sum(0) + 1e-9))

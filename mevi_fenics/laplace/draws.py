@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mevi_fenics.laplace.crossing import unseen_bias
 from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 
@@ -119,7 +120,8 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     """The parameters' draws, with the errors that no fit of this model can see.
 
     These are the move that the loosened prior asks for; a shared bias, since the part of the law's error that lies
-    along the stress does not average out; the part of a distortion that is in balance; and a hidden trend.
+    along the stress does not average out; the part of a distortion that is in balance; a hidden trend; and the
+    mean force of waves that cross a slice.
     """
     state, model = posterior.state, posterior.model
     moved = posterior.step.parameters * unit_normals(rng, 1, 1, draws.shape[2])
@@ -135,6 +137,8 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
         bias[:, :1] += distorted_share(posterior) * unit_normals(rng, draws.shape[2])
     if len(model.trials) == 1 and not model.loaded:
         bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
+    if crossing := unseen_bias(state.crossings):
+        bias[:, 0] += crossing * unit_normals(rng, draws.shape[2])
     return (draws + moved + bias).astype(np.float32)
 
 

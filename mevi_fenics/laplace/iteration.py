@@ -115,8 +115,8 @@ def _with_instrument_learned(
         residuals = np.column_stack([posterior.misfit(i), probes.data[i]]) - posterior.data_changes(i, solution)
         noises.append(state.noises[i].updated(residuals, settled))
         nuisances.append(state.nuisances[i].updated(probes.nuisances[i], solution.nuisances[i][:, 1:]))
-    each = zip(state.crossings, posterior.laws, solution.multipliers, strict=True)
-    return replace(state, noises=noises, nuisances=nuisances, crossings=[c.updated(law, w) for c, law, w in each])
+    each = zip(state.crossings, solution.multipliers, strict=True)
+    return replace(state, noises=noises, nuisances=nuisances, crossings=[force.updated(w) for force, w in each])
 
 
 def _with_priors_learned(posterior: Laplace, state: State, probes: Probes, solution: Solution) -> State:

@@ -18,7 +18,7 @@ def log_evidence(posterior: Laplace) -> float:
     for i, law in enumerate(posterior.laws):
         misfit, scores = posterior.misfit(i) - posterior.data_changes(i, step)[:, 0], posterior.scores(i, step)
         errors = -cells.comm.allreduce(np.vdot(posterior.errors(i, scores)[..., 0] / law.scale[:, None], scores))
-        errors += mean.crossings[i].squares(law, step.multipliers[i])
+        errors += mean.crossings[i].squares(step.multipliers[i])
         cuts = posterior.section_root(i).T @ step.multipliers[i][posterior.model.operators.size :, 0]
         total += mean.noises[i].log_determinant + mean.nuisances[i].log_density() + _log_jacobian(posterior, i)
         total -= (errors + misfit @ misfit + cuts @ cuts) / 2

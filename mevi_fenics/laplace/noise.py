@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
-from mevi_fenics.data.survey import patch_noise
+from mevi_fenics.data.survey import patch_noise, roughness_over
 from mevi_fenics.data.whitening import earlier_neighbours, whitening_rows
 from mevi_fenics.fem.discretisation import Trial
 from mevi_fenics.laplace.pace import Pace
@@ -26,6 +26,9 @@ LAG = 8
 MOST_CORRELATION = 0.9
 LEAST_CORRELATION = 0.25
 """Below this, a correlation does not repay the denser system."""
+LEAST_IN_MR, BOXES_PER_WAVELENGTH = 0.7, 7
+"""The least noise of an MR slice, over its roughness at that scale. The fit learns the level from the shortest waves,
+which a scanner's filter damps and pulsation misses. The rest of the noise would pass for shear waves, and read soft."""
 
 
 class Noise:
@@ -54,6 +57,10 @@ class Noise:
         self._most = 2 * roughness / np.quantile(self.shape, 0.1, axis=0)
         # MR noise is white at the images' true resolution. A correlation would be that of waves that cross the slice.
         white = trial.is_slice and data.source.scanned == "mr"
+        if white:
+            coarse = roughness_over(self._cloud, data.values, data.wavelength / BOXES_PER_WAVELENGTH)
+            least = LEAST_IN_MR * np.maximum(roughness, coarse.reshape(self._parts, components).mean(0))
+            self._least = np.maximum(self._least, least / np.median(self.shape, axis=0))
         if data.deviations is None:
             self.level = roughness / 2
             for c in range(0 if white else components):

@@ -288,6 +288,6 @@ class Laplace:
             right[block.u] += state.restraints[i].root.T @ probes.restraints[i]
             right[block.w] = self.forces(i, self.error_kicks(i, probes))
             cuts = slice(block.w.start + self.model.operators.size, block.w.stop)
-            right[block.w.start : cuts.start] += state.crossings[i].kicks(self.laws[i], probes.crossings[i])
+            right[block.w.start : cuts.start] += state.crossings[i].kicks(probes.crossings[i])
             right[cuts] += first * self.section_root(i) @ probes.sections[i]
         return right

@@ -7,6 +7,7 @@ whose covariance is ``2 J₁(K r) / (K r)``. It is as loud as the data near by, 
 The others are left to `Crossing`.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -24,6 +25,8 @@ KNOTS_PER_WAVELENGTH, MOST_KNOTS = 3.0, 300
 """In the shortest wave of the disc. The knots are dense unknowns, so the disc shrinks where there would be more."""
 FIRST, MOST = 0.1, 100.0
 """The first and the largest variance of each part, over that of the data."""
+LOUDEST = 0.5
+"""The largest of the disc. Any louder, it takes the shear wave too, and the fine structure that is left reads soft."""
 
 
 def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
@@ -39,7 +42,8 @@ def wave_nuisance(model: Discretisation, trial: Trial) -> Smooth:
     waves = values - basis @ np.linalg.lstsq(basis, values)[0]
     splines, disc = _crossing_waves(points, (waves**2).mean(1), trial.data.wavelength)
     kernels = np.array([*(block_diag(kernel, 0 * disc) for kernel in kernels), block_diag(0 * kernels[0], disc)])
-    return Smooth.of(sp.hstack([size * basis, splines], format="csr"), kernels, FIRST, MOST, values.shape[1])
+    field = Smooth.of(sp.hstack([size * basis, splines], format="csr"), kernels, FIRST, MOST, values.shape[1])
+    return replace(field, most=np.array([MOST, MOST, LOUDEST]))
 
 
 def strained_as_a_whole(model: Discretisation, trial: Trial) -> bool:
