@@ -23,14 +23,27 @@ def mirrored(model: Discretisation, fields: list[np.ndarray], parameters: np.nda
     return (np.where(abs(leads) > OWN_CONVENTION, leads, leads.sum()) > 0).tolist()
 
 
-def gains_energy(first: Laplace) -> bool:
-    """Whether the first step asks for a negative loss factor. A small specimen has few patches, whose vote can err."""
-    names = [parameter.name for parameter in first.model.law.parameters]
+def gains_energy(first: Laplace) -> np.ndarray:
+    """For each experiment, whether the first step asks for a negative loss factor, and so the vote has erred.
+
+    A small specimen has few patches to vote. An experiment departs from the others only if its own loss factor is clear
+    of chance, and at least half of the largest.
+    """
+    names, count = [parameter.name for parameter in first.model.law.parameters], len(first.experiments)
     if "loss_factor" not in names or not first.model.loaded:
-        return False
+        return np.zeros(count, dtype=bool)
     n = names.index("loss_factor")
-    wanted = first.state.parameters[:, n] + first.step.parameters[:, n, 0]
-    return bool(first.model.law.parameters[n].bounded(np.median(wanted), np.exp) < 0)
+    shared = first.state.parameters[:, n] + first.step.parameters[:, n, 0]
+    losses = np.full(count, np.median(shared))
+    if count > 1:
+        forces = [first.forces(i, law.sensitivity[..., [n]]) * np.eye(count)[i] for i, law in enumerate(first.laws)]
+        responses, scores, information = first.weighed(forces)
+        covariance = np.linalg.inv(information + np.eye(count))
+        # An experiment's loss factor is its own part, and the shared one as that leaves it.
+        moves = np.eye(count) + np.median(responses.parameters[:, n], axis=0)
+        own, errors = losses + moves @ covariance @ scores, np.sqrt(np.diag(moves @ covariance @ moves.T))
+        losses = np.where(abs(own) > np.maximum(OWN_CONVENTION * errors, abs(own).max() / 2), own, losses)
+    return first.model.law.parameters[n].bounded(losses, np.exp) < 0
 
 
 def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> float:

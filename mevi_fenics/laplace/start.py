@@ -32,10 +32,11 @@ SCAN_RATIO, SCAN_STEPS = 1.4, 3
 def start(model: Discretisation) -> Laplace:
     """The posterior at a first state. Its model may hold complex data in the other sign convention."""
     first = _start(model, voting=True)
-    if not gains_energy(first):
+    if not (wrong := gains_energy(first)).any():
         return first
     first.close()
-    return _start(first.conjugating([not trial.conjugated for trial in first.model.trials]).model, voting=False)
+    conjugated = wrong ^ [trial.conjugated for trial in first.model.trials]
+    return _start(first.conjugating(conjugated.tolist()).model, voting=False)
 
 
 def _start(model: Discretisation, *, voting: bool) -> Laplace:

@@ -27,6 +27,9 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
             "law can fit any data, so its parameters mean nothing. Add load cases, or use a law with fewer fields."
         )
     yield from _about_the_scale(model, estimate)
+    for parameter, values in zip(model.law.parameters, estimate.parameters.T, strict=True):
+        if parameter.name == "loss_factor" and parameter.bounded(np.median(values), np.exp) < -NEGLIGIBLE:
+            yield "The loss factor is negative, as in no material. The data's sign convention may have been misjudged."
     if findings.widespread and not findings.excuse and findings.regions[-1].cause != DISPERSION:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen, as under anisotropy or "

@@ -119,7 +119,7 @@ def test_complex_data_give_the_same_material_in_either_sign_convention(slab):
         mevi.Experiment(mevi.Observations(*low[:2]), frequency=35),
         mevi.Experiment(mevi.Observations(high[0], high[1].conj()), frequency=45),
     ]
-    result = mevi.infer(mevi.Problem(slab.law, experiments, density=1e-6)).result
+    result = mevi.infer(mevi.Problem(slab.law, experiments, density=1e-6, mesh=mevi.Meshing(vertices=[9, 11]))).result
     assert np.median(result.cell_data["youngs_modulus"]) == pytest.approx(2, rel=0.01)
     assert np.median(result.cell_data["loss_factor"]) == pytest.approx(0.15, abs=0.005)
     assert abs(result.misfits[1].fitted - result.misfits[1].measured).mean() < 3 * high[2]
