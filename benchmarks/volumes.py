@@ -9,8 +9,8 @@ cores        A second core. This one needs an idle machine
 slice        The brain slice from another mesh, beside its prototype
 frequencies  The damped slab at two frequencies, beside the earlier release
 
-The rows brain, fibres, slice and frequencies need the folder of acceptance cases, which holds the prototypes too. The last
-also needs a checkout of the earlier release. A row that lacks what it needs is left out.
+The rows brain, fibres, slice and frequencies need the folder of acceptance cases, which holds the prototypes too. The
+last also needs a checkout of the earlier release. A row that lacks what it needs is left out.
 """
 
 import argparse
@@ -19,6 +19,8 @@ import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from mpi4py import MPI  # noqa: F401
 
 import nibabel
 import numpy as np
