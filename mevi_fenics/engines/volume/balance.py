@@ -168,7 +168,8 @@ class Balance:
         along = across * (0 if model.pressure else min(1, 2 * abs(shear / longitudinal)))
         band = (np.minimum((host.radians / BAND) ** 16, 1e4) + 1e-4 * squares**2) / noise
         swelling = max(SWELLING, 1 / max(model.law.bulk_ratio, 1)) ** 2 * self.size[mask].mean()
-        prior = band, band + (np.minimum(squares / swelling, 30 * squares / noise) if model.pressure else 0)
+        solenoidal = np.minimum(squares / swelling, 30 * squares / noise) * host.short
+        prior = band, band + (solenoidal if model.pressure else 0)
         weight = np.mean((self.weight * self.stiffness)[mask] ** 2) / np.mean(self.scan.taper[mask] ** 2)
         inverse = []
         for modulus, whitening, held in zip((shear, longitudinal), (across, along), prior, strict=True):

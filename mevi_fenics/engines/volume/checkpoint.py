@@ -27,7 +27,7 @@ class Checkpoint:
     """The checkpoint of one problem and seed. With no path it does nothing. Rank 0 reads and writes it."""
 
     def __init__(self, path: str | os.PathLike[str] | None, model: Model, seed: int, team: Team) -> None:
-        self._path, self._team, self._due = path and Path(path), team, monotonic() + INTERVAL
+        self._path, self._team, self._due = Path(path) if path else None, team, monotonic() + INTERVAL
         self._header = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
         self._problem = np.array([_signature(array) for array in _definition(model)] if path else [])
 
@@ -89,7 +89,8 @@ class Checkpoint:
             ours, theirs = self._problem, arrays["problem"]
             if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-9 * ours[:, :1]).any():
                 return "belongs to another problem: the data, noise, frequencies or law differ"
-            state = {field.name: arrays[field.name] for field in fields(State)} | {"floor": float(arrays["floor"])}
+            arrays["floor"] = float(arrays["floor"])
+            state = {field.name: arrays[field.name] for field in fields(State)}
             draws = [Draw(*(arrays[f"draw_{i}_{name}"] for name in Draw._fields)) for i in range(header["draws"])]
             last = arrays["simulation"], arrays["change"]
             return Progress(State(**state), *last, header["history"], header["converged"]), draws
@@ -101,7 +102,7 @@ def _definition(model: Model) -> list[Any]:
     """Arrays that together define the problem. The law is known by its response to one strain."""
     material, problem = model.material, model.problem
     strain = 0.01 * np.cos(np.arange(len(model.basis)))[:, None]
-    arrays = [model.known, problem.density or 0]
+    arrays: list[Any] = [model.known, problem.density or 0]
     for parameter in model.law.parameters:
         arrays += [parameter.spread, list(parameter.prior.encode()), labels(model, parameter.prior)]
     for experiment, data in zip(problem.experiments, model.data, strict=True):

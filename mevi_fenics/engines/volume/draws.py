@@ -82,7 +82,8 @@ def spread(
     grid, number = posterior.model.grid, solved.shape[1]
     few = student.ppf(0.975, number) / Z95
     mixing = np.linalg.qr(rng.standard_normal((KEPT, KEPT)))[0].astype(np.float32) * KEPT**0.5
-    bias = np.hypot(FLOOR_BIAS * np.median(least_error(posterior)[grid.mask]) ** 0.5, COHERENT_BIAS * error)
+    usual = float(np.median(least_error(posterior)[grid.mask])) ** 0.5
+    bias: np.ndarray = np.hypot(FLOOR_BIAS * usual, COHERENT_BIAS * error)
     deviations, draws = [], []
     for i, (prior, values) in enumerate(zip(posterior.priors, posterior.state.parameters, strict=True)):
         variance, within, softer = np.mean(solved[i] ** 2, axis=0), np.zeros(1), np.zeros(grid.count)

@@ -44,7 +44,8 @@ def experiment_fields(
     squares = np.mean([draw.squares for draw in draws], axis=0)
     shares = np.sqrt((model.basis**2).sum(0)).astype(np.float32)
     to_corners = np.exp(-0.5j * model.host.angles.sum(0))
-    by_cell, by_vertex = {}, {}
+    by_cell: Fields = {}
+    by_vertex: Fields = {}
     for i, (balance, field) in enumerate(zip(posterior.balances, posterior.state.fields, strict=True)):
         scan, unit = balance.scan, balance.scan.unit * balance.scale * factor
         widths = [2 * Z95 * np.sqrt(grid.pool(grid.spread(square), 1.0)) for square in squares[i]]

@@ -84,7 +84,7 @@ class Grid:
         """Values of the specimen's voxels, along the last axis, continued over the box from the nearest."""
         box = np.zeros((*values.shape[:-1], *self.shape), values.dtype)
         box[..., self.mask] = values
-        return box[(..., *self.nearest)]
+        return box[..., self.nearest[0], self.nearest[1], self.nearest[2]]
 
     def pool(self, values: np.ndarray, width: float, weights: np.ndarray | None = None) -> np.ndarray:
         """A local mean over the specimen, with a Gaussian of deviation `width` voxels. Far outside it is the mean."""

@@ -79,7 +79,8 @@ class Linearised:
     def precondition(self, vector: Any) -> Any:
         """An approximate inverse of `product`, block by block."""
         out = self._xp.empty((self.size,), self._like)
-        for blocks, given, found in zip((self.balances, self.priors), self.parts(vector), self.parts(out), strict=True):
+        kinds: tuple[list[Any], ...] = self.balances, self.priors
+        for blocks, given, found in zip(kinds, self.parts(vector), self.parts(out), strict=True):
             for i, block in enumerate(blocks):
                 found[i] = block.precondition(given[i])
         return out

@@ -153,7 +153,8 @@ class Material:
 
 def _entries(columns: np.ndarray, stiffness: Any) -> dict[tuple[int, int], np.ndarray]:
     """The tangent without its zeros and repeats, which are most of it for an isotropic law."""
-    negligible, entries = 1e-5 * stiffness, {}
+    negligible = 1e-5 * stiffness
+    entries: dict[tuple[int, int], np.ndarray] = {}
     for a, b in np.ndindex(*columns.shape[:2]):
         entry = columns[b, a]
         if (abs(entry) > negligible).any():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.ndimage as nd
 
 from mevi_fenics.data.resolution import at_resolution
 from mevi_fenics.data.rigid import without_rotation
@@ -201,18 +202,28 @@ def _prepared(experiment: Experiment, problem: Problem) -> Observations:
     return without_rotation(data) if problem.law.balance.kinematics == "strain" and not experiment.frequency else data
 
 
+def _swelling(grid: Grid, values: np.ndarray, measured: np.ndarray) -> complex:
+    """The mean divergence, which a periodic field cannot hold."""
+    inner = nd.binary_erosion(measured)
+    slopes = [(np.roll(values, -1, axis) - np.roll(values, 1, axis))[:, inner].sum(1) for axis in (1, 2, 3)]
+    return np.trace(np.linalg.solve(grid.steps, np.array(slopes))) / (2 * max(inner.sum(), 1))
+
+
 def _scan(model: Model, experiment: Experiment, data: Observations) -> Scan:
     grid, order = model.grid, np.argsort(data.components)
-    measured, places = data.values[:, order], (slice(None), *grid.locate(data.points))
+    measured = data.values[:, order]
+    places: tuple = (slice(None), *grid.locate(data.points))
     design = np.c_[data.points - data.points.mean(0), np.ones(len(measured))]
     affine = np.linalg.lstsq(design, measured)[0]
-    if experiment.frequency:  # only with a pressure is a uniform motion free of force
-        affine[: 3 if model.pressure else 4] = 0
     values = np.zeros((3, *grid.shape), np.complex64 if model.parts == 2 else np.float32)
     weights = np.zeros(values.shape, np.float32)
+    weights[places] = 1
+    if experiment.frequency:  # only with a pressure are a uniform motion and a uniform swelling free of force
+        values[places] = measured.T
+        affine[:3] = _swelling(grid, values, weights[0] > 0) / 3 * np.eye(3)
+        affine *= model.pressure
     values[places] = (measured - design @ affine).T / grid.spacing
     affine[3] -= data.points.mean(0) @ affine[:3]
-    weights[places] = 1
     if data.deviations is not None and experiment.noise is None:
         weights[places] = (np.median(data.deviations, axis=0) / data.deviations)[:, order].T ** 2
     squares = np.sum(abs(affine[:3] + affine[:3].T) ** 2) / 4

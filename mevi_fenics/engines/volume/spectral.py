@@ -14,6 +14,9 @@ from mevi_fenics.engines.volume.grid import Grid
 
 BAND = 2.3
 """The wavenumber, in radians a voxel, above which the field holds nothing and the balance is not tested."""
+COMPRESSION = 0.5
+"""That below which a field with a pressure may change its volume. A compression wave is that long, and so is the
+return of its flux around the periodic box."""
 
 
 class Table:
@@ -37,7 +40,8 @@ class Table:
         out = self._xp.empty((self.shape[0], *fields.shape[1:]), fields)
         term = self._xp.empty(fields.shape[1:], fields)
         for total, row in zip(out, self._rows, strict=True):
-            self._xp.multiply(*((fields[row[0][0]], row[0][1]) if row else (fields[0], 0)), total)
+            first, entry = row[0] if row else (0, 0)
+            self._xp.multiply(fields[first], entry, total)
             for j, entry in row[1:]:
                 total += self._xp.multiply(fields[j], entry, term)
         return out
@@ -94,6 +98,11 @@ class Spectral:
     def passed(self) -> np.ndarray:
         """A filter that is 1 well inside the `BAND`, and falls smoothly to 0 beyond it."""
         return np.exp(-np.minimum((self.radians / BAND) ** 8, 20))
+
+    @property
+    def short(self) -> np.ndarray:
+        """A filter that is 1 for short waves, and falls smoothly to 0 below `COMPRESSION`."""
+        return self.radians**4 / (self.radians**4 + COMPRESSION**4)
 
     def fft(self, values: Any, *, spent: bool = False) -> Any:
         """From voxels to the spectrum. `spent` values may be overwritten, which saves fresh memory."""

@@ -46,7 +46,7 @@ def _smoothed(model: Model, scan: Scan) -> np.ndarray:
     """The spectrum of a smoothing spline through the data, which also continues them over the box."""
     host, weights = model.host, np.minimum(scan.weights, 1)
     roughness = (host.radians / CUT) ** 8 + 1e-2 * (host.radians / CUT) ** 4
-    prior = roughness, roughness + (10 * host.squares if model.pressure else 0)
+    prior = roughness, roughness + (10 * host.squares * host.short if model.pressure else 0)
     inverse = [1 / (0.3 + symbol) for symbol in prior]
     return conjugate_gradients(
         lambda field: host.fft(weights * host.ifft(field)) + host.split(field, *prior),

@@ -21,7 +21,8 @@ class Team:
 
     def __init__(self, comm: Any = None, threads: int | None = None) -> None:
         self.comm = comm if comm is not None and comm.size > 1 else None
-        self.rank, self.size = (comm.rank, comm.size) if self.comm else (0, 1)
+        self.rank: int = comm.rank if self.comm else 0
+        self.size: int = comm.size if self.comm else 1
         self.neighbours = self.gather(os.uname().nodename).count(os.uname().nodename)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         asked = os.environ.get("OMP_NUM_THREADS", "")
