@@ -42,6 +42,17 @@ def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
     other.close()
     if _usual_error(other.state) > LEFT * _usual_error(posterior.state):
         return None
+    return in_words(reading, axes)
+
+
+def every_reading(count: int) -> list[Reading]:
+    """With the given one first. Reversing all the components changes nothing, so the first keeps its sign."""
+    each = product(permutations(range(count)), product([1], *[[1, -1]] * (count - 1)))
+    return [Reading(*pair) for pair in each]
+
+
+def in_words(reading: Reading, axes: tuple[int, ...]) -> str:
+    """Of data whose columns were taken for these axes."""
     names = [f"u{'xyz'[axis]}" for axis in axes]
     meant = [f"{'−' * (sign < 0)}{names[column]}" for column, sign in zip(*reading, strict=True)]
     return f"({', '.join(meant)}) in place of ({', '.join(names)})"
@@ -66,9 +77,7 @@ def _smoothest(posterior: Laplace, count: int, rng: np.random.Generator) -> Read
     Every signed order of the components is smoothed as one more right-hand side of one factorisation.
     """
     model, state = posterior.model, posterior.state
-    # Reversing all of them changes nothing, so the first keeps its sign.
-    each = product(permutations(range(count)), product([1], *[[1, -1]] * (count - 1)))
-    readings = [Reading(*pair) for pair in each]
+    readings = every_reading(count)
     uniform = np.tile(np.median(state.parameters, axis=0), (model.cells.count, 1))
     held = smoothing(model, uniform, state.priors)
     probes = Probes(*([0 * each for each in part] for part in held.probes(rng, len(readings))))

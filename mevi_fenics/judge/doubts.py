@@ -12,20 +12,24 @@ from mevi_fenics.judge.waves import with_wave_causes
 from mevi_fenics.judge.yielding import follows_strain
 from mevi_fenics.laplace.posterior import Laplace
 
+OTHER_AXES = "The data fit far better as {}. Check the signs and the order of the components."
+FOLLOWS_STRAIN = (
+    "The map of the modulus follows the strain: a uniform material that yields, or is not linear, would give the same "
+    "map."
+)
+TRY_A_SERIES = " A series of loads would tell them apart."
+
 
 def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: np.random.Generator) -> Findings:
     """The findings, once the axes, the map's shape and the (cells, draws) error of the log modulus are weighed."""
     cells, everywhere = posterior.model.cells, np.ones(len(draws), dtype=bool)
     if cells.mean(findings.labels > 0) > 0.25 and (reading := other_axes(posterior, rng)):
-        advice = f"The data fit far better as {reading}. Check the signs and the order of the components."
+        advice = OTHER_AXES.format(reading)
         return replace(findings.excused(AXES), doubted=everywhere, warnings=[*findings.warnings, advice])
     findings = with_wave_causes(posterior, findings)
     findings = replace(findings, doubted=findings.doubted | unknown_modulus(posterior, draws))
     if not findings.widespread and (found := follows_strain(posterior)):
-        advice = (
-            "The map of the modulus follows the strain: a uniform material that yields, or is not linear, would give "
-            "the same map."
-        ) + " A series of loads would tell them apart." * (not posterior.model.problem.series)
+        advice = FOLLOWS_STRAIN + TRY_A_SERIES * (not posterior.model.problem.series)
         findings = merged(cells, findings, replace(findings, regions=[found[0]], labels=found[1].astype(int)))
         return replace(findings, doubted=everywhere, warnings=[*findings.warnings, advice])
     return findings

@@ -22,8 +22,15 @@ def follows_strain(posterior: Laplace) -> tuple[Region, np.ndarray] | None:
     if len(model.trials) > 1 or model.trials[0].inertia or not state.priors.each[0].by_cell:
         return None
     strain = cells.pool(np.log(model.strain_sizes(state.fields[0]) + 1e-300))
-    modulus = cells.pool(state.parameters[:, 0])
-    modulus, weights = modulus - cells.mean(modulus), cells.volumes / cells.volumes.sum()
+    return yielded_region(strain, cells.pool(state.parameters[:, 0]), cells.volumes, cells.centres)
+
+
+def yielded_region(
+    strain: np.ndarray, modulus: np.ndarray, volumes: np.ndarray, centres: np.ndarray
+) -> tuple[Region, np.ndarray] | None:
+    """`follows_strain` for any cells, from the logarithms of their pooled strain and modulus."""
+    weights = volumes / volumes.sum()
+    modulus = modulus - weights @ modulus
     beyond = np.maximum(strain - np.quantile(strain, np.linspace(0, 0.95, 20))[:, None], 0)
     centred = beyond - (beyond @ weights)[:, None]
     variances = centred**2 @ weights + 1e-300
@@ -37,8 +44,8 @@ def follows_strain(posterior: Laplace) -> tuple[Region, np.ndarray] | None:
     region = Region(
         verdict="undetermined",
         log_bayes_factor=0.0,
-        size=float(cells.volumes[inside].sum()),
-        centre=np.average(cells.centres[inside], axis=0, weights=weights[inside]).tolist(),
+        size=float(volumes[inside].sum()),
+        centre=np.average(centres[inside], axis=0, weights=weights[inside]).tolist(),
         relative_stress_error=float(np.sqrt(np.average(error[inside] ** 2, weights=weights[inside]))),
         cause=NONLINEAR,
         cause_scores={NONLINEAR: float(explained)},

@@ -16,7 +16,7 @@ from mevi_fenics.engines.volume.fit import Progress
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.model import Model, Scan
 from mevi_fenics.judge.policy import POLICY
-from mevi_fenics.judge.verdicts import Findings, verdicts
+from mevi_fenics.judge.verdicts import AXES, Findings, verdicts
 from mevi_fenics.posterior.constants import with_figures
 from mevi_fenics.posterior.scale import mean_value
 from mevi_fenics.result.blind_spots import with_blind_spots
@@ -164,7 +164,8 @@ def _warnings(posterior: Linearised, fit: Progress, findings: Findings, misfits:
     model = posterior.model
     if not fit.converged:
         yield "The run did not converge. Do not rely on these maps."
-    if findings.widespread:
+    yield from findings.warnings
+    if findings.widespread and findings.excuse != AXES:
         yield (
             f"The stress is off by about {findings.coherent:.0%} over most of the specimen. The intervals are widened "
             "by that, and changes of the modulus may be artefacts of it. Compare other laws."

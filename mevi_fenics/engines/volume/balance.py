@@ -6,7 +6,7 @@ With the law's error eliminated, minus the log posterior holds, for the field u 
 
 L is the curl if there is a pressure, which it removes, and otherwise the identity. ``ω = taper / (stiffness · √V)``
 acts on voxels, where V is the variance of the law's error as a strain. W acts on the spectrum, and turns L f back into
-the size of the stress error that would cause it. P keeps the field inside the band, and nearly free of divergence if
+the size of the stress error that would cause it. P keeps the field inside the band, and damps its divergence if
 there is a pressure.
 """
 
@@ -24,8 +24,9 @@ GRAIN = 0.5
 inverse, whereas the data can hardly tell a smaller error from none."""
 LONGEST = 0.15
 """The wavenumber, in radians a spacing, below which the balance gains no further weight."""
-SWELLING = 0.01
-"""The change of volume, over the strain, that a law with a pressure allows for at least."""
+SOLENOIDAL = 0.3
+"""The precision of a change of volume under a law with a pressure, over the data's. It is weak, since measured fields
+do swell a little, by a compression wave or the slices' timing. Held tighter, that passes for one component's noise."""
 NEAR = 2.5
 """The deviation, in voxels, of the neighbourhood whose stress an error is relative to."""
 
@@ -78,6 +79,9 @@ class Balance:
         # The error is relative to the modulus, as in the direct solver. Otherwise the fit would gain by softening, and
         # would take whatever is sharp in a measured field, such as slip at a membrane, for short waves.
         self._relative = 1 * unbalanced
+        # In a wave that holds for whatever else stiffens the law, or the fit would gain by lowering the loss factor.
+        squares = _inner(self.stress, self.stress) + 1e-30
+        self._growths = [xp.put(_inner(self.stress, s) / squares) for s in self.sensitivity[1:] if scan.inertia]
         self.residual = self._whitened(unbalanced)
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
@@ -91,7 +95,8 @@ class Balance:
     def forward(self, field: Any, parameters: Any) -> Any:
         """The change of the whitened residual."""
         unbalanced = self._unbalanced(self.stress_change(field, parameters), field)
-        unbalanced -= self._relative * parameters[0]
+        growths = zip(self._growths, parameters[1:], strict=False)
+        unbalanced -= self._relative * (parameters[0] + sum(growth * change for growth, change in growths))
         return self._whitened(unbalanced)
 
     def backward(self, residual: Any) -> tuple[Any, list[Any]]:
@@ -99,7 +104,9 @@ class Balance:
         spectral = self._spectral
         tested, force, virtual = self._tests(residual)
         parameters = [_inner(sensitivity, virtual) for sensitivity in self._sensitivity]
-        parameters[0] -= _inner(self._relative, tested)
+        relative = _inner(self._relative, tested)
+        for parameter, growth in zip(parameters, [1, *self._growths], strict=False):
+            parameter -= growth * relative
         force *= self.inertia
         force -= spectral.divergence(spectral.fft(self._cotangent(virtual), spent=True))
         return force, parameters
@@ -167,9 +174,7 @@ class Balance:
         across = np.sqrt(2) * host.passed / (shifted if model.pressure else np.sqrt(shifted))
         along = across * (0 if model.pressure else min(1, 2 * abs(shear / longitudinal)))
         band = (np.minimum((host.radians / BAND) ** 16, 1e4) + 1e-4 * squares**2) / noise
-        swelling = max(SWELLING, 1 / max(model.law.bulk_ratio, 1)) ** 2 * self.size[mask].mean()
-        solenoidal = np.minimum(squares / swelling, 30 * squares / noise) * host.short
-        prior = band, band + (solenoidal if model.pressure else 0)
+        prior = band, band + (SOLENOIDAL * squares / noise if model.pressure else 0)
         weight = np.mean((self.weight * self.stiffness)[mask] ** 2) / np.mean(self.scan.taper[mask] ** 2)
         inverse = []
         for modulus, whitening, held in zip((shear, longitudinal), (across, along), prior, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 from mevi_fenics.engines.volume.assembly import Run, assemble
 from mevi_fenics.engines.volume.checkpoint import Checkpoint
 from mevi_fenics.engines.volume.devices import arrays_on
+from mevi_fenics.engines.volume.doubts import with_doubts
 from mevi_fenics.engines.volume.draws import draw, draw_count
 from mevi_fenics.engines.volume.findings import find
 from mevi_fenics.engines.volume.fit import Progress, iterate
@@ -76,7 +77,7 @@ def run(
             draws += team.map(lambda number: draw(posterior, solver, (seed, 2, number)), numbers)
             stored.offer(fit, draws)
         progress("Judging", 0.0)
-        findings = find(posterior, solver, draws)
+        findings = with_doubts(posterior, find(posterior, solver, draws))
     except FloatingPointError as error:
         raise InputError(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "

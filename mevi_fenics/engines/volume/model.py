@@ -151,7 +151,7 @@ class Model:
 
 
 def discretise(problem: Problem, xp: Arrays, threads: int = 1) -> Model:
-    """Put a problem on its grid. Nothing as large as the solver's arrays is made yet.
+    """Put a problem on its grid. Only the data are as large as the box yet.
 
     Raises:
         UnsuitedError: If the fast path cannot take it.
@@ -175,7 +175,16 @@ def discretise(problem: Problem, xp: Arrays, threads: int = 1) -> Model:
         raise UnsuitedError("the law is not linear in the complex strain")
     if not (model.driven or material.proportional):
         raise UnsuitedError("the test is static, and the stress is not proportional to the modulus")
+    if any(scan.inertia and _strained_as_a_whole(model, scan) for scan in model.scans):
+        raise UnsuitedError("a frequency is given, but one uniform strain is most of the field, as in a static test")
     return model
+
+
+def _strained_as_a_whole(model: Model, scan: Scan) -> bool:
+    """Bulk motion and compression waves shear little, so a field that is mostly one shear holds no wave."""
+    points, values = scan.source.points, scan.source.values[:, np.argsort(scan.source.components)]
+    gradient = np.linalg.lstsq(points - points.mean(0), values - values.mean(0))[0]
+    return bool(np.sum(abs(np.tensordot(model.basis, gradient, 2)) ** 2) > scan.unit**2 / 2)
 
 
 def _check(problem: Problem) -> None:
@@ -203,10 +212,10 @@ def _prepared(experiment: Experiment, problem: Problem) -> Observations:
 
 
 def _swelling(grid: Grid, values: np.ndarray, measured: np.ndarray) -> complex:
-    """The mean divergence, which a periodic field cannot hold."""
-    inner = nd.binary_erosion(measured)
-    slopes = [(np.roll(values, -1, axis) - np.roll(values, 1, axis))[:, inner].sum(1) for axis in (1, 2, 3)]
-    return np.trace(np.linalg.solve(grid.steps, np.array(slopes))) / (2 * max(inner.sum(), 1))
+    """The mean divergence, which a periodic field cannot hold. Differences of second order would invent 1% of it."""
+    inner, stencil = nd.binary_erosion(measured, iterations=2), np.array([1, -8, 0, 8, -1]) / 12
+    slopes = [nd.correlate1d(values, stencil, axis)[:, inner].sum(1) for axis in (1, 2, 3)]
+    return np.trace(np.linalg.solve(grid.steps, np.array(slopes))) / max(inner.sum(), 1)
 
 
 def _scan(model: Model, experiment: Experiment, data: Observations) -> Scan:

@@ -14,9 +14,6 @@ from mevi_fenics.engines.volume.grid import Grid
 
 BAND = 2.3
 """The wavenumber, in radians a voxel, above which the field holds nothing and the balance is not tested."""
-COMPRESSION = 0.5
-"""That below which a field with a pressure may change its volume. A compression wave is that long, and so is the
-return of its flux around the periodic box."""
 
 
 class Table:
@@ -98,11 +95,6 @@ class Spectral:
     def passed(self) -> np.ndarray:
         """A filter that is 1 well inside the `BAND`, and falls smoothly to 0 beyond it."""
         return np.exp(-np.minimum((self.radians / BAND) ** 8, 20))
-
-    @property
-    def short(self) -> np.ndarray:
-        """A filter that is 1 for short waves, and falls smoothly to 0 below `COMPRESSION`."""
-        return self.radians**4 / (self.radians**4 + COMPRESSION**4)
 
     def fft(self, values: Any, *, spent: bool = False) -> Any:
         """From voxels to the spectrum. `spent` values may be overwritten, which saves fresh memory."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mevi_fenics.engines.volume.balance import SOLENOIDAL
 from mevi_fenics.engines.volume.model import Model, Scan
 from mevi_fenics.engines.volume.solver import conjugate_gradients, dot
 from mevi_fenics.engines.volume.state import State
@@ -21,7 +22,7 @@ LEAST_NOISE = 1e-3
 
 def start(model: Model) -> tuple[Model, State]:
     """The model in the sign convention in which its waves lose energy, and the state."""
-    fields = [_smoothed(model, scan) for scan in model.scans]
+    fields = [smoothed(model, scan) for scan in model.scans]
     initial = model.material.initial
     waves = {i: _shear_modulus(model, scan, fields[i]) for i, scan in enumerate(model.scans) if scan.inertia}
     if waves:
@@ -42,11 +43,11 @@ def start(model: Model) -> tuple[Model, State]:
     )
 
 
-def _smoothed(model: Model, scan: Scan) -> np.ndarray:
+def smoothed(model: Model, scan: Scan) -> np.ndarray:
     """The spectrum of a smoothing spline through the data, which also continues them over the box."""
     host, weights = model.host, np.minimum(scan.weights, 1)
     roughness = (host.radians / CUT) ** 8 + 1e-2 * (host.radians / CUT) ** 4
-    prior = roughness, roughness + (10 * host.squares * host.short if model.pressure else 0)
+    prior = roughness, roughness + (SOLENOIDAL * host.squares if model.pressure else 0)
     inverse = [1 / (0.3 + symbol) for symbol in prior]
     return conjugate_gradients(
         lambda field: host.fft(weights * host.ifft(field)) + host.split(field, *prior),

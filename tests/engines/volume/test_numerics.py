@@ -29,7 +29,9 @@ def posterior(request, gel):
         values = 0.01 * points * [1, -0.3, -0.3] + gel.field(points).real
         problem = mevi.Problem(mevi.laws.neo_hookean(0.3), mevi.Experiment(mevi.Observations(points, values)))
     model, state = start(discretise(problem, Arrays()))
-    return Linearised(model, replace(state, parameters=state.parameters + 0.1 * ripple(model.grid.shape)))
+    return Linearised(
+        model, replace(state, parameters=state.parameters + 0.1 * ripple(model.grid.shape)), loosened=True
+    )
 
 
 def ripple(shape):

@@ -37,9 +37,9 @@ def launch(gel, folder, mode, *prefix):
     return subprocess.run([*prefix, sys.executable, "-c", SCRIPT, folder, mode], timeout=300).returncode
 
 
-def same(fields, result, rel=1e-6):
+def same(fields, result):
     for name in ("youngs_modulus", "youngs_modulus_upper", "loss_factor_lower"):
-        assert fields[name] == pytest.approx(result.cell_data[name], rel=rel)
+        assert fields[name] == pytest.approx(result.cell_data[name], rel=1e-6)
 
 
 def test_progress_goes_through_its_stages(plain):
@@ -70,7 +70,10 @@ def test_torch_gives_numpys_result(gel, plain):
     torch = pytest.importorskip("torch")
     result = mevi.infer(gel.problem(), device="cuda" if torch.cuda.is_available() else "torch:cpu").result
     assert result.summary.settings["device"].startswith("torch")
-    same(result.cell_data, plain[0], rel=5e-3)
+    ours, theirs = result.cell_data, plain[0].cell_data
+    for name in ("youngs_modulus", "loss_factor"):  # short solves in single precision enlarge the round-off
+        width = theirs[f"{name}_upper"] - theirs[f"{name}_lower"]
+        assert max(np.max(abs(ours[name + end] - theirs[name + end]) / width) for end in ("", "_lower", "_upper")) < 0.1
 
 
 def test_another_runs_checkpoint_is_refused_and_kept(gel, tmp_path, monkeypatch):
@@ -107,7 +110,11 @@ def test_the_choice_follows_the_data(gel):
     assert choice.choose(gel.problem(law=solid)) == ("direct", [])
     assert choice.choose(replace(large, mesh=mevi.Meshing(size=4))) == ("direct", [])
     scattered = gel.problem(gel.experiment(points + np.random.default_rng(0).uniform(0, 1, points.shape)), solid)
-    for problem, evidence, reason in ((scattered, False, "one lattice"), (large, True, "compare laws")):
+    static = gel.problem(
+        mevi.Experiment(mevi.Observations(points, 0.01 * points * [1, -0.3, -0.3]), frequency=70), solid
+    )
+    unsuited = (scattered, False, "one lattice"), (large, True, "compare laws"), (static, False, "static test")
+    for problem, evidence, reason in unsuited:
         name, (warning,) = choice.choose(problem, evidence)
         assert name == "direct" and reason in warning
 
