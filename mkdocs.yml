@@ -62,6 +62,7 @@ nav:
       - demos.md
   - Method:
       - method.md
+      - waves.md
       - validation.md
       - performance.md
       - svi.md
