@@ -3,8 +3,9 @@
     python benchmarks/slices.py [--seeds 0 1 2] [KIND ...]
 
 The waves come from finite differences on a grid twice as fine as the image, and not from this package. The tissue
-does not change across the slice, so a wave that crosses it is a 2D solve with a wavenumber k_z. The Helmholtz
-inversion gets the smoothing and the high-pass filter that suit each slice best, judged by the truth.
+does not change across the slice, so a wave that crosses it is a 2D solve with a wavenumber k_z. The plain
+Helmholtz inversion smooths over 1.5 pixels. The tuned one gets the smoothing and the high-pass filter that suit each
+slice best, judged by the truth.
 """
 
 import argparse
@@ -88,7 +89,8 @@ def compare(kind: Kind, seed: int) -> dict[str, float]:
     image, places = scan(kind, np.random.default_rng(seed)), np.argwhere(np.ones((PIXELS, PIXELS)))
     inside = ((places >= RIM) & (places < PIXELS - RIM)).all(1)
     truth = storage_modulus(*PIXEL * places[inside].T, kind) * np.hypot(1, LOSS)
-    rivals = [helmholtz(image, *widths).ravel()[inside] for widths in product((0.5, 1, 1.5, 2, 3), (0, 6, 12))]
+    filters = product((0.5, 1, 1.5, 2, 3), (0, 6, 12))
+    rivals = {widths: np.mean(abs(helmholtz(image, *widths).ravel()[inside] / truth - 1)) for widths in filters}
     data = mevi.Observations(PIXEL * places, image.ravel(), scanned="mr", length_unit="mm")
     start = time.process_time()
     problem = mevi.Problem(mevi.laws.incompressible(), mevi.Experiment(data, frequency=FREQUENCY), density=DENSITY)
@@ -98,7 +100,8 @@ def compare(kind: Kind, seed: int) -> dict[str, float]:
     ours, lower, upper = (result.cell_data[f"shear_magnitude{end}"][cells] for end in ("", "_lower", "_upper"))
     verdict = result.cell_data["verdict"][cells]
     return {
-        "Helmholtz error": min(np.mean(abs(rival / truth - 1)) for rival in rivals),
+        "plain Helmholtz error": rivals[1.5, 0],
+        "tuned Helmholtz error": min(rivals.values()),
         "our error": np.mean(abs(ours / truth - 1)),
         "our bias": np.mean(ours / truth - 1),
         "coverage": np.mean((lower <= truth) & (truth <= upper)),

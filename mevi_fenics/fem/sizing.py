@@ -73,7 +73,7 @@ def choose_size(
 
 
 def _noisy(measurements: Sequence[Measurement], wavelength: float) -> float:
-    """The factor, from 1 to 2, by which a static test's cells grow when the noise between neighbours rivals the strain."""
+    """The factor, from 1 to 2, by which a static test's cells grow when the noise rivals the strain."""
     ratio = min(m.survey.roughness.mean() / (m.strain * m.cloud.spacing + 1e-300) for m in measurements)
     return 1.0 if np.isfinite(wavelength) else float(np.clip(ratio / NOISY, 1, 2))
 
