@@ -51,6 +51,7 @@ nav:
   - Your test:
       - series.md
       - mr.md
+      - volumes.md
       - ultrasound.md
   - Reference:
       - results.md
