@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from mevi_fenics.data.cloud import Cloud
-from mevi_fenics.data.survey import patch_noise, survey
+from mevi_fenics.data.survey import patch_noise, roughness_over, survey
 
 GRID = np.indices((50, 40)).reshape(2, -1).T * [0.5, 0.8]
 
@@ -23,6 +23,14 @@ def test_scattered_points_have_the_spacing_of_their_density():
     cloud = Cloud(np.random.default_rng(0).uniform(0, 50, (2500, 2)))
     assert not cloud.on_grid
     assert cloud.spacing == pytest.approx(1, rel=0.1)
+
+
+def test_roughness_over_boxes_sees_noise_that_is_smooth_between_neighbours():
+    white = np.random.default_rng(0).standard_normal((80, 80))
+    cloud = Cloud(np.argwhere(np.ones((80, 80))).astype(float))
+    values = np.column_stack([white.ravel(), np.kron(white[:20, :20], np.ones((4, 4))).ravel()])
+    assert roughness_over(cloud, values, 4.0) == pytest.approx([1, 4], rel=0.15)
+    assert not roughness_over(cloud, values, 1.0).any()
 
 
 def test_the_wavelength_of_a_plane_wave():

@@ -30,7 +30,8 @@ def checked(
     if findings.widespread and not second.findings.widespread:
         return findings.excused(MESH)
     confirmed = cells.grown((verdicts(second.findings) == VIOLATED)[nearest])
-    faded = [n for n in range(1, len(findings.regions) + 1) if not confirmed[findings.labels == n].any()]
+    local = len(findings.regions) - bool(findings.widespread)  # a widespread error is last, and was just confirmed
+    faded = [n for n in range(1, local + 1) if not confirmed[findings.labels == n].any()]
     shift = estimate.parameters[:, 0] - second.parameters[nearest, 0]
     moved = abs(shift - model.scale_free * np.median(shift)) > POLICY.suspect
     return replace(findings.excused(MESH, faded), doubted=findings.doubted | moved)
