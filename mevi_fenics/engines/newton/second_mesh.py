@@ -26,6 +26,8 @@ def checked(
     if not (findings.widespread or findings.violations().regions) or not _coarse(model):
         return findings
     finer, second = infer(discretise(replace(model.problem, mesh=None, degree=None)))
+    if second.findings.floor > max(findings.floor, POLICY.tolerance):  # a fit that poor would have seen nothing
+        return findings
     nearest = KDTree(finer.cells.centres).query(cells.centres)[1]
     if findings.widespread and not second.findings.widespread:
         return findings.excused(MESH)
