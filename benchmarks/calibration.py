@@ -1,16 +1,19 @@
 """How often the verdicts and intervals are right, on random specimens seen through random instruments.
 
-    python benchmarks/calibration.py [--first SEED] [--count N] [--each] [--check] [--jobs N]
+    python benchmarks/calibration.py [--first SEED] [--count N] [--each] [--check] [--jobs N] [--set NAME=VALUE]
 
 Each seed gives one healthy specimen and one violated. Thresholds are set on seeds below 1000, and the docs report
-seeds from 1000.
+seeds from 1000. To see what a threshold earns, run without it, as in `--set laplace.draws.HIDDEN_TREND=0` or
+`--set judge.policy.POLICY.strong=35`.
 """
 
 import argparse
 import sys
+from ast import literal_eval
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
+from pkgutil import resolve_name
 
 import coupons
 import numpy as np
@@ -111,6 +114,15 @@ def _regions_covered(result, cells, truth):
         yield figure["lower"] <= truth[inside[cells]].mean() <= figure["upper"]
 
 
+def override(settings):
+    """Set constants of the package, each given as ``module.NAME=value``. Only their own module sees a plain number."""
+    for setting in settings:
+        path, value = setting.split("=")
+        owner, name = f"mevi_fenics.{path}".rsplit(".", 1)
+        getattr(resolve_name(owner), name)
+        vars(resolve_name(owner))[name] = literal_eval(value)
+
+
 def outcome(seed, violated):
     made = specimen(seed, violated)
     return judge(made, mevi.infer(made.problem()).result)
@@ -172,9 +184,10 @@ def main():
         "--check", action="store_true", help="exit 1 if a small slice is out of keeping with the limits"
     )
     parser.add_argument("--jobs", type=int, default=1, help="how many specimens to run at once")
+    parser.add_argument("--set", action="append", default=[], help="give a constant another value")
     args = parser.parse_args()
     seeds, outcomes = np.repeat(np.arange(args.count) + args.first, 2).tolist(), []
-    with ProcessPoolExecutor(args.jobs, get_context("spawn")) as workers:
+    with ProcessPoolExecutor(args.jobs, get_context("spawn"), override, [args.set]) as workers:
         for seed, found in zip(seeds, workers.map(outcome, seeds, [False, True] * args.count), strict=True):
             outcomes.append(found)
             if args.each:

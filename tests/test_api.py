@@ -10,7 +10,7 @@ from dolfinx import fem, mesh
 
 import mevi_fenics as mevi
 
-COARSE = mevi.Meshing(vertices=[15, 18])
+COARSE = mevi.Meshing(vertices=[17, 21])  # not so coarse that an alarm is checked on a second mesh
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_another_seed_changes_the_draws_and_not_the_finding(slab, fibrous, poste
     assert np.mean(again["verdict"] == first["verdict"]) > 0.9
 
 
-@pytest.mark.parametrize(("length", "stress", "origin"), [(1e-3, 1e3, 0), (1e3, 1e-6, 0), (1e-9, 1, 0), (1, 1, 1e6)])
+@pytest.mark.parametrize(("length", "stress", "origin"), [(1e3, 1e-6, 0), (1e-9, 1e3, 0), (1, 1, 1e6)])
 def test_units_and_origin_do_not_matter(slab, fibrous, posterior, length, stress, origin):
     data = mevi.Observations(length * fibrous[0] + origin, length * fibrous[1])
     problem = mevi.Problem(

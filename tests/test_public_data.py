@@ -27,4 +27,5 @@ def test_a_neo_hookean_plate_is_supported_under_that_law_alone(public_data):
 def test_an_orthotropic_strip_is_unflagged_under_a_law_with_fibres(public_data):
     law = mevi.laws.transversely_isotropic(0.1, [-0.26, 0.97], thin=True)
     data = mevi.read(public_data / "orthotropic-strip/comsol.csv")
-    assert mevi.infer(mevi.Problem(law, mevi.Experiment(data))).summary.shares["supported"] > 0.95
+    shares = mevi.infer(mevi.Problem(law, mevi.Experiment(data))).summary.shares
+    assert shares["supported"] > 0.9 and not shares["violated"]

@@ -9,15 +9,15 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, discretise
 from mevi_fenics.fem.measurement import observations
+from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.laplace.iteration import iterate
+from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
 from mevi_fenics.laplace.start import smoothing, start
 from mevi_fenics.laplace.state import State
 
-LEFT = 0.25
-"""The share of the squared error that another reading of the components may leave, at the most."""
 STEPS = 12
-"""Of the fit that confirms it."""
+"""Of the fit that confirms another reading of the components."""
 
 
 class Reading(NamedTuple):
@@ -39,8 +39,9 @@ def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
         other = iterate(start(_read_as(model, reading)), rng, STEPS, lambda share: None).posterior
     except (InputError, FloatingPointError):  # so read, the data go against their loads, or fit no modulus
         return None
+    gain = log_evidence(other) - log_evidence(posterior)
     other.close()
-    if _usual_error(other.state) > LEFT * _usual_error(posterior.state):
+    if gain < POLICY.strong or _usual_error(other.state) > _usual_error(posterior.state):
         return None
     return in_words(reading, axes)
 
@@ -68,7 +69,8 @@ def _read_as(model: Discretisation, reading: Reading) -> Discretisation:
         data = observations(trial.experiment.data)
         data = replace(data, values=data.values[:, reading.order] * reading.signs)
         experiments.append(replace(trial.experiment, data=data))
-    return discretise(replace(model.problem, experiments=experiments))
+    ops = model.operators
+    return discretise(replace(model.problem, experiments=experiments, mesh=ops.V.mesh, degree=ops.degree))
 
 
 def _smoothest(posterior: Laplace, count: int, rng: np.random.Generator) -> Reading | None:

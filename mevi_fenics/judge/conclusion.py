@@ -8,6 +8,7 @@ import numpy as np
 from mevi_fenics.judge.doubts import unknown_modulus, with_doubts
 from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.patterns import pattern_scores
+from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.regions import find
 from mevi_fenics.judge.widespread import coherence
 from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
@@ -26,7 +27,8 @@ def conclude(
     estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
     draws = estimate.draws + within_cells(posterior, DRAWS, rng)
     draws += idle.moves @ unit_normals(rng, len(idle.numbers), DRAWS)
-    unknown = [0] * (cells.mean(unknown_modulus(posterior, draws[:, 0])) > 0.5) + idle.numbers
+    loose = [unknown_modulus(posterior, draws[:, 0]), *(draws[:, 1:].std(2).T > POLICY.unknown)]
+    unknown = [i for i, each in enumerate(loose) if cells.mean(each) > 0.5 or i in idle.numbers]
     return replace(
         estimate,
         draws=draws,

@@ -19,7 +19,7 @@ class Policy:
         least_width: Of a violated region, in spacings of the data. Anything smaller may be a few bad points.
         widespread: The error, over most of the specimen, from which nothing is supported and it is reported.
         useless: That from which no useful modulus is left, and the law fails throughout.
-        unknown: The deviation of the log modulus from which a cell's is not known, and is not supported.
+        unknown: The deviation of an unbounded parameter from which it is not known. Such a modulus is not supported.
         named: The share of a region's error that a cause must explain to be named.
     """
 

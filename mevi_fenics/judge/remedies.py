@@ -10,7 +10,8 @@ from mevi_fenics.judge.waves import dispersion_forces
 from mevi_fenics.laplace.posterior import Laplace
 
 INDEPENDENT = 25
-"""The most independent values in a region's error. It is coherent, so finer data add none."""
+"""The most independent values in a small region's error, and twice that in the whole specimen's. It is coherent, so
+finer data add none."""
 
 
 class _Fit:
@@ -29,6 +30,7 @@ class _Fit:
             errors = (posterior.errors(i, scores) / law.scale[:, None, None])[patch[cells.mine]]
             self._errors -= cells.sum(np.tensordot(errors, scores[patch[cells.mine]], ((0, 1), (0, 1))))
         self.plain = float(self._errors[0, 0]) + 1
+        self._independent = min(self.plain, INDEPENDENT * (1 + cells.mean(patch)))
 
     def best(self, basis: np.ndarray) -> tuple[float, np.ndarray]:
         """The error that the best combination of the columns of `basis` leaves, and the patterns' sizes in it."""
@@ -36,7 +38,7 @@ class _Fit:
         ridge = 1e-3 * np.trace(information) / len(information) + 1e-300
         sizes = basis @ np.linalg.solve(information + ridge * np.eye(len(information)), basis.T @ self._scores)
         whole = np.r_[1, sizes]
-        price = np.exp(2 * len(information) / min(self.plain, INDEPENDENT))
+        price = np.exp(2 * len(information) / self._independent)
         return float((whole @ self._errors @ whole + 1) * price), sizes
 
 

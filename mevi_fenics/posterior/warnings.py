@@ -59,7 +59,7 @@ def warnings(model: Discretisation, estimate: Estimate, degenerate: float) -> It
 
 def _about_the_scale(model: Discretisation, estimate: Estimate) -> Iterator[str]:
     modulus, pieces = model.law.parameters[0], model.cells.pieces.max() + 1
-    if estimate.unidentified == [modulus.name] and any(trial.inertia for trial in model.trials):
+    if modulus.name in estimate.unidentified and any(trial.inertia for trial in model.trials):
         yield (
             "Inertia does not set the modulus's scale: the field shows no wave. If the test was static, give no "
             "frequency. Otherwise check the frequency, the density and the length unit."

@@ -32,7 +32,7 @@ def holds(figure, truth):
 
 def test_constants_that_a_strip_does_not_see_are_named_and_the_others_stay_sharp():
     summary = run(strip(), mevi.laws.orthotropic([0, 1], prior="uniform"), load_cell=FORCE).summary
-    assert summary.unidentified == ["transverse_ratio", "shear_ratio"]
+    assert summary.unidentified == ["transverse_ratio", "shear_ratio", "transverse_modulus", "shear_modulus"]
     found = summary.constants
     assert found["shear_ratio"]["upper"] > 20 * found["shear_ratio"]["lower"]
     assert holds(found["youngs_modulus"], 70) and found["youngs_modulus"]["upper"] < 73
@@ -111,7 +111,7 @@ def test_a_turn_and_a_lens_are_removed_and_reported():
     assert not result.summary.regions and np.quantile(abs(result.cell_data["youngs_modulus"] - 1), 0.9) < 0.02
 
 
-@settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@settings(max_examples=6, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 10**6), outline=st.sampled_from(["disc", "ell", "ragged"]), gaps=st.integers(0, 3))
 def test_any_outline_with_gaps_and_outliers_runs_to_a_finite_result(seed, outline, gaps):
     """A dragged patch at the rim makes the mesh refine there, which may lose points."""

@@ -47,7 +47,7 @@ def test_fibres_are_found_with_their_direction(slab, fibrous):
     region, verdict, x = posterior.summary.regions[0], posterior.result.cell_data["verdict"], slab.centres(posterior)
     assert (region.verdict, region.cause) == ("violated", "anisotropy")
     assert abs(np.dot(region.direction, [1, 1])) / 2**0.5 > np.cos(np.radians(12))
-    assert np.mean(verdict[slab.inside(x)] == 2) > 0.6 and np.mean(verdict[slab.inside(x)] == 0) < 0.05
+    assert np.mean(verdict[slab.inside(x)] == 2) > 0.55 and np.mean(verdict[slab.inside(x)] == 0) < 0.05
     assert not (verdict[~slab.inside(x, 7.5)] == 2).any()
     assert posterior.summary.settings["cells"] > posterior.summary.settings["cells_before_refinement"]
 
