@@ -7,9 +7,10 @@ causes are scored by their signatures.
 import numpy as np
 import scipy.ndimage as nd
 
-from mevi_fenics.engines.volume.grid import blur
+from mevi_fenics.engines.volume.grid import blur, despeckled
 from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.patterns import patterns
+from mevi_fenics.judge.policy import POLICY
 
 LEAST_POINTS_PER_WAVELENGTH = 5.0
 """At fewer, a wave and its scattering leave the band that the grid carries."""
@@ -20,18 +21,26 @@ Cause = tuple[float, list[float] | None]
 """A score from 0 to 1, and any direction."""
 
 
-def weigh_causes(plain: Linearised, outline: np.ndarray, patch: np.ndarray, effect: float) -> dict[str, Cause]:
-    """By name. `plain` is linearised at the fit, but with no excess. The masks are on the box."""
-    causes = _other_material(plain, outline, patch)
+def weigh_causes(
+    plain: Linearised, outline: np.ndarray, patch: np.ndarray, effect: float
+) -> tuple[dict[str, Cause], float]:
+    """The causes by name, and the region's relative error, which is at least `effect`.
+
+    `plain` is linearised at the fit, but with no excess. The masks are on the box. A uniform error is out of balance
+    only at a region's surface, so where another material explains it, that material gives its size.
+    """
+    causes, size = _other_material(plain, outline, patch)
     if outline.sum() < plain.model.grid.count:
+        if max(score for score, _ in causes.values()) >= POLICY.named:
+            effect = max(effect, min(size, 1.0))
         outliers = np.mean((plain.state.trust < 0.5).any(0)[outline])
         causes |= {"crack or slip": _crack(plain, outline, patch), "bad data": (min(4 * outliers, 0.75), None)}
     causes["mesh too coarse"] = (max(_on_edges(plain, outline, effect), _coarseness(plain)), None)
-    return {name: (float(np.clip(score, 0, 1)), direction) for name, (score, direction) in causes.items()}
+    return {name: (float(np.clip(score, 0, 1)), direction) for name, (score, direction) in causes.items()}, effect
 
 
-def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -> dict[str, Cause]:
-    """The shares of the error that one anisotropic material explains, and one isotropic one."""
+def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -> tuple[dict[str, Cause], float]:
+    """The shares of the error that one anisotropic material explains, and one isotropic one; and the first's size."""
     model, xp, basis = plain.model, plain.model.xp, plain.model.basis
     # The forces that a region misses lie on its surface, so its outline reaches about a voxel beyond it.
     inner = outline if outline is model.grid.mask else nd.binary_erosion(outline)
@@ -63,13 +72,24 @@ def _other_material(plain: Linearised, outline: np.ndarray, patch: np.ndarray) -
     tensile, both = explained(fibres[:, :1]) * (fibres[:, 0] @ gram[:-1, -1] > 0), explained(fibres)
     stiff_axis = axes[(both if 1 - both.max() < CLEARLY * (1 - tensile.max()) else tensile).argmax()]
     anisotropy = float(explained(np.eye(len(changes))))
+    size = _size(plain, np.tensordot(np.linalg.pinv(gram[:-1, :-1], 1e-2) @ gram[:-1, -1], changes, 1), inside)
     if model.pressure:
-        return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist())}
+        return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist())}, size
     traces = np.trace(basis, axis1=1, axis2=2)
     poisson = float(explained((changes @ traces @ traces)[None]))
     if 1 - anisotropy > CLEARLY * (1 - poisson):  # anisotropy contains every Poisson ratio
         anisotropy = min(anisotropy, CLEARLY * poisson)
-    return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist()), "another Poisson ratio": (poisson, None)}
+    return {"anisotropy": (anisotropy, stiff_axis.round(3).tolist()), "another Poisson ratio": (poisson, None)}, size
+
+
+def _size(plain: Linearised, change: np.ndarray, inside: np.ndarray) -> float:
+    """Of the stress that an (n, n) change adds, without its part along the law's, and relative to their sum."""
+    held = inside > inside.max() / 2
+    stress = np.hstack([(balance.stress / balance.stiffness)[:, held] for balance in plain.balances])
+    added = change @ stress
+    total = np.linalg.norm(stress + added)
+    added -= np.vdot(stress, added) / np.vdot(stress, stress) * stress
+    return float(np.linalg.norm(added) / total)
 
 
 def _axes(count: int = 2000) -> np.ndarray:
@@ -108,7 +128,7 @@ def _on_edges(plain: Linearised, outline: np.ndarray, effect: float) -> float:
     A voxel that an interface halves is a laminate. With a jump J in the log modulus, its stiffnesses along and across
     the layers differ by the share ``tanh²(J/2)``, which no one modulus gives.
     """
-    logs = blur(plain.state.parameters[0], 0.5)
+    logs = blur(despeckled(plain.state.parameters[0]), 0.5)
     missed = np.tanh(nd.morphological_gradient(logs, 3)[outline] / 2) ** 2
     return float(np.mean(missed**2) / effect**2)
 

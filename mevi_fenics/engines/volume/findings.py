@@ -135,7 +135,7 @@ def _region(plain: Linearised, suspect: Suspect, error: np.ndarray, coherent: Co
     grid, outline = plain.model.grid, suspect.outline
     whole = outline is grid.mask
     effect = coherent.size if whole else float(np.sqrt(np.mean(error[outline] ** 2)))
-    causes = weigh_causes(plain, outline, suspect.patch, effect)
+    causes, effect = weigh_causes(plain, outline, suspect.patch, effect)
     if whole and coherent.uniform:
         # The fit has mimicked most of a change everywhere, so the forces that are left only tell the causes apart.
         boost = max(coherent.uniform / (max(causes.get(name, (0,))[0] for name in OTHER_MATERIALS) + 1e-30), 1)

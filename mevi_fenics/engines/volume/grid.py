@@ -99,6 +99,14 @@ def blur(values: np.ndarray, width: float) -> np.ndarray:
     return nd.gaussian_filter(values, width, mode="wrap", truncate=3.0)
 
 
+def despeckled(values: np.ndarray) -> np.ndarray:
+    """A median of three along each axis in turn. It keeps an edge, and removes what is one voxel thick."""
+    for axis in range(3):
+        before, after = np.roll(values, 1, axis), np.roll(values, -1, axis)
+        values = np.clip(values, np.minimum(before, after), np.maximum(before, after))
+    return values
+
+
 def taper(mask: np.ndarray) -> np.ndarray:
     """``sin²`` of the depth into the mask, which reaches 1 at `TAPER`."""
     depth = nd.distance_transform_edt(mask) - 0.5

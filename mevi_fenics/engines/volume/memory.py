@@ -7,8 +7,8 @@ from mevi_fenics.engines.volume.team import Team
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.sizing import machine_memory
 
-BASE = 0.3e9
-"""Of the process with its libraries."""
+BASE = 0.4e9
+"""Of the process with its libraries, and the report's."""
 
 
 def needed(model: Model, threads: int) -> float:

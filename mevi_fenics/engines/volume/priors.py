@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mevi_fenics.engines.volume.grid import Grid, blur
+from mevi_fenics.engines.volume.grid import Grid, blur, despeckled
 from mevi_fenics.engines.volume.model import Model
 from mevi_fenics.engines.volume.state import State
 from mevi_fenics.errors import InputError
@@ -35,7 +35,9 @@ class FieldPrior:
         values, self._shape = state.parameters[number], grid.shape
         lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
         inside = np.array([grid.mask & np.roll(grid.mask, -1, axis) for axis in AXES])
-        variances = state.flat[number] + EDGE * _edges(jumps(values) / lengths)
+        # Single voxels that were free to stand out would stand in for an error of the law, so they are no edges.
+        edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (values, despeckled(values))))
+        variances = state.flat[number] + EDGE * edges
         self.precisions = (np.where(inside, 1, OUTSIDE) / (variances * lengths**2)).astype(np.float32)
         self._pull = 1 / (parameter.spread**2 * values.size)
         if parameter.prior == "vague":

@@ -148,6 +148,12 @@ def test_a_map_that_follows_the_strain_is_not_supported(gel):
     assert summary.shares["supported"] == 0 and summary.regions[-1].cause == "nonlinear or yielding"
 
 
+def test_quiet_data_that_were_dragged_aside_are_not_absorbed_by_a_speckled_map(make):
+    specimen = make(74, "bad data", shape=(16, 16, 14), harmonic=False, noise=0.0007)
+    result = mevi.infer(specimen.problem(), backend="volume").result
+    assert np.mean(at(result, specimen.points[specimen.distance == 0])["verdict"] == VIOLATED) > 0.5
+
+
 def test_a_smooth_static_modulus_is_not_taken_for_anisotropy(make):
     specimen = make(0, shape=(14, 14, 12))
     result = mevi.infer(specimen.problem(), backend="volume").result
