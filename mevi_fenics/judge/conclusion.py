@@ -27,7 +27,8 @@ def conclude(
     estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
     draws = estimate.draws + within_cells(posterior, DRAWS, rng)
     draws += idle.moves @ unit_normals(rng, len(idle.numbers), DRAWS)
-    loose = [unknown_modulus(posterior, draws[:, 0]), *(draws[:, 1:].std(2).T > POLICY.unknown)]
+    deviations = draws[:, 1:].std(2).transpose()
+    loose = [unknown_modulus(posterior, draws[:, 0]), *(deviations > POLICY.unknown)]
     unknown = [i for i, each in enumerate(loose) if cells.mean(each) > 0.5 or i in idle.numbers]
     return replace(
         estimate,

@@ -21,8 +21,6 @@ FADED = 0.4
 """A region that keeps less than this share of its squared error under refinement came from the mesh."""
 LAMINATE = 0.3
 """A cell that an interface cuts is a laminate, which misses a stress of up to this share of the contrast."""
-CUT_CELLS = 0.6
-"""What such cells score as a cause. A modulus that mimics a violation has interfaces too, so a good fit wins."""
 
 
 def find(
@@ -50,9 +48,13 @@ def find(
     regions = []
     for i, mask in zip(notable, masks, strict=True):
         reached = POLICY.strong if factors[i] >= POLICY.strong else POLICY.notable
-        from_mesh = max(CUT_CELLS * (beyond_edges[i] < reached), _faded(cells, suspects, mask, coarse))
-        regions.append(_region(posterior, mask, factors[i], suspects.effect(mask), float(from_mesh)))
-    if coherent.size >= POLICY.widespread:
+        effect = suspects.effect(mask)
+        # A modulus that mimics a violation has interfaces too, so cut cells explain no more than a laminate's error.
+        from_cuts = (beyond_edges[i] < reached) * (LAMINATE / effect) ** 2
+        from_mesh = float(max(from_cuts, _faded(cells, suspects, mask, coarse)))
+        regions.append(_region(posterior, mask, factors[i], effect, from_mesh))
+    shown = coherent.log_bayes_factor >= POLICY.notable
+    if shown and coherent.size >= POLICY.widespread:
         masks.append(np.ones(cells.count, dtype=bool))
         regions.append(_region(posterior, masks[-1], coherent.log_bayes_factor, coherent.size, 0.0))
     if regions:
@@ -69,6 +71,7 @@ def find(
         patch_size=patch_size,
         floor=float(np.sqrt(posterior.state.floor)),
         coherent=coherent.size,
+        shown=shown,
         excuse=next((region.cause for region in regions[len(notable) :] if region.cause in NOT_THE_LAW), None),
     )
     judged = [
@@ -113,8 +116,20 @@ def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Gene
     cells, state = posterior.model.cells, posterior.state
     jumps = abs(cells.jumps).T @ ((cells.jumps @ state.parameters) ** 2).sum(1)
     contrast = jumps + cells.pool(jumps)  # squared. The field cannot kink inside a cell, so its neighbours miss too.
-    further = np.maximum(1 - LAMINATE**2 * contrast / (state.excess + 1e-300), 0)
-    return log_bayes_factors(posterior, np.vstack([patches, patches * further]), rng).reshape(2, -1)
+    tested = list(patches)
+    for patch in patches:
+        allowed = LAMINATE**2 * np.minimum(contrast, 2 * _material_contrast(cells, state.parameters, patch) ** 2)
+        tested.append(patch * np.maximum(1 - allowed / (state.excess + 1e-300), 0))
+    return log_bayes_factors(posterior, np.array(tested), rng).reshape(2, -1)
+
+
+def _material_contrast(cells: Cells, parameters: np.ndarray, patch: np.ndarray) -> float:
+    """Between a patch and the ring around it, or within that ring. A ragged modulus inside the patch does not count."""
+    ring = parameters[cells.grown(patch) & ~patch]
+    if not len(ring):
+        return 0.0
+    values = np.vstack([np.median(parameters[patch], axis=0), np.quantile(ring, [0.1, 0.9], axis=0)])
+    return float(np.linalg.norm(np.ptp(values, axis=0)))
 
 
 def _faded(cells: Cells, suspects: Suspects, mask: np.ndarray, coarse: np.ndarray | None) -> bool:

@@ -26,6 +26,7 @@ class Findings:
         patch_size: That patch's diameter.
         floor: The relative error that is independent from point to point.
         coherent: The relative error that is coherent over wide areas.
+        shown: Whether the evidence for that is notable.
         excuse: One of `NOT_THE_LAW`, if that explains the coherent error.
         warnings: In plain words.
     """
@@ -38,18 +39,19 @@ class Findings:
     patch_size: float
     floor: float
     coherent: float
+    shown: bool = True
     excuse: str | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property
     def widespread(self) -> float:
         """The coherent error if it is worth reporting, and else 0."""
-        return self.coherent if self.coherent >= POLICY.widespread else 0.0
+        return self.coherent if self.shown and self.coherent >= POLICY.widespread else 0.0
 
     @property
     def fails_everywhere(self) -> bool:
         """Whether that error leaves no useful modulus, and is the law's."""
-        return self.coherent >= POLICY.useless and self.excuse is None
+        return self.widespread >= POLICY.useless and self.excuse is None
 
     def excused(self, cause: str, numbers: list[int] | None = None) -> "Findings":
         """With these regions, counted from 1, put down to one of `NOT_THE_LAW`; by default, all that was found."""

@@ -112,6 +112,7 @@ def _over_all(model: Discretisation, material: Findings, found: list[tuple[float
             merged(model.cells, peak, material),
             doubted=material.doubted | peak.doubted | bool(material.widespread or peak.widespread),
             coherent=material.coherent,
+            shown=material.shown,
             excuse=material.excuse,
             warnings=material.warnings,
         )
