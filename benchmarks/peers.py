@@ -19,7 +19,7 @@ from peer_data import errors, truth
 from running import measure
 
 WEIGHTS, ITERATIONS = (3e-4, 1e-3, 3e-3, 1e-2), 800
-COLUMNS = ("Method", "Time", "Peak memory", "Mean error", "Median error", "Coverage", "Flags the inclusion", "Settings")
+COLUMNS = ("Method", "Processor time", "Peak memory", "Mean error", "Median error", "Coverage", "Flags the inclusion", "Settings")
 
 
 def run(name, *arguments):
@@ -37,7 +37,7 @@ def report(title, cost, found, exact, note):
     if "flagged" in found:
         coverage = f"{((found['lower'] <= exact) & (exact <= found['upper']))[valid].mean():.0%}"
         flags = f"{found['flagged'][~valid].mean():.0%} of it, and {found['flagged'][valid].mean():.1%} of the rest"
-    spent = f"{cost.seconds:.1f} s", f"{cost.gigabytes:.2f} GB"
+    spent = f"{cost.core_seconds:.1f} s", f"{cost.gigabytes:.2f} GB"
     row(title, *spent, f"{error.mean():.1%}", f"{np.median(error):.2%}", coverage, flags, str(note))
 
 
@@ -46,7 +46,7 @@ def adjoint(folder, exact):
     costs = {weight: run("adjoint", folder, weight, ITERATIONS) for weight in WEIGHTS}
     found = {weight: np.load(folder / f"adjoint_{weight}.npz") for weight in WEIGHTS}
     best = min(WEIGHTS, key=lambda weight: errors(found[weight]["modulus"], exact).mean())
-    scan = sum(cost.seconds for cost in costs.values())
+    scan = sum(cost.core_seconds for cost in costs.values())
     note = f"weight {best:g}, the best of {len(WEIGHTS)}, which took {scan:.0f} s in all; {ITERATIONS} iterations"
     report("Adjoint L-BFGS", costs[best], found[best], exact, note)
 

@@ -68,7 +68,9 @@ def main():
     parser.add_argument("--folder", type=Path, help="keep the simulated data here, for the next run")
     args = parser.parse_args()
     print(
-        "| Data | Cells | Ranks | Steps | Seconds | GB a rank | Mean error | Violation flagged |\n" + "| --- " * 8 + "|"
+        "| Data | Cells | Ranks | Steps | On the clock | Processor | GB a rank | Mean error | Violation flagged |\n"
+        + "| --- " * 9
+        + "|"
     )
     with tempfile.TemporaryDirectory() as scratch:
         for name in args.sizes:
@@ -87,7 +89,7 @@ def main():
                 error = np.nanmean(abs(result.cell_data["youngs_modulus"][cells] / truth - 1))
                 found = np.mean(result.cell_data["verdict"][cells][np.isnan(truth)] == 2)
                 sizes = ["×".join([str(count)] * gdim), len(result.cells), ranks, len(result.summary.history["step"])]
-                figures = f"{cost.seconds:.1f} | {cost.gigabytes:.2f} | {error:.1%} | {found:.0%}"
+                figures = f"{cost.seconds:.1f} s | {cost.core_seconds:.1f} s | {cost.gigabytes:.2f} | {error:.1%} | {found:.0%}"
                 print(f"| {' | '.join(map(str, sizes))} | {figures} |", flush=True)
 
 

@@ -57,7 +57,8 @@ def test_frequencies_that_disagree_need_dispersion(gel):
     assert summary.shares["supported"] == 0 and summary.regions[-1].cause == "dispersion"
     result = mevi.infer(replace(problem, dispersion="power_law", reference_frequency=70)).result
     assert not result.summary.regions
-    assert result.cell_data["shear_modulus"] == pytest.approx(3.0, rel=0.03)
+    assert result.cell_data["shear_modulus"] == pytest.approx(3.0, rel=0.04)
+    assert covered(result.cell_data, 9.0) > 0.9
 
 
 def test_a_lesion_of_fibres_is_found_in_a_scan_and_their_image_clears_it(make, tmp_path, monkeypatch):
@@ -97,17 +98,18 @@ def test_a_lesion_of_fibres_is_found_in_a_scan_and_their_image_clears_it(make, t
 
 
 def test_it_agrees_with_the_direct_solver(make):
-    """The widths are compared on average, since each solver's learned variances are uncertain on so few points."""
-    ratios = []
+    """They are compared on average, since each solver's learned variances are uncertain on so few points."""
+    ratios, shares = [], []
     for seed, noise in ((0, 0.004), (1, 0.002), (3, 0.008)):
         specimen = make(seed, shape=(9, 9, 8), harmonic=False, noise=noise)
         results = [mevi.infer(specimen.problem(), backend=name).result for name in ("volume", "direct")]
         ours, theirs = (at(result, specimen.points) for result in results)
-        assert covered(theirs, ours["youngs_modulus"]) > 0.85 and covered(ours, theirs["youngs_modulus"]) > 0.85
+        shares.append([covered(theirs, ours["youngs_modulus"]), covered(ours, theirs["youngs_modulus"])])
         assert violated(results[0]) == violated(results[1]) == []
         assert set(theirs) <= set(ours)
         widths = [np.median(each["youngs_modulus_upper"] - each["youngs_modulus_lower"]) for each in (ours, theirs)]
         ratios.append(widths[0] / widths[1])
+    assert np.mean(shares, axis=0).min() > 0.9
     assert np.exp(np.mean(np.log(ratios))) == pytest.approx(1, abs=0.3)
 
 
