@@ -1,9 +1,9 @@
 """The cost of more experiments on one mesh.
 
-    python benchmarks/frequencies.py [--pixels 41] [--static] [COUNT ...]
+    python benchmarks/frequencies.py [--pixels 25] [--static] [COUNT ...]
 
 The data are damped plane waves in an incompressible gel, at frequencies from 60 Hz down to 30 Hz; or static load
-cases. The mesh is the one that the package chooses.
+cases. The mesh has a node at each pixel.
 """
 
 import argparse
@@ -41,14 +41,14 @@ def problem(count: int, pixels: int, static: bool) -> mevi.Problem:
         observations = mevi.Observations(points, values + NOISE * values.std() * noise)
         experiments.append(mevi.Experiment(observations, frequency=float(frequency)))
     law = mevi.laws.plane_stress(0.3) if static else mevi.laws.incompressible()
-    return mevi.Problem(law, experiments, density=DENSITY)
+    return mevi.Problem(law, experiments, density=DENSITY, mesh=mevi.Meshing(vertices=[pixels // 2 + 1] * 2), degree=2)
 
 
 def main() -> None:
     """Print a row for each count. Memory is the process's peak so far."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("counts", nargs="*", type=int, default=[1, 2, 4, 8, 16])
-    parser.add_argument("--pixels", type=int, default=41)
+    parser.add_argument("--pixels", type=int, default=25)
     parser.add_argument("--static", action="store_true")
     arguments = parser.parse_args()
     mevi.infer(problem(1, 9, arguments.static), steps=1)  # compiles the law
