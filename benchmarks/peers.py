@@ -19,7 +19,16 @@ from peer_data import errors, truth
 from running import measure
 
 WEIGHTS, ITERATIONS = (3e-4, 1e-3, 3e-3, 1e-2), 800
-COLUMNS = ("Method", "Processor time", "Peak memory", "Mean error", "Median error", "Coverage", "Flags the inclusion", "Settings")
+COLUMNS = (
+    "Method",
+    "Processor time",
+    "Peak memory",
+    "Mean error",
+    "Median error",
+    "Coverage",
+    "Flags the inclusion",
+    "Settings",
+)
 
 
 def run(name, *arguments):

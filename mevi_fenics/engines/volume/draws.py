@@ -83,13 +83,13 @@ def spread(
     few = student.ppf(0.975, number) / Z95
     mixing = np.linalg.qr(rng.standard_normal((KEPT, KEPT)))[0].astype(np.float32) * KEPT**0.5
     usual = float(np.median(least_error(posterior)[grid.mask])) ** 0.5
-    bias: np.ndarray = np.hypot(FLOOR_BIAS * usual, COHERENT_BIAS * error)
+    bias = np.hypot(FLOOR_BIAS * usual, COHERENT_BIAS * error)
     deviations, draws = [], []
     for i, (prior, values) in enumerate(zip(posterior.priors, posterior.state.parameters, strict=True)):
         variance, within, softer = np.mean(solved[i] ** 2, axis=0), np.zeros(1), np.zeros(grid.count)
         if isinstance(prior, FieldPrior):
             variance = grid.pool(grid.spread(variance), 1.0)[grid.mask]
-            squares = sum(jump**2 + np.roll(jump, 1, axis) ** 2 for axis, jump in enumerate(jumps(values))) / 6
+            squares = np.mean([j**2 + np.roll(j, 1, axis) ** 2 for axis, j in enumerate(jumps(values))], axis=0) / 2
             within, softer = WITHIN_CELL * np.sqrt(squares[grid.mask]), (blur(values, 0.6) - values)[grid.mask]
             shared = bias
         else:
