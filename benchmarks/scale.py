@@ -89,7 +89,8 @@ def main():
                 error = np.nanmean(abs(result.cell_data["youngs_modulus"][cells] / truth - 1))
                 found = np.mean(result.cell_data["verdict"][cells][np.isnan(truth)] == 2)
                 sizes = ["×".join([str(count)] * gdim), len(result.cells), ranks, len(result.summary.history["step"])]
-                figures = f"{cost.seconds:.1f} s | {cost.core_seconds:.1f} s | {cost.gigabytes:.2f} | {error:.1%} | {found:.0%}"
+                times = f"{cost.seconds:.1f} s | {cost.core_seconds:.1f} s"
+                figures = f"{times} | {cost.gigabytes:.2f} | {error:.1%} | {found:.0%}"
                 print(f"| {' | '.join(map(str, sizes))} | {figures} |", flush=True)
 
 
