@@ -151,7 +151,7 @@ def test_a_map_that_follows_the_strain_is_not_supported(gel):
 
 
 def test_quiet_data_that_were_dragged_aside_are_not_absorbed_by_a_speckled_map(make):
-    specimen = make(74, "bad data", shape=(16, 16, 14), harmonic=False, noise=0.0007)
+    specimen = make(74, "bad data")
     result = mevi.infer(specimen.problem(), backend="volume").result
     assert np.mean(at(result, specimen.points[specimen.distance == 0])["verdict"] == VIOLATED) > 0.5
 
