@@ -31,15 +31,19 @@ class Idle(NamedTuple):
     moves: np.ndarray
 
 
-def find_idle(posterior: Laplace, rng: np.random.Generator) -> Idle:
-    """Set aside the least seen of the further parameters, until each of the rest is seen when the others are free."""
+def find_idle(posterior: Laplace, rng: np.random.Generator, *, afresh: bool = False) -> Idle:
+    """Set aside the least seen of the further parameters, until each of the rest is seen when the others are free.
+
+    One that the posterior is `holding` was not fitted, and stays aside unless they are judged `afresh`.
+    """
     model, state = posterior.model, posterior.state
     count = len(model.law.parameters) - 1
     if not count or any(trial.inertia for trial in model.trials):
         return Idle([], np.zeros((*state.parameters.shape, 0)))
     responses, signal, noise = _information(posterior, rng)
     spreads = np.array([parameter.spread for parameter in model.law.parameters[1:]])
-    signal, free = signal + np.diag(spreads**-2), list(range(count))
+    held = [np.array_equal(prior.anchor, prior.within(HELD).anchor) for prior in state.priors.each[1:]]
+    signal, free = signal + np.diag(spreads**-2), [j for j in range(count) if afresh or not held[j]]
     while free:
         ratios = 1 / np.diag(np.linalg.inv(signal[np.ix_(free, free)])) / (noise + spreads**-2)[free]
         if ratios.min() >= SEEN:

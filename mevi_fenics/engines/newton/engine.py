@@ -1,6 +1,7 @@
 """The Newton engine from start to estimate."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -56,9 +57,11 @@ def _fit(
     idle = find_idle(first, rng).numbers
     fitted = iterate(holding(first, idle), rng, steps, fitting)
     # A map of the modulus that has settled leaves more for the other parameters to show.
-    if idle and fitted.converged and (still := find_idle(fitted.posterior, rng).numbers) != idle:
-        idle = still
-        fitted = fitted.followed_by(iterate(holding(fitted.posterior, idle), rng, steps, fitting, warm=True))
+    if idle and fitted.converged and (still := find_idle(fitted.posterior, rng, afresh=True).numbers) != idle:
+        with suppress(FloatingPointError):  # one that only seemed to show runs off, and stays held
+            freed = iterate(holding(fitted.posterior, still), rng, steps, fitting, warm=True)
+            if freed.converged:
+                fitted, idle = fitted.followed_by(freed), still
     if fitted.converged:
         fitted = restarted(fitted, rng, steps, fitting)
     if not fitted.converged or not (refined := refine(fitted.posterior)):
