@@ -28,4 +28,4 @@ def test_an_orthotropic_strip_is_unflagged_under_a_law_with_fibres(public_data):
     law = mevi.laws.transversely_isotropic(0.1, [-0.26, 0.97], thin=True)
     data = mevi.read(public_data / "orthotropic-strip/comsol.csv")
     shares = mevi.infer(mevi.Problem(law, mevi.Experiment(data))).summary.shares
-    assert shares["supported"] > 0.9 and not shares["violated"]
+    assert shares["supported"] > 0.95 and not shares["violated"]

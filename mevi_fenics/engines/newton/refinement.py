@@ -18,7 +18,8 @@ from mevi_fenics.laplace.state import State
 MOST_SHARE = 0.3
 """Of the cells. If more are suspect, the law fails too widely for a local cure."""
 BEYOND_A_MESH = 1.0
-"""An error as large as the stress is no mesh's, so its region need not be refined."""
+"""An error as large as the stress is no mesh's, so its region need not be refined. On the boundary it can be, since
+no equation holds the nodes there."""
 
 
 def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
@@ -36,7 +37,11 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
     if old.floor > POLICY.tolerance**2:  # the mesh's own error is then of no account
         return None
     suspects = Suspects(posterior)
-    doubtful = [outline for outline in suspects.outlines if suspects.effect(outline) < BEYOND_A_MESH]
+    doubtful = [
+        outline
+        for outline in suspects.outlines
+        if suspects.effect(outline) < BEYOND_A_MESH or cells.on_boundary[outline].mean() > 0.5
+    ]
     marked = cells.grown(np.any([np.zeros(cells.count, dtype=bool), *doubtful], axis=0))
     nodes = len(model.operators.owners) * (1 + (2**cells.gdim - 1) * marked.mean())
     if not 0 < marked.mean() <= MOST_SHARE or nodes > 1.3 * AUTOMATIC_NODES[cells.gdim, model.operators.degree]:
