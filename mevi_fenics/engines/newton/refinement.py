@@ -17,9 +17,9 @@ from mevi_fenics.laplace.state import State
 
 MOST_SHARE = 0.3
 """Of the cells. If more are suspect, the law fails too widely for a local cure."""
-BEYOND_A_MESH = 1.0
-"""An error as large as the stress is no mesh's, so its region need not be refined. On the boundary it can be, since
-no equation holds the nodes there."""
+BEYOND_A_MESH = 0.75
+"""No cell that an interface cuts misses this share of the stress, so such a region need not be refined. On the
+boundary a cell can, since no equation holds its nodes."""
 
 
 def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
