@@ -168,11 +168,12 @@ def table(outcomes):
 
 
 def holds(outcomes):
-    """Whether a small slice is in keeping with the full run's limits. It may have one specimen of each fault."""
+    """Whether a small slice is in keeping with the figures of docs/validation.md, within its sampling error."""
     healthy, violated = [o for o in outcomes if not o.cause], [o for o in outcomes if o.cause]
-    faults = [o.misled > 0.02 for o in outcomes], [o.alarm for o in healthy], [not o.found for o in violated]
+    misled, alarms = sum(o.misled > 0.02 for o in outcomes), sum(o.alarm for o in healthy)
+    found = np.mean([o.found for o in violated])
     covered, supported = np.mean([[o.cells, o.supported] for o in healthy], axis=0)
-    return max(map(sum, faults)) <= 1 and covered >= 0.9 and supported >= 0.5
+    return max(misled, alarms) <= 1 and found >= 0.7 and covered >= 0.9 and supported >= 0.5
 
 
 def main():
@@ -180,9 +181,7 @@ def main():
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="of healthy specimens, and of violated ones")
     parser.add_argument("--each", action="store_true", help="print a line for each specimen")
-    parser.add_argument(
-        "--check", action="store_true", help="exit 1 if a small slice is out of keeping with the limits"
-    )
+    parser.add_argument("--check", action="store_true", help="exit 1 if a small slice is out of keeping with the docs")
     parser.add_argument("--jobs", type=int, default=1, help="how many specimens to run at once")
     parser.add_argument("--set", action="append", default=[], help="give a constant another value")
     args = parser.parse_args()
