@@ -38,3 +38,21 @@ def without_rotation(data: Observations) -> Observations:
     values = (after @ rotation + moved - after - data.points)[:, list(data.components)]
     note = f"A rigid rotation of {angle:.2g}° was removed."
     return replace(data, values=values, instrument=(*data.instrument, note))
+
+
+def unsettled_angle(measured: Observations, prepared: Observations) -> float:
+    """The deviation of the angle by which the prepared displacements may still have to be turned.
+
+    One part is the mean rotation that is left in them. The other is the specimen's own, which cannot be told from the
+    rig's: `LEAST_TURN` times as much as it bends, or as it was seen to turn if that is less.
+    """
+    (seen, _), (left, bent) = _turn_and_bend(measured), _turn_and_bend(prepared)
+    return float(np.hypot(left, LEAST_TURN * min(bent, seen)))
+
+
+def _turn_and_bend(data: Observations) -> tuple[float, float]:
+    """The angle of the mean gradient's skew part, and the size of what that gradient misses, over the specimen's."""
+    places, values = data.points - data.points.mean(0), data.values[:, np.argsort(data.components)]
+    gradient = np.linalg.lstsq(places, values)[0]
+    missed = values - values.mean(0) - places @ gradient
+    return float(np.linalg.norm(gradient - gradient.T) / 8**0.5), float(np.linalg.norm(missed) / np.linalg.norm(places))

@@ -2,16 +2,20 @@
 
 A distortion that is itself in balance cannot be told from the specimen's own deformation. If it were allowed, the fit
 could invent a stress and cancel its displacement. So each polynomial is taken less its nearest balanced one.
+
+What a rotation leaves behind is added. Its size is known, and is too small to invent much.
 """
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.polynomial.legendre import legder, legval
 
+from mevi_fenics.data.rigid import unsettled_angle
 from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.measurement import observations
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.smooth import Smooth
 
@@ -45,16 +49,35 @@ def distortion(model: Discretisation, trial: Trial) -> Smooth:
     squares = ((gradients @ rest) ** 2).mean(0)
     kernels = np.array([np.diag((degrees == n) / squares[degrees == n].sum()) for n in np.unique(degrees)])
     basis = np.kron(np.eye(gdim)[trial.data.columns], reach * _legendre(places, powers, 0 * axes[0])) @ rest
-    return Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
+    optics = Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
+    if model.law.balance.kinematics != "strain" or len(trial.data.columns) < gdim:
+        return optics
+    return optics.with_known(_turns(trial, _legendre(places, powers, 0 * axes[0])))
+
+
+def _turns(trial: Trial, polynomials: np.ndarray) -> np.ndarray:
+    """(rows, functions), a deviation of each false displacement that a rotation of unknown angle leaves.
+
+    With W the rotation's skew matrix, ``R (X + u) − X = W X + u + W u + W² X / 2``. The first term has no strain. The
+    last is taken as a dilation. The data's smooth part stands for u.
+    """
+    data = trial.data
+    places, values = data.points - data.points.mean(0), data.values[:, np.argsort(data.columns)]
+    polynomials = polynomials - polynomials.mean(0)
+    smooth = polynomials @ la.lstsq(polynomials, values)[0]
+    angle = min(unsettled_angle(observations(trial.experiment.data), data.source), (2 * WORST_OPTICS) ** 0.5)
+    skews = [np.outer(a, b) - np.outer(b, a) for a, b in combinations(np.eye(places.shape[1]), 2)]
+    fields = [angle**2 / 2 * places, *(angle * smooth @ skew for skew in skews)]
+    return np.column_stack([field[:, data.columns].ravel("F") for field in fields])
 
 
 def distorted_share(posterior: Laplace) -> float:
-    """The false strain that was removed, over the usual strain. About as much again is in balance, and remains."""
+    """The optics' false strain, over the usual strain. About as much again is in balance, and was not removed."""
     shares, cells = [0.0], posterior.model.cells
     for trial, field, law in zip(posterior.model.trials, posterior.state.nuisances, posterior.laws, strict=True):
         if field.size and not trial.inertia:
             points, partners = trial.data.points, trial.data.cloud.nearest(2)[:, 1]
-            values = field.fields.reshape(len(points), -1, order="F")
+            values = field.learned_fields.reshape(len(points), -1, order="F")
             slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
             shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
     return float(max(shares))

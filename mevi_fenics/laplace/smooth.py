@@ -68,6 +68,7 @@ class Smooth:
         basis: (points, functions).
         kernels: (processes, functions, functions), the K_l.
         variances: The v_l, which the fields share.
+        least: The smallest that each may be.
         most: The largest that each may be.
         coefficients: (fields, functions).
         errors: The standard errors of the variances.
@@ -76,6 +77,7 @@ class Smooth:
     basis: sp.csr_array
     kernels: np.ndarray
     variances: np.ndarray
+    least: np.ndarray
     most: np.ndarray
     coefficients: np.ndarray
     errors: np.ndarray
@@ -84,7 +86,8 @@ class Smooth:
     def of(cls, basis: sp.csr_array, kernels: np.ndarray, first: float, most: float, fields: int = 1) -> "Smooth":
         """Fields that are zero, with every variance at `first`."""
         ones = np.ones(len(kernels))
-        return cls(basis, kernels, first * ones, most * ones, np.zeros((fields, basis.shape[1])), 0 * ones)
+        zeros = np.zeros((fields, basis.shape[1]))
+        return cls(basis, kernels, first * ones, VANISHED * most * ones, most * ones, zeros, 0 * ones)
 
     @classmethod
     def none(cls, points: int, fields: int = 1) -> "Smooth":
@@ -100,6 +103,22 @@ class Smooth:
     def fields(self) -> np.ndarray:
         """Their (points, fields) values."""
         return self.basis @ self.coefficients.T
+
+    @property
+    def learned_fields(self) -> np.ndarray:
+        """The same, without the functions of a known size."""
+        learned = self.kernels[self.least < self.most].any((0, 1))
+        return self.basis @ (self.coefficients * learned).T
+
+    def with_known(self, functions: np.ndarray) -> "Smooth":
+        """With further (points, functions), whose coefficients are independent and keep a variance of 1."""
+        count = functions.shape[1]
+        kernels = np.pad(self.kernels, [(0, 1), (0, count), (0, count)])
+        kernels[-1, -count:, -count:] = np.eye(count)
+        variances, least, most = (np.append(each, 1.0) for each in (self.variances, self.least, self.most))
+        basis = sp.hstack([self.basis, sp.csr_array(functions)], format="csr")
+        coefficients = np.pad(self.coefficients, [(0, 0), (0, count)])
+        return Smooth(basis, kernels, variances, least, most, coefficients, np.append(self.errors, 0))
 
     def moved(self, step: np.ndarray) -> "Smooth":
         """With a step added to the coefficients."""
@@ -135,7 +154,7 @@ class Smooth:
         simulated = self._by_field(self.kicks(normal)) - self._precision @ self._by_field(draws)
         weights = np.concatenate([self._by_field(-self.pull()[:, None]), simulated], axis=2)
         scores = ((self.kernels[:, None] @ weights) * weights).sum((1, 2))
-        variances = np.clip(updated(self.variances, scores, CAUTION), VANISHED * self.most, self.most)
+        variances = np.clip(updated(self.variances, scores, CAUTION), self.least, self.most)
         return replace(self, variances=variances, errors=standard_error(scores))
 
     def _by_field(self, vectors: np.ndarray) -> np.ndarray:

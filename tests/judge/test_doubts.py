@@ -133,3 +133,12 @@ def test_any_outline_with_gaps_and_outliers_runs_to_a_finite_result(seed, outlin
     experiment = result.summary.experiments[0]
     assert experiment["points"] + sum(experiment["dropped"].values()) == len(points)
     assert not result.summary.fails_everywhere
+
+
+def test_a_turn_that_may_be_the_specimens_own_does_not_tilt_the_map(slab):
+    """The slab bends, so a rig's turn of this size is not removed. Its false strain would load the free sides."""
+    points, values, _ = slab.measure(slab.solve(), noise=0.001)
+    angle, sides = np.radians(4), [mevi.Boundary(["left", "right"])]
+    turned = (points + values) @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]] - points
+    result = mevi.infer(slab.problem(points, turned, boundaries=sides)).result
+    assert not result.summary.regions and np.quantile(abs(result.cell_data["youngs_modulus"] - 1), 0.9) < 0.02

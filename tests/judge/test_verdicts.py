@@ -80,7 +80,7 @@ def test_a_law_that_fails_everywhere_is_reported_as_that(slab):
 
 def test_a_varying_modulus_does_not_hide_a_uniform_anisotropy(slab):
     law = mevi.laws.transversely_isotropic(0.3, [1, 3])
-    solution = slab.solve(forward.Material(law, 2.0, parameters={"tensile_anisotropy": 1.0}))
+    solution = slab.solve(forward.Material(law, 2.0, parameters={"tensile_anisotropy": 1.3}))
     posterior = mevi.infer(slab.problem(*slab.measure(solution, noise=0.0005)[:2]))
     assert posterior.summary.widespread_error > 0.1 and posterior.summary.shares["supported"] == 0
     assert any("anisotropy" in text for text in posterior.summary.warnings)

@@ -43,7 +43,9 @@ def test_correlated_noise_is_learned_and_not_blamed_on_the_law(slab, exact):
         noise = lfilter([0.6], [1, -0.8], noise, axis=axis)
     summary = mevi.infer(slab.problem(exact[0], exact[1] + 1e-3 * noise[20:, 20:].reshape(-1, 2))).summary
     assert summary.experiments[0]["noise_correlation"] == pytest.approx([0.8, 0.8], abs=0.07)
-    assert summary.experiments[0]["noise"] == pytest.approx([1e-3, 1e-3], rel=0.25)
+    # Level and correlation trade against each other. What a point adds to its neighbours is known far better.
+    level, correlation = (np.array(summary.experiments[0][key]) for key in ("noise", "noise_correlation"))
+    assert level * (1 - correlation**2) == pytest.approx([0.36e-3, 0.36e-3], rel=0.07)
     assert summary.shares["violated"] == 0 and summary.floor < 0.05
 
 
