@@ -141,7 +141,13 @@ def _outside_patches(posterior: Linearised, left: list[Any]) -> list[Any]:
 
 
 def _uniform_change(posterior: Linearised, left: list[Any], draws: list[np.ndarray]) -> Trial | None:
-    """The one pattern that the specimen asks for, if the draws show that it may be large enough to matter."""
+    """The one pattern that the specimen asks for, if the draws show that it may be large enough to matter.
+
+    Under a uniform strain, any such change is in balance. It would act on the fitted noise alone, and seem to help.
+    """
+    variations = [balance.strain[:, posterior.model.grid.mask].var(1).sum() for balance in posterior.balances]
+    if (variations < (posterior.state.noise**2).sum(1) + posterior.state.floor).all():
+        return None
     scores = [posterior.model.xp.get(b.score(error)) for b, error in zip(posterior.balances, left, strict=True)]
     whole = pattern_scores(posterior, scores).sum((1, 2, 3), dtype=float)
     score = float(np.linalg.norm(whole))

@@ -163,3 +163,11 @@ def test_a_smooth_static_modulus_is_not_taken_for_anisotropy(make):
     assert specimen.description.endswith("static, graded") and result.summary.modulus_unit == "relative"
     assert not result.summary.regions and result.summary.shares["supported"] > 0.9
     assert covered(fields, specimen.modulus / np.median(specimen.modulus)) > 0.9
+
+
+def test_noise_on_a_uniform_strain_is_not_taken_for_anisotropy(gel):
+    points = gel.lattice((28, 28, 22), 2 * np.eye(3))
+    values = np.random.default_rng(0).normal(points * [0.003, 0.003, -0.01], 1e-4)
+    problem = mevi.Problem(mevi.laws.isotropic(0.3), mevi.Experiment(mevi.Observations(points, values)))
+    summary = mevi.infer(problem, backend="volume").summary
+    assert not summary.widespread_error and not summary.regions
