@@ -39,7 +39,8 @@ def make(seed, cause=None):
     grip = [forward.Support("bottom", [None, 0]), forward.Support(point=[0, 0], displacement=[0, None])]
     net = 1 - 2 * radius / size[0] * bool(centres)
     peak = modulus * YIELD_STRAIN * net * (rng.uniform(1.1, 1.25) if cause else rng.uniform(0.4, 1))
-    stresses = peak * np.array([0.3, 0.45, 1] if cause == YIELDING else [1])
+    series = cause == YIELDING or (not cause and seed % 4 == 0)
+    stresses = peak * np.array([0.3, 0.45, 1] if series else [1])
     solutions = [
         forward.solve(msh, [material], supports=grip, boundaries=[mevi.Boundary("top", [0, s])]) for s in stresses
     ]
@@ -68,6 +69,7 @@ def make(seed, cause=None):
     points = probes(solutions[-1], lower, upper)
     words = (
         ["coupon", "force", shape, *instrument.words]
+        + ["series"] * series
         + ["idle parameters"] * idle
         + ["unknown ν"] * (unknown and not idle)
     )
@@ -77,7 +79,7 @@ def make(seed, cause=None):
         cause=cause,
         experiments=experiments,
         law=law,
-        settings={"thickness": THICKNESS, "modulus_unit": "MPa", "series": cause == YIELDING},
+        settings={"thickness": THICKNESS, "modulus_unit": "MPa", "series": series},
         points=points,
         modulus=np.full(len(points), modulus),
         distance=_distance(solutions[-1], points) if cause else np.full(len(points), np.inf),

@@ -39,13 +39,14 @@ def with_secant(model: Discretisation, findings: Findings, change: np.ndarray, d
     error = -np.expm1(-abs(change))
     moved = np.flatnonzero((error >= POLICY.real) & (abs(change) >= SIGNIFICANT * deviation))
     count, parts = connected_components(cells.touching[moved][:, moved])
+    means = (parts == np.arange(count)[:, None]) * cells.volumes[moved]
+    shifts, errors = means @ change[moved], means @ draws[moved]
+    notable = np.flatnonzero(shifts**2 >= 2 * POLICY.notable * (errors**2).mean(1))
+    factor = _joint_evidence(shifts[notable], errors[notable])
     regions, labels = [], np.zeros(cells.count, dtype=int)
-    for part in range(count):
+    for part in notable:
         inside = moved[parts == part]
         weights = cells.volumes[inside] / cells.volumes[inside].sum()
-        factor = float((weights @ abs(change[inside])) ** 2 / np.mean((weights @ draws[inside]) ** 2) / 2)
-        if factor < POLICY.notable:
-            continue
         size, effect = float(cells.volumes[inside].sum()), float(np.sqrt(weights @ error[inside] ** 2))
         width = size ** (1 / cells.gdim) / model.resolution
         verdict = region_verdict(log_bayes_factor=factor, effect=effect, background=0, width=width, cause=NONLINEAR)
@@ -69,3 +70,8 @@ def with_secant(model: Discretisation, findings: Findings, change: np.ndarray, d
         detectable=np.maximum(findings.detectable, error + 2 * deviation),
     )
     return merged(cells, secant, findings)
+
+
+def _joint_evidence(shifts: np.ndarray, errors: np.ndarray) -> float:
+    """Half the χ² of the regions' shifts, from their (regions, draws) errors. One material has yielded in all."""
+    return float(np.sum(np.linalg.lstsq(errors, shifts)[0] ** 2) * errors.shape[1] / 2)
