@@ -17,9 +17,6 @@ from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.state import State
 from mevi_fenics.result.records import Region
 
-BAD_DATA = 0.75
-"""The most that bad data score. They can explain anything local, so a good physical fit outranks them."""
-
 
 def with_causes(
     fitted: Laplace, regions: list[Region], outlines: list[np.ndarray], rng: np.random.Generator
@@ -46,13 +43,10 @@ def with_causes(
         if np.isfinite(left := other_dispersion(posterior, outline, patch)):
             region.cause_scores[DISPERSION] = 1 - left / plain
         directions.append({"anisotropy": stiff_axis, "crack or slip": crack_axis})
-    unsettled = [
-        i for i, r in enumerate(regions) if max(r.cause_scores.values()) < BAD_DATA and cells.mean(patches[i]) < 0.5
-    ]
-    if unsettled:
-        for i, left in zip(unsettled, _evidence_without_data(posterior, patches[unsettled], rng), strict=True):
+    if local := [i for i, patch in enumerate(patches) if cells.mean(patch) < 0.5]:
+        for i, left in zip(local, _evidence_without_data(posterior, patches[local], rng), strict=True):
             vanished = 1 - np.clip(left / min(0.1 * regions[i].log_bayes_factor, 30), 0, 1)
-            regions[i].cause_scores["bad data"] = BAD_DATA * vanished * min(regions[i].relative_stress_error / 0.6, 1)
+            regions[i].cause_scores["bad data"] = vanished * min(regions[i].relative_stress_error / 0.6, 1)
     for region, axes in zip(regions, directions, strict=True):
         region.cause_scores = {name: float(np.clip(score, 0, 1)) for name, score in region.cause_scores.items()}
         region.cause = likeliest(region.cause_scores)

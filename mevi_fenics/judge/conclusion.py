@@ -10,6 +10,7 @@ from mevi_fenics.judge.estimate import Estimate
 from mevi_fenics.judge.patterns import pattern_scores
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.regions import find
+from mevi_fenics.judge.scan import with_other_materials
 from mevi_fenics.judge.widespread import coherence
 from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
 from mevi_fenics.laplace.draws import DRAWS, draw, unit_normals, widened, within_cells
@@ -18,13 +19,11 @@ from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
 from mevi_fenics.laplace.marginal import log_evidence
 
 
-def conclude(
-    fitted: Fitted, rng: np.random.Generator, *, coarse: np.ndarray | None = None, evidence: bool = False
-) -> Estimate:
-    """Draw from the posterior, and judge the law at its state. `coarse` is as for `find`."""
+def conclude(fitted: Fitted, rng: np.random.Generator, *, evidence: bool = False) -> Estimate:
+    """Draw from the posterior, and judge the law at its state."""
     posterior, cells = fitted.posterior, fitted.posterior.model.cells
     marginal = log_evidence(posterior) if evidence else None
-    estimate, idle = conclude_frame(fitted, rng, coarse), find_idle(posterior, rng)
+    estimate, idle = conclude_frame(fitted, rng, thorough=True), find_idle(posterior, rng)
     draws = estimate.draws + within_cells(posterior, DRAWS, rng)
     draws += idle.moves @ unit_normals(rng, len(idle.numbers), DRAWS)
     deviations = draws[:, 1:].std(2).transpose()
@@ -40,18 +39,25 @@ def conclude(
     )
 
 
-def conclude_frame(fitted: Fitted, rng: np.random.Generator, coarse: np.ndarray | None = None) -> Estimate:
-    """The draws and the regions alone. That is all for a frame of a series, whose material was judged before."""
+def conclude_frame(fitted: Fitted, rng: np.random.Generator, *, thorough: bool = False) -> Estimate:
+    """The draws and the regions alone. That is all for a frame of a series, whose material was judged before.
+
+    If `thorough`, another stiffness tensor is tried too, everywhere and in patches.
+    """
     state = fitted.posterior.state
     posterior = fitted.posterior.at(replace(state, priors=state.priors.mapped(lambda _, p: p.loosened(state.excess))))
     draws = draw(posterior, rng, partial(pattern_scores, posterior))
-    coherent = coherence(posterior, draws.statistics)
+    coherent = coherence(posterior, draws.statistics, thorough=thorough)
+    errors = widened(posterior, draws.parameters, coherent.size, rng)
+    findings = find(posterior, draws.statistics, coherent, rng)
+    if thorough:
+        findings = with_other_materials(posterior, findings, draws.statistics, coherent.dispersion, rng)
     return Estimate(
         parameters=state.parameters,
-        draws=widened(posterior, draws.parameters, coherent.size, rng),
+        draws=errors,
         fits=draws.fits,
         variance=state.floor + state.excess,
-        findings=find(posterior, draws.statistics, coherent, rng, coarse),
+        findings=findings,
         converged=fitted.converged,
         history=fitted.history,
     )

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
+from mevi_fenics.fem.cells import Cells
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.laplace.posterior import Laplace
 
@@ -59,15 +60,13 @@ def pattern_scores(posterior: Laplace, scores: list[np.ndarray]) -> np.ndarray:
     return posterior.model.cells.gather(-(fluxes**0.5) * patterns.reshape(len(patterns), -1) @ moments)
 
 
-def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) -> tuple[np.ndarray, float]:
-    """The size at which an average pattern, in a patch around each cell, would stand clear of chance.
+def patch_diameter(cells: Cells) -> float:
+    """That of the patch in which an error must be seen. It is three cells at the least."""
+    return float(max(POLICY.patch * cells.volumes.sum() ** (1 / cells.gdim), 3 * np.median(cells.sizes)))
 
-    Returns:
-        That size by cell, and the patch's diameter.
-    """
-    cells, size = posterior.model.cells, np.median(posterior.model.cells.sizes)
-    diameter = max(POLICY.patch * cells.volumes.sum() ** (1 / cells.gdim), 3 * size)
-    # Patches are centred on a lattice, and each cell takes the nearest.
+
+def discs(cells: Cells, diameter: float) -> tuple[sp.csr_array, np.ndarray]:
+    """The (discs, cells) members of discs or balls that are centred on a lattice, and each cell's nearest."""
     sites = np.round((cells.centres - cells.points.min(0)) / (diameter / 5)).astype(int)
     _, first, nearest = np.unique(
         np.ravel_multi_index(sites.T, sites.max(0) + 1), return_index=True, return_inverse=True
@@ -75,7 +74,17 @@ def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) ->
     pairs = KDTree(cells.centres[first]).sparse_distance_matrix(
         KDTree(cells.centres), diameter / 2, output_type="ndarray"
     )
-    patches = sp.csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (len(first), cells.count))
+    return sp.csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (len(first), cells.count)), nearest
+
+
+def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) -> tuple[np.ndarray, float]:
+    """The size at which an average pattern, in a patch around each cell, would stand clear of chance.
+
+    Returns:
+        That size by cell, and the patch's diameter.
+    """
+    cells, diameter = posterior.model.cells, patch_diameter(posterior.model.cells)
+    patches, nearest = discs(cells, diameter)
     sums = (patches @ scores.reshape(cells.count, -1)).reshape(-1, *scores.shape[1:])
     information, spread, surplus = moments_by_chance(sums)
     chance = POLICY.clear * sums.shape[1] / (np.trace(information, axis1=1, axis2=2) + 1e-300)
@@ -90,7 +99,7 @@ def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) ->
                 neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / posterior.model.operators.shape[1]
             )
     squares = (chance + 4 * np.maximum(present, coherent**2))[nearest] + posterior.state.floor + neglected
-    return np.sqrt(squares), float(diameter)
+    return np.sqrt(squares), diameter
 
 
 def moments_by_chance(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.fem.cells import Cells
+from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.causes import with_causes
 from mevi_fenics.judge.degeneracy import degenerate
 from mevi_fenics.judge.evidence import log_bayes_factors
@@ -17,15 +18,11 @@ from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.result.records import Region
 
-FADED = 0.4
-"""A region that keeps less than this share of its squared error under refinement came from the mesh."""
 LAMINATE = 0.3
 """A cell that an interface cuts is a laminate, which misses a stress of up to this share of the contrast."""
 
 
-def find(
-    posterior: Laplace, scores: np.ndarray, coherent: Coherence, rng: np.random.Generator, coarse: np.ndarray | None
-) -> Findings:
+def find(posterior: Laplace, scores: np.ndarray, coherent: Coherence, rng: np.random.Generator) -> Findings:
     """Judge the law.
 
     Args:
@@ -33,7 +30,6 @@ def find(
         scores: The `pattern_scores` of its step and its draws.
         coherent: The error that is coherent over wide areas.
         rng: For the Bayes factors.
-        coarse: The `Suspects.energy` before the mesh was refined, shared out over its cells.
     """
     model, cells, suspects = posterior.model, posterior.model.cells, Suspects(posterior)
     detectable, patch_size = detectable_error(posterior, scores, coherent.seen)
@@ -50,13 +46,12 @@ def find(
         reached = POLICY.strong if factors[i] >= POLICY.strong else POLICY.notable
         effect = suspects.effect(mask)
         # A modulus that mimics a violation has interfaces too, so cut cells explain no more than a laminate's error.
-        from_cuts = (beyond_edges[i] < reached) * (LAMINATE / effect) ** 2
-        from_mesh = float(max(from_cuts, _faded(cells, suspects, mask, coarse)))
-        regions.append(_region(posterior, mask, factors[i], effect, from_mesh))
+        from_mesh = float(beyond_edges[i] < reached) * (LAMINATE / effect) ** 2
+        regions.append(region_at(cells, mask, factors[i], effect, from_mesh))
     shown = coherent.log_bayes_factor >= POLICY.notable
     if shown and coherent.size >= POLICY.widespread:
         masks.append(np.ones(cells.count, dtype=bool))
-        regions.append(_region(posterior, masks[-1], coherent.log_bayes_factor, coherent.size, 0.0))
+        regions.append(region_at(cells, masks[-1], coherent.log_bayes_factor, coherent.size, 0.0))
     if regions:
         regions = with_causes(posterior, regions, masks, rng)
     labels = np.zeros(cells.count, dtype=int)
@@ -74,18 +69,14 @@ def find(
         shown=shown,
         excuse=next((region.cause for region in regions[len(notable) :] if region.cause in NOT_THE_LAW), None),
     )
-    judged = [
-        replace(
-            region,
-            verdict=_verdict(region, findings, region.size ** (1 / cells.gdim) / model.resolution, whole=mask.all()),
-        )
-        for region, mask in zip(regions, masks, strict=True)
-    ]
-    return replace(findings, regions=judged)
+    background = max(findings.floor, min(findings.coherent, POLICY.useless))
+    local = [judged(model, region, background) for region in regions[: len(notable)]]
+    verdict = "violated" if findings.fails_everywhere else "undetermined"
+    return replace(findings, regions=local + [replace(whole, verdict=verdict) for whole in regions[len(notable) :]])
 
 
-def _region(posterior: Laplace, mask: np.ndarray, factor: float, effect: float, from_mesh: float) -> Region:
-    cells = posterior.model.cells
+def region_at(cells: Cells, mask: np.ndarray, factor: float, effect: float, from_mesh: float) -> Region:
+    """A region with this log Bayes factor, stress error and score of the mesh, before its cause and its verdict."""
     weights = mask * cells.volumes
     return Region(
         verdict="undetermined",
@@ -97,16 +88,23 @@ def _region(posterior: Laplace, mask: np.ndarray, factor: float, effect: float, 
     )
 
 
-def _verdict(region: Region, findings: Findings, width: float, *, whole: bool) -> str:
-    if whole:
-        return "violated" if findings.fails_everywhere else "undetermined"
-    return region_verdict(
+def judged(model: Discretisation, region: Region, background: float) -> Region:
+    """The region with its verdict, where the rest of the specimen has this relative error."""
+    verdict = region_verdict(
         log_bayes_factor=region.log_bayes_factor,
         effect=region.relative_stress_error,
-        background=max(findings.floor, min(findings.coherent, POLICY.useless)),
-        width=width,
+        background=background,
+        width=region.size ** (1 / model.cells.gdim) / model.resolution,
         cause=region.cause,
     )
+    return replace(region, verdict=verdict)
+
+
+def laminate(cells: Cells, parameters: np.ndarray, patch: np.ndarray) -> np.ndarray:
+    """By cell, the excess that interfaces account for, whose contrast is at most that around a patch."""
+    jumps = abs(cells.jumps).T @ ((cells.jumps @ parameters) ** 2).sum(1)
+    contrast = jumps + cells.pool(jumps)  # squared. The field cannot kink inside a cell, so its neighbours miss too.
+    return LAMINATE**2 * np.minimum(contrast, 2 * _material_contrast(cells, parameters, patch) ** 2)
 
 
 def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
@@ -114,13 +112,8 @@ def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Gene
     if not patches:
         return np.empty((2, 0))
     cells, state = posterior.model.cells, posterior.state
-    jumps = abs(cells.jumps).T @ ((cells.jumps @ state.parameters) ** 2).sum(1)
-    contrast = jumps + cells.pool(jumps)  # squared. The field cannot kink inside a cell, so its neighbours miss too.
-    tested = list(patches)
-    for patch in patches:
-        allowed = LAMINATE**2 * np.minimum(contrast, 2 * _material_contrast(cells, state.parameters, patch) ** 2)
-        tested.append(patch * np.maximum(1 - allowed / (state.excess + 1e-300), 0))
-    return log_bayes_factors(posterior, np.array(tested), rng).reshape(2, -1)
+    beyond = [p * np.maximum(1 - laminate(cells, state.parameters, p) / (state.excess + 1e-300), 0) for p in patches]
+    return log_bayes_factors(posterior, np.array(patches + beyond), rng).reshape(2, -1)
 
 
 def _material_contrast(cells: Cells, parameters: np.ndarray, patch: np.ndarray) -> float:
@@ -130,9 +123,3 @@ def _material_contrast(cells: Cells, parameters: np.ndarray, patch: np.ndarray) 
         return 0.0
     values = np.vstack([np.median(parameters[patch], axis=0), np.quantile(ring, [0.1, 0.9], axis=0)])
     return float(np.linalg.norm(np.ptp(values, axis=0)))
-
-
-def _faded(cells: Cells, suspects: Suspects, mask: np.ndarray, coarse: np.ndarray | None) -> bool:
-    """Whether a refinement took most of a region's error away."""
-    around = cells.grown(mask)
-    return coarse is not None and bool(suspects.energy[around].sum() < FADED * coarse[around].sum())

@@ -17,7 +17,6 @@ class Suspects:
 
     Attributes:
         error: Each cell's missed stress, relative to the stress around it.
-        energy: Each cell's integral of the square of that, up to 1. A modulus that turns soft does not lower it.
         patches: Masks of the cells, heaviest first.
         outlines: Each patch without its faint fringe, and with its gaps closed.
     """
@@ -34,7 +33,6 @@ class Suspects:
             weight += squares[2] / (state.floor + state.excess)
         self._missed = missed * cells.volumes
         self.error = np.sqrt(missed / (cells.pool(self._stress) + 0.01 * np.median(self._stress) + 1e-300))
-        self.energy = np.minimum(self.error, 1) ** 2 * cells.volumes
 
         loose = state.excess > max(state.floor, (POLICY.suspect / 2) ** 2)
         doubted = np.flatnonzero(loose & (cells.pool(self.error**2) > (POLICY.suspect / 3) ** 2))

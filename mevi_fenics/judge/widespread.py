@@ -38,10 +38,10 @@ class Coherence(NamedTuple):
     log_bayes_factor: float
 
 
-def coherence(posterior: Laplace, scores: np.ndarray) -> Coherence:
+def coherence(posterior: Laplace, scores: np.ndarray, *, thorough: bool) -> Coherence:
     """Estimate it by moments in each box, and take the median, which a local violation does not move.
 
-    Where the boxes show little, the uniform error takes their place. `scores` are `pattern_scores`.
+    If `thorough`, the uniform error takes their place where they show little. `scores` are `pattern_scores`.
     """
     cells = posterior.model.cells
     extent = np.ptp(cells.points, axis=0)
@@ -53,7 +53,7 @@ def coherence(posterior: Laplace, scores: np.ndarray) -> Coherence:
     observed, chance = (sums[..., 0] ** 2).sum(1), np.trace(information, axis1=1, axis2=2) + spread
     gains = observed / chance
     evidence = sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
-    uniform, squares = _uniform_error(posterior) if size < POLICY.useless**2 else (0.0, 0.0)
+    uniform, squares = _uniform_error(posterior) if thorough and size < POLICY.useless**2 else (0.0, 0.0)
     reported = max(size, uniform**2 * (squares >= CLEAR))
     return Coherence(
         size=float(np.sqrt(max(reported - distorted_share(posterior) ** 2, 0))),

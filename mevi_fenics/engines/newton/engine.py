@@ -32,9 +32,9 @@ def run(
     rng = np.random.default_rng(seed)
     progress("Starting", 0.0)
     try:
-        fitted, coarse = _fit(model, rng, steps, progress)
+        fitted = _fit(model, rng, steps, progress)
         progress("Judging", 0.0)
-        estimate = conclude(fitted, rng, coarse=coarse, evidence=evidence)
+        estimate = conclude(fitted, rng, evidence=evidence)
     except FloatingPointError as error:
         raise InputError(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "
@@ -49,10 +49,7 @@ def run(
     return fitted.posterior.model, replace(estimate, settings=dict(settings))
 
 
-def _fit(
-    model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]
-) -> tuple[Fitted, np.ndarray | None]:
-    """The fit, and the error's energy on the first mesh if that was refined."""
+def _fit(model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]) -> Fitted:
     fitting, first = partial(progress, "Fitting"), start(model)
     idle = find_idle(first, rng).numbers
     fitted = iterate(holding(first, idle), rng, steps, fitting)
@@ -65,6 +62,6 @@ def _fit(
     if fitted.converged:
         fitted = restarted(fitted, rng, steps, fitting)
     if not fitted.converged or not (refined := refine(fitted.posterior)):
-        return fitted, None
-    finer = iterate(holding(refined[0], idle), rng, steps, partial(progress, "Refining"), warm=True)
-    return fitted.followed_by(finer), refined[1]
+        return fitted
+    finer = iterate(holding(refined, idle), rng, steps, partial(progress, "Refining"), warm=True)
+    return fitted.followed_by(finer)

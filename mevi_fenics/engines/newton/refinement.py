@@ -1,4 +1,4 @@
-"""Refining the mesh around suspect regions, so that discretisation error shows itself by fading."""
+"""Refining the mesh around suspect regions, so that discretisation error fades."""
 
 import numpy as np
 
@@ -22,12 +22,11 @@ BEYOND_A_MESH = 0.75
 boundary a cell can, since no equation holds its nodes."""
 
 
-def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
+def refine(posterior: Laplace) -> Laplace | None:
     """Halve the cells around the suspect regions of a mesh of simplices that was made here, and carry the state over.
 
     Returns:
-        The new posterior, and the old one's `Suspects.energy` shared out over the new cells; or None if there is
-        nothing to refine. The old posterior is closed.
+        The new posterior, or None if there is nothing to refine. The old posterior is closed.
     """
     model, cells, old = posterior.model, posterior.model.cells, posterior.state
     if not model.refinable or cells.type not in ("triangle", "tetrahedron"):
@@ -74,4 +73,4 @@ def refine(posterior: Laplace) -> tuple[Laplace, np.ndarray] | None:
         priors=priors,
     )
     held = Laplace(finer, state, damping=FROZEN)
-    return held.at(held.advanced(held.step)), (suspects.energy / cells.volumes)[parents] * finer.cells.volumes
+    return held.at(held.advanced(held.step))

@@ -1,0 +1,26 @@
+"""Patches of another material, which the modulus mimics too well for an excess to grow."""
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+import mevi_fenics as mevi
+from mevi_fenics.fem import forward
+from mevi_fenics.judge import scan
+
+
+def test_the_bayes_factor_is_the_ratio_of_two_gaussian_densities():
+    rng = np.random.default_rng(0)
+    design, data = rng.standard_normal((9, 3)), 2 * rng.standard_normal(9)
+    changed = multivariate_normal(cov=np.eye(9) + scan.SPREAD**2 * design @ design.T)
+    expected = changed.logpdf(data) - multivariate_normal(cov=np.eye(9)).logpdf(data)
+    assert scan._weighed(design.T @ data, design.T @ design)[0] == pytest.approx(expected)
+
+
+def test_faint_fibres_in_one_static_test_do_not_pass_for_an_inclusion(slab):
+    parameters = {"bulk_excess": 0.4, "coupling_sin": -0.32, "shear_cos": -0.1}
+    fibres = forward.Material(mevi.laws.anisotropic(0.3), 2.0, where=slab.inside, parameters=parameters)
+    posterior = mevi.infer(slab.problem(*slab.measure(slab.solve(fibres), noise=0.004)[:2]))
+    assert np.linalg.norm(np.subtract(posterior.summary.regions[0].centre, slab.spot)) < 2
+    supported = posterior.result.cell_data["verdict"] == 0
+    assert not supported[slab.inside(slab.centres(posterior), 3.5)].any() and supported.mean() > 0.2
