@@ -63,6 +63,10 @@ class Findings:
         ]
         return replace(self, regions=regions, excuse=cause if numbers is None else self.excuse)
 
+    def cleared(self) -> "Findings":
+        """With no region, for a fit that cannot be trusted."""
+        return replace(self, regions=[], labels=0 * self.labels)
+
     def violations(self) -> "Findings":
         """With only the violated regions."""
         kept = np.array([False, *(region.verdict == "violated" for region in self.regions)])

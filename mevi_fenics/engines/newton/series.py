@@ -66,6 +66,8 @@ def _judge_frames(
         if series.deformed[f]:
             alone = model.of(experiment)
             last, secant = _judged(alone, material, np.random.default_rng([seed, 2, f]))
+            if frame.used and not last.converged:  # its data keep in proportion, so it is the fit that ran off
+                last, secant = replace(last, findings=last.findings.cleared()), None
             findings, field = last.findings, last.fits[0].field
             frame = replace(frame, field=field, verdict=verdicts(findings), error=findings.error, secant=secant)
             frame = replace(frame, nonlinear=any(r.cause == NONLINEAR for r in findings.violations().regions))
@@ -97,7 +99,7 @@ def _judged(model: Discretisation, material: Estimate, rng: np.random.Generator)
 
 def _scatter(frames: list[Frame]) -> float:
     """The deviation of the log secant between the frames that were used, each weighed as in the pool."""
-    used = np.array([(frame.secant, frame.load) for frame in frames if frame.used and frame.load])
+    used = np.array([(f.secant, f.load) for f in frames if f.used and f.load and f.secant is not None])
     return float(np.sqrt(np.cov(used[:, 0], aweights=used[:, 1] ** 2, bias=True))) if len(used) > 1 else 0.0
 
 

@@ -1,9 +1,13 @@
 """Series of a bar with a closed form: a band across it softens, and the stress stays uniaxial since ν is 0."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mevi_fenics as mevi
+from mevi_fenics.engines.newton import series
+from mevi_fenics.laplace.iteration import Fitted, iterate
 
 POINTS = np.argwhere(np.ones((13, 31))).astype(float)
 MODULUS, BAND = 50.0, (12, 18)
@@ -60,6 +64,17 @@ def test_with_no_force_a_soft_band_is_told_from_one_that_yields():
     assert not soft.summary.shares["violated"] and all(row["used"] for row in soft.summary.frames)
     assert np.median(soft.cell_data["youngs_modulus"][in_band(soft)]) == pytest.approx(0.5, rel=0.03)
     assert (yields.cell_data["onset_frame"][in_band(yields)] == 2).all()
+
+
+def test_a_fit_that_runs_off_does_not_condemn_a_frame_that_keeps_in_proportion(monkeypatch):
+    def run_off(first, *args, **options):
+        state = iterate(first, *args, **options).posterior.state
+        return Fitted(first.at(replace(state, parameters=state.parameters - 1)), False, {})
+
+    monkeypatch.setattr(series, "iterate", run_off)
+    summary = run([frame(0.05), frame(0.1, seed=1)]).summary
+    assert not summary.shares["violated"] and [row["secant_modulus"] for row in summary.frames] == [None, None]
+    assert summary.constants["youngs_modulus"]["upper"] < 1.03 * MODULUS
 
 
 def test_a_violation_stays_after_unloading():
