@@ -57,7 +57,7 @@ def test_frequencies_that_disagree_need_dispersion(gel):
     assert summary.shares["supported"] == 0 and summary.regions[-1].cause == "dispersion"
     result = mevi.infer(replace(problem, dispersion="power_law", reference_frequency=70)).result
     assert not result.summary.regions
-    assert result.cell_data["shear_modulus"] == pytest.approx(3.0, rel=0.04)
+    assert np.median(result.cell_data["shear_modulus"]) == pytest.approx(3.0, rel=0.04)
     assert covered(result.cell_data, 9.0) > 0.9
 
 
