@@ -12,7 +12,7 @@ from mevi_fenics.fem.measurement import observations
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.laplace.iteration import iterate
 from mevi_fenics.laplace.marginal import log_evidence
-from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
+from mevi_fenics.laplace.posterior import Laplace, Solution
 from mevi_fenics.laplace.start import smoothing, start
 from mevi_fenics.laplace.state import State
 
@@ -33,7 +33,7 @@ def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
     axes = model.trials[0].data.source.components
     if len(axes) < 2 or any(trial.data.source.components != axes for trial in model.trials):
         return None
-    if (reading := _smoothest(posterior, len(axes), rng)) is None:
+    if (reading := _smoothest(posterior, len(axes))) is None:
         return None
     try:
         other = iterate(start(_read_as(model, reading)), rng, STEPS, lambda share: None).posterior
@@ -73,7 +73,7 @@ def _read_as(model: Discretisation, reading: Reading) -> Discretisation:
     return discretise(replace(model.problem, experiments=experiments, mesh=ops.V.mesh, degree=ops.degree))
 
 
-def _smoothest(posterior: Laplace, count: int, rng: np.random.Generator) -> Reading | None:
+def _smoothest(posterior: Laplace, count: int) -> Reading | None:
     """The reading that a uniform material balances best, unless that is the given one.
 
     Every signed order of the components is smoothed as one more right-hand side of one factorisation.
@@ -82,12 +82,12 @@ def _smoothest(posterior: Laplace, count: int, rng: np.random.Generator) -> Read
     readings = every_reading(count)
     uniform = np.tile(np.median(state.parameters, axis=0), (model.cells.count, 1))
     held = smoothing(model, uniform, state.priors)
-    probes = Probes(*([0 * each for each in part] for part in held.probes(rng, len(readings))))
-    for i, trial in enumerate(model.trials):
+    tables = []
+    for trial in model.trials:
         table = trial.observed.reshape(-1, count, len(trial.data.points))
         columns = [(table[:, order] * np.array(signs)[:, None]).ravel() for order, signs in readings]
-        probes.data[i] = held.state.noises[i].whiten @ np.column_stack(columns)
-    best = int(np.argmin(_errors(held, held.draws(probes))))
+        tables.append(np.column_stack(columns))
+    best = int(np.argmin(_errors(held, held.response_to_data(tables))))
     held.close()
     return readings[best] if best else None
 

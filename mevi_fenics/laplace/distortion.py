@@ -31,10 +31,8 @@ CONFOUNDING = 0.25
 
 def distortion(model: Discretisation, trial: Trial) -> Smooth:
     """One field over all columns of the data. Each degree's variance is that of the false strain that it gives."""
-    points, gdim = trial.data.points, model.cells.gdim
-    reach, highest = np.ptp(points, axis=0).max() / 2, HIGHEST_DEGREE[gdim]
-    places, axes = (points - points.mean(0)) / reach, np.eye(gdim, dtype=int)
-    powers = np.array([p for p in product(range(highest + 1), repeat=gdim) if 0 < sum(p) <= highest])
+    gdim = model.cells.gdim
+    (places, reach), powers, axes = _scaled(trial.data.points), _powers(gdim), np.eye(gdim, dtype=int)
     samples = places[trial.data.cloud.sample(400)]
     slopes = np.vstack([_legendre(samples, powers, a) for a in axes])
     bends = np.array([[_legendre(samples, powers, a + b) for b in axes] for a in axes])
@@ -72,7 +70,7 @@ def _turns(trial: Trial, polynomials: np.ndarray) -> np.ndarray:
 
 
 def distorted_share(posterior: Laplace) -> float:
-    """The optics' false strain, over the usual strain. About as much again is in balance, and was not removed."""
+    """The optics' false strain, over the usual strain."""
     shares, cells = [0.0], posterior.model.cells
     for trial, field, law in zip(posterior.model.trials, posterior.state.nuisances, posterior.laws, strict=True):
         if field.size and not trial.inertia:
@@ -81,6 +79,42 @@ def distorted_share(posterior: Laplace) -> float:
             slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
             shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
     return float(max(shares))
+
+
+def hidden_moves(posterior: Laplace) -> np.ndarray:
+    """(cells, parameters, causes), a deviation of each bias from the part of the distortion that is in balance.
+
+    A calibration makes the false strain vanish somewhere in view, and not on average. So each of its components has a
+    mean that is about as large as its variation. The variation was removed. The mean passes for the specimen's strain.
+    """
+    changes = []
+    for trial, field in zip(posterior.model.trials, posterior.state.nuisances, strict=True):
+        points, columns = trial.data.points, np.eye(len(trial.data.columns))
+        uniform = np.kron(columns, points - points.mean(0))
+        optical = field.size and not trial.inertia
+        changes.append(uniform * (_slopes(points, field.learned_fields).std(1).T.ravel() if optical else 0))
+    width = max(change.shape[1] for change in changes)
+    changes = [np.pad(change, [(0, 0), (0, width - change.shape[1])]) for change in changes]
+    return posterior.response_to_data(changes).parameters
+
+
+def _slopes(points: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """The (axes, points, columns) derivatives of a distortion."""
+    (places, reach), powers, axes = _scaled(points), _powers(points.shape[1]), np.eye(points.shape[1], dtype=int)
+    values, polynomials = field.reshape(len(points), -1, order="F"), _legendre(places, powers, 0 * axes[0])
+    coefficients = la.lstsq(polynomials - polynomials.mean(0), values)[0]
+    return np.array([_legendre(places, powers, axis) @ coefficients for axis in axes]) / reach
+
+
+def _scaled(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The points about their middle in units of half their largest extent, and that length."""
+    reach = np.ptp(points, axis=0).max() / 2
+    return (points - points.mean(0)) / reach, reach
+
+
+def _powers(gdim: int) -> np.ndarray:
+    highest = HIGHEST_DEGREE[gdim]
+    return np.array([p for p in product(range(highest + 1), repeat=gdim) if 0 < sum(p) <= highest])
 
 
 def _legendre(places: np.ndarray, powers: np.ndarray, orders: np.ndarray) -> np.ndarray:

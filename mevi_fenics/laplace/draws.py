@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mevi_fenics.laplace.crossing import unseen_bias
-from mevi_fenics.laplace.distortion import distorted_share
+from mevi_fenics.laplace.distortion import hidden_moves
 from mevi_fenics.laplace.posterior import Laplace
 
 DRAWS, BATCH = 64, 32
@@ -133,8 +133,9 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     independent = shared if model.loaded else own * (by_cell | (np.arange(len(by_cell)) > 0))[:, None]
     lasting = unit_normals(rng, 1, *draws.shape[1:]) if model.driven else np.roll(own, 1, axis=2)
     bias = from_floor * independent + COHERENT_BIAS * coherent * lasting
-    if model.driven:
-        bias[:, :1] += distorted_share(posterior) * unit_normals(rng, draws.shape[2])
+    if not all(trial.inertia for trial in model.trials):
+        optics = hidden_moves(posterior)
+        bias += optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
     if len(model.trials) == 1 and not model.loaded:
         bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
     if crossing := unseen_bias(state.crossings):

@@ -127,6 +127,14 @@ class Laplace:
             right[block.w.start : block.w.start + len(force)] = force
         return self._solved(right)
 
+    def response_to_data(self, changes: list[np.ndarray]) -> Solution:
+        """The change of the solution under (rows, columns) changes of each experiment's data."""
+        right = np.zeros((self._blocks[-1].w.stop, changes[0].shape[1]))
+        if self.model.cells.comm.rank == 0:
+            for block, noise, change in zip(self._blocks, self.state.noises, changes, strict=True):
+                right[block.u.start : block.b.stop] = block.observe.T @ (noise.whiten.T @ (noise.whiten @ change))
+        return self._solved(right)
+
     def weighed(self, forces: list[np.ndarray]) -> tuple[Solution, np.ndarray, np.ndarray]:
         """Test patterns of error, given by this rank's share of their forces as in `response`.
 
