@@ -111,6 +111,17 @@ def test_a_turn_and_a_lens_are_removed_and_reported():
     assert not result.summary.regions and np.quantile(abs(result.cell_data["youngs_modulus"] - 1), 0.9) < 0.02
 
 
+def test_the_part_of_a_lens_that_is_in_balance_widens_every_constant():
+    """The false strain of this lens is zero in the middle, so its mean passes for the strip's own strain."""
+    offsets = POINTS - POINTS.mean(0)
+    lens = 6e-7 * offsets * (offsets**2).sum(1, keepdims=True)
+    law = mevi.laws.plane_stress(None, prior="uniform")
+    found = run(strip(noise=1e-5) + lens, law, load_cell=FORCE).summary.constants
+    assert found["youngs_modulus"]["mean"] < 68 and found["poisson"]["mean"] < 0.08
+    assert holds(found["youngs_modulus"], 70) and holds(found["poisson"], 0.1)
+    assert found["youngs_modulus"]["upper"] < 80
+
+
 @settings(max_examples=6, deadline=None, derandomize=True, database=None)
 @given(seed=st.integers(0, 10**6), outline=st.sampled_from(["disc", "ell", "ragged"]), gaps=st.integers(0, 3))
 def test_any_outline_with_gaps_and_outliers_runs_to_a_finite_result(seed, outline, gaps):

@@ -100,6 +100,17 @@ def test_the_step_is_the_posterior_mean(posterior):
     assert step.unknowns[:, 0] == pytest.approx(mean[size:][: len(step.unknowns)], abs=1e-4)
 
 
+def test_the_response_to_other_data_is_the_change_of_the_posterior_mean(posterior):
+    state, trial = posterior.state, posterior.model.trials[0]
+    change = 0.01 * np.random.default_rng(0).standard_normal(len(trial.observed))
+    data = replace(trial.data, values=trial.data.values + change.reshape(trial.data.values.shape, order="F"))
+    other = replace(posterior, model=replace(posterior.model, trials=[replace(trial, data=data)]))
+    moved = dense(other, state.excess)[0] - dense(posterior, state.excess)[0]
+    expected = moved[posterior.model.operators.size :][: state.priors.size]
+    found = posterior.response_to_data([change[:, None]]).unknowns[:, 0]
+    assert found == pytest.approx(expected, abs=1e-3 * abs(expected).max())
+
+
 def test_draws_have_the_posterior_variances(posterior):
     _, covariance, stress, _ = dense(posterior, posterior.state.excess)
     ops, deviations = posterior.model.operators, np.sqrt(np.diag(covariance))
