@@ -126,6 +126,10 @@ class Noise:
 
         A likelihood would set the correlation from the shortest waves. Real noise is smoother there than this
         model, and the long waves, which are the ones that mimic stiffness, would be overrated a hundredfold.
+
+        The covariance is a product over the axes, so differences across an axis grow along it as the residuals do. That
+        gives two estimates, which both err upwards, and the lower is kept. A smooth misfit raises the plain one, and
+        would hide its own violation. The crossed one leans on the shortest waves.
         """
         count, clean = len(self.shape), self.spikes == 0
         shape = (self._parts, -1, count, whitened.shape[1])
@@ -136,18 +140,24 @@ class Noise:
         if self.correlated:
             table = spsolve_triangular(self.whiten.copy(), whitened).reshape(shape) / self.shape.T[..., None]
 
-        def variogram(partner: np.ndarray) -> np.ndarray:
-            usable = clean & clean[partner] & (partner >= 0)[:, None]
-            differences = _clipped((table - table[:, :, partner]) * usable.T[..., None])
+        def variogram(*partners: np.ndarray) -> np.ndarray:
+            differences, usable = table, clean
+            for partner in partners:
+                usable = usable & usable[partner] & (partner >= 0)[:, None]
+                differences = differences - differences[:, :, partner]
+            differences = _clipped(differences * usable.T[..., None])
             observed, expected = self._moments(differences, differences).sum(1) + 1e-300
             return observed / expected
 
-        growth = np.column_stack([variogram(far) / variogram(near) for near, far in self._partners])
+        each = zip(self._partners, self._partners[1:] + self._partners[:1], strict=True)
+        plain = [variogram(far) / variogram(near) for near, far in self._partners]
+        crossed = [variogram(across, far) / variogram(across, near) for (near, far), (across, _) in each]
+        growths = np.transpose([plain, crossed], (0, 2, 1)) * _growth(self.correlation)
         trials = np.linspace(0, self._most_correlation, 31)
-        wanted = np.interp(growth * _growth(self.correlation), _growth(trials), trials)
-        self.correlated |= bool(wanted.mean(1).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
+        estimates = np.interp(growths, _growth(trials), trials)
+        self.correlated |= bool(estimates.mean(2).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
         if self.correlated and settled:
-            wanted = np.clip(wanted, self.correlation - 0.3, self.correlation + 0.3)
+            wanted = np.clip(estimates.min(0), self.correlation - 0.3, self.correlation + 0.3)
             level *= np.sqrt(_innovation(self.correlation) / _innovation(wanted))
             self.correlation = wanted
         # Noise cannot be rougher than the data are, so a poor fit does not pass for it.
