@@ -144,15 +144,17 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
 
 
 def _hidden_trend(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(cells, draws) gradients of the log modulus, in a material that is graded.
+    """(cells, draws) gradients and curvatures of the log modulus, in a material that is graded.
 
     Stripes along a static load are in balance whatever their moduli. What the fit knows of them comes from details of
-    the strain that the noise and the mesh disturb as well, so it is less than it seems.
+    the strain that the noise and the mesh disturb as well, so it is less than it seems. Gradients alone would leave
+    the middle of the specimen certain.
     """
     centres = posterior.model.cells.centres
     places = (centres - centres.mean(0)) / np.sqrt(centres.var(0).mean())
+    shapes = np.hstack([places, (places**2 - places.var(0)) / 2])
     shown = posterior.state.priors.each[0].trend.fields.std()
-    return HIDDEN_TREND * shown * places @ unit_normals(rng, places.shape[1], count)
+    return HIDDEN_TREND * shown * shapes @ unit_normals(rng, shapes.shape[1], count)
 
 
 def within_cells(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
