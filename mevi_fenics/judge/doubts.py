@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.judge.axes import other_axes
+from mevi_fenics.judge.load_paths import load_paths
 from mevi_fenics.judge.merging import merged
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import AXES, Findings
@@ -28,6 +29,10 @@ def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: 
         return replace(findings.excused(AXES), doubted=everywhere, warnings=[*findings.warnings, advice])
     findings = with_wave_causes(posterior, findings)
     findings = replace(findings, doubted=findings.doubted | unknown_modulus(posterior, draws))
+    if not any(trial.inertia for trial in posterior.model.trials):
+        blocks = posterior.state.parameters[:, 0] - posterior.state.priors.each[0].trend.fields.ravel()
+        paths = load_paths(blocks, findings.violations().labels > 0, cells.touching)
+        findings = replace(findings, doubted=findings.doubted | paths)
     if not findings.widespread and (found := follows_strain(posterior)):
         advice = FOLLOWS_STRAIN + TRY_A_SERIES * (not posterior.model.problem.series)
         findings = merged(cells, findings, replace(findings, regions=[found[0]], labels=found[1].astype(int)))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter
 
 import mevi_fenics as mevi
+from mevi_fenics.fem import forward
 from mevi_fenics.fem.discretisation import discretise
 from mevi_fenics.laplace.noise import Noise
 
@@ -58,3 +60,13 @@ def test_per_point_deviations_set_the_weights_and_their_level_is_learned(slab, e
     summary = mevi.infer(mevi.Problem(slab.law, mevi.Experiment(data))).summary
     assert summary.experiments[0]["noise"] == pytest.approx(2e-4 * np.median(shape, axis=0), rel=0.15)
     assert summary.experiments[0]["outliers"] < 20
+
+
+def test_a_smooth_misfit_does_not_pass_for_the_correlation_of_overlapping_subsets(slab):
+    """Subsets of 3 × 3 points have a correlation of 2/3 between neighbours. The model allows up to 0.9."""
+    other = forward.Material(mevi.laws.plane_strain(0.48), 2.0, where=slab.inside)
+    points, values, _ = slab.measure(slab.solve(other), noise=0, counts=(31, 39))
+    noise = 3 * uniform_filter(np.random.default_rng(0).standard_normal((31, 39, 2)), (3, 3, 1), mode="wrap")
+    summary = mevi.infer(slab.problem(points, values + 0.003 * values.std() * noise.reshape(-1, 2))).summary
+    assert 0.6 < np.mean(summary.experiments[0]["noise_correlation"]) < 0.85
+    assert np.linalg.norm(np.subtract(summary.regions[0].centre, slab.spot)) < 2

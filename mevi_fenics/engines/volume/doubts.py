@@ -1,10 +1,11 @@
-"""What else `supported` must rule out in a volume: misread axes, and a map that follows the strain."""
+"""What else `supported` must rule out in a volume: misread axes, a map that follows the strain, and load paths."""
 
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import scipy.ndimage as nd
+import scipy.sparse as sp
 
 from mevi_fenics.engines.volume.balance import Balance
 from mevi_fenics.engines.volume.grid import blur
@@ -13,6 +14,7 @@ from mevi_fenics.engines.volume.priors import FieldPrior
 from mevi_fenics.engines.volume.start import smoothed
 from mevi_fenics.judge.axes import every_reading, in_words
 from mevi_fenics.judge.doubts import FOLLOWS_STRAIN, OTHER_AXES, TRY_A_SERIES
+from mevi_fenics.judge.load_paths import load_paths
 from mevi_fenics.judge.verdicts import AXES, Findings
 from mevi_fenics.judge.yielding import yielded_region
 from mevi_fenics.result.records import Region
@@ -33,7 +35,20 @@ def with_doubts(posterior: Linearised, findings: Findings) -> Findings:
             regions, labels = [*regions, found[0]], np.where(free, len(regions) + 1, labels)
         advice = FOLLOWS_STRAIN + TRY_A_SERIES
         return replace(findings, regions=regions, labels=labels, doubted=everywhere, warnings=[advice])
+    violated, mask = findings.violations().labels > 0, posterior.model.grid.mask
+    if violated.any() and not any(scan.inertia for scan in posterior.model.scans):
+        paths = load_paths(posterior.state.parameters[0][mask], violated, _touching(mask))
+        return replace(findings, doubted=findings.doubted | paths)
     return findings
+
+
+def _touching(mask: np.ndarray) -> sp.csr_array:
+    """(voxels, voxels), ones between those of the mask that share a face."""
+    numbers = np.pad(np.cumsum(mask).reshape(mask.shape) * mask, 1)
+    pairs = np.hstack([[numbers.ravel(), np.roll(numbers, 1, axis).ravel()] for axis in range(3)])
+    rows, columns = pairs[:, pairs.all(0)] - 1
+    forward = sp.csr_array((np.ones(len(rows)), (rows, columns)), (mask.sum(),) * 2)
+    return forward + forward.T
 
 
 def _other_axes(posterior: Linearised) -> str | None:

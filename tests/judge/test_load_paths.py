@@ -1,0 +1,32 @@
+"""False blocks of a static map, which a violated region feeds."""
+
+import numpy as np
+import scipy.sparse as sp
+
+import mevi_fenics as mevi
+from mevi_fenics.engines.volume.doubts import _touching
+from mevi_fenics.fem import forward
+from mevi_fenics.judge.load_paths import load_paths
+
+
+def test_only_the_blocks_that_touch_a_violation_are_paths():
+    modulus = np.array([0, 0.5, 0.5, 0, 0, 0.3, 0.3, 2, -0.2, -0.2, 0.3, 0, 0, 0, 0])
+    chain = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(15, 15), format="csr")
+    assert np.flatnonzero(load_paths(modulus, modulus == 2, chain)).tolist() == [5, 6, 8, 9]
+    assert not load_paths(modulus, modulus > 2, chain).any()
+
+
+def test_voxels_touch_by_their_faces():
+    mask = np.random.default_rng(0).random((3, 4, 5)) < 0.7
+    places = np.argwhere(mask)
+    assert (_touching(mask).toarray() == (abs(places[:, None] - places).sum(2) == 1)).all()
+
+
+def test_the_false_wedge_that_a_hidden_load_feeds_is_not_supported(slab):
+    push = mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - 15) < 4), [0.015, 0.02])
+    points, values, _ = slab.measure(slab.solve(loads=[push]))
+    data = mevi.infer(slab.problem(points, values, boundaries=[mevi.Boundary(["left", "right"])])).result.cell_data
+    supported, modulus = data["verdict"] == 0, data["youngs_modulus"]
+    assert (modulus > 1.8).mean() > 0.03 and modulus[supported].max() < 1.8
+    covered = (data["youngs_modulus_lower"] < 1) & (data["youngs_modulus_upper"] > 1)
+    assert covered[supported].mean() > 0.99 and supported.mean() > 0.3
