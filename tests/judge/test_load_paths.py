@@ -5,7 +5,6 @@ import scipy.sparse as sp
 
 import mevi_fenics as mevi
 from mevi_fenics.engines.volume.doubts import _touching
-from mevi_fenics.fem import forward
 from mevi_fenics.judge.load_paths import load_paths
 
 
