@@ -30,8 +30,7 @@ def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: 
     findings = with_wave_causes(posterior, findings)
     findings = replace(findings, doubted=findings.doubted | unknown_modulus(posterior, draws))
     if not any(trial.inertia for trial in posterior.model.trials):
-        blocks = posterior.state.parameters[:, 0] - posterior.state.priors.each[0].trend.fields.ravel()
-        paths = load_paths(blocks, findings.violations().labels > 0, cells.touching)
+        paths = load_paths(posterior.state.parameters[:, 0], findings.violations().labels > 0, cells.touching)
         findings = replace(findings, doubted=findings.doubted | paths)
     if not findings.widespread and (found := follows_strain(posterior)):
         advice = FOLLOWS_STRAIN + TRY_A_SERIES * (not posterior.model.problem.series)

@@ -15,7 +15,7 @@ def load_paths(modulus: np.ndarray, violated: np.ndarray, touching: sp.csr_array
     """The cells of the blocks that stand out from the rest of the map, and touch a violated cell.
 
     Args:
-        modulus: Its logarithm by cell, less any smooth trend.
+        modulus: Its logarithm by cell.
         violated: By cell.
         touching: (cells, cells), positive between neighbours.
     """

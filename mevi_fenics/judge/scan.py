@@ -44,7 +44,10 @@ def with_other_materials(
     model, cells = posterior.model, posterior.model.cells
     settled = [n for n, r in enumerate(findings.regions, 1) if r.verdict == "violated" or r.cause in NOT_THE_LAW]
     taken = cells.grown(np.isin(findings.labels, settled)) | model.pushed()
-    masks = [] if findings.widespread else _likeliest(posterior, scores / dispersion**0.5, taken)
+    scores = scores / dispersion**0.5
+    if len(model.trials) == 1 and not model.trials[0].inertia:
+        findings = replace(findings, doubted=findings.doubted | _ambiguous_inclusions(posterior, scores))
+    masks = [] if findings.widespread else _likeliest(posterior, scores, taken)
     if not masks:
         return findings
     lawful = posterior.at(_lawful(posterior, masks))
@@ -68,9 +71,7 @@ def _likeliest(posterior: Laplace, scores: np.ndarray, taken: np.ndarray) -> lis
     cells = posterior.model.cells
     shapes = [discs(cells, factor * patch_diameter(cells))[0] for factor in (1, 2**0.5, 2)]
     candidates = sp.vstack([*shapes, _inclusions(cells, posterior.state.parameters[:, 0])], format="csr")
-    sums = (candidates @ scores.reshape(cells.count, -1)).reshape(-1, *scores.shape[1:])
-    ranks = _weighed(sums[..., 0], sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1))[0]
-    masks = []
+    ranks, masks = _rough_factors(candidates, scores), []
     for _ in range(TRIED):
         ranks[candidates @ taken > 0] = -np.inf
         if ranks.max() < POLICY.notable:
@@ -78,6 +79,23 @@ def _likeliest(posterior: Laplace, scores: np.ndarray, taken: np.ndarray) -> lis
         masks.append(candidates[[ranks.argmax()]].toarray()[0] > 0)
         taken = taken | cells.grown(masks[-1])
     return masks
+
+
+def _ambiguous_inclusions(posterior: Laplace, scores: np.ndarray) -> np.ndarray:
+    """The cells of the map's inclusions that the data would rather have of another material, however slightly.
+
+    One static test strains an inclusion almost uniformly. Fibres along or across that strain then pass for a change
+    of modulus, and leave an error far below the contrast that they feign.
+    """
+    cells = posterior.model.cells
+    inclusions = _inclusions(cells, posterior.state.parameters[:, 0])
+    return cells.grown(inclusions.T @ (_rough_factors(inclusions, scores) > 0) > 0)
+
+
+def _rough_factors(patches: sp.csr_array, scores: np.ndarray) -> np.ndarray:
+    """The log Bayes factor of each of these (patches, cells), with the information that the draws show."""
+    sums = (patches @ scores.reshape(len(scores), -1)).reshape(-1, *scores.shape[1:])
+    return _weighed(sums[..., 0], sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / (sums.shape[2] - 1))[0]
 
 
 def _lawful(posterior: Laplace, masks: list[np.ndarray]) -> State:
