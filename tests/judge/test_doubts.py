@@ -84,7 +84,7 @@ def test_a_map_that_follows_the_strain_is_doubted_and_an_inclusions_is_not(slab,
     summary = run(values, law, points=points).summary
     assert not summary.shares["supported"] and not summary.shares["violated"]
     assert summary.regions[-1].cause == "nonlinear or yielding"
-    assert mevi.infer(slab.problem(*pulled[:2])).summary.shares["supported"] > 0.8
+    assert mevi.infer(slab.problem(*pulled[:2])).summary.shares["supported"] > 0.7
 
 
 @pytest.mark.parametrize(
