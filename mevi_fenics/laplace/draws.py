@@ -135,7 +135,7 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     bias = from_floor * independent + COHERENT_BIAS * coherent * lasting
     if not all(trial.inertia for trial in model.trials):
         optics = hidden_moves(posterior)
-        bias += optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
+        bias = bias + optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
     if len(model.trials) == 1 and not model.loaded:
         bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
     if crossing := unseen_bias(state.crossings):
