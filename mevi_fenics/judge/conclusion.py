@@ -48,7 +48,7 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, *, thorough: bool =
     posterior = fitted.posterior.at(replace(state, priors=state.priors.mapped(lambda _, p: p.loosened(state.excess))))
     draws = draw(posterior, rng, partial(pattern_scores, posterior))
     coherent = coherence(posterior, draws.statistics, thorough=thorough)
-    errors = widened(posterior, draws.parameters, coherent.size, rng)
+    errors = widened(posterior, draws.parameters, coherent.size, rng, frame=not thorough)
     findings = find(posterior, draws.statistics, coherent, rng)
     if thorough:
         findings = with_other_materials(posterior, findings, draws.statistics, coherent.dispersion, rng)

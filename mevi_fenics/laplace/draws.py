@@ -116,12 +116,17 @@ def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return normal / np.sqrt((normal**2).mean(-1, keepdims=True))
 
 
-def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.random.Generator) -> np.ndarray:
+def widened(
+    posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.random.Generator, *, frame: bool
+) -> np.ndarray:
     """The parameters' draws, with the errors that no fit of this model can see.
 
     These are the move that the loosened prior asks for; a shared bias, since the part of the law's error that lies
     along the stress does not average out; the part of a distortion that is in balance; a hidden trend; and the
     mean force of waves that cross a slice.
+
+    A `frame` of a series has no hidden trend. It is only asked whether its modulus has moved, and a doubt in
+    proportion to that move would hide yielding of any size.
     """
     state, model = posterior.state, posterior.model
     moved = posterior.step.parameters * unit_normals(rng, 1, 1, draws.shape[2])
@@ -136,7 +141,7 @@ def widened(posterior: Laplace, draws: np.ndarray, coherent: float, rng: np.rand
     if not all(trial.inertia for trial in model.trials):
         optics = hidden_moves(posterior)
         bias = bias + optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
-    if len(model.trials) == 1 and not model.loaded:
+    if len(model.trials) == 1 and not model.loaded and not frame:
         bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
     if crossing := unseen_bias(state.crossings):
         bias[:, 0] += crossing * unit_normals(rng, draws.shape[2])
