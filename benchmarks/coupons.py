@@ -11,6 +11,8 @@ from mevi_fenics import forward
 YIELDING, YIELDED = "nonlinear or yielding", "yielded, at one load"
 CAUSES = (YIELDING, YIELDED)
 THICKNESS, POISSON, YIELD_STRAIN = 2.0, 0.3, 0.003
+LOAD_CELL = 0.005
+"""The deviation of its calibration."""
 INVALID, VALID = 0.75, 0.97
 """The secant's share of the modulus under which the law is invalid, and over which it is valid."""
 
@@ -49,10 +51,11 @@ def make(seed, cause=None):
     lower, upper = np.array([margin, 5.0]), size - [margin, 5]
     instrument = Instrument.drawn(rng, lower, upper, camera=True, noises=(0.001, 0.01))
     told = {"edge_margin": margin} if rng.random() < 0.5 else {}
+    gain = 1 + LOAD_CELL * np.random.default_rng([seed, 3]).standard_normal()
     experiments = [
         mevi.Experiment(
             instrument.measure(rng, solution, instrument.size(solutions[-1])),
-            load_cell=mevi.LoadCell(stress * size[0] * THICKNESS, 1, **told),
+            load_cell=mevi.LoadCell(gain * stress * size[0] * THICKNESS, 1, **told),
         )
         for stress, solution in zip(stresses, solutions, strict=True)
     ]
