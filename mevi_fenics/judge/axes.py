@@ -10,11 +10,11 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, discretise
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.iteration import iterate
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.posterior import Laplace, Solution
 from mevi_fenics.laplace.start import smoothing, start
-from mevi_fenics.laplace.state import State
 
 STEPS = 12
 """Of the fit that confirms another reading of the components."""
@@ -41,7 +41,7 @@ def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
         return None
     gain = log_evidence(other) - log_evidence(posterior)
     other.close()
-    if gain < POLICY.strong or _usual_error(other.state) > _usual_error(posterior.state):
+    if gain < POLICY.strong or _usual_error(other) > _usual_error(posterior):
         return None
     return in_words(reading, axes)
 
@@ -59,8 +59,9 @@ def in_words(reading: Reading, axes: tuple[int, ...]) -> str:
     return f"({', '.join(meant)}) in place of ({', '.join(names)})"
 
 
-def _usual_error(state: State) -> float:
-    return float(state.floor + np.median(state.excess))
+def _usual_error(posterior: Laplace) -> float:
+    """The squared error that a reading leaves in the usual cell, whether it is put down to the law or to a lens."""
+    return float(posterior.state.floor + np.median(posterior.state.excess)) + distorted_share(posterior) ** 2
 
 
 def _read_as(model: Discretisation, reading: Reading) -> Discretisation:
