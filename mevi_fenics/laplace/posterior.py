@@ -131,8 +131,8 @@ class Laplace:
         """The change of the solution under (rows, columns) changes of each experiment's data."""
         right = np.zeros((self._blocks[-1].w.stop, changes[0].shape[1]))
         if self.model.cells.comm.rank == 0:
-            for block, noise, change in zip(self._blocks, self.state.noises, changes, strict=True):
-                right[block.u.start : block.b.stop] = block.observe.T @ (noise.whiten.T @ (noise.whiten @ change))
+            for i, change in enumerate(changes):
+                self._pull_by_data(right, i, self.state.noises[i].whiten @ change)
         return self._solved(right)
 
     def weighed(self, forces: list[np.ndarray]) -> tuple[Solution, np.ndarray, np.ndarray]:
@@ -269,6 +269,11 @@ class Laplace:
         by_experiment = ([answer[getattr(block, place)] for block in blocks] for place in "ubw")
         return Solution(answer[: priors.size], answer[priors.index], *by_experiment)
 
+    def _pull_by_data(self, right: np.ndarray, i: int, whitened: np.ndarray) -> None:
+        """Set the rows of an experiment's field and nuisance to ``Ĥᵀτ r``, from the whitened residuals r."""
+        block = self._blocks[i]
+        right[block.u.start : block.b.stop] = block.observe.T @ (self.state.noises[i].whiten.T @ whitened)
+
     def _right_side(self) -> np.ndarray:
         """This rank's share. What every rank knows whole is added by the first."""
         state, first = self.state, self.model.cells.comm.rank == 0
@@ -276,7 +281,7 @@ class Laplace:
         right[: state.priors.size] = first * state.priors.pull(state.parameters)
         for i, block in enumerate(self._blocks):
             if first:
-                right[block.u.start : block.b.stop] = block.observe.T @ (state.noises[i].whiten.T @ self.misfit(i))
+                self._pull_by_data(right, i, self.misfit(i))
                 right[block.b] += state.nuisances[i].pull()
             right[block.u] += state.restraints[i].pull(state.fields[i])
             right[block.w] = (
@@ -291,7 +296,7 @@ class Laplace:
         right[: state.priors.size] = first * state.priors.kicks(probes.priors)
         for i, block in enumerate(self._blocks):
             if first:
-                right[block.u.start : block.b.stop] = block.observe.T @ (state.noises[i].whiten.T @ probes.data[i])
+                self._pull_by_data(right, i, probes.data[i])
                 right[block.b] += state.nuisances[i].kicks(probes.nuisances[i])
             right[block.u] += state.restraints[i].root.T @ probes.restraints[i]
             right[block.w] = self.forces(i, self.error_kicks(i, probes))
