@@ -1,5 +1,6 @@
 """From a problem to the operators that the engines work with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -84,6 +85,7 @@ class Discretisation:
         reference: The cells whose modulus is known.
         rois: The cells of each region of interest, by its name.
         groups: Each cell's region under the prior ``"regions"``, counted from 0.
+        released: Marks the (places, gdim) at which a declared traction was found wrong, and is left out.
     """
 
     problem: Problem
@@ -94,6 +96,7 @@ class Discretisation:
     reference: np.ndarray
     rois: dict[str, np.ndarray]
     groups: np.ndarray
+    released: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def cells(self) -> Cells:
@@ -133,13 +136,14 @@ class Discretisation:
         ops = self.operators
         return np.sqrt(self.cells.gather(((ops.strain @ field).reshape(*ops.shape[:2], -1) ** 2).sum(2).mean(1)))
 
-    def pushed(self) -> np.ndarray:
-        """The cells in which a push acts in every experiment, so that none tests the law there."""
+    def untested(self) -> np.ndarray:
+        """The cells in which no experiment tests the law: a push acts there in all, or they are `released`."""
         data = [trial.data.source for trial in self.trials]
         zones = [
             d.source_zone[KDTree(d.points).query(self.cells.centres)[1]] for d in data if d.source_zone is not None
         ]
-        return np.all(zones, axis=0) if len(zones) == len(data) else np.zeros(self.cells.count, dtype=bool)
+        pushed = np.all(zones, axis=0) if len(zones) == len(data) else np.zeros(self.cells.count, dtype=bool)
+        return pushed | self.released(self.cells.centres) if self.released else pushed
 
     def wavelength(self, trial: Trial, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
@@ -164,12 +168,22 @@ class Discretisation:
             replace(_trial(self.problem, self.law, ops, old.experiment, old.data), conjugated=old.conjugated)
             for old in self.trials
         ]
-        return _assemble(self.problem, self.law, ops, trials)
+        return _assemble(self.problem, self.law, ops, trials).releasing(self.released)
 
     def of(self, experiment: Experiment) -> "Discretisation":
         """Another experiment alone, on the same mesh and operators."""
         data = Measurement.of(experiment, prepared(experiment, self.law), self.law)
-        return replace(self, trials=[_trial(self.problem, self.law, self.operators, experiment, data)])
+        alone = replace(self, trials=[_trial(self.problem, self.law, self.operators, experiment, data)])
+        return alone.releasing(self.released)
+
+    def releasing(self, places: Callable[[np.ndarray], np.ndarray] | None) -> "Discretisation":
+        """The same problem with no balance in the boundary's cells at these places, so that their traction is free."""
+        if places is None:
+            return self
+        ops, cells = self.operators, self.cells
+        nodes = cells.gather(ops.nodes)[places(cells.centres) & cells.on_boundary]
+        kept = np.repeat(~np.isin(np.arange(len(ops.owners)), nodes), ops.width)
+        return replace(self, trials=[replace(t, tested=t.tested & kept) for t in self.trials], released=places)
 
     def without_sections(self) -> "Discretisation":
         """The same problem for an engine that fits no load cell. Its result is scaled to the force afterwards."""

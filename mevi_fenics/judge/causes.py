@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mevi_fenics.judge.evidence import log_bayes_factors
-from mevi_fenics.judge.remedies import other_dispersion, other_material, other_traction
+from mevi_fenics.judge.remedies import other_dispersion, other_material
 from mevi_fenics.judge.verdicts import DISPERSION, likeliest
 from mevi_fenics.laplace.field_prior import LEAST_JUMP, MOST_JUMP
 from mevi_fenics.laplace.posterior import Laplace
@@ -38,7 +38,6 @@ def with_causes(
             "another Poisson ratio": 1 - isotropic / plain,
             # A crack is an anisotropy too, so its signature gives the odds between the two.
             "crack or slip": max(crack, 1 - min(anisotropic / plain, 1) * (1 - crack) / (crack + 1e-9)),
-            "wrong boundary condition": 1 - other_traction(posterior, patch) / plain,
         }
         if np.isfinite(left := other_dispersion(posterior, outline, patch)):
             region.cause_scores[DISPERSION] = 1 - left / plain
@@ -46,7 +45,7 @@ def with_causes(
     if local := [i for i, patch in enumerate(patches) if cells.mean(patch) < 0.5]:
         for i, left in zip(local, _evidence_without_data(posterior, patches[local], rng), strict=True):
             vanished = 1 - np.clip(left / min(0.1 * regions[i].log_bayes_factor, 30), 0, 1)
-            regions[i].cause_scores["bad data"] = vanished * min(regions[i].relative_stress_error / 0.6, 1)
+            regions[i].cause_scores["bad data"] = vanished
     for region, axes in zip(regions, directions, strict=True):
         region.cause_scores = {name: float(np.clip(score, 0, 1)) for name, score in region.cause_scores.items()}
         region.cause = likeliest(region.cause_scores)
@@ -82,7 +81,6 @@ def _crack(posterior: Laplace, outline: np.ndarray) -> tuple[float, list[float]]
     own = np.median(cells.sizes[outline]) ** 2 / 12
     thinness, peak = np.sqrt((spreads[1] + own) / (spreads[0] + own)), np.quantile(strain[outline], 0.9) / usual
     score = np.clip(thinness / 1.5 - 1, 0, 1) * np.clip(peak / 1.5 - 1, 0, 1)
-    score *= 1 - 0.8 * np.average(cells.on_boundary, weights=weights)  # a ragged edge is thin and strained too
     return float(score), (axes[:, -1] * np.sign(axes[-1, -1] or 1)).round(4).tolist()
 
 

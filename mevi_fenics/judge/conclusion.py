@@ -11,6 +11,7 @@ from mevi_fenics.judge.patterns import pattern_scores
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.regions import find
 from mevi_fenics.judge.scan import with_other_materials
+from mevi_fenics.judge.tractions import Stretch, with_stretch
 from mevi_fenics.judge.widespread import coherence
 from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
 from mevi_fenics.laplace.draws import DRAWS, draw, unit_normals, widened, within_cells
@@ -19,8 +20,8 @@ from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
 from mevi_fenics.laplace.marginal import log_evidence
 
 
-def conclude(fitted: Fitted, rng: np.random.Generator, *, evidence: bool = False) -> Estimate:
-    """Draw from the posterior, and judge the law at its state."""
+def conclude(fitted: Fitted, rng: np.random.Generator, stretch: Stretch | None, *, evidence: bool = False) -> Estimate:
+    """Draw from the posterior, and judge the law at its state. A `stretch` with a wrong traction becomes a region."""
     posterior, cells = fitted.posterior, fitted.posterior.model.cells
     marginal = log_evidence(posterior) if evidence else None
     estimate, idle = conclude_frame(fitted, rng, thorough=True), find_idle(posterior, rng)
@@ -29,10 +30,11 @@ def conclude(fitted: Fitted, rng: np.random.Generator, *, evidence: bool = False
     deviations = draws[:, 1:].std(2).transpose()
     loose = [unknown_modulus(posterior, draws[:, 0]), *(deviations > POLICY.unknown)]
     unknown = [i for i, each in enumerate(loose) if cells.mean(each) > 0.5 or i in idle.numbers]
+    findings = with_doubts(posterior, estimate.findings, draws[:, 0], rng)
     return replace(
         estimate,
         draws=draws,
-        findings=with_doubts(posterior, estimate.findings, draws[:, 0], rng),
+        findings=with_stretch(posterior.model, findings, stretch) if stretch else findings,
         log_evidence=marginal,
         instrument=_about_distortion(distorted_share(posterior)),
         unidentified=[posterior.model.law.parameters[i].name for i in unknown],
@@ -51,7 +53,7 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, *, thorough: bool =
     errors = widened(posterior, draws.parameters, coherent.size, rng, frame=not thorough)
     findings = find(posterior, draws.statistics, coherent, rng)
     if thorough:
-        findings = with_other_materials(posterior, findings, draws.statistics, coherent.dispersion, rng)
+        findings = with_other_materials(posterior, findings, draws.statistics, coherent, rng)
     return Estimate(
         parameters=state.parameters,
         draws=errors,

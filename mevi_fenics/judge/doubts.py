@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.judge.axes import other_axes
-from mevi_fenics.judge.load_paths import load_paths
+from mevi_fenics.judge.blocks import load_paths
 from mevi_fenics.judge.merging import merged
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import AXES, Findings
@@ -34,7 +34,7 @@ def with_doubts(posterior: Laplace, findings: Findings, draws: np.ndarray, rng: 
         findings = replace(findings, doubted=findings.doubted | paths)
     if not findings.widespread and (found := follows_strain(posterior)):
         advice = FOLLOWS_STRAIN + TRY_A_SERIES * (not posterior.model.problem.series)
-        findings = merged(cells, findings, replace(findings, regions=[found[0]], labels=found[1].astype(int)))
+        findings = merged(cells, replace(findings, regions=[found[0]], labels=found[1].astype(int)), findings)
         return replace(findings, doubted=everywhere, warnings=[*findings.warnings, advice])
     return findings
 

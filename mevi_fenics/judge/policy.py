@@ -15,7 +15,8 @@ class Policy:
         real: The error from which a region can be violated. Cells that cut an interface give less.
         notable: The log Bayes factor from which a region is listed, and is not supported.
         strong: The log Bayes factor from which it can be violated. Its variances were fitted to the same data.
-        overwhelming: That which makes up for a small size, as at a crack's tip.
+        unfitted: The same for a change with few unknowns and no fitted variance, such as a patch's own tensor.
+        significant: The deviations from which one such unknown counts.
         least_width: Of a violated region, in spacings of the data. Anything smaller may be a few bad points.
         widespread: The error, over most of the specimen, from which nothing is supported and it is reported.
         useless: That from which no useful modulus is left, and the law fails throughout.
@@ -30,7 +31,8 @@ class Policy:
     real: float = 0.15
     notable: float = 15.0
     strong: float = 70.0
-    overwhelming: float = 1200.0
+    unfitted: float = 35.0
+    significant: float = 3.0
     least_width: float = 3.0
     widespread: float = 0.1
     useless: float = 0.25

@@ -36,7 +36,7 @@ def find(posterior: Laplace, scores: np.ndarray, coherent: Coherence, rng: np.ra
     detectable = np.hypot(detectable, distorted_share(posterior))
     factors, beyond_edges = _evidence(posterior, suspects.patches, rng) / coherent.dispersion
     notable = [i for i in np.argsort(-factors) if factors[i] >= POLICY.notable]
-    doubted = degenerate(model, posterior.state.parameters) | model.pushed()
+    doubted = degenerate(model, posterior.state.parameters) | model.untested()
     for i in notable:
         doubted |= cells.grown(suspects.patches[i] | suspects.outlines[i])
 
@@ -88,7 +88,7 @@ def region_at(cells: Cells, mask: np.ndarray, factor: float, effect: float, from
     )
 
 
-def judged(model: Discretisation, region: Region, background: float) -> Region:
+def judged(model: Discretisation, region: Region, background: float, *, fitted: bool = True) -> Region:
     """The region with its verdict, where the rest of the specimen has this relative error."""
     verdict = region_verdict(
         log_bayes_factor=region.log_bayes_factor,
@@ -96,6 +96,7 @@ def judged(model: Discretisation, region: Region, background: float) -> Region:
         background=background,
         width=region.size ** (1 / model.cells.gdim) / model.resolution,
         cause=region.cause,
+        fitted=fitted,
     )
     return replace(region, verdict=verdict)
 

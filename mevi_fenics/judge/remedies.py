@@ -1,9 +1,8 @@
-"""How much of a region's error another material, or another traction, would leave."""
+"""How much of a region's error another material would leave."""
 
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from mevi_fenics.judge.patterns import symmetric_basis
 from mevi_fenics.judge.waves import dispersion_forces
@@ -80,31 +79,6 @@ def other_dispersion(posterior: Laplace, outline: np.ndarray, patch: np.ndarray)
     """The error if the region's modulus changes with the frequency, where the data have several."""
     forces = dispersion_forces(posterior, outline)
     return _Fit(posterior, forces, patch).best(np.eye(forces[0].shape[1]))[0] if forces else np.inf
-
-
-def other_traction(posterior: Laplace, patch: np.ndarray) -> float:
-    """The error under the best smooth extra traction on the known boundary beside the patch, if it has one."""
-    ops, cells = posterior.model.operators, posterior.model.cells
-    nodes = np.unique(cells.gather(ops.nodes)[patch & cells.on_boundary])
-    known = np.any([trial.tested.reshape(-1, ops.width).any(1) for trial in posterior.model.trials], axis=0)
-    nodes = nodes[(ops.boundary_weights[nodes] > 0) & known[nodes]] if len(nodes) else nodes
-    if len(nodes) < 3:
-        return np.inf
-    nodes = nodes[np.lexsort(ops.coordinates[nodes].T)]
-    places, sites = ops.coordinates[nodes], [0]
-    for _ in range(int(np.clip(len(nodes) // 6, 2, 15))):
-        sites.append(int(np.argmax(KDTree(places[sites]).query(places)[0])))
-    distances = np.linalg.norm(places[:, None] - places[sites], axis=2)
-    bumps = np.exp(-((distances / (1.5 * distances.min(1).max() + 1e-100)) ** 2)) + 1e-12
-    bumps *= ops.boundary_weights[nodes, None] / bumps.sum(1, keepdims=True) / cells.comm.size
-    trials = posterior.model.trials
-    forces = np.zeros((len(trials), ops.size, len(trials), ops.width, len(sites)))
-    for i, component in product(posterior.experiments, range(ops.width)):
-        entries = nodes * ops.width + component
-        forces[i, entries, i, component] = bumps * trials[i].tested[entries, None]
-    forces = forces.reshape(len(trials), ops.size, -1)
-    forces = forces[..., forces.any((0, 1))]
-    return _Fit(posterior, list(forces), patch).best(np.eye(forces.shape[2]))[0]
 
 
 def _directions(gdim: int) -> np.ndarray:

@@ -15,9 +15,6 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.verdicts import NONLINEAR, Findings, region_verdict
 from mevi_fenics.result.records import Region
 
-SIGNIFICANT = 3.0
-"""The posterior deviations by which a cell's modulus must have moved."""
-
 
 def secant_change(model: Discretisation, frame: Estimate, material: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """By cell, the log of the frame's modulus over the material's, and its (cells, draws) error.
@@ -37,7 +34,7 @@ def with_secant(model: Discretisation, findings: Findings, change: np.ndarray, d
     """A frame's findings, with a region wherever its modulus has clearly moved by a real share."""
     cells, deviation = model.cells, np.sqrt((draws**2).mean(1))
     error = -np.expm1(-abs(change))
-    moved = np.flatnonzero((error >= POLICY.real) & (abs(change) >= SIGNIFICANT * deviation))
+    moved = np.flatnonzero((error >= POLICY.real) & (abs(change) >= POLICY.significant * deviation))
     count, parts = connected_components(cells.touching[moved][:, moved])
     means = (parts == np.arange(count)[:, None]) * cells.volumes[moved]
     shifts, errors = means @ change[moved], means @ draws[moved]
@@ -49,7 +46,9 @@ def with_secant(model: Discretisation, findings: Findings, change: np.ndarray, d
         weights = cells.volumes[inside] / cells.volumes[inside].sum()
         size, effect = float(cells.volumes[inside].sum()), float(np.sqrt(weights @ error[inside] ** 2))
         width = size ** (1 / cells.gdim) / model.resolution
-        verdict = region_verdict(log_bayes_factor=factor, effect=effect, background=0, width=width, cause=NONLINEAR)
+        verdict = region_verdict(
+            log_bayes_factor=factor, effect=effect, background=0, width=width, cause=NONLINEAR, fitted=False
+        )
         regions.append(
             Region(
                 verdict=verdict,

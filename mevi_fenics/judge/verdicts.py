@@ -74,7 +74,9 @@ class Findings:
         return replace(self, regions=regions, labels=(np.cumsum(kept) * kept)[self.labels])
 
 
-def region_verdict(*, log_bayes_factor: float, effect: float, background: float, width: float, cause: str) -> str:
+def region_verdict(
+    *, log_bayes_factor: float, effect: float, background: float, width: float, cause: str, fitted: bool = True
+) -> str:
     """Whether a region is ``"violated"`` or ``"undetermined"``.
 
     Args:
@@ -83,11 +85,10 @@ def region_verdict(*, log_bayes_factor: float, effect: float, background: float,
         background: That of the rest of the specimen. A region must have twice as much.
         width: The side of a square or cube of its size, in spacings of the data.
         cause: Its likeliest cause.
+        fitted: Whether its evidence is that of variances which were fitted to the same data.
     """
-    sizeable = width >= POLICY.least_width or log_bayes_factor >= POLICY.overwhelming
-    real = sizeable and effect >= max(POLICY.real, 2 * background) and cause not in NOT_THE_LAW
-    # A frame is held against a known material, with no variance fitted to excuse it, so half the evidence will do.
-    strong = POLICY.strong / 2 if cause == NONLINEAR else POLICY.strong
+    real = width >= POLICY.least_width and effect >= max(POLICY.real, 2 * background) and cause not in NOT_THE_LAW
+    strong = POLICY.strong if fitted else POLICY.unfitted
     return "violated" if real and log_bayes_factor >= strong else "undetermined"
 
 

@@ -14,6 +14,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.tractions import wrong_stretch
 from mevi_fenics.laplace.idle import find_idle, holding
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.start import start
@@ -33,8 +34,13 @@ def run(
     progress("Starting", 0.0)
     try:
         fitted = _fit(model, rng, steps, progress)
+        stretch = wrong_stretch(fitted.posterior, rng)
+        # Evidence is compared between laws on the same equations, and a lone load is needed for the modulus's scale.
+        if stretch and not evidence and (freed := model.releasing(stretch.holds)).loaded == model.loaded:
+            fitted.posterior.close()
+            fitted = fitted.followed_by(_fit(freed, rng, steps, progress))
         progress("Judging", 0.0)
-        estimate = conclude(fitted, rng, evidence=evidence)
+        estimate = conclude(fitted, rng, stretch, evidence=evidence)
     except FloatingPointError as error:
         raise InputError(
             f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "

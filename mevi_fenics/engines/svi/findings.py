@@ -18,6 +18,7 @@ from mevi_fenics.engines.svi.statistics import Statistics
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.judge.conclusion import conclude
 from mevi_fenics.judge.estimate import Estimate
+from mevi_fenics.judge.tractions import wrong_stretch
 from mevi_fenics.judge.verdicts import Findings
 from mevi_fenics.laplace.iteration import LEAST_UPDATES, PROBES, Fitted
 from mevi_fenics.laplace.model_error import updated_errors
@@ -30,7 +31,8 @@ def judge(
     """The estimate at SVI's solution. A run that has not converged gets no verdict."""
     rng = np.random.default_rng(seed)
     with fitting(model), closing(linearised(model, guess, found, scales)) as posterior:
-        estimate = conclude(Fitted(_with_floor_learned(posterior, rng) if converged else posterior, converged, {}), rng)
+        learned = _with_floor_learned(posterior, rng) if converged else posterior
+        estimate = conclude(Fitted(learned, converged, {}), rng, wrong_stretch(learned, rng))
     estimate = replace(estimate, variance=found.variances.sum(1), variational=found.deviations)
     if not converged:
         estimate = replace(estimate, findings=_withheld(estimate.findings))

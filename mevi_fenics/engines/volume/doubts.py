@@ -13,8 +13,8 @@ from mevi_fenics.engines.volume.linearised import Linearised
 from mevi_fenics.engines.volume.priors import FieldPrior
 from mevi_fenics.engines.volume.start import smoothed
 from mevi_fenics.judge.axes import every_reading, in_words
+from mevi_fenics.judge.blocks import load_paths
 from mevi_fenics.judge.doubts import FOLLOWS_STRAIN, OTHER_AXES, TRY_A_SERIES
-from mevi_fenics.judge.load_paths import load_paths
 from mevi_fenics.judge.verdicts import AXES, Findings
 from mevi_fenics.judge.yielding import yielded_region
 from mevi_fenics.result.records import Region

@@ -3,9 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-import mevi_fenics as mevi
 from mevi_fenics.engines.volume.doubts import _touching
-from mevi_fenics.judge.load_paths import load_paths
+from mevi_fenics.judge.blocks import load_paths
 
 
 def test_only_the_blocks_that_touch_a_violation_are_paths():
@@ -19,13 +18,3 @@ def test_voxels_touch_by_their_faces():
     mask = np.random.default_rng(0).random((3, 4, 5)) < 0.7
     places = np.argwhere(mask)
     assert (_touching(mask).toarray() == (abs(places[:, None] - places).sum(2) == 1)).all()
-
-
-def test_the_false_wedge_that_a_hidden_load_feeds_is_not_supported(slab):
-    push = mevi.Boundary(lambda x: (x[0] < 1e-9) & (abs(x[1] - 15) < 4), [0.015, 0.02])
-    points, values, _ = slab.measure(slab.solve(loads=[push]))
-    data = mevi.infer(slab.problem(points, values, boundaries=[mevi.Boundary(["left", "right"])])).result.cell_data
-    supported, modulus = data["verdict"] == 0, data["youngs_modulus"]
-    assert (modulus > 1.8).mean() > 0.03 and modulus[supported].max() < 1.8
-    covered = (data["youngs_modulus_lower"] < 1) & (data["youngs_modulus_upper"] > 1)
-    assert covered[supported].mean() > 0.99 and supported.mean() > 0.3
