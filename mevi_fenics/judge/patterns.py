@@ -86,10 +86,8 @@ def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) ->
     cells, diameter = posterior.model.cells, patch_diameter(posterior.model.cells)
     patches, nearest = discs(cells, diameter)
     sums = (patches @ scores.reshape(cells.count, -1)).reshape(-1, *scores.shape[1:])
-    information, spread, surplus = moments_by_chance(sums)
+    information = moments_by_chance(sums)[0]
     chance = POLICY.clear * sums.shape[1] / (np.trace(information, axis1=1, axis2=2) + 1e-300)
-    # A pattern that is there already, though too faint for a region, is something to stand clear of as well.
-    present = np.maximum(2 * sums.shape[1] * (surplus - 5 * spread) / spread**2, 0)
     # A small-strain balance is itself off by about the strain, in a way that a uniform field cannot show.
     # The amplitude of a wave is often in arbitrary units, so it is exempt.
     neglected = np.zeros(cells.count)
@@ -98,7 +96,7 @@ def detectable_error(posterior: Laplace, scores: np.ndarray, coherent: float) ->
             neglected = np.maximum(
                 neglected, cells.pool(cells.gather((law.strain**2).sum(1))) / posterior.model.operators.shape[1]
             )
-    squares = (chance + 4 * np.maximum(present, coherent**2))[nearest] + posterior.state.floor + neglected
+    squares = (chance + 4 * coherent**2)[nearest] + posterior.state.floor + neglected
     return np.sqrt(squares), diameter
 
 

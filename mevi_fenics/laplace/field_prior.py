@@ -182,7 +182,7 @@ class FieldPrior:
             return self
         around = self._around() + 0.1 * np.minimum(excess, 0.3)
         jumps = np.maximum(self.jumps, 0.3 * around[self.stencil.pairs].mean(1))
-        unseen = np.minimum(1.5 * self.trend.errors, UNSEEN_TREND**2)
+        unseen = np.minimum(self.trend.errors, UNSEEN_TREND**2)
         unseen[-1:] = UNSEEN_TREND**2
         variances = self.trend.variances + unseen
         return replace(self, jumps=jumps, trend=replace(self.trend, variances=variances))

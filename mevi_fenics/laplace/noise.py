@@ -157,7 +157,7 @@ class Noise:
         estimates = np.interp(growths, _growth(trials), trials)
         self.correlated |= bool(estimates.mean(2).max() > max(LEAST_CORRELATION, 5 / count**0.5) and settled)
         if self.correlated and settled:
-            wanted = np.clip(estimates.min(0), self.correlation - 0.3, self.correlation + 0.3)
+            wanted = estimates.min(0)
             level *= np.sqrt(_innovation(self.correlation) / _innovation(wanted))
             self.correlation = wanted
         # Noise cannot be rougher than the data are, so a poor fit does not pass for it.

@@ -20,7 +20,7 @@ def updated(
     """
     observed, expected, spread = scores[..., 0], scores[..., 1:].mean(-1) + 1e-300, scores[..., 1:].std(-1) + 1e-150
     power = np.clip(expected / (variance * spread**2), 1, 3)
-    factor = np.clip(observed / (expected + caution * spread), 0.01, 100) ** power
+    factor = np.minimum(observed / (expected + caution * spread), STEEPEST_RISE) ** power
     return variance * np.clip(
         np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), STEEPEST_FALL, STEEPEST_RISE
     )
