@@ -53,6 +53,9 @@ class Suspects:
         cells, error = self._cells, np.minimum(self.error, 1)
         nearby = np.sqrt(error * np.sqrt(cells.pool(error**2)))
         core = patch & (nearby >= 0.22 * np.average(nearby[patch], weights=nearby[patch] ** 2))
+        pieces = connected_components(cells.touching[core][:, core])[1]
+        squares = np.bincount(pieces, (nearby**2 * cells.volumes)[core])
+        core[core] = squares[pieces] >= 0.1 * squares.max()
         # The error that balance can see is often a broken ring around the true region, so its inside is filled.
         origin = cells.centres[core].mean(0)
         reach = 0.5 * cells.volumes[core].sum() ** (1 / cells.gdim)
