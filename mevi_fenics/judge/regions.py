@@ -101,11 +101,11 @@ def judged(model: Discretisation, region: Region, background: float, *, fitted: 
     return replace(region, verdict=verdict)
 
 
-def laminate(cells: Cells, parameters: np.ndarray, patch: np.ndarray) -> np.ndarray:
-    """By cell, the excess that interfaces account for, whose contrast is at most that around a patch."""
+def laminate(cells: Cells, parameters: np.ndarray) -> np.ndarray:
+    """By cell, the excess that interfaces account for."""
     jumps = abs(cells.jumps).T @ ((cells.jumps @ parameters) ** 2).sum(1)
     contrast = jumps + cells.pool(jumps)  # squared. The field cannot kink inside a cell, so its neighbours miss too.
-    return LAMINATE**2 * np.minimum(contrast, 2 * _material_contrast(cells, parameters, patch) ** 2)
+    return LAMINATE**2 * contrast
 
 
 def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
@@ -113,14 +113,5 @@ def _evidence(posterior: Laplace, patches: list[np.ndarray], rng: np.random.Gene
     if not patches:
         return np.empty((2, 0))
     cells, state = posterior.model.cells, posterior.state
-    beyond = [p * np.maximum(1 - laminate(cells, state.parameters, p) / (state.excess + 1e-300), 0) for p in patches]
-    return log_bayes_factors(posterior, np.array(patches + beyond), rng).reshape(2, -1)
-
-
-def _material_contrast(cells: Cells, parameters: np.ndarray, patch: np.ndarray) -> float:
-    """Between a patch and the ring around it, or within that ring. A ragged modulus inside the patch does not count."""
-    ring = parameters[cells.grown(patch) & ~patch]
-    if not len(ring):
-        return 0.0
-    values = np.vstack([np.median(parameters[patch], axis=0), np.quantile(ring, [0.1, 0.9], axis=0)])
-    return float(np.linalg.norm(np.ptp(values, axis=0)))
+    beyond = np.maximum(1 - laminate(cells, state.parameters) / (state.excess + 1e-300), 0)
+    return log_bayes_factors(posterior, np.vstack([patches, np.multiply(patches, beyond)]), rng).reshape(2, -1)

@@ -95,10 +95,8 @@ def _likeliest(cells: Cells, candidates: sp.csr_array, ranks: np.ndarray, taken:
 def _lawful(posterior: Laplace, masks: list[np.ndarray]) -> State:
     """The state in which the law holds around these patches, but for the cells that an interface cuts."""
     cells, state = posterior.model.cells, posterior.state
-    excess = state.excess
-    for mask in masks:
-        around = cells.grown(cells.grown(mask))
-        excess = np.where(around, np.minimum(excess, laminate(cells, state.parameters, mask)), excess)
+    around = cells.grown(cells.grown(np.any(masks, axis=0)))
+    excess = np.where(around, np.minimum(state.excess, laminate(cells, state.parameters)), state.excess)
     return replace(state, excess=excess)
 
 
