@@ -2,8 +2,8 @@
 
     python benchmarks/calibration.py [--first SEED] [--count N] [--each] [--check] [--jobs N] [--set NAME=VALUE]
 
-Each seed gives one healthy specimen and one violated. Thresholds are set on seeds below 4000, and the docs report
-seeds from 4000. To see what a threshold earns, run without it, as in `--set laplace.draws.HIDDEN_TREND=0` or
+Each seed gives one healthy specimen and one violated. Thresholds are set on seeds below 6000, and the docs report
+seeds from 6000. To see what a threshold earns, run without it, as in `--set laplace.draws.HIDDEN_TREND=0` or
 `--set judge.policy.POLICY.strong=35`.
 """
 
@@ -178,7 +178,7 @@ def holds(outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=4000, help="the first seed")
+    parser.add_argument("--first", type=int, default=6000, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="of healthy specimens, and of violated ones")
     parser.add_argument("--each", action="store_true", help="print a line for each specimen")
     parser.add_argument("--check", action="store_true", help="exit 1 if a small slice is out of keeping with the docs")

@@ -7,6 +7,7 @@ import numpy as np
 
 from mevi_fenics.laplace.crossing import unseen_bias
 from mevi_fenics.laplace.distortion import hidden_moves
+from mevi_fenics.laplace.field_prior import UNSEEN_TREND
 from mevi_fenics.laplace.posterior import Laplace
 
 DRAWS, BATCH = 64, 32
@@ -16,6 +17,8 @@ FLOOR_BIAS, COHERENT_BIAS = 0.2, 0.5
 """The shares of the independent and of the coherent error that lie along the stress, and do not average out."""
 HIDDEN_TREND = 0.7
 """The trend that one static load hides, over the trend that it shows."""
+OVERSTATED = 16.0
+"""The factor by which the fit overstates what one static load tells of a trend."""
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
@@ -142,24 +145,31 @@ def widened(
         optics = hidden_moves(posterior)
         bias = bias + optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
     if len(model.trials) == 1 and not model.loaded and not frame:
-        bias[:, 0] += _hidden_trend(posterior, draws.shape[2], rng)
+        bias[:, 0] += _hidden_trend(posterior, draws[:, 0], rng)
     if crossing := unseen_bias(state.crossings):
         bias[:, 0] += crossing * unit_normals(rng, draws.shape[2])
     return (draws + moved + bias).astype(np.float32)
 
 
-def _hidden_trend(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(cells, draws) gradients and curvatures of the log modulus, in a material that is graded.
+def _hidden_trend(posterior: Laplace, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Further (cells, draws) gradients and curvatures of the log modulus, beside those that its `draws` have.
 
     Stripes along a static load are in balance whatever their moduli. What the fit knows of them comes from details of
-    the strain that the noise and the mesh disturb as well, so it is less than it seems. Gradients alone would leave
-    the middle of the specimen certain.
+    the strain that the noise and the mesh disturb as well, so it is less than it seems. With the prior variance p of
+    such a shape and its variance v in the draws, the information ``1/v − 1/p`` is divided by `OVERSTATED`. A
+    material that shows a trend is graded, and may hide more.
     """
     centres = posterior.model.cells.centres
     places = (centres - centres.mean(0)) / np.sqrt(centres.var(0).mean())
     shapes = np.hstack([places, (places**2 - places.var(0)) / 2])
+    sizes = np.linalg.lstsq(shapes, draws - draws.mean(0))[0]
+    seeming, directions = np.linalg.eigh(np.cov(sizes))
+    prior = UNSEEN_TREND**2 / shapes.shape[1]
+    seeming = seeming.clip(0, prior)
+    true = OVERSTATED * seeming * prior / (prior + (OVERSTATED - 1) * seeming)
     shown = posterior.state.priors.each[0].trend.fields.std()
-    return HIDDEN_TREND * shown * shapes @ unit_normals(rng, shapes.shape[1], count)
+    hidden = np.sqrt(abs(true - seeming) + (HIDDEN_TREND * shown) ** 2)
+    return shapes @ (directions * hidden) @ unit_normals(rng, len(sizes), draws.shape[1])
 
 
 def within_cells(posterior: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
