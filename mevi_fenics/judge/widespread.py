@@ -12,6 +12,7 @@ from mevi_fenics.judge.patches import tensor_change
 from mevi_fenics.judge.patterns import moments_by_chance
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.laplace.distortion import distorted_share
+from mevi_fenics.laplace.idle import being_held
 from mevi_fenics.laplace.posterior import Laplace
 
 BOXES = 12
@@ -52,7 +53,9 @@ def coherence(posterior: Laplace, scores: np.ndarray, *, thorough: bool) -> Cohe
     evidence = sums.shape[1] * (gains - 1 - np.log(gains + 1e-300))[gains > 1].sum() / 2
     uniform = _uniform_error(posterior) if thorough and size < POLICY.useless**2 else None
     factor, change = uniform or (0.0, 0.0)
-    reported = max(size, change**2 * (factor >= POLICY.unfitted))
+    # Noise alone pulls on an idle parameter, which is a change of the tensor too. It may then raise no more than doubt.
+    clear = factor >= POLICY.unfitted and not any(being_held(posterior))
+    reported = max(size, change**2 * clear)
     return Coherence(
         size=float(np.sqrt(max(reported - distorted_share(posterior) ** 2, 0))),
         seen=float(np.sqrt(max(size, change**2))),

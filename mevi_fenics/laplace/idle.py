@@ -42,7 +42,7 @@ def find_idle(posterior: Laplace, rng: np.random.Generator, *, afresh: bool = Fa
         return Idle([], np.zeros((*state.parameters.shape, 0)))
     responses, signal, noise = _information(posterior, rng)
     spreads = np.array([parameter.spread for parameter in model.law.parameters[1:]])
-    held = [np.array_equal(prior.anchor, prior.within(HELD).anchor) for prior in state.priors.each[1:]]
+    held = being_held(posterior)
     signal, free = signal + np.diag(spreads**-2), [j for j in range(count) if afresh or not held[j]]
     while free:
         ratios = 1 / np.diag(np.linalg.inv(signal[np.ix_(free, free)])) / (noise + spreads**-2)[free]
@@ -64,6 +64,11 @@ def holding(posterior: Laplace, numbers: list[int]) -> Laplace:
         return posterior
     priors = state.priors.mapped(lambda i, p: p.within(HELD if i in numbers else parameters[i].spread) if i else p)
     return posterior.at(replace(state, priors=priors))
+
+
+def being_held(posterior: Laplace) -> list[bool]:
+    """Whether it is `holding` each of the further parameters."""
+    return [np.array_equal(prior.anchor, prior.within(HELD).anchor) for prior in posterior.state.priors.each[1:]]
 
 
 def _information(posterior: Laplace, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

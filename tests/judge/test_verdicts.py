@@ -1,5 +1,8 @@
 """Whole runs on specimens whose truth is known."""
 
+import importlib
+from pathlib import Path
+
 from mpi4py import MPI
 
 import numpy as np
@@ -76,6 +79,13 @@ def test_a_law_that_fails_everywhere_is_reported_as_that(slab):
     summary = mevi.infer(slab.problem(*slab.measure(solution)[:2], frequency=60)).summary
     assert summary.fails_everywhere and summary.shares["supported"] == 0
     assert summary.regions[-1].cause == "anisotropy"
+
+
+def test_noise_on_idle_parameters_is_no_widespread_error(monkeypatch):
+    """A plain elastic strip under a law with fibres, seen through overlapping subsets."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    summary = mevi.infer(importlib.import_module("coupons").make(6009).problem()).summary
+    assert not summary.widespread_error and not summary.shares["violated"]
 
 
 def test_a_varying_modulus_does_not_hide_a_uniform_anisotropy(slab):
