@@ -144,7 +144,7 @@ def widened(
     if not all(trial.inertia for trial in model.trials):
         optics = hidden_moves(posterior)
         bias = bias + optics @ unit_normals(rng, optics.shape[2], draws.shape[2])
-    if len(model.trials) == 1 and not model.loaded and not frame:
+    if len(model.trials) == 1 and not model.loaded and not frame and state.priors.each[0].trend.size:
         bias[:, 0] += _hidden_trend(posterior, draws[:, 0], rng)
     if crossing := unseen_bias(state.crossings):
         bias[:, 0] += crossing * unit_normals(rng, draws.shape[2])
