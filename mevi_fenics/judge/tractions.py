@@ -37,6 +37,11 @@ class Stretch(NamedTuple):
     log_bayes_factor: float
     effect: float
 
+    @property
+    def matters(self) -> bool:
+        """Whether it is large enough to be a finding of its own."""
+        return self.effect >= POLICY.suspect
+
     def holds(self, places: np.ndarray) -> np.ndarray:
         """Whether each of these (places, gdim) lies along it."""
         return self.inside[KDTree(self.centres).query(places)[1]]
@@ -59,7 +64,7 @@ def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | Non
         factors += factor
         effects = np.maximum(effects, np.linalg.norm(sizes, axis=1) / ops.parts**0.5)
     best = np.argmax(factors)
-    if factors[best] < POLICY.notable or effects[best] < POLICY.suspect:
+    if factors[best] < POLICY.notable:
         return None
     inside = np.isin(np.arange(cells.count), beside[members.T @ (factors >= factors[best] / 2) > 0])
     return Stretch(cells.centres, cells.grown(inside), float(factors[best]), float(effects[best]))
@@ -69,10 +74,19 @@ def with_stretch(model: Discretisation, findings: Findings, stretch: Stretch) ->
     """The findings, with the stretch as a region. Any region that touches it is the same finding.
 
     A fit that still has the wrong traction supports nothing. A law that fails throughout says nothing of tractions.
+    A slight stretch only names the regions beside it that nothing else explains.
     """
     if findings.fails_everywhere:
         return findings
     cells, mask = model.cells, stretch.holds(model.cells.centres)
+    if not stretch.matters:
+        regions = [
+            replace(r, cause=CAUSE, cause_scores=r.cause_scores | {CAUSE: 1.0})
+            if r.cause == "unexplained" and n in findings.labels[mask]
+            else r
+            for n, r in enumerate(findings.regions, 1)
+        ]
+        return replace(findings, regions=regions)
     region = region_at(cells, mask, stretch.log_bayes_factor, stretch.effect, from_mesh=0.0)
     region = judged(model, replace(region, cause=CAUSE, cause_scores={CAUSE: 1.0}), background=0.0, fitted=False)
     doubted = findings.doubted | cells.grown(mask) | (region.verdict == "violated" and not model.released)

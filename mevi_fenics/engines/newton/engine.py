@@ -36,7 +36,8 @@ def run(
         fitted = _fit(model, rng, steps, progress)
         stretch = wrong_stretch(fitted.posterior, rng)
         # Evidence is compared between laws on the same equations, and a lone load is needed for the modulus's scale.
-        if stretch and not evidence and (freed := model.releasing(stretch.holds)).loaded == model.loaded:
+        freed = model.releasing(stretch.holds) if stretch and stretch.matters and not evidence else None
+        if freed and freed.loaded == model.loaded:
             fitted.posterior.close()
             fitted = fitted.followed_by(_fit(freed, rng, steps, progress))
         progress("Judging", 0.0)
