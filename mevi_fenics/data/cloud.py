@@ -45,6 +45,11 @@ class Cloud:
         """A search tree of the scaled points."""
         return KDTree(self.scaled)
 
+    @cached_property
+    def neighbour(self) -> np.ndarray:
+        """The number of each point's nearest neighbour."""
+        return self.nearest(2)[:, 1]
+
     def distance(self, points: np.ndarray) -> np.ndarray:
         """From any points to the nearest measured one, in spacings."""
         return self.tree.query((points - self.points.min(0)) / self.spacings)[0]

@@ -8,30 +8,58 @@ import numpy as np
 
 from mevi_fenics.data.cloud import Cloud
 
-
-def earlier_neighbours(cloud: Cloud) -> np.ndarray:
-    """Each point, then its nearest neighbours among earlier points. The point itself fills any empty place."""
-    count, gdim = cloud.points.shape
-    near, own = cloud.nearest(3**gdim + 4 * gdim, shift=-0.2), np.arange(count)[:, None]
-    first = np.argsort(near >= own, axis=1, kind="stable")[:, : 2**gdim - cloud.on_grid]
-    return np.hstack([own, np.minimum(np.take_along_axis(near, first, 1), own)])
+NUGGET = 1e-4
+"""The share of white noise that keeps a correlation near 1 from being singular."""
 
 
-def whitening_rows(
-    cloud: Cloud, members: np.ndarray, correlation: np.ndarray, deviations: np.ndarray, spikes: np.ndarray
-) -> np.ndarray:
-    """Each point's weights on its `members`, which give its unpredictable part in units of that part's deviation.
+class Whitening:
+    """The neighbours on which each point of a cloud is conditioned.
 
-    Args:
-        cloud: The points.
-        members: From `earlier_neighbours`.
-        correlation: Between neighbours, along each axis.
-        deviations: Of each point's correlated noise.
-        spikes: Each point's own extra variance.
+    Attributes:
+        members: (points, 1 + neighbours): each point, and then its nearest neighbours among earlier
+            points. The point itself fills any empty place.
     """
-    real = (members != members[:, :1]) | (np.arange(members.shape[1]) == 0)
-    where, rates = cloud.scaled[members], np.log(np.maximum(correlation, 1e-6))
-    matrix = np.exp(abs(where[:, :, None] - where[:, None]) @ rates) * (real[:, :, None] & real[:, None])
-    matrix += ((spikes / deviations**2)[members] + ~real + 1e-4)[:, None] * np.eye(members.shape[1])
-    first = np.linalg.solve(matrix, np.broadcast_to(np.eye(members.shape[1])[:, :1], (*members.shape, 1)))[..., 0]
-    return first / np.sqrt(first[:, :1]) / deviations[members]
+
+    def __init__(self, cloud: Cloud) -> None:
+        count, gdim = cloud.points.shape
+        near, own = cloud.nearest(3**gdim + 4 * gdim, shift=-0.2), np.arange(count)[:, None]
+        first = np.argsort(near >= own, axis=1, kind="stable")[:, : 2**gdim - cloud.on_grid]
+        self.members = np.hstack([own, np.minimum(np.take_along_axis(near, first, 1), own)])
+        self._real = np.c_[np.ones(count, dtype=bool), self.members[:, 1:] != own].T
+        self._upper = np.triu_indices(self.members.shape[1])
+        places = cloud.scaled[self.members.T]
+        self._offsets = abs(places[self._upper[0]] - places[self._upper[1]])
+
+    def rows(self, correlation: np.ndarray, deviations: np.ndarray, spikes: np.ndarray) -> np.ndarray:
+        """Each point's weights on its `members`, which give its unpredictable part over that part's deviation.
+
+        Args:
+            correlation: Between neighbours, along each axis.
+            deviations: Of each point's correlated noise.
+            spikes: Each point's own extra variance.
+        """
+        (first, second), diagonal = self._upper, np.arange(len(self._real))
+        rates = np.log(np.maximum(correlation, 1e-6))
+        covariances = np.empty((len(diagonal), *self._real.shape))
+        covariances[first, second] = np.exp(self._offsets @ rates) * (self._real[first] & self._real[second])
+        covariances[diagonal, diagonal] += (spikes / deviations**2)[self.members.T] + ~self._real + NUGGET
+        return _innovation_weights(covariances).T / deviations[self.members]
+
+
+def _innovation_weights(covariances: np.ndarray) -> np.ndarray:
+    """The weights w with ``w · x ~ N(0, 1)`` independent of all of x but its first entry, for many x at once.
+
+    `covariances` is (entries, entries, many). Its upper triangle is overwritten by Gaussian elimination
+    from the last entry up, which for matrices so small is ten times as fast as a batch of LAPACK calls.
+    """
+    size = len(covariances)
+    for k in range(size - 1, 0, -1):
+        slopes = covariances[:k, k] / covariances[k, k]
+        for i in range(k):
+            covariances[i, i:k] -= slopes[i] * covariances[i:k, k]
+        covariances[:k, k] = slopes
+    weights = np.empty(covariances.shape[1:])
+    weights[0] = covariances[0, 0] ** -0.5
+    for k in range(1, size):
+        weights[k] = -(covariances[:k, k] * weights[:k]).sum(0)
+    return weights

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.builds import cell_nodes
+from mevi_fenics.linalg.dissection import cell_paths
 
 
 class Cells:
@@ -98,6 +99,11 @@ class Cells:
     def pieces(self) -> np.ndarray:
         """Each cell's piece of the specimen, counted from 0. No facet joins two pieces."""
         return connected_components(abs(self.jumps).T @ abs(self.jumps))[1]
+
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """Each cell's place in a nested dissection of the mesh."""
+        return cell_paths(self.centres, self.pairs)
 
     def grown(self, mask: np.ndarray) -> np.ndarray:
         """These cells and all that touch them."""

@@ -19,6 +19,9 @@ from mevi_fenics.model.laws import has_pressure
 POINTWISE_BULK = 15.0
 """How much of a law's `bulk_ratio` acts at each stress point. The rest acts on the cell's mean change of volume,
 which keeps nearly incompressible material from locking."""
+FREE_BULK = 1e3
+"""The bulk ratio that stands for a free pressure. It leaves a change of volume of a thousandth of the strain. The
+system holds its square, so a stiffer one would leave no digits for a component that was not measured."""
 PRESSURE_LOOSENESS = 10.0
 """How much more loosely than the shear stress a pressure is restrained. With no traction known, nothing else sets
 its mean."""
@@ -87,7 +90,7 @@ class Operators:
         gradient = self.at_stress_points(ufl.grad(u)).reshape(*self.shape[:2], components * gdim, -1)
         blocks = self.basis.reshape(fluxes, -1) @ gradient
         weighted = law.balance.sign * self.weights[:, :, None, None] * blocks
-        self.cell_strain = self._unlocked(blocks, law.bulk_ratio) if components > 1 else blocks
+        self.cell_strain = self._unlocked(blocks, law) if components > 1 else blocks
         self.cell_divergence = weighted.reshape(len(blocks), -1, blocks.shape[-1]).transpose(0, 2, 1).copy()
         self.strain = self._assembled(self.cell_strain)
         self.cell_restrained, self.restrained, self._hydrostatic = self.cell_strain, self.strain, None
@@ -117,6 +120,13 @@ class Operators:
         weights = np.linalg.norm(forces, axis=1)
         return np.where(weights > 1e-6 * weights.max(), weights, 0)
 
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """By node, the least of its cells' places in the mesh's nested dissection."""
+        paths = np.full(len(self.owners), self.cells.paths.max())
+        np.minimum.at(paths, self.cells.gather(self.nodes), self.cells.paths[:, None])
+        return paths
+
     def at_stress_points(self, expression: Any) -> np.ndarray:
         """A UFL expression's values at the stress points of this rank's cells."""
         msh = self.V.mesh
@@ -133,13 +143,16 @@ class Operators:
             return stresses
         return stresses - (stresses.reshape(-1, self.shape[3]) @ self._hydrostatic).reshape(stresses.shape)
 
-    def _unlocked(self, blocks: np.ndarray, bulk_ratio: float) -> np.ndarray:
-        if bulk_ratio <= POINTWISE_BULK:
+    def _unlocked(self, blocks: np.ndarray, law: Law) -> np.ndarray:
+        """The strain with less change of volume, so that the law's bulk stiffness is `POINTWISE_BULK` within a cell."""
+        if law.bulk_ratio <= POINTWISE_BULK:
             return blocks
         identity = np.trace(self.basis, axis1=1, axis2=2)
         dilatation = identity @ blocks
-        ripple = dilatation - self.cell_mean(dilatation)[:, None]
-        return blocks - (1 - POINTWISE_BULK / bulk_ratio) / identity.sum() * identity[:, None] * ripple[:, :, None]
+        mean = self.cell_mean(dilatation)[:, None]
+        of_mean = FREE_BULK / law.bulk_ratio if has_pressure(law) else 1.0
+        kept = of_mean * mean + POINTWISE_BULK / law.bulk_ratio * (dilatation - mean)
+        return blocks + identity[:, None] / identity.sum() * (kept - dilatation)[:, :, None]
 
     def _assembled(self, blocks: np.ndarray) -> sp.csr_array:
         full = (*self.shape, blocks.shape[-1])

@@ -5,9 +5,11 @@ import scipy.sparse as sp
 
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.linearised import Linearised
-from mevi_fenics.laplace.noise import Noise
+from mevi_fenics.laplace.observation import Observation
 from mevi_fenics.laplace.section_block import SectionBlock
 from mevi_fenics.laplace.state import State
+from mevi_fenics.linalg.direct import Unknowns
+from mevi_fenics.linalg.dissection import EVERYWHERE
 
 
 class Block:
@@ -17,8 +19,8 @@ class Block:
         u: The place of the field's step.
         b: That of the nuisance's coefficients.
         w: That of the multipliers: the nodes' balance, and then the load cell's sections.
-        owners: The rank of each of these unknowns, or -1 for a multiplier that is held at zero.
-        observe: From the field and the coefficients to the data.
+        unknowns: All three, for the solver. The multiplier of a node whose balance is not tested is held at zero.
+        observation: From the field and the coefficients to the data.
         gradient: From the multipliers to a strain of this rank's cells. Its transpose gives a stress's forces.
         sections: The load cell's entries, if there is one.
         correlated: Whether the pattern has room for correlated noise.
@@ -34,10 +36,11 @@ class Block:
         self.b = slice(self.u.stop, self.u.stop + nuisance.size)
         self.w = slice(self.b.stop, self.b.stop + ops.size + cuts)
         holders = np.repeat(ops.owners, ops.width)
-        self.owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts].astype(int)
-        added = sp.kron(sp.eye_array(len(nuisance.coefficients)), nuisance.basis)
-        self.observe = sp.hstack([trial.observe, added], format="csr")
-        self._dense = added.toarray() if added.nnz > np.prod(added.shape) / 4 else None
+        owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts]
+        nodal = np.repeat(ops.paths, ops.width)
+        paths = np.r_[nodal, np.full(nuisance.size, EVERYWHERE), nodal, np.full(cuts, EVERYWHERE)]
+        self.unknowns = Unknowns(owners.astype(int), paths, np.arange(start, self.w.stop) >= self.w.start)
+        self.observation = Observation(model, trial, nuisance, state.noises[i])
         self.gradient, self.sections = ops.divergence_transposed, None
         if trial.sections:
             self.sections = SectionBlock(ops, trial.sections)
@@ -58,17 +61,11 @@ class Block:
         # A ridge far below any data's weight keeps the pivots of unobserved nodes from vanishing.
         self._ridge = np.full(len(self._own), (100 * trial.data.strain * np.ptp(model.cells.points)) ** -2)
 
-        total = self.observe.shape[0]
-        self._share = slice(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
-        reach = state.noises[i].pattern[self._share] @ abs(self.observe)
-        self._seen = sp.triu(reach.T @ reach, format="csr").sorted_indices().tocoo()
-        self._whiten: sp.csr_array | None = None
-
     def pattern(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The rows and columns of this rank's entries, in the pieces of `values`. Each pair broadcasts."""
         ops, u, w, (first, second) = self._model.operators, self.u.start, self.w.start, self._upper
         return [
-            (u + self._seen.row, u + self._seen.col),
+            *((u + rows, u + columns) for rows, columns in self.observation.pattern()),
             (u + self._own, u + self._own),
             (u + ops.dofs[self._held][:, first], u + ops.dofs[self._held][:, second]),
             (self.b.start + self._nuisance_entries[0], self.b.start + self._nuisance_entries[1]),
@@ -90,7 +87,7 @@ class Block:
         compliance[free] += along[:, self._upper[0]] * along[:, self._upper[1]]
         compliance -= loaded * state.crossings[i].compliance(self._upper)
         return [
-            self._data(state.noises[i]),
+            *self.observation.values(state.noises[i]),
             self._ridge,
             self._strain_gram / state.restraints[i].deviations[:, None] ** 2,
             state.nuisances[i].values() / model.cells.comm.size,
@@ -118,20 +115,3 @@ class Block:
         count, points, parts, fluxes, columns = stresses.shape
         stresses = stresses.transpose(0, 2, 1, 3, 4).reshape(count, parts, points * fluxes, columns)
         return (self._model.operators.cell_divergence[:, None] @ stresses).reshape(count, -1, columns)
-
-    def _data(self, noise: Noise) -> np.ndarray:
-        if noise.whiten is not self._whiten:
-            self._whiten, self._data_values = noise.whiten, self._normal_entries(noise.whiten[self._share])
-        return self._data_values
-
-    def _normal_entries(self, whiten: sp.csr_array) -> np.ndarray:
-        """The entries of ``ĤᵀτĤ``. Dense products are several times faster for a nuisance that is dense."""
-        rows, columns, size = self._seen.row, self._seen.col, self._model.operators.size
-        if self._dense is None:
-            root = whiten @ self.observe
-            return (root.T.tocsr() @ root).sorted_indices()[rows, columns]
-        root, added, own = whiten @ self._model.trials[self._i].observe, whiten @ self._dense, columns < size
-        entries = np.empty(len(rows))
-        entries[own] = (root.T.tocsr() @ root).sorted_indices()[rows[own], columns[own]]
-        entries[~own] = np.vstack([root.T @ added, added.T @ added])[rows[~own], columns[~own] - size]
-        return entries

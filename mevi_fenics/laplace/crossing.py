@@ -14,6 +14,7 @@ variance.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from mevi_fenics.fem.discretisation import Discretisation, Trial
 from mevi_fenics.fem.measurement import Measurement
@@ -74,8 +75,9 @@ class Crossing:
 
     def compliance(self, upper: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """These entries of the covariance of each cell's nodal forces."""
-        products = np.einsum("cek,cek->ce", self.nodal[:, upper[0]], self.nodal[:, upper[1]])
-        return self.variance * products
+        if not self.width:
+            return np.zeros(1)
+        return self.variance * (self.nodal @ self.nodal.transpose(0, 2, 1))[:, upper[0], upper[1]]
 
     def sensitivity(self, law: Linearised) -> np.ndarray:
         """(cells, dofs, parameters), the derivative of the nodal forces with the force's own growth."""
@@ -84,10 +86,11 @@ class Crossing:
     def kicks(self, normal: np.ndarray) -> np.ndarray:
         """This rank's share of (field, draws) forces from the prior, given (cells, components, draws) unit normals."""
         ops = self.model.operators
-        total = np.zeros((ops.size, normal.shape[2]))
-        if self.width:
-            np.add.at(total, ops.dofs, self.variance**0.5 * self.nodal @ normal)
-        return total
+        if not self.width:
+            return np.zeros((ops.size, normal.shape[2]))
+        entries = ops.dofs.size
+        summing = sp.csc_array((np.ones(entries), ops.dofs.ravel(), np.arange(entries + 1)), (ops.size, entries))
+        return summing @ (self.variance**0.5 * self.nodal @ normal).reshape(entries, -1)
 
     def scores(self, multipliers: np.ndarray) -> np.ndarray:
         """(cells, components, columns): minus the evidence's gradient by φ."""

@@ -76,7 +76,7 @@ def distorted_share(posterior: Laplace) -> float:
     shares, cells = [0.0], posterior.model.cells
     for trial, field, law in zip(posterior.model.trials, posterior.state.nuisances, posterior.laws, strict=True):
         if field.size and not trial.inertia:
-            points, partners = trial.data.points, trial.data.cloud.nearest(2)[:, 1]
+            points, partners = trial.data.points, trial.data.cloud.neighbour
             values = field.learned_fields.reshape(len(points), -1, order="F")
             slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
             shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))

@@ -15,7 +15,8 @@ import scipy.sparse as sp
 
 from mevi_fenics.fem.cells import Cells
 from mevi_fenics.laplace.smooth import Smooth, Splines
-from mevi_fenics.linalg.mumps import Mumps
+from mevi_fenics.linalg.direct import Direct, Unknowns
+from mevi_fenics.linalg.dissection import EVERYWHERE
 from mevi_fenics.model.law import Prior
 
 LEAST_JUMP, FIRST_JUMP, MOST_JUMP = 1e-6, 1e-2, 1.0
@@ -113,10 +114,12 @@ class FieldPrior:
         return self.stencil.differences.shape[1]
 
     @property
-    def owners(self) -> np.ndarray:
-        """The rank of each unknown."""
-        own = self.cells.owners if self.by_cell else np.empty(0)
-        return np.r_[own, np.zeros(self.size - len(own))].astype(int)
+    def unknowns(self) -> Unknowns:
+        """The unknowns, for the solver. Those that several cells share belong to the first rank."""
+        owners, paths = np.zeros(self.size, dtype=int), np.full(self.size, EVERYWHERE)
+        if self.by_cell:
+            owners[: self.cells.count], paths[: self.cells.count] = self.cells.owners, self.cells.paths
+        return Unknowns(owners, paths, np.zeros(self.size, dtype=bool))
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of this rank's entries of the precision."""
@@ -219,7 +222,7 @@ class FieldPrior:
 
     def log_density(self, field: np.ndarray) -> float:
         """The log prior, without its powers of 2π."""
-        solver = Mumps(self.cells.comm, self.owners, *self.pattern())
+        solver = Direct(self.cells.comm, self.unknowns, *self.pattern())
         solver.factor(self.values())
         volume = solver.log_determinant()
         solver.close()

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
+from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.pace import Pace
 from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
@@ -45,6 +47,11 @@ class Fitted:
     posterior: Laplace
     converged: bool
     history: dict[str, list[float]]
+
+    @cached_property
+    def log_evidence(self) -> float:
+        """That of the posterior."""
+        return log_evidence(self.posterior)
 
     def followed_by(self, later: "Fitted") -> "Fitted":
         """The later fit, with this one's history before its own."""

@@ -21,6 +21,7 @@ def log_evidence(posterior: Laplace) -> float:
         errors += mean.crossings[i].squares(step.multipliers[i])
         cuts = posterior.section_root(i).T @ step.multipliers[i][posterior.model.operators.size :, 0]
         total += mean.noises[i].log_determinant + mean.nuisances[i].log_density() + _log_jacobian(posterior, i)
+        errors += cells.comm.allreduce(mean.restraints[i].squares(mean.fields[i]))
         total -= (errors + misfit @ misfit + cuts @ cuts) / 2
     return float(total - posterior.log_determinant() / 2)
 

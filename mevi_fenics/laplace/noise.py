@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve_triangular
 
 from mevi_fenics.data.survey import patch_noise, roughness_over
-from mevi_fenics.data.whitening import earlier_neighbours, whitening_rows
+from mevi_fenics.data.whitening import Whitening
 from mevi_fenics.fem.discretisation import Trial
 from mevi_fenics.laplace.pace import Pace
 from mevi_fenics.laplace.variances import updated
@@ -46,7 +46,8 @@ class Noise:
         loudness: (points, 1), the factor by which the noise around each point is above the rest.
         correlation: (components, gdim), between neighbours along each axis.
         spikes: (points, components), the extra variance of outliers.
-        whiten: From residuals, in the order of `Trial.observe`, to independent unit ones.
+        by_component: From each component's residuals to independent unit ones.
+        whiten: The same for all residuals, in the order of `Trial.observe`.
     """
 
     def __init__(self, trial: Trial, most_correlation: float = MOST_CORRELATION) -> None:
@@ -130,6 +131,10 @@ class Noise:
         simulated = np.einsum("pcns,pcns->nc", a[..., 1:], b[..., 1:]) / (a.shape[-1] - 1)
         return np.stack([np.einsum("pcn,pcn->nc", a[..., 0], b[..., 0]), simulated]) / self._parts
 
+    def _as_table(self, residuals: np.ndarray) -> np.ndarray:
+        """(rows, columns) residuals as (columns, parts, components, points)."""
+        return np.ascontiguousarray(residuals.T).reshape(-1, self._parts, *self.shape.shape[::-1])
+
     def _learn(self, whitened: np.ndarray, settled: bool) -> None:
         """Match the whitened residuals' variance, and the growth of the raw ones' differences along each axis.
 
@@ -140,26 +145,25 @@ class Noise:
         gives two estimates, which both err upwards, and the lower is kept. A smooth misfit raises the plain one, and
         would hide its own violation. The crossed one leans on the shortest waves.
         """
-        count, clean = len(self.shape), self.spikes == 0
-        shape = (self._parts, -1, count, whitened.shape[1])
-        table = _clipped(whitened.reshape(shape) * clean.T[..., None])
-        step = np.log(updated(1.0, np.einsum("pcns,pcns->cs", table, table), negligible=1)) / 2
+        count, clean = len(self.shape), (self.spikes == 0).T
+        table = _clipped(self._as_table(whitened) * clean)
+        step = np.log(updated(1.0, np.einsum("spcn,spcn->cs", table, table), negligible=1)) / 2
         self._pace = self._pace.after(step, least=0.25 if settled else 1.0)
         level = self.level * np.exp(self._pace.last)
         # A variogram is a sum over all points, so a few simulations give it well.
         columns = 1 + max(1, VARIOGRAM_VALUES // len(whitened))
-        table, whitened = np.ascontiguousarray(table[..., :columns]), whitened[:, :columns]
+        table = table[:columns]
         if self.correlated:
-            table = spsolve_triangular(self.whiten.copy(), whitened).reshape(table.shape) / self.deviations.T[..., None]
+            table = self._as_table(spsolve_triangular(self.whiten.copy(), whitened[:, :columns])) / self.deviations.T
 
         def variogram(*partners: np.ndarray) -> np.ndarray:
             differences, usable = table, clean
             for partner in partners:
-                usable = usable & usable[partner] & (partner >= 0)[:, None]
-                differences = differences - differences[:, :, partner]
-            differences = _clipped(differences * usable.T[..., None])
-            observed, expected = self._moments(differences, differences).sum(1) + 1e-300
-            return observed / expected
+                usable = usable & usable.take(partner, axis=1) & (partner >= 0)
+                differences = differences - differences.take(partner, axis=3)
+            differences = _clipped(differences * usable)
+            squares = np.einsum("spcn,spcn->sc", differences, differences) + 1e-300
+            return squares[0] / squares[1:].mean(0)
 
         each = zip(self._partners, self._partners[1:] + self._partners[:1], strict=True)
         plain = [variogram(far) / variogram(near) for near, far in self._partners]
@@ -181,15 +185,12 @@ class Noise:
 
         A place is no louder than its data are rougher than the rest, or a failing law would pass for noise.
         """
-        near = self._neighbourhoods
-        table = whitened.reshape(-1, len(near), whitened.shape[1])
-        differences = (table - table[:, near[:, 1]]).reshape(whitened.shape)
-        observed, expected = self._moments(differences, differences).sum(2)[:, near].mean(2)
+        table = whitened.reshape(-1, len(self.shape), whitened.shape[1])
+        differences = (table - table.take(self._cloud.neighbour, axis=1)).reshape(whitened.shape)
+        observed, expected = (self._around @ self._moments(differences, differences).sum(2).T).T
         surprise = observed / (expected + 1e-300)
         surprise /= LOUD * np.median(surprise) + 1e-300
-        roughness = np.sqrt(np.mean(np.minimum(self._misses, OUTLIER**2) ** 2, axis=1)[near].mean(1))
-        wanted = np.minimum(self.loudness[:, 0] * np.sqrt(surprise), roughness / (np.median(roughness) + 1e-300))
-        return np.maximum(wanted, 1)[:, None]
+        return np.maximum(np.minimum(self.loudness[:, 0] * np.sqrt(surprise), self._roughness), 1)[:, None]
 
     def _weigh(self, pulls: np.ndarray, deviations: np.ndarray) -> None:
         """Find outliers. A point's pull over its precision is its distance from what all else predicts."""
@@ -217,33 +218,44 @@ class Noise:
         return [[partner(lag * step) for lag in (1, LAG)] for step in np.eye(self.correlation.shape[1])]
 
     @cached_property
-    def _neighbourhoods(self) -> np.ndarray:
-        return self._cloud.nearest(NEIGHBOURHOOD)
+    def _around(self) -> sp.csr_array:
+        """From values at the points to their means over each one's neighbourhood."""
+        near = self._cloud.nearest(NEIGHBOURHOOD)
+        return _block_diagonal(np.full((1, *near.shape), 1 / near.shape[1]), near)
 
     @cached_property
-    def _earlier(self) -> np.ndarray:
-        return earlier_neighbours(self._cloud)
+    def _roughness(self) -> np.ndarray:
+        """By point, how rough the data are around it, over the usual roughness."""
+        roughness = np.sqrt(self._around @ np.mean(np.minimum(self._misses, OUTLIER**2) ** 2, axis=1))
+        return roughness / (np.median(roughness) + 1e-300)
+
+    @cached_property
+    def _whitening(self) -> Whitening:
+        return Whitening(self._cloud)
 
     @property
     def pattern(self) -> sp.csr_array:
-        """Ones wherever `whiten` can have an entry."""
-        ones = self.whiten.copy()
+        """Ones wherever a matrix of `by_component` can have an entry."""
+        ones = self.by_component[0].copy()
         ones.data[:] = 1
         return ones
 
     def _build(self) -> None:
-        count = len(self.shape)
         if self.correlated:
-            members = self._earlier
-            each = zip(self.correlation, self.deviations.T, self.spikes.T, strict=True)
-            rows = np.stack([whitening_rows(self._cloud, members, *component) for component in each])
+            members = self._whitening.members
+            rows = np.stack(list(map(self._whitening.rows, self.correlation, self.deviations.T, self.spikes.T)))
         else:
-            members, rows = np.arange(count)[:, None], (self.deviations**2 + self.spikes).T[..., None] ** -0.5
-        rows = np.tile(rows, (self._parts, 1, 1))
-        columns = members + count * np.arange(len(rows))[:, None, None]
-        offsets = np.arange(len(rows) * count + 1) * members.shape[1]
-        self.whiten = sp.csr_array((rows.ravel(), np.intc(columns.ravel()), np.intc(offsets)), (len(rows) * count,) * 2)
-        self.log_determinant = float(np.log(rows[..., 0]).sum())
+            members, rows = np.arange(len(self.shape))[:, None], (self.deviations**2 + self.spikes).T[..., None] ** -0.5
+        self.by_component = [_block_diagonal(each[None], members) for each in rows]
+        self.whiten = _block_diagonal(np.tile(rows, (self._parts, 1, 1)), members)
+        self.log_determinant = self._parts * float(np.log(rows[..., 0]).sum())
+
+
+def _block_diagonal(weights: np.ndarray, members: np.ndarray) -> sp.csr_array:
+    """The matrix with (blocks, points, members) weights, in which each point of a block weighs its `members`."""
+    blocks, count, width = weights.shape
+    columns, offsets = members + count * np.arange(blocks)[:, None, None], np.arange(blocks * count + 1) * width
+    return sp.csr_array((weights.ravel(), np.intc(columns.ravel()), np.intc(offsets)), (blocks * count,) * 2)
 
 
 def _growth(correlation: np.ndarray) -> np.ndarray:
@@ -257,11 +269,14 @@ def _innovation(correlation: np.ndarray) -> np.ndarray:
 
 
 def _clipped(table: np.ndarray) -> np.ndarray:
-    """(parts, components, points, columns) residuals, limited so that a patch of misfit does not pass for noise.
+    """(columns, parts, components, points) residuals, limited so that a patch of misfit does not pass for noise.
 
     The fit's and the simulated ones are limited alike, each by its own usual size. Zeros stand for unused points.
     """
-    sizes = abs(table[..., :2]).transpose(1, 3, 0, 2).reshape(2 * table.shape[1], -1)
-    usual = 1.4826 * np.reshape([np.median(row[row > 0]) if row.any() else 0 for row in sizes], (-1, 2))
-    limit = OUTLIER * usual[:, None, np.minimum(np.arange(table.shape[3]), 1)]
-    return np.clip(table, -limit, limit)
+    usual = np.zeros((2, table.shape[2]))
+    for column, component in np.ndindex(usual.shape):
+        sizes = abs(table[column, :, component])
+        if len(sizes := sizes[sizes > 0]):
+            usual[column, component] = 1.4826 * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]
+    limit = OUTLIER * usual[np.minimum(np.arange(len(table)), 1), None, :, None]
+    return np.maximum(np.minimum(table, limit), -limit)

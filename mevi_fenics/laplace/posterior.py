@@ -176,8 +176,8 @@ class Laplace:
 
     def data_changes(self, i: int, solution: Solution) -> np.ndarray:
         """The whitened change of an experiment's fitted data, for each column."""
-        steps = np.vstack([solution.fields[i], solution.nuisances[i]])
-        return self.state.noises[i].whiten @ (self._blocks[i].observe @ steps)
+        changes = self._blocks[i].observation.forward(solution.fields[i], solution.nuisances[i])
+        return self.state.noises[i].whiten @ changes
 
     def probes(self, rng: np.random.Generator, count: int) -> Probes:
         """Random numbers for `count` draws, the same on any number of ranks."""
@@ -278,7 +278,7 @@ class Laplace:
     def _pull_by_data(self, right: np.ndarray, i: int, whitened: np.ndarray) -> None:
         """Set the rows of an experiment's field and nuisance to ``Ĥᵀτ r``, from the whitened residuals r."""
         block = self._blocks[i]
-        right[block.u.start : block.b.stop] = block.observe.T @ (self.state.noises[i].whiten.T @ whitened)
+        right[block.u.start : block.b.stop] = block.observation.backward(self.state.noises[i].whiten.T @ whitened)
 
     def _right_side(self) -> np.ndarray:
         """This rank's share. What every rank knows whole is added by the first."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.field_prior import FieldPrior
+from mevi_fenics.linalg.direct import Unknowns
 
 KNOTS = 200
 """The most that a lone trend has. They are dense unknowns, so several trends have fewer each."""
@@ -65,9 +66,9 @@ class Priors:
         return np.column_stack([place.start + prior.members for prior, place in self._placed])
 
     @property
-    def owners(self) -> np.ndarray:
-        """The rank of each unknown."""
-        return np.concatenate([prior.owners for prior in self.each])
+    def unknowns(self) -> Unknowns:
+        """The unknowns, for the solver."""
+        return Unknowns.joined([prior.unknowns for prior in self.each])
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of this rank's entries of the precision."""

@@ -40,6 +40,10 @@ class Restraint:
             ops.restrained[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
         )
 
+    def squares(self, field: np.ndarray) -> float:
+        """This rank's share of the prior's χ² at a field."""
+        return float(np.sum((self.root @ (field - self.centre)) ** 2))
+
     def pull(self, field: np.ndarray) -> np.ndarray:
         """This rank's share of the gradient of the log prior."""
         return self.root.T @ (self.root @ (self.centre - field))

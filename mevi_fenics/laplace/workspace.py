@@ -10,7 +10,7 @@ from mevi_fenics.laplace.blocks import Block
 from mevi_fenics.laplace.linearised import Linearised
 from mevi_fenics.laplace.state import State
 from mevi_fenics.linalg.condensed import Condensed
-from mevi_fenics.linalg.mumps import Mumps
+from mevi_fenics.linalg.direct import Direct, Unknowns
 from mevi_fenics.linalg.protocol import Factoriser
 
 WIDE = 800
@@ -68,12 +68,12 @@ def _analysed(model: Discretisation, state: State, blocks: list[Block]) -> Facto
     pieces: list[Sequence[np.ndarray]] = [state.priors.pattern()]
     pieces += [np.broadcast_arrays(*piece) for block in blocks for piece in block.pattern()]
     rows, columns = (np.concatenate([piece[i] for piece in pieces], axis=None, dtype=np.int32) for i in (0, 1))
-    owners = np.concatenate([state.priors.owners, *(block.owners for block in blocks)])
-    separator = len(owners) / len(model.operators.owners) ** (1 / model.cells.gdim)
+    unknowns = Unknowns.joined([state.priors.unknowns, *(block.unknowns for block in blocks)])
+    separator = len(unknowns.owners) / len(model.operators.owners) ** (1 / model.cells.gdim)
     if len(blocks) <= MOST_JOINT:
-        return Mumps(model.cells.comm, owners, rows, columns, wide=separator > WIDE)
+        return Direct(model.cells.comm, unknowns, rows, columns, wide=separator > WIDE)
     places = [slice(block.u.start, block.w.stop) for block in blocks]
     # The shortest waves tell most, and so does the last frame of a series.
     typical = max(range(len(blocks)), key=lambda i: (model.trials[i].inertia, i if model.problem.series else -i))
     wide = separator > WIDE * len(blocks)
-    return Condensed(model.cells.comm, owners, rows, columns, places, typical=typical, wide=wide)
+    return Condensed(model.cells.comm, unknowns, rows, columns, places, typical=typical, wide=wide)

@@ -18,7 +18,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.linalg.mumps import Mumps
+from mevi_fenics.linalg.direct import Direct, Unknowns
 
 TOLERANCE = 0.02
 """The error of θ over θ, both in the norm of S. The draws' own sampling error is several times as large."""
@@ -55,21 +55,21 @@ class _Part(NamedTuple):
 
     place: slice
     which: np.ndarray
-    solver: Mumps
+    solver: Direct
     coupling: _Entries
 
 
 class Condensed:
-    """Solves a symmetric system of this shape, given as for `Mumps`.
+    """Solves a symmetric system of this shape, given as for `Direct`.
 
     Args:
         comm: The ranks that share the matrix.
-        owners: The rank that holds each unknown's row, or -1 for an unknown that is held at zero.
+        unknowns: Those of the matrix.
         rows: The entries' rows.
         columns: The entries' columns.
         places: Of each experiment's unknowns. They follow θ.
         typical: The number of the experiment that stands for all in the preconditioner.
-        wide: As for `Mumps`, of one experiment.
+        wide: As for `Direct`, of one experiment.
 
     Attributes:
         iterations: How many were taken so far. Each solves once with every experiment's factors.
@@ -78,7 +78,7 @@ class Condensed:
     def __init__(
         self,
         comm: Any,
-        owners: np.ndarray,
+        unknowns: Unknowns,
         rows: np.ndarray,
         columns: np.ndarray,
         places: list[slice],
@@ -97,13 +97,14 @@ class Condensed:
         self._parts = []
         for place, entries in zip(places, by_part, strict=True):
             own, tied = entries[low[entries] >= size], entries[low[entries] < size]
-            solver = Mumps(comm, owners[place], low[own] - place.start, high[own] - place.start, wide=wide)
+            solver = Direct(comm, unknowns.at(place), low[own] - place.start, high[own] - place.start, wide=wide)
             coupling = _Entries.of(tied, high[tied] - place.start, low[tied], (place.stop - place.start, size))
             self._parts.append(_Part(place, own, solver, coupling))
 
         self._typical, place = np.r_[shared, by_part[typical]], places[typical]
         renumbered = (np.where(k < size, k, k - place.start + size) for k in (low[self._typical], high[self._typical]))
-        self._preconditioner = Mumps(comm, np.r_[owners[:size], owners[place]], *renumbered, wide=wide)
+        together = Unknowns.joined([unknowns.at(slice(size)), unknowns.at(place)])
+        self._preconditioner = Direct(comm, together, *renumbered, wide=wide)
         self._chosen, self._padding = typical, place.stop - place.start
         self._guess = np.empty((size, 0))
 
@@ -120,7 +121,7 @@ class Condensed:
         self._directions = self._images = np.empty((self._size, 0))
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
-        """As `Mumps.solve`. Each experiment's equations hold exactly, and θ is within `TOLERANCE`."""
+        """As `Direct.solve`. Each experiment's equations hold exactly, and θ is within `TOLERANCE`."""
         answer = np.empty(share.shape)
         answer[: self._size] = shared = self._shared(self._condensed(share, checked), checked)
         for part, coupling in zip(self._parts, self._couplings, strict=True):

@@ -1,5 +1,6 @@
 """The sparse system against dense algebra on a tiny mesh, with the law's error kept as an unknown."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import mevi_fenics as mevi
 from mevi_fenics.backends.mesh.view import MeshView
 from mevi_fenics.fem.discretisation import discretise
 from mevi_fenics.laplace.draws import draw
+from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.start import start
 
 KINDS = {
@@ -133,6 +135,36 @@ def test_the_judges_scores_are_the_gradient_of_the_evidence_and_its_answer_their
     assert sums[0] == pytest.approx((more - less) / 2, rel=1e-3)
     assert np.vdot(stress, view.answer(stress)) == pytest.approx(2 * middle - more - less, rel=1e-3)
     assert sums[1:].var() == pytest.approx(2 * middle - more - less, rel=0.05)
+
+
+def test_the_log_evidence_follows_the_variances_as_the_dense_integral_does(posterior):
+    """Only differences are compared, since it leaves out constants. The balance's Jacobian is the same in both."""
+
+    def exact(each):
+        state, nuisance, prior = each.state, each.state.nuisances[0], each.state.priors.each
+        covariance = np.tensordot(nuisance.variances, nuisance.kernels, 1)
+        total = np.linalg.slogdet(state.noises[0].whiten.toarray())[1]
+        total -= len(nuisance.coefficients) * np.linalg.slogdet(covariance)[1] / 2
+        for field in prior:
+            members = np.eye(field.size)[field.members]
+            root = np.sqrt(field.anchor)[:, None] * members
+            if field.by_cell:
+                root = np.vstack([root, each.model.cells.jumps.toarray() / np.sqrt(field.jumps)[:, None]])
+            total += np.linalg.slogdet(root.T @ root)[1] / 2
+        return total + dense(each, state.excess)[3]
+
+    state, noise = posterior.state, copy(posterior.state.noises[0])
+    noise.level = 1.5 * noise.level
+    others = [
+        replace(state, floor=0.2**2),
+        replace(state, excess=0 * state.excess),
+        replace(state, noises=[noise.ignoring(np.zeros(len(noise.shape), dtype=bool))]),
+        replace(state, nuisances=[replace(field, variances=field.most / 50) for field in state.nuisances]),
+        replace(state, priors=state.priors.mapped(lambda _, p: replace(p, jumps=p.jumps / 5, anchor=3 * p.anchor))),
+    ]
+    ours, theirs = log_evidence(posterior), exact(posterior)
+    for other in map(posterior.at, others):
+        assert log_evidence(other) - ours == pytest.approx(exact(other) - theirs, abs=0.02)
 
 
 def test_a_posterior_answers_the_same_after_another_has_used_its_factors(posterior):

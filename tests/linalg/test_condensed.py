@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 
 from mevi_fenics.linalg.condensed import TOLERANCE, Condensed
+from mevi_fenics.linalg.direct import Unknowns
 
 FIELD = 150
 
@@ -34,7 +35,9 @@ class System:
     def solver(self):
         """Each entry is given as two halves, which must add up."""
         rows, columns = np.tile(self.entries.row, 2), np.tile(self.entries.col, 2)
-        solver = Condensed(MPI.COMM_SELF, np.zeros(len(self.matrix), int), rows, columns, self.places, typical=1)
+        zeros = np.zeros(len(self.matrix), int)
+        unknowns = Unknowns(zeros, zeros, self.matrix.diagonal() < 0)
+        solver = Condensed(MPI.COMM_SELF, unknowns, rows, columns, self.places, typical=1)
         solver.factor(np.tile(self.entries.data / 2, 2))
         return solver
 

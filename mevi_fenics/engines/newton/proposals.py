@@ -48,7 +48,7 @@ def with_inclusions(fitted: Fitted, rng: np.random.Generator, steps: int, progre
         return fitted
     edged = plain.at(replace(state, priors=state.priors.with_modulus(unblurred.with_edges(outlines, doubt))))
     # The two are compared under the same noise, since learning that moves the evidence far more.
-    if log_evidence(fitted.posterior) > log_evidence(edged):
+    if fitted.log_evidence > log_evidence(edged):
         return fitted
     second = fitted.followed_by(iterate(edged, rng, steps, progress, warm=True))
     return second if second.converged else fitted

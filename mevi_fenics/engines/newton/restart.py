@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.laplace.iteration import LEAST_UPDATES, NEGLIGIBLE, Fitted, iterate
-from mevi_fenics.laplace.marginal import log_evidence
 
 FALLEN = 0.5
 """The share of itself to which the floor must have fallen since the jumps were pruned."""
@@ -25,7 +24,7 @@ def restarted(fitted: Fitted, rng: np.random.Generator, steps: int, progress: Ca
         or floors[-1] > FALLEN * floors[:LEAST_UPDATES][len(floors[:LEAST_UPDATES]) // 2]
     ):
         return fitted
-    first = log_evidence(fitted.posterior)
+    first = fitted.log_evidence
     fresh = replace(state, priors=state.priors.mapped(lambda _, prior: prior.afresh()))
     second = fitted.followed_by(iterate(fitted.posterior.at(fresh), rng, steps, progress, warm=True))
-    return second if second.converged and log_evidence(second.posterior) > first else fitted
+    return second if second.converged and second.log_evidence > first else fitted

@@ -1,0 +1,73 @@
+"""The loops of ``fronts.c``, compiled on first use by the C compiler that DOLFINx needs for its forms."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from contextlib import AbstractContextManager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+from threadpoolctl import ThreadpoolController
+
+SOURCE = Path(__file__).with_name("fronts.c")
+THREADED_FROM = 1500
+"""The rows of the largest front from which threads gain more on it than they lose on the small ones."""
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    """The compiled loops, or None if they can be neither found nor built."""
+    digest = hashlib.sha256(SOURCE.read_bytes()).hexdigest()
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mevi_fenics"
+        path = folder / f"fronts-{platform.machine()}-{digest}.so"
+        if not path.exists():
+            _build(path)
+        loops = ctypes.CDLL(str(path))
+    except (OSError, RuntimeError, subprocess.CalledProcessError):
+        return None
+    integers, reals = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.float64))
+    common = [ctypes.c_void_p, ctypes.c_int64, integers, integers, reals, reals]
+    loops.factor.argtypes = [*common, ctypes.c_double]
+    loops.solve.argtypes = [*common, reals, ctypes.c_int]
+    return loops
+
+
+@cache
+def blas() -> Any:
+    """The addresses of SciPy's routines, in the order of the C file's ``Blas``."""
+    capsules = vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address_of = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
+    addresses = []
+    for routine in ("dgemm", "dsyrk", "dtrmm", "dpotrf", "dtrtri"):
+        addresses.append(address_of(capsules[routine], name_of(capsules[routine])))
+    return (ctypes.c_void_p * len(addresses))(*addresses)
+
+
+def blas_threads(size: int) -> AbstractContextManager[Any]:
+    """A context in which BLAS has one thread, unless its matrices are of a `size` that repays more."""
+    return _thread_pools().limit(limits=1 if size < THREADED_FROM else None, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _build(path: Path) -> None:
+    """Compile beside `path` and then rename, so that no other process loads half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        built, compiler = Path(scratch) / path.name, shlex.split(os.environ.get("CC") or "cc")
+        command = [*compiler, "-O3", "-shared", "-fPIC", str(SOURCE), "-o", str(built), "-lm"]
+        subprocess.run(command, check=True, capture_output=True)
+        built.replace(path)
