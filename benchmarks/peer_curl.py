@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.volume.grid import find_grid
+from mevi_fenics.backends.voxel.grid import find_grid
 
 SMOOTHING, WINDOW, MARGIN = (0.7, 1, 1.4), (1, 2), (3, 4, 5)  # voxels
 FIRST, SECOND = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12  # of fourth order

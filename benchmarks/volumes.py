@@ -29,9 +29,9 @@ from scipy.spatial import KDTree
 from volume_specimens import SPACING, make
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.volume import memory
-from mevi_fenics.engines.volume.devices import Arrays
-from mevi_fenics.engines.volume.model import discretise
+from mevi_fenics.backends.voxel import memory
+from mevi_fenics.backends.voxel.arrays import Arrays
+from mevi_fenics.backends.voxel.model import discretise
 from mevi_fenics.result.records import VIOLATED
 
 SMALL, LARGE = 19, 41  # voxels along a side

@@ -347,9 +347,10 @@ def infer(
     if quick:
         return Posterior(baseline.alone(problem, _measured(problem)))
     require_dolfinx()
+    from mevi_fenics.backends.mesh.output import result_of
     from mevi_fenics.engines.newton.series import judge_series
     from mevi_fenics.fem.discretisation import discretise
-    from mevi_fenics.posterior.assembly import assemble
+    from mevi_fenics.posterior.assembly import Run
     from mevi_fenics.posterior.functions import Functions, curved_geometry
 
     backend, notes = _backend(problem, engine, backend, options)
@@ -368,7 +369,7 @@ def infer(
 
     model, estimate = judge_series(problem, fit, seed, progress) if problem.series else fit(discretise(problem))
     timings = {"assembly": moments[1] - moments[0], "engine": perf_counter() - moments[1]}
-    result = assemble(model, estimate, engine, seed, model.cells.comm.bcast(timings))
+    result = result_of(model, estimate, Run(engine, seed, model.cells.comm.bcast(timings)))
     result = baseline.beside(result, problem, _measured(problem))
     result.summary.warnings += notes
     msh = model.operators.V.mesh
@@ -439,7 +440,7 @@ def _checked(run: Callable[..., Any], owner: str, options: Mapping[str, Any]) ->
 
 def _backend(problem: Problem, engine: str, name: str, options: Mapping[str, Any]) -> tuple[str, list[str]]:
     """The back end to use, and any warning about that choice."""
-    from mevi_fenics.engines.volume.choice import choose
+    from mevi_fenics.engines.newton.choice import choose
 
     if name not in BACKENDS:
         raise InputError(f"Unknown backend {name!r}. The backends are {', '.join(BACKENDS)}.")
@@ -459,6 +460,6 @@ def _on_voxels(
 ) -> Result:
     from mpi4py import MPI
 
-    from mevi_fenics.engines.volume.engine import run
+    from mevi_fenics.engines.newton.volume import run
 
     return _checked(run, "volume back end", options)(problem, seed, progress, MPI.COMM_WORLD, **options)

@@ -30,7 +30,7 @@ def pulled(data, width, *, poisson=0.3, thickness=1.0):
 def section_width(problem):
     """The force that the usual section's equation gives for a unit stress along x."""
     model = discretise(problem)
-    stress, sections = np.zeros(model.operators.shape), model.trials[0].sections
+    stress, sections = np.zeros(model.operators.shape), model.loadings[0].sections
     stress[..., 0] = 1
     return np.median((sections.resultants @ stress.ravel())[sections.readings != 0])
 
@@ -61,7 +61,7 @@ def test_a_strip_that_is_fitted_at_its_true_resolution_keeps_its_section():
     points = grid(70, 36)
     smooth = gaussian_filter(noise((70, 36, 2), 2e-4), (1.5, 1.5, 0), mode="wrap").reshape(-1, 2)
     problem = pulled(mevi.Observations(points, points * STRAIN + smooth), 35)
-    assert np.ptp(discretise(problem).trials[0].data.points[:, 1]) < 35
+    assert np.ptp(discretise(problem).loadings[0].data.points[:, 1]) < 35
     assert section_width(problem) == pytest.approx(35, rel=0.002)
 
 

@@ -35,7 +35,7 @@ from mevi_fenics.model.stretches import Stretches
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Loading:
     """One experiment on the mesh. Its balance is ``divergence @ stress − inertia · mass @ u = forces`` where tested.
 
     Attributes:
@@ -83,7 +83,7 @@ class Discretisation:
         law: Its law, with a loss factor if the data are complex.
         operators: Strain, divergence and mass.
         material: The compiled law.
-        trials: The experiments.
+        loadings: The experiments.
         reference: The cells whose modulus is known.
         rois: The cells of each region of interest, by its name.
         groups: Each cell's region under the prior ``"regions"``, counted from 0.
@@ -94,7 +94,7 @@ class Discretisation:
     law: Law
     operators: Operators
     material: Material
-    trials: list[Trial]
+    loadings: list[Loading]
     reference: np.ndarray
     rois: dict[str, np.ndarray]
     groups: np.ndarray
@@ -108,16 +108,16 @@ class Discretisation:
     @property
     def loaded(self) -> bool:
         """Whether inertia, a traction or a body force enters the balance."""
-        return any(trial.inertia or trial.forces[trial.tested].any() for trial in self.trials)
+        return any(loading.inertia or loading.forces[loading.tested].any() for loading in self.loadings)
 
     @property
     def driven(self) -> bool:
         """Whether one of those or a load cell enters the fit, and so makes the modulus absolute."""
-        return self.loaded or any(trial.sections for trial in self.trials)
+        return self.loaded or any(loading.sections for loading in self.loadings)
 
     @property
     def remembers(self) -> bool:
-        """Whether each trial is a frame whose stress depends on the frames before it."""
+        """Whether each loading is a frame whose stress depends on the frames before it."""
         return bool(self.law.state and self.problem.series)
 
     @property
@@ -136,7 +136,7 @@ class Discretisation:
     @property
     def resolution(self) -> float:
         """The usual cell's size or the data's spacing, whichever is smaller."""
-        return float(min(np.median(self.cells.sizes), *(trial.data.cloud.spacing for trial in self.trials)))
+        return float(min(np.median(self.cells.sizes), *(loading.data.cloud.spacing for loading in self.loadings)))
 
     def strain_sizes(self, field: np.ndarray) -> np.ndarray:
         """By cell, the root mean square of the norm of a field's strain. A finite one is logarithmic."""
@@ -148,26 +148,26 @@ class Discretisation:
 
     def untested(self) -> np.ndarray:
         """The cells in which no experiment tests the law: a push acts there in all, or they are `released`."""
-        data = [trial.data.source for trial in self.trials]
+        data = [loading.data.source for loading in self.loadings]
         zones = [
             d.source_zone[KDTree(d.points).query(self.cells.centres)[1]] for d in data if d.source_zone is not None
         ]
         pushed = np.all(zones, axis=0) if len(zones) == len(data) else np.zeros(self.cells.count, dtype=bool)
         return pushed | self.released(self.cells.centres) if self.released else pushed
 
-    def wavelength(self, trial: Trial, field: np.ndarray) -> float:
+    def wavelength(self, loading: Loading, field: np.ndarray) -> float:
         """The length of the shear wave whose amplitude and strain are those of this time-harmonic field."""
-        if trial.data.source.source_zone is not None:  # no balance holds the field between the points in a push
-            return trial.data.wavelength
+        if loading.data.source.source_zone is not None:  # no balance holds the field between the points in a push
+            return loading.data.wavelength
         ops = self.operators
         strains = (ops.strain @ field).reshape(*ops.shape[:2], -1)
         sums = self.cells.sum(np.array([field @ (ops.mass @ field), np.vdot(ops.weights, (strains**2).sum(2))]))
         return float(2 * np.pi * np.sqrt(sums[0] / sums[1] / (2 if self.law.balance.kinematics == "strain" else 1)))
 
-    def stress(self, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def stress(self, loading: Loading, field: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """The law's (local cells, entries) stress at a field, with unbounded parameters on all cells."""
         local = parameters[self.cells.mine]
-        return self.material(self.operators.strain @ field, local, trial.experiment.frequency).stress.reshape(
+        return self.material(self.operators.strain @ field, local, loading.experiment.frequency).stress.reshape(
             len(local), -1
         )
 
@@ -178,7 +178,9 @@ class Discretisation:
     def stresses(self, fields: list[np.ndarray], parameters: np.ndarray) -> list[np.ndarray]:
         """`stress` in each experiment, after those before it if the law has a memory."""
         if (memory := self.material.memory) is None:
-            return [self.stress(trial, field, parameters) for trial, field in zip(self.trials, fields, strict=True)]
+            return [
+                self.stress(loading, field, parameters) for loading, field in zip(self.loadings, fields, strict=True)
+            ]
         path = self.along(memory.follow, self.strains(fields), parameters[self.cells.mine])
         return [stress.reshape(len(stress), -1) for stress, _ in path]
 
@@ -189,7 +191,7 @@ class Discretisation:
 
     def steps(self, fields: list[np.ndarray], parameters: np.ndarray) -> list["Discretisation"]:
         """Each frame alone. A law with a memory starts from the state that the earlier frames' fields leave."""
-        alone = [replace(self, trials=[trial]) for trial in self.trials]
+        alone = [replace(self, loadings=[loading]) for loading in self.loadings]
         if (memory := self.material.memory) is None:
             return alone
         local = parameters[self.cells.mine]
@@ -201,16 +203,16 @@ class Discretisation:
     def on_mesh(self, msh: Any) -> "Discretisation":
         """The same problem on another mesh."""
         ops = Operators(msh, self.operators.degree, self.law)
-        trials = [
-            replace(_trial(self.problem, self.law, ops, old.experiment, old.data), conjugated=old.conjugated)
-            for old in self.trials
+        loadings = [
+            replace(_loading(self.problem, self.law, ops, old.experiment, old.data), conjugated=old.conjugated)
+            for old in self.loadings
         ]
-        return _assemble(self.problem, self.law, ops, trials).releasing(self.released)
+        return _assemble(self.problem, self.law, ops, loadings).releasing(self.released)
 
     def of(self, experiment: Experiment) -> "Discretisation":
         """Another experiment alone, on the same mesh and operators."""
         data = Measurement.of(experiment, prepared(experiment, self.law), self.law)
-        alone = replace(self, trials=[_trial(self.problem, self.law, self.operators, experiment, data)])
+        alone = replace(self, loadings=[_loading(self.problem, self.law, self.operators, experiment, data)])
         return alone.releasing(self.released)
 
     def releasing(self, places: Callable[[np.ndarray], np.ndarray] | None) -> "Discretisation":
@@ -220,11 +222,11 @@ class Discretisation:
         ops, cells = self.operators, self.cells
         nodes = cells.gather(ops.nodes)[places(cells.centres) & cells.on_boundary]
         kept = np.repeat(~np.isin(np.arange(len(ops.owners)), nodes), ops.width)
-        return replace(self, trials=[replace(t, tested=t.tested & kept) for t in self.trials], released=places)
+        return replace(self, loadings=[replace(t, tested=t.tested & kept) for t in self.loadings], released=places)
 
     def without_sections(self) -> "Discretisation":
         """The same problem for an engine that fits no load cell. Its result is scaled to the force afterwards."""
-        return replace(self, trials=[replace(trial, sections=None) for trial in self.trials])
+        return replace(self, loadings=[replace(loading, sections=None) for loading in self.loadings])
 
 
 def discretise(problem: Problem, *, as_read: bool = False) -> Discretisation:
@@ -252,13 +254,13 @@ def discretise(problem: Problem, *, as_read: bool = False) -> Discretisation:
     else:
         raise InputError(f"A problem's mesh is a dolfinx.mesh.Mesh, a Meshing or None, not {type(given).__name__}.")
     ops = Operators(msh, degree, law)
-    trials = [_trial(problem, law, ops, *each) for each in zip(problem.experiments, measurements, strict=True)]
-    if not problem.series and all(map(_is_noise, trials)):
+    loadings = [_loading(problem, law, ops, *each) for each in zip(problem.experiments, measurements, strict=True)]
+    if not problem.series and all(map(_is_noise, loadings)):
         raise InputError(
             "The data show only noise: apart from a rigid motion, no value tells anything about its neighbours. "
             "Check that this is a loaded frame, and that the columns read are the displacements."
         )
-    return _assemble(problem, law, ops, trials)
+    return _assemble(problem, law, ops, loadings)
 
 
 def prepared(experiment: Experiment, law: Law) -> Observations:
@@ -269,9 +271,9 @@ def prepared(experiment: Experiment, law: Law) -> Observations:
     return without_rotation(data) if law.balance.kinematics == "strain" and not experiment.frequency else data
 
 
-def _is_noise(trial: Trial) -> bool:
-    data = trial.data
-    waves = bool(trial.inertia) or trial.experiment.body_force is not None
+def _is_noise(loading: Loading) -> bool:
+    data = loading.data
+    waves = bool(loading.inertia) or loading.experiment.body_force is not None
     rotating = not waves and len(data.columns) == len(data.source.components) == data.points.shape[1]
     return is_noise(data.cloud, data.values[:, np.argsort(data.columns)], waves=waves, rotating=rotating)
 
@@ -313,13 +315,13 @@ def _machines(comm: Any) -> int:
     return len(set(comm.allgather(MPI.Get_processor_name())))
 
 
-def _assemble(problem: Problem, law: Law, ops: Operators, trials: list[Trial]) -> Discretisation:
+def _assemble(problem: Problem, law: Law, ops: Operators, loadings: list[Loading]) -> Discretisation:
     rois = roi_cells(problem, ops.cells)
     reference, groups = reference_cells(problem, ops.cells), prior_groups(problem, ops.cells, rois)
-    return Discretisation(problem, law, ops, Material(law, ops), trials, reference, rois, groups)
+    return Discretisation(problem, law, ops, Material(law, ops), loadings, reference, rois, groups)
 
 
-def _trial(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Trial:
+def _loading(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Loading:
     data.check_deformed()
     matrix, inside = sampling(ops.V, data.points)
     tags = problem.facet_tags, problem.tag_names
@@ -334,7 +336,7 @@ def _trial(problem: Problem, law: Law, ops: Operators, experiment: Experiment, d
     by_entry = np.tile(tested, ops.parts).ravel()
     cuts = _sections(problem, law, ops, experiment, data)
     is_slice = is_cut(law, experiment, data.source)
-    return Trial(experiment, data.within(inside), matrix, by_entry, forces.ravel(), inertia, cuts, is_slice)
+    return Loading(experiment, data.within(inside), matrix, by_entry, forces.ravel(), inertia, cuts, is_slice)
 
 
 def _sections(problem: Problem, law: Law, ops: Operators, experiment: Experiment, data: Measurement) -> Sections | None:

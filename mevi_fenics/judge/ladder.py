@@ -8,7 +8,7 @@ import numpy as np
 
 from mevi_fenics.judge.patterns import Estimator
 from mevi_fenics.judge.policy import POLICY
-from mevi_fenics.judge.reading import chi_squares, counted, likely, upper_bounds
+from mevi_fenics.judge.reading import chi_squares, surplus_over_likely, upper_bounds
 
 
 class Ladder:
@@ -60,8 +60,7 @@ class Ladder:
         for rung, scatter in zip(self.rungs[::-1], self.scatters(scores)[::-1], strict=True):
             components, deviations = rung.components(scores), scatter * rung.deviations
             upper = upper_bounds(components, deviations)
-            limits = likely(counted(deviations).sum(1), rung.shares)
-            surplus = chi_squares(components, deviations) - limits
+            surplus = surplus_over_likely(components, deviations, rung.shares)
             surplus *= np.linalg.norm(components, axis=1) >= matters
             best = int(surplus.argmax())
             if surplus[best] > 0:

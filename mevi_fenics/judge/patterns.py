@@ -125,11 +125,14 @@ class Patterns:
             usual=float(np.median(by_chance)),
         )
 
+    def stress(self, mask: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The (places, rows, fluxes) stress that the patterns at these sizes add in a patch."""
+        return ((sizes @ self.stresses) * mask[:, None]).reshape(self._posterior.fields.stress.shape)
+
     def answer(self, mask: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """The (places, patterns) scores that the patterns at these sizes in a patch would give."""
-        stress = (sizes @ self.stresses) * mask[:, None]
-        scores = self._posterior.answer(stress.reshape(self._posterior.fields.stress.shape))
-        return np.einsum("npe,ne->np", self.stresses, scores.reshape(stress.shape), dtype=float)
+        """The (places, patterns) scores that this `stress` would give."""
+        scores = self._posterior.answer(self.stress(mask, sizes))
+        return np.einsum("npe,ne->np", self.stresses, scores.reshape(len(mask), -1), dtype=float)
 
 
 def posterior_of(information: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

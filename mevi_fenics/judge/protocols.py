@@ -136,6 +136,9 @@ class Posterior(Protocol):
     def answer(self, stress: np.ndarray) -> np.ndarray:
         """The scores that the data would have if the law missed this stress and nothing else."""
 
+    def mimicry(self, stress: np.ndarray) -> np.ndarray:
+        """The (places, parameters) change by which the map would mimic this missed stress."""
+
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "Posterior":
         """The posterior with one modulus in each outline, and an even error of its size."""
 

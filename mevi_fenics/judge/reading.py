@@ -74,9 +74,10 @@ def critical(freedom: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     return chdtri(np.maximum(freedom, 1), POLICY.chance * np.clip(share, 1e-9, 1))
 
 
-def likely(freedom: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """The χ² that as many separate patches as fill the specimen stay under, at `CONFIDENCE`."""
-    return chdtri(np.maximum(freedom, 1), (1 - CONFIDENCE) * np.clip(share, 1e-9, 1))
+def surplus_over_likely(components: np.ndarray, deviations: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+    """By patch, its χ² less what as many separate patches as fill the specimen stay under, at `CONFIDENCE`."""
+    freedom = np.maximum(counted(deviations).sum(-1), 1)
+    return chi_squares(components, deviations) - chdtri(freedom, (1 - CONFIDENCE) * np.clip(shares, 1e-9, 1))
 
 
 def upper_bounds(components: np.ndarray, deviations: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.patterns import Estimator, Patterns, posterior_of
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Posterior
-from mevi_fenics.judge.reading import Reading, chi_squares, counted, critical, likely, lower_bounds
+from mevi_fenics.judge.reading import Reading, chi_squares, counted, critical, lower_bounds, surplus_over_likely
 from mevi_fenics.judge.scattered import background_reading, clear_of_noise, from_interfaces, scattered_reading
 
 
@@ -38,10 +38,11 @@ class Suspect:
 
 
 class _Measured(NamedTuple):
-    """A patch's independent components of error, their deviations, and their effect on the scores."""
+    """A patch's independent components of error, their deviations, their stress, and its effect on the scores."""
 
     components: np.ndarray
     deviations: np.ndarray
+    stress: np.ndarray
     effect: np.ndarray
 
 
@@ -55,6 +56,7 @@ class Search:
         dispersion: How much the modulus differs between the lowest and the highest frequency, if
             that is most of the shared error.
         background: The error with no pattern in the usual small disc.
+        missed: The stress of the patterns that were found, and of the likeliest one that is left.
     """
 
     def __init__(self, posterior: Posterior, diameters: np.ndarray, tolerance: float) -> None:
@@ -68,12 +70,13 @@ class Search:
         self._top = self._patterns.estimator(everywhere, free_modulus=True)
         self._shared: _Measured | None = None
         self.suspects: list[Suspect] = []
-        self.dispersion = 0.0
+        self.dispersion, self.missed = 0.0, np.zeros(posterior.fields.stress.shape)
 
         shapes, faint = self._read_outlines()
         shapes += patches.inclusions(domain, posterior.fields.modulus, tolerance / 2, design.finest)
         self._select(self._estimator(Patches.of(shapes)) if shapes else None)
         self.suspects += faint
+        self.missed += self._likeliest()
         self._read_whole()
 
     def bounds(self) -> list[np.ndarray]:
@@ -106,9 +109,9 @@ class Search:
     def _read_whole(self) -> None:
         """Read what all of the specimen shares: a pattern, a dispersion, or an error with no pattern."""
         posterior, doubt = self._posterior, self._posterior.design.doubt
-        components, deviations, _ = self._shared or self._measured(self._top, 0)
+        components, deviations = (self._shared or self._measured(self._top, 0))[:2]
         seen = Reading.of(components, deviations, 1.0)
-        is_likely = chi_squares(components, deviations) > likely(counted(deviations).sum(), np.ones(1))[0]
+        is_likely = surplus_over_likely(components, deviations, 1.0) > 0
         self._lent_by_whole = seen.upper if is_likely and seen.size >= self._tolerance / 2 else 0.0
         lowers = []
         for systematic in (doubt, np.hypot(doubt, POLICY.systematic)):
@@ -121,8 +124,8 @@ class Search:
         if posterior.design.slopes.any() and (dispersion := self._read_dispersion()).lower > self.whole.lower:
             self.whole, self.shared = dispersion, max(self.shared, dispersion.size)
             self.dispersion = float(dispersion.size * np.ptp(posterior.design.slopes) / posterior.design.slopes.std())
-        finest, scatter = self._ladder.rungs[0].patches, self._ladder.scatters(self._scores)[0]
-        self.background = background_reading(posterior, finest, scatter)
+        scatter = self._ladder.scatters(self._scores)[0]
+        self.background = background_reading(posterior, self._ladder.rungs[0].patches, scatter)
         if self.background.lower > max(self.whole.lower, self._tolerance / 2):
             self.whole = self.background
 
@@ -163,7 +166,7 @@ class Search:
         measured = self._measured(family, 0)
         reading = Reading.of(measured.components, measured.deviations, family.shares[0])
         if reading.lower:
-            self._scores -= measured.effect
+            self._take(measured)
         return max(suspect, self._suspect(suspect.mask, reading), key=lambda each: each.reading.lower)
 
     def _suspect(self, mask: np.ndarray, reading: Reading, *, scattered: bool = False) -> Suspect:
@@ -198,11 +201,27 @@ class Search:
             tried[bests.argmax()] = family is self._top or not taken
             if not taken:
                 continue
-            self._scores -= measured.effect
+            self._take(measured)
             if family is self._top:
                 self._shared = measured
             else:
                 self.suspects.append(self._suspect(family.patches.mask(number), reading))
+
+    def _take(self, measured: _Measured) -> None:
+        """Count a patch's error as found, so that it raises no ghosts."""
+        self._scores -= measured.effect
+        self.missed += measured.stress
+
+    def _likeliest(self) -> np.ndarray | float:
+        """The stress of the disc whose error stands out most among those left, if it is likely at all."""
+        stress: np.ndarray | float = 0.0
+        most = 0.0
+        for rung, scatter in zip(self._ladder.rungs, self._ladder.scatters(self._scores), strict=True):
+            surplus = surplus_over_likely(rung.components(self._scores), scatter * rung.deviations, rung.shares)
+            if surplus.max() > most:
+                most, mask = surplus.max(), rung.patches.mask(best := int(surplus.argmax()))
+                stress = self._patterns.stress(mask, rung.to_sizes[best] @ self._scores[mask].sum(0))
+        return stress
 
     def _merits(self, family: Estimator, scatters: np.ndarray) -> np.ndarray:
         """By patch, its χ² less what the search would find by chance; 0 if it would not be listed."""
@@ -228,4 +247,5 @@ class Search:
         gain, widening = gains[1] / (gains[0] + 1e-300), deviations[1] / deviations[0]
         scatter = self._ladder.scatter_at(self._ladder.scatters(self._scores - gain * effect), family.shares[number])
         components = gain * family.to_components[number] @ gradient
-        return _Measured(components, scatter * widening * family.deviations[number], gain * effect)
+        stress = self._patterns.stress(mask, gain * sizes)
+        return _Measured(components, scatter * widening * family.deviations[number], stress, gain * effect)

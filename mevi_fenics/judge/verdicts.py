@@ -36,6 +36,8 @@ class Findings:
         fails_everywhere: Whether that region is violated.
         excuse: One of `NOT_THE_LAW`, if that explains the widespread error.
         warnings: In plain words.
+        mimicry: (places, parameters), the change by which the map has mimicked the errors with a
+            pattern that are found or likely.
     """
 
     regions: list[Region]
@@ -51,6 +53,7 @@ class Findings:
     fails_everywhere: bool = False
     excuse: str | None = None
     warnings: list[str] = field(default_factory=list)
+    mimicry: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def bound(self) -> np.ndarray:

@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.laplace.linearised import Linearised
-from mevi_fenics.laplace.observation import Observation
-from mevi_fenics.laplace.section_block import SectionBlock
 from mevi_fenics.laplace.state import State
 from mevi_fenics.linalg.direct import Unknowns
 from mevi_fenics.linalg.dissection import EVERYWHERE
+from mevi_fenics.terms.law import Linearised
+from mevi_fenics.terms.load_cell import SectionBlock
+from mevi_fenics.terms.observation import Observation
 
 
 class Block:
@@ -27,26 +27,26 @@ class Block:
     """
 
     def __init__(self, model: Discretisation, state: State, i: int, start: int) -> None:
-        trial = model.trials[i]
+        loading = model.loadings[i]
         ops, comm, nuisance = model.operators, model.cells.comm, state.nuisances[i]
         self._model, self._i, self.correlated = model, i, state.noises[i].correlated
         self._index, self._nuisance_entries = state.priors.index[model.cells.mine], nuisance.pattern()
-        cuts = len(trial.sections.readings) if trial.sections else 0
+        cuts = len(loading.sections.readings) if loading.sections else 0
         self.u = slice(start, start + ops.size)
         self.b = slice(self.u.stop, self.u.stop + nuisance.size)
         self.w = slice(self.b.stop, self.b.stop + ops.size + cuts)
         holders = np.repeat(ops.owners, ops.width)
-        owners = np.r_[holders, [0] * nuisance.size, np.where(trial.tested, holders, -1), [0] * cuts]
+        owners = np.r_[holders, [0] * nuisance.size, np.where(loading.tested, holders, -1), [0] * cuts]
         nodal = np.repeat(ops.paths, ops.width)
         paths = np.r_[nodal, np.full(nuisance.size, EVERYWHERE), nodal, np.full(cuts, EVERYWHERE)]
         self.unknowns = Unknowns(owners.astype(int), paths, np.arange(start, self.w.stop) >= self.w.start)
-        self.observation = Observation(model, trial, nuisance, state.noises[i])
+        self.observation = Observation(model, loading, nuisance, state.noises[i])
         self.gradient, self.sections = ops.divergence_transposed, None
-        if trial.sections:
-            self.sections = SectionBlock(ops, trial.sections)
-            self.gradient = sp.hstack([self.gradient, trial.sections.resultants.T], format="csr")
+        if loading.sections:
+            self.sections = SectionBlock(ops, loading.sections)
+            self.gradient = sp.hstack([self.gradient, loading.sections.resultants.T], format="csr")
 
-        self._mass = ops.mass.tocoo() if trial.inertia else sp.coo_array(ops.mass.shape)
+        self._mass = ops.mass.tocoo() if loading.inertia else sp.coo_array(ops.mass.shape)
         self._upper = np.triu_indices(ops.dofs.shape[1])
         self._gram = self._upper_entries(ops.cell_divergence @ ops.cell_divergence.transpose(0, 2, 1))
         # The balance is exact but for this slack, which keeps a specimen with no support from being singular.
@@ -59,7 +59,7 @@ class Block:
         self._strain_gram = self._upper_entries(strain.transpose(0, 2, 1) @ strain)
         self._own = np.flatnonzero(holders == comm.rank)
         # A ridge far below any data's weight keeps the pivots of unobserved nodes from vanishing.
-        self._ridge = np.full(len(self._own), (100 * trial.data.strain * np.ptp(model.cells.points)) ** -2)
+        self._ridge = np.full(len(self._own), (100 * loading.data.strain * np.ptp(model.cells.points)) ** -2)
 
     def pattern(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The rows and columns of this rank's entries, in the pieces of `values`. Each pair broadcasts."""
@@ -91,7 +91,7 @@ class Block:
             self._ridge,
             self._strain_gram / state.restraints[i].deviations[:, None] ** 2,
             state.nuisances[i].values() / model.cells.comm.size,
-            -loaded * model.trials[i].inertia * self._mass.data,
+            -loaded * model.loadings[i].inertia * self._mass.data,
             self.stiffness(law),
             self._forces(law.sensitivity.reshape(*shape, law.sensitivity.shape[2]))
             + state.crossings[i].sensitivity(law),

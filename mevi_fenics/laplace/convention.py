@@ -7,10 +7,10 @@ in many patches of half a wavelength, and each has one vote.
 
 import numpy as np
 
-from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.smooth import Splines
-from mevi_fenics.laplace.wave_nuisance import polynomials
+from mevi_fenics.terms.smooth import Splines
+from mevi_fenics.terms.wave_nuisance import polynomials
 
 MOST_PATCHES = 2000
 OWN_CONVENTION = 3.0
@@ -19,7 +19,7 @@ OWN_CONVENTION = 3.0
 
 def mirrored(model: Discretisation, fields: list[np.ndarray], parameters: np.ndarray) -> list[bool]:
     """For each experiment, whether its smoothed field must be conjugated for the material to absorb energy."""
-    leads = np.array([_lead(model, *each, parameters) for each in zip(model.trials, fields, strict=True)])
+    leads = np.array([_lead(model, *each, parameters) for each in zip(model.loadings, fields, strict=True)])
     return (np.where(abs(leads) > OWN_CONVENTION, leads, leads.sum()) > 0).tolist()
 
 
@@ -46,7 +46,7 @@ def gains_energy(first: Laplace) -> np.ndarray:
     return first.model.law.parameters[n].bounded(losses, np.exp) < 0
 
 
-def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np.ndarray) -> float:
+def _lead(model: Discretisation, loading: Loading, field: np.ndarray, parameters: np.ndarray) -> float:
     """The majority of patches in which the elastic force leads the loads, in deviations of a vote by chance."""
     ops = model.operators
 
@@ -54,15 +54,15 @@ def _lead(model: Discretisation, trial: Trial, field: np.ndarray, parameters: np
         return np.einsum("npc,p->nc", nodal.reshape(len(ops.owners), 2, -1), [1, 1j])
 
     def forces(u: np.ndarray) -> np.ndarray:
-        return amplitudes(model.cells.sum(ops.divergence @ model.stress(trial, u, parameters).ravel()))
+        return amplitudes(model.cells.sum(ops.divergence @ model.stress(loading, u, parameters).ravel()))
 
     conjugate = (field.reshape(len(ops.owners), 2, -1) * np.array([[1], [-1]])).ravel()
     elastic = (forces(field) + forces(conjugate).conj()) / 2  # the law's own damping cancels
     # Weighed by the field itself, the products are an energy, and hold no derivative of the noise out of phase.
     bulk, wave = polynomials(ops.coordinates, ops.coordinates, 1)[0], field.reshape(len(ops.owners), -1)
     wave = wave - bulk @ np.linalg.lstsq(bulk, wave)[0]
-    products = (amplitudes(wave.ravel() * trial.tested).conj() * elastic).sum(1)
-    pitch = min(trial.data.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
+    products = (amplitudes(wave.ravel() * loading.tested).conj() * elastic).sum(1)
+    pitch = min(loading.data.wavelength / 2, np.ptp(ops.coordinates, axis=0).max() / 4)
     patches = Splines.over(ops.coordinates, ops.coordinates, pitch, MOST_PATCHES).at(ops.coordinates)
     votes = np.sign((patches.T @ products).imag)
     return float(votes.sum() / np.sqrt(max(abs(votes).sum(), 1)))

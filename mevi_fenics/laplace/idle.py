@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.laplace.linearised import instrumental
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.priors import PINNED
+from mevi_fenics.terms.law import instrumental
+from mevi_fenics.terms.priors import PINNED
 
 SEEN = 4.0
 """A parameter's information must be so many times that of the noise and the prior."""
@@ -74,7 +74,7 @@ def being_held(posterior: Laplace) -> list[bool]:
 
 def _may_idle(model: Discretisation) -> bool:
     """Waves show every parameter. Those of a curve are tied to each other by their prior, and none can be held."""
-    is_static = not any(trial.inertia for trial in model.trials)
+    is_static = not any(loading.inertia for loading in model.loadings)
     return len(model.law.parameters) > 1 and is_static and not model.material.memory
 
 

@@ -1,4 +1,4 @@
-"""The loop: a Gauss–Newton step, then an update of every variance from the same factorisation."""
+"""The posterior on a mesh, as the loop's `Fit`: one factorisation gives the step and every update."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,32 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
+from mevi_fenics.inference.loop import Course, Levels, Stage, steps_of
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.model_error import updated_errors
-from mevi_fenics.laplace.pace import Pace
+from mevi_fenics.laplace.optics import distorted_share
 from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
 from mevi_fenics.laplace.state import State
+from mevi_fenics.terms.lens import CONFOUNDING
+from mevi_fenics.terms.priors import Priors
 
 PROBES = 16
-LONGEST_STEP = 0.5
-"""For an unbounded parameter."""
-LEAST_UPDATES = 8
-"""Of the prior's variances, which need that many to fall from their first values to their least."""
-WARM_UPDATES = 3
-"""How many of those are over at a warm start, or once the noise may turn correlated."""
-SETTLED_STEP, SETTLED_LEVEL, SETTLED_AREA = 0.2, 0.07, 0.01
-"""The fit has converged when the parameters move by less than so many posterior deviations, the floor and the noise
-by less than that share of themselves, and less than that share of the specimen gains or loses a marked excess."""
-SHAKEN = 4
-"""The factor to which those limits widen, late in the fit of a law with a state. The last step joins the intervals."""
-NEGLIGIBLE, MARKED = 0.02, 0.1
-"""A relative error whose changes do not matter, and one that shows in the result."""
-FINEST = 0.003
-"""A change of an unbounded parameter that does not matter, however well the data fix it."""
-INVITATION = 1.5
-"""The variance of the further parameters' jumps, over the excess beside them. The law should fail only where no
-value of theirs will do."""
+"""The number of simulated data sets that each variance is learned against."""
+JUMPS_PER_EXCESS, MOST_INVITED = 1.5, 0.3
+"""The variance of the further parameters' jumps, over the excess beside them, and at the most. The
+law should fail only where no value of theirs will do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +29,7 @@ class Fitted:
     Attributes:
         posterior: At the last state.
         converged: Whether nothing that is reported still moves.
-        history: By ``step``, the ``floor``, and the parameters' ``change`` in posterior deviations.
+        history: See `Course.history`.
     """
 
     posterior: Laplace
@@ -50,105 +38,125 @@ class Fitted:
 
     @cached_property
     def log_evidence(self) -> float:
-        """That of the posterior."""
+        """The posterior's log evidence."""
         return log_evidence(self.posterior)
 
     def followed_by(self, later: "Fitted") -> "Fitted":
         """The later fit, with this one's history before its own."""
-        more = later.history | {"step": [step + self.history["step"][-1] for step in later.history["step"]]}
-        return replace(later, history={name: values + more[name] for name, values in self.history.items()})
+        before = self.history["step"][-1]
+        more = later.history | {"step": [before + step for step in later.history["step"]]}
+        history = {name: values + more[name] for name, values in self.history.items()}
+        return replace(later, history=history)
 
 
 def iterate(
-    posterior: Laplace, rng: np.random.Generator, steps: int, progress: Callable[[float], None], *, warm: bool = False
+    posterior: Laplace,
+    rng: np.random.Generator,
+    steps: int,
+    progress: Callable[[float], None],
+    *,
+    warm: bool = False,
 ) -> Fitted:
-    """Step until the fit has converged.
+    """Take at most so many `steps`, until the fit has converged.
 
-    The prior is held until the first large steps are over, since a jump that is pruned seldom returns; a `warm`
-    start is past that. The same probes serve every step, so the iteration is deterministic and has a fixed point.
+    The same probes serve every step, so the iteration is deterministic and has a fixed point. A
+    `warm` start is past the first large steps.
     """
-    probes, pace = posterior.probes(rng, PROBES), Pace.at_rest(posterior.state.parameters.shape)
-    history: dict[str, list[float]] = {"step": [], "change": [], "floor": []}
-    updates, converged = WARM_UPDATES if warm else 0, False
-    needed = _least_updates(posterior)
-    for step in range(steps):
-        solution = _without_arbitrary_scale(posterior, posterior.step_and_draws(probes))
-        state, pace = _moved(posterior, solution, pace, settled=updates >= LEAST_UPDATES)
-        floor, excess = updated_errors(posterior, solution, local=warm or step >= 1)
-        state = replace(state, floor=floor, excess=excess)
-        state = _with_instrument_learned(posterior, state, probes, solution, settled=updates >= WARM_UPDATES)
-        change, length = _step_lengths(posterior, solution)
-        if updates or (step >= 2 and length < MARKED) or step >= 4:
-            state, updates = _with_priors_learned(posterior, state, probes, solution), updates + 1
-
-        for name, value in zip(history, (step + 1, change, np.sqrt(floor)), strict=True):
-            history[name].append(float(value))
-        distance = max(change / SETTLED_STEP, _drift(posterior, state))
-        if posterior.model.law.state:  # points at the edge of yielding flip for ever, and shake the rest
-            distance /= np.clip(updates - LEAST_UPDATES, 1, SHAKEN)
-        posterior = posterior.at(state)
-        progress(min(updates / needed, 1) / max(distance, 1) ** 0.3)
-        if converged := bool(updates >= needed and distance < 1):
-            break
-    return Fitted(posterior, converged, history)
+    fit = MeshFit(posterior, posterior.probes(rng, PROBES))
+    course = Course.begun(posterior.state.parameters.shape, warm=warm)
+    for fit, course in steps_of(fit, course, steps):  # noqa: B007, B020
+        progress(course.done)
+    return Fitted(fit.posterior, course.converged, course.history)
 
 
-def _least_updates(posterior: Laplace) -> int:
-    """A map's jumps and a wave's nuisances need all of `LEAST_UPDATES`. The noise's correlation needs two."""
-    has_jumps = any(len(prior.jumps) for prior in posterior.state.priors.each)
-    return LEAST_UPDATES if has_jumps or any(trial.inertia for trial in posterior.model.trials) else WARM_UPDATES + 2
+@dataclass(frozen=True, eq=False)
+class MeshFit:
+    """See `inference.loop.Fit`, whose places are the cells."""
+
+    posterior: Laplace
+    probes: Probes
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The cells' volumes."""
+        return self.posterior.model.cells.volumes
+
+    @property
+    def levels(self) -> Levels:
+        """The present variances."""
+        state = self.posterior.state
+        noise = np.concatenate([noise.level for noise in state.noises])
+        return Levels(state.floor, state.excess, noise)
+
+    @property
+    def slow(self) -> bool:
+        """Whether there are a map's jumps to prune, or a wave's nuisances."""
+        has_jumps = any(len(prior.jumps) for prior in self.posterior.state.priors.each)
+        return has_jumps or any(loading.inertia for loading in self.posterior.model.loadings)
+
+    @property
+    def flickers(self) -> bool:
+        """Whether the law has a state."""
+        return bool(self.posterior.model.law.state)
+
+    def solved(self) -> "MeshStep":
+        """The step and the draws. A common factor on the modulus that nothing sets is taken out."""
+        solution = self.posterior.step_and_draws(self.probes)
+        if self.posterior.model.scale_free:
+            parameters = solution.parameters.copy()
+            parameters[:, 0] -= parameters[:, 0].mean(0)
+            solution = solution._replace(parameters=parameters)
+        return MeshStep(self.posterior, self.probes, solution)
 
 
-def _without_arbitrary_scale(posterior: Laplace, solution: Solution) -> Solution:
-    """A common factor on the modulus that nothing sets would only wander, so it is taken out."""
-    if not posterior.model.scale_free:
-        return solution
-    parameters = solution.parameters.copy()
-    parameters[:, 0] -= parameters[:, 0].mean(0)
-    return solution._replace(parameters=parameters)
+@dataclass(frozen=True, eq=False)
+class MeshStep:
+    """See `inference.loop.Step`. The `solution` holds the step, and then a draw for each probe."""
 
+    posterior: Laplace
+    probes: Probes
+    solution: Solution
 
-def _moved(posterior: Laplace, solution: Solution, pace: Pace, *, settled: bool) -> tuple[State, Pace]:
-    """Take the solution's step, guarded. Once the run has `settled`, a see-saw is damped harder, in the fields too."""
-    change = solution.parameters[..., 0]
-    share = 0.5 if settled and pace.turned(change) else 1.0
-    pace = pace.after(change, least=1 / PROBES if settled else 0.5, most=share, longest=LONGEST_STEP)
-    return replace(posterior.advanced(solution, share), parameters=posterior.state.parameters + pace.last), pace
+    @property
+    def change(self) -> np.ndarray:
+        """(cells, parameters), the Gauss–Newton step."""
+        return self.solution.parameters[..., 0]
 
+    @property
+    def variances(self) -> np.ndarray:
+        """(cells, parameters), the mean square of the draws."""
+        draws = self.solution.parameters[..., 1:]
+        return np.einsum("cps,cps->cp", draws, draws) / PROBES
 
-def _step_lengths(posterior: Laplace, solution: Solution) -> tuple[float, float]:
-    """The length of the parameters' step as it was asked for: in posterior deviations, and as it is."""
-    change, draws = solution.parameters[..., 0], solution.parameters[..., 1:]
-    deviations = np.sqrt(np.einsum("cps,cps->cp", draws, draws) / PROBES + FINEST**2)
-    relative = np.minimum(abs(change / deviations), 3)
-    mean = posterior.model.cells.mean
-    return mean((relative**2).mean(1)) ** 0.5, mean((change**2).mean(1)) ** 0.5
+    def taken(self, change: np.ndarray, share: float, stage: Stage) -> MeshFit:
+        """The fit at the next state, with the variances that this `stage` may learn."""
+        posterior = self.posterior
+        floor, excess = updated_errors(posterior, self.solution, local=stage.age >= 1)
+        state = posterior.advanced(self.solution, share)
+        parameters = posterior.state.parameters + change
+        state = replace(state, parameters=parameters, floor=floor, excess=excess)
+        state = self._with_instrument_learned(state, stage)
+        if stage.priors:
+            state = replace(state, priors=self._learned_priors(state))
+        return MeshFit(posterior.at(state), self.probes)
 
+    def _with_instrument_learned(self, state: State, stage: Stage) -> State:
+        posterior, probes, solution = self.posterior, self.probes, self.solution
+        noises, nuisances, crossings = [], [], []
+        for i in posterior.experiments:
+            residuals = np.column_stack([posterior.misfit(i), probes.data[i]])
+            residuals -= posterior.data_changes(i, solution)
+            noises.append(state.noises[i].updated(residuals, stage.correlation))
+            drawn = solution.nuisances[i][:, 1:]
+            nuisances.append(state.nuisances[i].updated(probes.nuisances[i], drawn))
+            crossings.append(state.crossings[i].updated(solution.multipliers[i]))
+        return replace(state, noises=noises, nuisances=nuisances, crossings=crossings)
 
-def _with_instrument_learned(
-    posterior: Laplace, state: State, probes: Probes, solution: Solution, *, settled: bool
-) -> State:
-    noises, nuisances = [], []
-    for i in posterior.experiments:
-        residuals = np.column_stack([posterior.misfit(i), probes.data[i]]) - posterior.data_changes(i, solution)
-        noises.append(state.noises[i].updated(residuals, settled))
-        nuisances.append(state.nuisances[i].updated(probes.nuisances[i], solution.nuisances[i][:, 1:]))
-    each = zip(state.crossings, solution.multipliers, strict=True)
-    return replace(state, noises=noises, nuisances=nuisances, crossings=[force.updated(w) for force, w in each])
-
-
-def _with_priors_learned(posterior: Laplace, state: State, probes: Probes, solution: Solution) -> State:
-    priors = state.priors.updated(state.parameters, probes.priors, solution.unknowns[:, 1:])
-    if distorted_share(posterior) >= CONFOUNDING:
-        priors = priors.mapped(lambda _, prior: prior.without_trend())
-    invited = np.minimum(INVITATION * state.excess, 0.3)
-    return replace(state, priors=priors.mapped(lambda i, prior: prior.freed(invited) if i else prior))
-
-
-def _drift(posterior: Laplace, new: State) -> float:
-    """How far the variances moved, as a multiple of what convergence allows."""
-    old = posterior.state
-    marked = [state.excess > max(state.floor, MARKED**2) for state in (old, new)]
-    floor = abs(np.sqrt(new.floor) - np.sqrt(old.floor)) / (np.sqrt(old.floor) + NEGLIGIBLE)
-    noise = max(abs(np.log(b.level / a.level)).max() for a, b in zip(old.noises, new.noises, strict=True))
-    return max(posterior.model.cells.mean(marked[0] != marked[1]) / SETTLED_AREA, max(floor, noise) / SETTLED_LEVEL)
+    def _learned_priors(self, state: State) -> Priors:
+        drawn = self.solution.unknowns[:, 1:]
+        modulus, *others = state.priors.updated(state.parameters, self.probes.priors, drawn).each
+        invited = np.minimum(JUMPS_PER_EXCESS * state.excess, MOST_INVITED)
+        priors = [modulus, *(prior.freed(invited) for prior in others)]
+        if distorted_share(self.posterior) >= CONFOUNDING:
+            priors = [prior.without_trend() for prior in priors]
+        return Priors(tuple(priors))

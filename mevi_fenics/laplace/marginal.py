@@ -28,16 +28,16 @@ def log_evidence(posterior: Laplace) -> float:
 
 def _log_jacobian(posterior: Laplace, i: int) -> float:
     """The balance gives a density of forces. Its Jacobian turns that into a density of fields."""
-    ops, cells, trial = posterior.model.operators, posterior.model.cells, posterior.model.trials[i]
+    ops, cells, loading = posterior.model.operators, posterior.model.cells, posterior.model.loadings[i]
     mass = ops.mass.tocoo()
     rows, columns = np.broadcast_arrays(ops.dofs[:, :, None], ops.dofs[:, None])
-    owners = np.where(trial.tested, np.repeat(ops.owners, ops.width), -1)
+    owners = np.where(loading.tested, np.repeat(ops.owners, ops.width), -1)
     balance = Mumps(
         cells.comm, owners, np.r_[rows.ravel(), mass.row], np.r_[columns.ravel(), mass.col], symmetric=False
     )
     # A specimen with no support has rigid modes, whose share is the same under every law.
     stiffness = cells.comm.allreduce(abs(posterior.laws[i].response.tangent).sum()) / cells.count
-    inertia = trial.inertia or -1e-9 * stiffness / cells.volumes.sum() ** (2 / cells.gdim)
+    inertia = loading.inertia or -1e-9 * stiffness / cells.volumes.sum() ** (2 / cells.gdim)
     balance.factor(np.r_[posterior.stiffness(i).ravel(), -inertia * mass.data])
     volume = balance.log_determinant()
     balance.close()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mevi_fenics.inference.variances import STEEPEST_FALL, STEEPEST_RISE, updated
 from mevi_fenics.laplace.posterior import Laplace, Solution
-from mevi_fenics.laplace.variances import STEEPEST_FALL, STEEPEST_RISE, updated
 
 LEAST_FLOOR, MOST_FLOOR = 1e-5**2, 1.0
 CAUTION = 2.0
@@ -14,7 +14,7 @@ NOISE_DOUBT = 0.1
 """The share by which the noise's variance may be underrated at the wavelengths that a floor would explain. Real noise
 follows no model closely, and whatever the model misses would be put on the law. At three times this, a
 microscope's long-range noise goes into the map as false blocks."""
-HASTE = 1.3
+EXCESS_POWER = 1.3
 """The power by which the excess outruns MacKay's fixed point, which is slow while the excess is small."""
 
 
@@ -43,7 +43,7 @@ def updated_errors(posterior: Laplace, solution: Solution, *, local: bool) -> tu
         return floor, state.excess
     pooled = cells.pool(across / (across[:, 1:].mean(1, keepdims=True) + 1e-300))
     surprise = pooled[:, 0] / doubt / (1 + CAUTION * cells.pool(pooled[:, 1:].std(1)))
-    total = (state.floor + state.excess) * np.clip(surprise**HASTE, STEEPEST_FALL, STEEPEST_RISE)
+    total = (state.floor + state.excess) * np.clip(surprise**EXCESS_POWER, STEEPEST_FALL, STEEPEST_RISE)
     return floor, np.clip(total - floor, 0, np.max([law.ceiling for law in posterior.laws], axis=0))
 
 
@@ -53,5 +53,5 @@ def _share_of_noise(posterior: Laplace, expected: np.ndarray) -> float:
     With no noise, each equation of the balance would add ``1 / floor`` to the squared scores.
     """
     model = posterior.model
-    equations = sum(trial.tested.sum() for trial in model.trials) / model.cells.count
+    equations = sum(loading.tested.sum() for loading in model.loadings) / model.cells.count
     return float(np.clip(1 - posterior.state.floor * np.median(expected) / equations, 0, 1))

@@ -20,10 +20,10 @@ import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.laplace.blocks import Block
-from mevi_fenics.laplace.linearised import Linearised, linearise
 from mevi_fenics.laplace.state import State
 from mevi_fenics.laplace.workspace import Workspace
 from mevi_fenics.linalg.protocol import Factoriser
+from mevi_fenics.terms.law import Linearised, linearise
 
 
 class Probes(NamedTuple):
@@ -88,8 +88,8 @@ class Laplace:
 
     def conjugating(self, which: list[bool]) -> "Laplace":
         """With these experiments' complex data in the other sign convention. The factors stay."""
-        trials = [replace(trial, conjugated=flag) for trial, flag in zip(self.model.trials, which, strict=True)]
-        return replace(self, model=replace(self.model, trials=trials))
+        loadings = [replace(loading, conjugated=flag) for loading, flag in zip(self.model.loadings, which, strict=True)]
+        return replace(self, model=replace(self.model, loadings=loadings))
 
     def close(self) -> None:
         """Free the factors."""
@@ -98,7 +98,7 @@ class Laplace:
     @property
     def experiments(self) -> range:
         """Their numbers."""
-        return range(len(self.model.trials))
+        return range(len(self.model.loadings))
 
     @cached_property
     def laws(self) -> list[Linearised]:
@@ -164,15 +164,15 @@ class Laplace:
 
     def load(self, i: int, field: np.ndarray) -> np.ndarray:
         """This rank's share of an experiment's known and inertial forces at a field, for each multiplier."""
-        trial, first = self.model.trials[i], self.model.cells.comm.rank == 0
-        nodal = first * trial.forces + trial.inertia * (self.model.operators.mass @ field)
-        return np.r_[nodal, first * trial.sections.readings] if trial.sections else nodal
+        loading, first = self.model.loadings[i], self.model.cells.comm.rank == 0
+        nodal = first * loading.forces + loading.inertia * (self.model.operators.mass @ field)
+        return np.r_[nodal, first * loading.sections.readings] if loading.sections else nodal
 
     def misfit(self, i: int) -> np.ndarray:
         """An experiment's whitened data residual at the state."""
-        state, trial = self.state, self.model.trials[i]
-        fitted = trial.observe @ state.fields[i] + state.nuisances[i].fields.ravel("F")
-        return state.noises[i].whiten @ (trial.observed - fitted)
+        state, loading = self.state, self.model.loadings[i]
+        fitted = loading.observe @ state.fields[i] + state.nuisances[i].fields.ravel("F")
+        return state.noises[i].whiten @ (loading.observed - fitted)
 
     def data_changes(self, i: int, solution: Solution) -> np.ndarray:
         """The whitened change of an experiment's fitted data, for each column."""
@@ -181,7 +181,7 @@ class Laplace:
 
     def probes(self, rng: np.random.Generator, count: int) -> Probes:
         """Random numbers for `count` draws, the same on any number of ranks."""
-        cells, state, trials = self.model.cells, self.state, self.model.trials
+        cells, state, loadings = self.model.cells, self.state, self.model.loadings
         entries, rim = int(np.prod(self.model.operators.shape[1:])), cells.on_boundary
         rim_places = (np.cumsum(rim) - 1)[cells.mine[rim[cells.mine]]]
 
@@ -190,11 +190,11 @@ class Laplace:
 
         return Probes(
             priors=[normal(len(prior.jumps) + prior.size) for prior in state.priors.each],
-            data=[normal(trial.observe.shape[0]) for trial in trials],
-            errors=[normal(cells.count, entries)[cells.mine] for _ in trials],
-            restraints=[normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in trials],
+            data=[normal(loading.observe.shape[0]) for loading in loadings],
+            errors=[normal(cells.count, entries)[cells.mine] for _ in loadings],
+            restraints=[normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in loadings],
             nuisances=[normal(nuisance.size) for nuisance in state.nuisances],
-            sections=[normal(sum(trial.sections.shared.shape) if trial.sections else 0) for trial in trials],
+            sections=[normal(sum(loading.sections.shared.shape) if loading.sections else 0) for loading in loadings],
             crossings=[normal(cells.count, crossing.width)[cells.mine] for crossing in state.crossings],
         )
 

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.laplace.convention import gains_energy, mirrored
-from mevi_fenics.laplace.crossing import Crossing
-from mevi_fenics.laplace.field_prior import FieldPrior
-from mevi_fenics.laplace.noise import Noise
-from mevi_fenics.laplace.nuisance import nuisance
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.priors import ARBITRARY, KNOTS, PINNED, Priors
-from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.state import State
 from mevi_fenics.laplace.virtual_fields import fitted_to_sections
-from mevi_fenics.laplace.wave_nuisance import without_bulk_motion
 from mevi_fenics.model.law import Prior
 from mevi_fenics.model.laws import has_pressure
+from mevi_fenics.terms.crossing import Crossing
+from mevi_fenics.terms.field_prior import FieldPrior
+from mevi_fenics.terms.noise import Noise
+from mevi_fenics.terms.nuisance import nuisance
+from mevi_fenics.terms.priors import ARBITRARY, KNOTS, PINNED, Priors
+from mevi_fenics.terms.restraint import Restraint
+from mevi_fenics.terms.wave_nuisance import polynomials, strained_as_a_whole
 
 FROZEN = 1e14
 """The damping that holds the parameters still."""
 FIRST_FLOOR, LOOSE = 0.1**2, 0.3**2
 """The first floor with no loads, and under loads, where the first modulus may be well off."""
-FLOWING = 2.0**2
+FLOW_FLOOR = 2.0**2
 """The floor under which the data of a law with a state are smoothed. Its tangent at rest would spread any flow."""
 RESOLVED = 7.0
 """The points a wavelength from which smoothed data are trusted to give the first modulus."""
@@ -40,7 +40,7 @@ def start(model: Discretisation) -> Laplace:
     if not (wrong := gains_energy(first)).any():
         return first
     first.close()
-    conjugated = wrong ^ [trial.conjugated for trial in first.model.trials]
+    conjugated = wrong ^ [loading.conjugated for loading in first.model.loadings]
     return _start(first.conjugating(conjugated.tolist()).model, voting=False)
 
 
@@ -58,14 +58,14 @@ def _start(model: Discretisation, *, voting: bool) -> Laplace:
     if not model.driven:
         return posterior
     state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
-    if all(_only_shear(model, trial) for trial in model.trials):  # long waves mislead a fit, but not a wavelength
+    if all(_only_shear(model, loading) for loading in model.loadings):  # long waves mislead a fit, but not a wavelength
         factors = [_shear_wave_factor(smoother, i) for i in posterior.experiments]
         state = _with_modulus(model, state, guess * float(np.median(factors)))
     elif incomplete := [i for i in posterior.experiments if _incomplete(model, i)]:
         state = _scan(posterior.at(state), guess * _shear_wave_factor(smoother, incomplete[0]))
     else:
         state = _with_modulus(model, state, guess * (_stiffening(smoother) if model.loaded else _weighing(posterior)))
-    if model.material.memory and any(trial.sections for trial in model.trials):
+    if model.material.memory and any(loading.sections for loading in model.loadings):
         found = fitted_to_sections(model, state.fields, state.parameters[0])
         state = _with_own_stresses(model, replace(state, parameters=np.tile(found, (model.cells.count, 1))))
     if modulus.initial is None:
@@ -84,7 +84,7 @@ def start_at(model: Discretisation, parameters: np.ndarray, correlation: float) 
     The noise's `correlation` is known too. Left free, it would rise to excuse what the law misses.
     """
     priors = about(model, parameters, "adaptive")
-    smoother = smoothing(model, parameters, priors, [Noise(trial, correlation) for trial in model.trials])
+    smoother = smoothing(model, parameters, priors, [Noise(loading, correlation) for loading in model.loadings])
     return smoother.at(smoothed(smoother))
 
 
@@ -104,15 +104,15 @@ def smoothing(
     """The posterior at rest, with these parameters held and no loads. Its step smooths the data."""
     ops, cells = model.operators, model.cells
     state = State(
-        fields=[np.zeros(ops.size) for _ in model.trials],
+        fields=[np.zeros(ops.size) for _ in model.loadings],
         parameters=parameters,
-        stresses=[np.zeros((len(cells.mine), np.prod(ops.shape[1:]))) for _ in model.trials],
-        floor=FLOWING if model.law.state else 1.0 if model.loaded else FIRST_FLOOR,
+        stresses=[np.zeros((len(cells.mine), np.prod(ops.shape[1:]))) for _ in model.loadings],
+        floor=FLOW_FLOOR if model.law.state else 1.0 if model.loaded else FIRST_FLOOR,
         excess=np.zeros(cells.count),
-        noises=noises or [Noise(trial) for trial in model.trials],
-        nuisances=[nuisance(model, trial) for trial in model.trials],
-        crossings=[Crossing.of(model, trial) for trial in model.trials],
-        restraints=[Restraint(model, trial) for trial in model.trials],
+        noises=noises or [Noise(loading) for loading in model.loadings],
+        nuisances=[nuisance(model, loading) for loading in model.loadings],
+        crossings=[Crossing.of(model, loading) for loading in model.loadings],
+        restraints=[Restraint(model, loading) for loading in model.loadings],
         priors=priors,
     )
     return Laplace(model, state, damping=FROZEN, loaded=False)
@@ -121,10 +121,10 @@ def smoothing(
 def smoothed(smoother: Laplace) -> State:
     """The state after that step, with the boundary's strain restrained about it."""
     model, state = smoother.model, smoother.advanced(smoother.step)
-    before: list[Any] = [None] * len(model.trials)
+    before: list[Any] = [None] * len(model.loadings)
     if model.law.state:
         before = [0 * state.fields[0], *(field * model.problem.series for field in state.fields[:-1])]
-    each = zip(model.trials, state.fields, before, strict=True)
+    each = zip(model.loadings, state.fields, before, strict=True)
     return replace(state, restraints=[Restraint(model, *experiment) for experiment in each])
 
 
@@ -141,7 +141,7 @@ def _stiffening(smoother: Laplace) -> float:
     The loads serve as the instrument, since they hold no derivative of the noise.
     """
     products, norms = _projections(smoother)
-    if products.real.sum() <= 0 and not any(trial.inertia for trial in smoother.model.trials):
+    if products.real.sum() <= 0 and not any(loading.inertia for loading in smoother.model.loadings):
         raise InputError("The specimen moves against its known loads. Check the signs of tractions and body forces.")
     return float(norms.sum() / abs(products.sum()))
 
@@ -150,7 +150,7 @@ def _projections(smoother: Laplace) -> tuple[np.ndarray, np.ndarray]:
     """For each experiment, the loads' weighted products with the law's forces, and with themselves."""
     ops, step = smoother.model.operators, smoother.step
     shares = [smoother.load(i, step.fields[i][:, 0])[: ops.size, None] for i in smoother.experiments]
-    shares = without_bulk_motion(smoother, shares)
+    shares = _without_bulk_motion(smoother, shares)
     answers = smoother.response(shares).multipliers
     loads = [smoother.model.cells.sum(share)[:, 0] for share in shares]
 
@@ -162,18 +162,35 @@ def _projections(smoother: Laplace) -> tuple[np.ndarray, np.ndarray]:
     return np.array(products), np.array([-f @ w[: ops.size, 0] for f, w in zip(loads, answers, strict=True)])
 
 
+def _without_bulk_motion(smoother: Laplace, shares: list[np.ndarray]) -> list[np.ndarray]:
+    """This rank's share of each experiment's load, made orthogonal to the inertia of any affine motion.
+
+    The product is the posterior's own, so a modulus that is fitted to these loads does not depend on such motion.
+    """
+    model, ops = smoother.model, smoother.model.operators
+    if not any(loading.inertia and not strained_as_a_whole(model, loading) for loading in model.loadings):
+        return shares
+    bulk = ops.mass @ np.kron(polynomials(ops.coordinates, ops.coordinates, 1)[0], np.eye(ops.width))
+    answers, whole, cleared = smoother.response([bulk] * len(shares)).multipliers, model.cells.sum(bulk.copy()), []
+    for loading, share, answer in zip(model.loadings, shares, answers, strict=True):
+        weighted = answer[: ops.size].T
+        sizes = np.linalg.lstsq(weighted @ whole, model.cells.sum(weighted @ share))[0]
+        cleared.append(share - bulk @ sizes if loading.inertia else share)
+    return cleared
+
+
 def _weighing(posterior: Laplace) -> float:
     """The factor on the modulus at which the usual section carries what the load cells read."""
     ratios, weights = [], []
-    for trial, law in zip(posterior.model.trials, posterior.laws, strict=True):
-        if (cuts := trial.sections) is not None:
+    for loading, law in zip(posterior.model.loadings, posterior.laws, strict=True):
+        if (cuts := loading.sections) is not None:
             carried = posterior.model.cells.sum(cuts.resultants @ law.stress.ravel())
             read = cuts.readings != 0
             ratios += list(carried[read] / cuts.readings[read])
             weights += list(abs(cuts.readings / posterior.model.cells.sum(abs(cuts.resultants).sum(1)))[read])
     ratio = np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf")
     if ratio <= 0:
-        reading = next(t.experiment.load_cell for t in posterior.model.trials if t.experiment.load_cell)
+        reading = next(t.experiment.load_cell for t in posterior.model.loadings if t.experiment.load_cell)
         if reading.readings.keys() != {"force"}:
             raise InputError("The specimen deforms against its shear force or moment. Check their signs and the axis.")
         kind = "compression, so the force must be negative"
@@ -182,26 +199,26 @@ def _weighing(posterior: Laplace) -> float:
     return float(1 / ratio)
 
 
-def _only_shear(model: Discretisation, trial: Trial) -> bool:
+def _only_shear(model: Discretisation, loading: Loading) -> bool:
     """Whether every short wave in these data is a shear wave, and all components of it are known."""
-    whole = len(trial.data.columns) == model.operators.width
-    return trial.is_slice or bool(trial.inertia and whole and has_pressure(model.law))
+    whole = len(loading.data.columns) == model.operators.width
+    return loading.is_slice or bool(loading.inertia and whole and has_pressure(model.law))
 
 
 def _incomplete(model: Discretisation, i: int) -> bool:
     """Whether wave data leave too much unseen for the smoothed field to be trusted."""
-    trial = model.trials[i]
-    missing = len(trial.data.columns) < model.operators.width
-    return bool(trial.inertia) and (missing or trial.data.wavelength < RESOLVED * trial.data.cloud.spacing)
+    loading = model.loadings[i]
+    missing = len(loading.data.columns) < model.operators.width
+    return bool(loading.inertia) and (missing or loading.data.wavelength < RESOLVED * loading.data.cloud.spacing)
 
 
 def _shear_wave_factor(posterior: Laplace, i: int) -> float:
     """The factor on the modulus that gives the slowest wave the data's wavelength."""
-    trial, cells, fluxes = posterior.model.trials[i], posterior.model.cells, posterior.model.operators.shape[3]
+    loading, cells, fluxes = posterior.model.loadings[i], posterior.model.cells, posterior.model.operators.shape[3]
     tangent = cells.sum(posterior.laws[i].response.tangent[:, 0, :fluxes, :fluxes].sum(0)) / cells.count
     stiffness = np.linalg.svd(tangent, compute_uv=False)
     shear = stiffness[-1] if fluxes == cells.gdim else stiffness[1] / 2
-    return float(trial.inertia * (trial.data.wavelength / (2 * np.pi)) ** 2 / shear)
+    return float(loading.inertia * (loading.data.wavelength / (2 * np.pi)) ** 2 / shear)
 
 
 def _scan(posterior: Laplace, guess: float) -> State:

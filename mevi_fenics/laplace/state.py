@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mevi_fenics.laplace.crossing import Crossing
-from mevi_fenics.laplace.noise import Noise
-from mevi_fenics.laplace.priors import Priors
-from mevi_fenics.laplace.restraint import Restraint
-from mevi_fenics.laplace.smooth import Smooth
+from mevi_fenics.terms.crossing import Crossing
+from mevi_fenics.terms.noise import Noise
+from mevi_fenics.terms.priors import Priors
+from mevi_fenics.terms.restraint import Restraint
+from mevi_fenics.terms.smooth import Smooth
 
 ALONG = 0.1
 """The share of a small excess that acts along the predicted stress, if each cell has a modulus of its own. Error of
 that kind is one of stiffness, and is left to the modulus."""
-BROKEN = 4.0
+CRACK_EXCESS = 4.0
 """The excess at which half of the rest does too. A crack carries nothing, and is too thin for a modulus to follow."""
 
 
@@ -58,4 +58,4 @@ class State:
     def along(self) -> np.ndarray:
         """By cell, the share of the excess that acts along the predicted stress."""
         least = ALONG if self.priors.each[0].by_cell else 1.0
-        return least + (1 - least) * self.excess / (self.excess + BROKEN)
+        return least + (1 - least) * self.excess / (self.excess + CRACK_EXCESS)

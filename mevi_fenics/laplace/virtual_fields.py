@@ -20,7 +20,7 @@ def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: n
     ops, memory, count = model.operators, model.material.memory, len(model.cells.mine)
     assert memory is not None
     strains = [ops.cell_mean(strain)[:, None] for strain in model.strains(fields)]
-    cuts = [(i, trial.sections) for i, trial in enumerate(model.trials) if trial.sections]
+    cuts = [(i, loading.sections) for i, loading in enumerate(model.loadings) if loading.sections]
     peak = max(abs(sections.readings).max() for _, sections in cuts)
     spreads = np.array([parameter.spread for parameter in model.law.parameters])
 

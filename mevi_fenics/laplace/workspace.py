@@ -7,11 +7,11 @@ import numpy as np
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.sizing import MOST_JOINT
 from mevi_fenics.laplace.blocks import Block
-from mevi_fenics.laplace.linearised import Linearised
 from mevi_fenics.laplace.state import State
 from mevi_fenics.linalg.condensed import Condensed
 from mevi_fenics.linalg.direct import Direct, Unknowns
 from mevi_fenics.linalg.protocol import Factoriser
+from mevi_fenics.terms.law import Linearised
 
 WIDE = 800
 """The unknowns on a separator, from which the solver's kernels for large fronts pay."""
@@ -34,7 +34,7 @@ class Workspace:
         if [block.correlated for block in self._blocks] != [noise.correlated for noise in state.noises]:
             self.close()
             self._blocks, start = [], state.priors.size
-            for i in range(len(model.trials)):
+            for i in range(len(model.loadings)):
                 self._blocks.append(Block(model, state, i, start))
                 start = self._blocks[-1].w.stop
         return self._blocks
@@ -74,6 +74,6 @@ def _analysed(model: Discretisation, state: State, blocks: list[Block]) -> Facto
         return Direct(model.cells.comm, unknowns, rows, columns, wide=separator > WIDE)
     places = [slice(block.u.start, block.w.stop) for block in blocks]
     # The shortest waves tell most, and so does the last frame of a series.
-    typical = max(range(len(blocks)), key=lambda i: (model.trials[i].inertia, i if model.problem.series else -i))
+    typical = max(range(len(blocks)), key=lambda i: (model.loadings[i].inertia, i if model.problem.series else -i))
     wide = separator > WIDE * len(blocks)
     return Condensed(model.cells.comm, unknowns, rows, columns, places, typical=typical, wide=wide)

@@ -17,6 +17,11 @@ type Curves = dict[str, tuple[Any, Any]]
 """By name, the (n,) abscissae of a curve, and its (n, draws) values."""
 
 
+def is_map(prior: Prior) -> bool:
+    """Whether each cell has a value of its own under this prior."""
+    return prior not in ("uniform", "regions")
+
+
 @dataclass(frozen=True)
 class Parameter:
     """An unknown field with one value in each cell.

@@ -24,7 +24,7 @@ from mevi_fenics.api import Posterior
 from mevi_fenics.data.rigid import without_rotation
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem import meshing
-from mevi_fenics.fem.discretisation import Discretisation, Trial, discretise
+from mevi_fenics.fem.discretisation import Discretisation, Loading, discretise
 from mevi_fenics.fem.operators import Operators
 from mevi_fenics.fem.sizing import LEAST_CELLS_PER_WAVELENGTH
 from mevi_fenics.linalg.mumps import Mumps
@@ -83,13 +83,13 @@ def add(
         raise InputError(f"A change of size {change.size:g} is too small for these data. Enlarge it.")
 
     added, sums = [], np.zeros((*inside.shape, 3), dtype=complex)
-    for number, trial in enumerate(model.trials):
+    for number, loading in enumerate(model.loadings):
         if fit is None:
             before = background.measured(model, number, change, modulus)
         else:
             before = background.fitted(model, number, fit)
         gain = inside[..., None, None] * _gain(ops, change, before.stiffness)
-        added.append(_added(ops, trial, before, gain))
+        added.append(_added(ops, loading, before, gain))
         sums += _stress_products(ops, before.field + added[-1], before.stiffness, gain)
 
     true_squares, law_squares, products = cells.gather(sums).reshape(-1, 3).T
@@ -154,17 +154,17 @@ def _gain(ops: Operators, change: Change, stiffness: np.ndarray) -> np.ndarray:
     return (change.factor - 1) * np.outer(along, along) / compliance[..., None, None]
 
 
-def _added(ops: Operators, trial: Trial, before: background.Background, gain: np.ndarray) -> np.ndarray:
+def _added(ops: Operators, loading: Loading, before: background.Background, gain: np.ndarray) -> np.ndarray:
     """δ, as (nodes, components)."""
     components = before.field.shape[1]
     scalar_mass = ops.mass[:: ops.width, :: ops.width]
     mass = sp.kron(scalar_mass, sp.eye_array(components))
     matrix = _assembled(ops, before.stiffness + gain)
-    if trial.inertia:
-        unknown = ~trial.tested.reshape(-1, ops.width)[:, :components]
-        impedance = trial.inertia * trial.data.wavelength / (2 * np.pi)
+    if loading.inertia:
+        unknown = ~loading.tested.reshape(-1, ops.width)[:, :components]
+        impedance = loading.inertia * loading.data.wavelength / (2 * np.pi)
         dashpots = impedance * (ops.boundary_weights[:, None] * unknown).ravel() / ops.cells.comm.size
-        matrix = matrix - trial.inertia * mass + 1j * before.convention * sp.diags_array(dashpots)
+        matrix = matrix - loading.inertia * mass + 1j * before.convention * sp.diags_array(dashpots)
     else:
         shear = np.median(abs(ops.cells.gather(before.stiffness[..., -1, -1])))
         matrix = matrix + FOUNDATION * shear / np.ptp(ops.coordinates, axis=0).max() ** 2 * mass
@@ -208,13 +208,13 @@ def _stress_products(ops: Operators, field: np.ndarray, stiffness: np.ndarray, g
 
 
 def _with_fields(problem: Problem, ops: Operators, added: list[np.ndarray]) -> Problem:
-    """The problem with each trial's nodal field added to its data. A slice has a trial for each component."""
+    """The problem with each loading's nodal field added to its data. A slice has a loading for each component."""
     by_component = as_scalar_waves(problem) is not problem
     remaining, experiments = iter(added), []
     for experiment in problem.experiments:
         data = experiment.data
-        trials = len(data.components) if by_component else 1
-        nodal = np.hstack([next(remaining) for _ in range(trials)])
+        loadings = len(data.components) if by_component else 1
+        nodal = np.hstack([next(remaining) for _ in range(loadings)])
         values = background.sampled(ops.V, ops.coordinates, nodal, data.points)
         if ops.basis.shape[1] > 1:
             turn = np.eye(values.shape[1]) if experiment.frequency else _rigid_turn(data)
@@ -239,7 +239,7 @@ def _warnings(model: Discretisation, change: Change) -> list[str]:
     cell_size = np.median(cells.sizes[distances <= max(distances.min(), 0)])
     if change.size < 2 * cell_size:
         warnings.append("The change is under two cells of the planting's mesh across, so its shape is rough.")
-    waves = [trial.data.wavelength for trial in model.trials if trial.inertia]
+    waves = [loading.data.wavelength for loading in model.loadings if loading.inertia]
     shortest = min(waves, default=np.inf) * min(change.factor, 1) ** 0.5
     if shortest < LEAST_CELLS_PER_WAVELENGTH[model.operators.degree] * cell_size:
         warnings.append(

@@ -11,7 +11,7 @@ from mevi_fenics.api import Posterior
 from mevi_fenics.data.cloud import Cloud
 from mevi_fenics.data.survey import PATCH
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem.discretisation import Discretisation, Trial
+from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.fem.locate import sampling
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.planting.change import Change
@@ -50,7 +50,7 @@ def fitted(model: Discretisation, number: int, fit: Posterior) -> Background:
 
     nearest = KDTree(result.points[result.cells].mean(1)).query(model.cells.centres)[1]
     values = [result.cell_data[parameter.name][nearest] for parameter in model.law.parameters]
-    stiffness = _stiffness(model, model.trials[number], values)
+    stiffness = _stiffness(model, model.loadings[number], values)
     field = joined(at_nodes, result.summary.field_name)
 
     # A result is in the user's convention. If that is not the law's, its stress lags where the law's leads.
@@ -79,9 +79,9 @@ def measured(
         change: What will be planted.
         modulus: The modulus at (n, gdim) points, up to a factor. None is uniform.
     """
-    trial, cells = model.trials[number], model.cells
-    data = trial.data
-    if trial.inertia or model.law.complex or len(data.columns) < model.operators.width:
+    loading, cells = model.loadings[number], model.cells
+    data = loading.data
+    if loading.inertia or model.law.complex or len(data.columns) < model.operators.width:
         raise InputError("Waves, and data that lack a component, need a fit to plant a change in.")
     sound = ~(data.survey.spikes + data.survey.rough).any(1)
     inside = int((change.distance(data.points) < 0).sum())
@@ -94,7 +94,7 @@ def measured(
     if modulus is not None:
         moduli *= modulus(cells.centres)
     values = [moduli, *(np.full(cells.count, parameter.initial) for parameter in others)]
-    return Background(field, _stiffness(model, trial, values))
+    return Background(field, _stiffness(model, loading, values))
 
 
 def sampled(V: Any, nodes: np.ndarray, values: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -137,13 +137,13 @@ def smoothed(points: np.ndarray, values: np.ndarray, targets: np.ndarray, neighb
     return found
 
 
-def _stiffness(model: Discretisation, trial: Trial, values: list[np.ndarray]) -> np.ndarray:
+def _stiffness(model: Discretisation, loading: Loading, values: list[np.ndarray]) -> np.ndarray:
     """The tangent of a linear law, given each parameter's values by cell."""
     ops, fluxes = model.operators, model.operators.shape[3]
     unbounded = np.empty((model.cells.count, len(values)))
     for i, parameter in enumerate(model.law.parameters):
         unbounded[:, i] = parameter.unbounded(values[i], np.log)
     at_rest = np.zeros(ops.shape)
-    tangent = model.material(at_rest, unbounded[model.cells.mine], trial.experiment.frequency).tangent
+    tangent = model.material(at_rest, unbounded[model.cells.mine], loading.experiment.frequency).tangent
     real = tangent[..., :fluxes, :fluxes]
     return real + 1j * tangent[..., fluxes:, :fluxes] if model.law.complex else real

@@ -1,130 +1,144 @@
-"""From an engine's estimate to the result that users see."""
+"""From an estimate to the result that users see, for every engine and back end."""
 
 import platform
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
-import dolfinx
 import numpy as np
-import petsc4py
 import scipy
 
 from mevi_fenics import __version__
-from mevi_fenics.backends.mesh.degeneracy import degenerate
-from mevi_fenics.backends.mesh.estimate import Estimate
-from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.posterior import constants, fields
-from mevi_fenics.posterior.frames import with_frames
+from mevi_fenics.inference.estimate import Estimate
+from mevi_fenics.posterior.parameters import parameter_fields, with_constants
 from mevi_fenics.posterior.scale import find_scale
+from mevi_fenics.posterior.specimen import Measured, Scale, Specimen
 from mevi_fenics.posterior.validity import validity_fields, validity_summary
-from mevi_fenics.posterior.warnings import of_the_judge, warnings
+from mevi_fenics.posterior.warnings import warnings
 from mevi_fenics.result import names
 from mevi_fenics.result.blind_spots import with_blind_spots
 from mevi_fenics.result.means import with_means
-from mevi_fenics.result.onset import with_one_onset
+from mevi_fenics.result.next_law import laws_to_try
 from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import Result, Summary
+from mevi_fenics.result.statistics import region_statistics
 from mevi_fenics.result.waves import add_wave_quantities
 
 
-def assemble(model: Discretisation, estimate: Estimate, engine: str, seed: int, timings: dict[str, float]) -> Result:
-    """Name the fields, give the verdicts and write the summary."""
-    cells, findings, source = model.cells, estimate.findings, model.trials[0].data.source
-    scale = find_scale(model, estimate, np.random.default_rng([seed, 1]))
-    parameters, draws = fields.parameter_fields(model, estimate, scale)
-    stresses, point_data, nodal = fields.experiment_fields(model, estimate, scale)
-    limp = degenerate(model, estimate.parameters)
-    is_vector = model.law.balance.components(cells.points.shape[1]) > 1
-    validity = validity_fields(findings, estimate.variance)
+class Run(NamedTuple):
+    """What a result records of the run itself: the engine's name, the seed, and seconds by stage."""
+
+    engine: str
+    seed: int
+    timings: dict[str, float]
+
+
+def assemble(
+    specimen: Specimen, estimate: Estimate, run: Run, complete: Callable[[Result], Result] | None = None
+) -> Result:
+    """Name the fields, give the verdicts and write the summary.
+
+    Args:
+        specimen: The cells, the experiments and the fields, from the back end.
+        estimate: The parameters and the findings.
+        run: How they were found.
+        complete: Adds what only this back end has, before the result's figures are derived.
+    """
+    scale = find_scale(specimen, estimate)
+    parameters, draws = parameter_fields(specimen, estimate, scale)
+    stresses, point_data, nodal = specimen.fields(scale)
+    result = Result(
+        points=specimen.points,
+        cells=specimen.cells,
+        cell_type=specimen.cell_type,
+        cell_data=parameters | validity_fields(estimate.findings, estimate.variance) | stresses,
+        point_data=point_data,
+        arrays=draws | nodal,
+        misfits=[measured.misfit for measured in specimen.experiments],
+        summary=_summary(specimen, estimate, scale, run),
+        grid=specimen.experiments[0].source.grid,
+    )
+    result = add_wave_quantities(complete(result) if complete else result)
+    result = with_constants(specimen.law, result)
+    rois = {name: region_statistics(result, name, inside) for name, inside in specimen.rois.items()}
+    summary = replace(result.summary, rois=rois)
+    result = replace(result, summary=replace(summary, laws_to_try=laws_to_try(summary)))
+    return with_blind_spots(with_means(result, specimen.rois))
+
+
+def _summary(specimen: Specimen, estimate: Estimate, scale: Scale, run: Run) -> Summary:
+    law = specimen.law
+    notes = [note for measured in specimen.experiments for note in measured.source.instrument]
     summary = Summary(
-        engine=engine,
+        engine=run.engine,
         converged=estimate.converged,
-        parameters=[p.name for p in model.law.parameters],
-        field_name=model.law.balance.field,
-        flux_name=model.law.balance.flux,
-        modulus_unit=model.problem.modulus_unit if scale.absolute else "relative",
-        length_unit=source.length_unit,
-        **validity_summary(findings, cells.volumes),
+        parameters=[parameter.name for parameter in law.parameters],
+        field_name=law.balance.field,
+        flux_name=law.balance.flux,
+        modulus_unit=specimen.problem.modulus_unit if scale.absolute else "relative",
+        length_unit=specimen.experiments[0].source.length_unit,
+        **validity_summary(estimate.findings, specimen.volumes),
         log_evidence=estimate.log_evidence,
-        experiments=[
-            {
-                "name": trial.data.source.name,
-                "points": len(trial.data.points),
-                "components": plain(trial.data.source.components) if is_vector else None,
-                "dropped": dict(trial.data.source.dropped)
-                | ({"outside the mesh": trial.data.outside} if trial.data.outside else {}),
-                "outliers": int(fit.outliers.sum()),
-                "noise": fit.noise.tolist(),
-                "noise_correlation": fit.correlation.tolist(),
-                "noise_learned": trial.experiment.noise is None,
-            }
-            for trial, fit in zip(model.trials, estimate.fits, strict=True)
-        ],
+        experiments=[_experiment(specimen, measured) for measured in specimen.experiments],
         history=estimate.history,
-        settings=_settings(model) | estimate.settings,
-        warnings=[
-            *warnings(model, estimate, cells.mean(limp)),
-            *scale.warnings,
-            *of_the_judge(findings, source),
-            *estimate.warnings,
-        ],
-        timings=timings,
+        settings=plain(_settings(specimen)) | estimate.settings,
+        warnings=list(warnings(specimen, estimate, scale)),
+        timings=run.timings,
         versions={
             "mevi_fenics": __version__,
             "python": platform.python_version(),
-            **{module.__name__: module.__version__ for module in (dolfinx, petsc4py, np, scipy)},
+            **specimen.versions,
+            "numpy": np.__version__,
+            "scipy": scipy.__version__,
         },
-        seed=seed,
+        seed=run.seed,
         unidentified=estimate.unidentified,
-        instrument=list(
-            dict.fromkeys([*(n for t in model.trials for n in t.data.source.instrument), *estimate.instrument])
-        ),
+        instrument=list(dict.fromkeys([*notes, *estimate.instrument])),
+        blind_spots=estimate.blind_spots | specimen.blind_spots,
     )
     if names.is_static_ultrasound(summary):
         summary.instrument = [note.replace("A lens", "The probe's tracking") for note in summary.instrument]
-    result = Result(
-        points=cells.points,
-        cells=cells.corners,
-        cell_type=cells.type,
-        cell_data=parameters | validity | stresses,
-        point_data=point_data,
-        arrays=draws | nodal,
-        misfits=fields.misfits(model, estimate),
-        summary=summary,
-        grid=source.grid,
-    )
-    if estimate.frames:
-        result = with_one_onset(with_frames(model, estimate, result))
-    result = constants.with_figures(model, add_wave_quantities(result))
-    return with_blind_spots(with_means(result, model.rois))
+    return summary
 
 
-def _settings(model: Discretisation) -> dict[str, Any]:
-    problem, cells = model.problem, model.cells
-    experiments = [trial.experiment for trial in model.trials]
-    settings = {
-        "law": model.law.name,
-        **model.law.constants,
-        "priors": {p.name: p.prior for p in model.law.parameters},
+def _experiment(specimen: Specimen, measured: Measured) -> dict[str, Any]:
+    is_vector = specimen.law.balance.components(specimen.points.shape[1]) > 1
+    outside = {"outside the mesh": measured.outside} if measured.outside else {}
+    return {
+        "name": measured.source.name,
+        "points": len(measured.misfit.points),
+        "components": plain(measured.source.components) if is_vector else None,
+        "dropped": dict(measured.source.dropped) | outside,
+        "outliers": int(measured.misfit.outlier.sum()),
+        "noise": measured.noise.tolist(),
+        "noise_correlation": measured.correlation.tolist(),
+        "noise_learned": measured.experiment.noise is None,
+    }
+
+
+def _settings(specimen: Specimen) -> dict[str, Any]:
+    problem, load_cells, boundaries = specimen.problem, [], []
+    for n, measured in enumerate(specimen.experiments, 1):
+        if load_cell := measured.experiment.load_cell:
+            load_cells.append(asdict(load_cell) | {"experiment": n})
+        for boundary in measured.experiment.boundaries:
+            boundaries.append({"where": _place(boundary.where), "traction": boundary.traction, "experiment": n})
+    return {
+        "law": specimen.law.name,
+        **specimen.law.constants,
+        "priors": {parameter.name: parameter.prior for parameter in specimen.law.parameters},
         "density": problem.density,
         "thickness": problem.thickness,
-        "frequencies": [e.frequency for e in experiments],
-        "load_cells": [asdict(e.load_cell) | {"experiment": n} for n, e in enumerate(experiments, 1) if e.load_cell],
-        "boundaries": [
-            {"where": _place(b.where), "traction": b.traction, "experiment": n}
-            for n, e in enumerate(experiments, 1)
-            for b in e.boundaries
-        ],
+        "frequencies": [measured.experiment.frequency for measured in specimen.experiments],
+        "load_cells": load_cells,
+        "boundaries": boundaries,
         "dispersion": problem.dispersion,
-        "scanned": model.trials[0].data.source.scanned,
+        "scanned": specimen.experiments[0].source.scanned,
         "reference": problem.reference and asdict(problem.reference),
-        "cell": cells.type,
-        "cells": cells.count,
-        "cell_size": np.median(cells.sizes),
-        "degree": model.operators.degree,
-        "ranks": cells.comm.size,
+        "cell": specimen.cell_type,
+        "cells": len(specimen.cells),
+        **specimen.settings,
     }
-    return plain(settings)
 
 
 def _place(where: Any) -> Any:

@@ -11,7 +11,7 @@ all its doing, and the interval of each cell reaches that far towards the median
 import numpy as np
 from scipy.special import ndtri
 
-from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.posterior.specimen import Specimen
 from mevi_fenics.result.statistics import Z95
 
 STEEPEST = np.radians(24)
@@ -20,9 +20,9 @@ _EXCESS = -2 * np.log(np.cos(STEEPEST))
 """By which the log modulus reads high at that angle."""
 
 
-def may_be_oblique(model: Discretisation) -> bool:
+def may_be_oblique(specimen: Specimen) -> bool:
     """Whether the modulus rests on slices alone, whose waves are not known to run in their plane."""
-    return all(trial.is_slice and not trial.experiment.in_plane for trial in model.trials)
+    return all(each.is_slice and not each.experiment.in_plane for each in specimen.experiments)
 
 
 def lower_reach(deviation: np.ndarray) -> np.ndarray:

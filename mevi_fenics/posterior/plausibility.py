@@ -4,33 +4,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mevi_fenics.backends.mesh.estimate import Estimate
-from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.inference.estimate import Estimate
+from mevi_fenics.inference.loop import NEGLIGIBLE
+from mevi_fenics.posterior.specimen import Specimen
 from mevi_fenics.result.names import _PASCALS
 
 SOFTEST, STIFFEST = 1.0, 1.2e12
 """Young's modulus in Pa: under that of any gel that holds its shape, and diamond's."""
 
 
-def implausible(model: Discretisation, estimate: Estimate) -> Iterator[str]:
+def implausible(specimen: Specimen, estimate: Estimate) -> Iterator[str]:
     """A warning for each parameter whose median is out of the range of ordinary materials."""
     medians = {}
-    for parameter, values in zip(model.law.parameters, estimate.parameters.T, strict=True):
+    for parameter, values in zip(specimen.law.parameters, estimate.parameters.T, strict=True):
         if parameter.name not in estimate.unidentified:
             medians[parameter.name] = parameter.bounded(np.median(values), np.exp)
 
+    if medians.get("loss_factor", 0) < -NEGLIGIBLE:
+        yield "The loss factor is negative, as in no material. The data's sign convention may have been misjudged."
+
     if "poisson" in medians:
-        index = [parameter.name for parameter in model.law.parameters].index("poisson")
+        index = [parameter.name for parameter in specimen.law.parameters].index("poisson")
         drawn = np.median(estimate.parameters[:, index, None] + estimate.draws[:, index], axis=0)
-        if model.law.parameters[index].bounded(drawn.max(), np.exp) < 0:
+        if specimen.law.parameters[index].bounded(drawn.max(), np.exp) < 0:
             yield (
                 f"The Poisson ratio is {medians['poisson']:.2f}, so the specimen widens as it stretches. Few materials "
                 "do. The sign of one component may be flipped, as when y points down in an image and up in its "
                 "displacements."
             )
 
-    unit = model.problem.modulus_unit
-    if model.driven and "youngs_modulus" in medians and unit in _PASCALS:
+    unit = specimen.problem.modulus_unit
+    if specimen.driven and "youngs_modulus" in medians and unit in _PASCALS:
         pascals = medians["youngs_modulus"] * _PASCALS[unit]
         if not SOFTEST < pascals < STIFFEST:
             size = (
@@ -38,12 +42,12 @@ def implausible(model: Discretisation, estimate: Estimate) -> Iterator[str]:
                 if pascals > SOFTEST
                 else f"{pascals:.2g} Pa, below any gel's"
             )
-            yield f"Young's modulus is about {size}. Check the units of {_inputs(model)}."
+            yield f"Young's modulus is about {size}. Check the units of {_inputs(specimen)}."
 
 
-def _inputs(model: Discretisation) -> str:
+def _inputs(specimen: Specimen) -> str:
     """The inputs that set the modulus's scale, in words."""
-    if any(trial.inertia for trial in model.trials):
+    if specimen.has_waves:
         return "the frequency, the density and the coordinates"
-    thickness = "the thickness, " if model.problem.thickness and model.cells.gdim == 2 else ""
+    thickness = "the thickness, " if specimen.problem.thickness and specimen.points.shape[1] == 2 else ""
     return f"the load, {thickness}the coordinates and the displacements"

@@ -50,13 +50,13 @@ def posterior(request, slab):
 def dense(posterior, excess, added=0):
     """The posterior of (δu, δθ, δb, errors), as least squares under the balance as an exact constraint."""
     model, state, law = posterior.model, posterior.state, posterior.laws[0]
-    ops, trial, mine, nuisance = model.operators, model.trials[0], model.cells.mine, state.nuisances[0]
+    ops, loading, mine, nuisance = model.operators, model.loadings[0], model.cells.mine, state.nuisances[0]
     spread = np.eye(state.priors.size)[state.priors.index]  # P, as (cells, parameters, unknowns)
-    G, inertia = ops.divergence.toarray()[trial.tested], trial.inertia * ops.mass.toarray()[trial.tested]
-    known, own = trial.forces[trial.tested], np.zeros((len(G), 0))
-    if trial.sections:
+    G, inertia = ops.divergence.toarray()[loading.tested], loading.inertia * ops.mass.toarray()[loading.tested]
+    known, own = loading.forces[loading.tested], np.zeros((len(G), 0))
+    if loading.sections:
         root = posterior.section_root(0)
-        G, known = np.vstack([G, trial.sections.resultants.toarray()]), np.r_[known, trial.sections.readings]
+        G, known = np.vstack([G, loading.sections.resultants.toarray()]), np.r_[known, loading.sections.readings]
         inertia, own = np.zeros((len(G), ops.size)), np.vstack([np.zeros((len(own), root.shape[1])), root])
     by_strain = la.block_diag(*law.response.tangent.reshape(-1, *law.response.tangent.shape[2:])) @ ops.strain
     by_parameter = np.vstack(law.sensitivity @ spread[mine])
@@ -74,9 +74,9 @@ def dense(posterior, excess, added=0):
     added = sp.kron(np.eye(columns), nuisance.basis).toarray()
     covariance = np.kron(np.eye(columns), np.tensordot(nuisance.variances, nuisance.kernels, 1))
     inverse_root, coefficients = np.linalg.inv(np.linalg.cholesky(covariance)), nuisance.coefficients.ravel()
-    misfit = trial.observed - trial.observe @ state.fields[0] - added @ coefficients
+    misfit = loading.observed - loading.observe @ state.fields[0] - added @ coefficients
     factors = [
-        (whiten @ (trial.observe @ u + added @ b), whiten @ misfit),
+        (whiten @ (loading.observe @ u + added @ b), whiten @ misfit),
         (held.root @ u, held.root @ (held.centre - state.fields[0])),
         (inverse_root @ b, -inverse_root @ coefficients),
         (errors, np.zeros(len(errors))),
@@ -103,10 +103,10 @@ def test_the_step_is_the_posterior_mean(posterior):
 
 
 def test_the_response_to_other_data_is_the_change_of_the_posterior_mean(posterior):
-    state, trial = posterior.state, posterior.model.trials[0]
-    change = 0.01 * np.random.default_rng(0).standard_normal(len(trial.observed))
-    data = replace(trial.data, values=trial.data.values + change.reshape(trial.data.values.shape, order="F"))
-    other = replace(posterior, model=replace(posterior.model, trials=[replace(trial, data=data)]))
+    state, loading = posterior.state, posterior.model.loadings[0]
+    change = 0.01 * np.random.default_rng(0).standard_normal(len(loading.observed))
+    data = replace(loading.data, values=loading.data.values + change.reshape(loading.data.values.shape, order="F"))
+    other = replace(posterior, model=replace(posterior.model, loadings=[replace(loading, data=data)]))
     moved = dense(other, state.excess)[0] - dense(posterior, state.excess)[0]
     expected = moved[posterior.model.operators.size :][: state.priors.size]
     found = posterior.response_to_data([change[:, None]]).unknowns[:, 0]

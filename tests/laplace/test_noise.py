@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 import mevi_fenics as mevi
 from mevi_fenics.fem import forward
 from mevi_fenics.fem.discretisation import discretise
-from mevi_fenics.laplace.noise import Noise
+from mevi_fenics.terms.noise import Noise
 
 
 @pytest.fixture(scope="module")
@@ -16,11 +16,11 @@ def exact(slab):
 
 def test_whitening_inverts_the_covariance_on_a_grid(slab):
     points, values, _ = slab.measure(slab.solve(), counts=(7, 9))
-    trial = discretise(slab.problem(points, values, noise=0.5)).trials[0]
-    noise = Noise(trial)
+    loading = discretise(slab.problem(points, values, noise=0.5)).loadings[0]
+    noise = Noise(loading)
     noise.correlated, noise.correlation[:], noise.spikes[:] = True, [0.3, 0.7], 0
     noise = noise.ignoring(np.zeros(len(points), dtype=bool))
-    steps = abs(trial.data.points[:, None] - trial.data.points) / [4, 3.75]
+    steps = abs(loading.data.points[:, None] - loading.data.points) / [4, 3.75]
     covariance = np.kron(np.eye(2), 0.25 * 0.3 ** steps[..., 0] * 0.7 ** steps[..., 1])
     assert noise.whiten @ covariance @ noise.whiten.T == pytest.approx(np.eye(2 * len(points)), abs=2e-3)
 

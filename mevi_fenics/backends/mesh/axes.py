@@ -8,9 +8,9 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, discretise
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.judge.axes import Order, every_order, in_words
-from mevi_fenics.laplace.distortion import distorted_share
 from mevi_fenics.laplace.iteration import iterate
 from mevi_fenics.laplace.marginal import log_evidence
+from mevi_fenics.laplace.optics import distorted_share
 from mevi_fenics.laplace.posterior import Laplace, Solution
 from mevi_fenics.laplace.start import smoothing, start
 
@@ -21,8 +21,8 @@ STEPS, DECISIVE = 12, 70.0
 def other_axes(posterior: Laplace, rng: np.random.Generator) -> str | None:
     """The reading of the components that fits far better than the given one, in words; or None."""
     model = posterior.model
-    axes = model.trials[0].data.source.components
-    if len(axes) < 2 or any(trial.data.source.components != axes for trial in model.trials):
+    axes = model.loadings[0].data.source.components
+    if len(axes) < 2 or any(loading.data.source.components != axes for loading in model.loadings):
         return None
     if (reading := _smoothest(posterior, len(axes))) is None:
         return None
@@ -44,10 +44,10 @@ def _usual_error(posterior: Laplace) -> float:
 
 def _read_as(model: Discretisation, reading: Order) -> Discretisation:
     experiments = []
-    for trial in model.trials:
-        data = observations(trial.experiment.data)
+    for loading in model.loadings:
+        data = observations(loading.experiment.data)
         data = replace(data, values=data.values[:, reading.order] * reading.signs)
-        experiments.append(replace(trial.experiment, data=data))
+        experiments.append(replace(loading.experiment, data=data))
     ops = model.operators
     return discretise(replace(model.problem, experiments=experiments, mesh=ops.V.mesh, degree=ops.degree))
 
@@ -62,8 +62,8 @@ def _smoothest(posterior: Laplace, count: int) -> Order | None:
     uniform = np.tile(np.median(state.parameters, axis=0), (model.cells.count, 1))
     held = smoothing(model, uniform, state.priors)
     tables = []
-    for trial in model.trials:
-        table = trial.observed.reshape(-1, count, len(trial.data.points))
+    for loading in model.loadings:
+        table = loading.observed.reshape(-1, count, len(loading.data.points))
         columns = [(table[:, order] * np.array(signs)[:, None]).ravel() for order, signs in readings]
         tables.append(np.column_stack(columns))
     best = int(np.argmin(_errors(held, held.response_to_data(tables))))

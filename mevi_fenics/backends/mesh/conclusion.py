@@ -5,18 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.backends.mesh.degeneracy import degenerate
-from mevi_fenics.backends.mesh.estimate import Estimate
+from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.backends.mesh.tractions import Stretch, with_stretch
 from mevi_fenics.backends.mesh.view import MeshView
-from mevi_fenics.judge.examination import examine, unknown, with_other_readings
-from mevi_fenics.laplace.distortion import CONFOUNDING, distorted_share
-from mevi_fenics.laplace.draws import DRAWS, draw, hidden_errors, unit_normals, within_cells
+from mevi_fenics.inference.estimate import with_every_term
+from mevi_fenics.inference.intervals import Unknowns, along_the_stress, of_causes
+from mevi_fenics.judge.examination import examine, with_other_readings
+from mevi_fenics.laplace.draws import DRAWS, draw
 from mevi_fenics.laplace.idle import find_idle
-from mevi_fenics.laplace.iteration import NEGLIGIBLE, Fitted
-from mevi_fenics.laplace.marginal import log_evidence
+from mevi_fenics.laplace.iteration import Fitted
+from mevi_fenics.laplace.optics import distorted_share, hidden_moves
+from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.terms.crossing import unseen_bias
+from mevi_fenics.terms.lens import about_distortion
 
 
-def conclude(fitted: Fitted, rng: np.random.Generator, stretch: Stretch | None, *, evidence: bool = False) -> Estimate:
+def conclude(
+    fitted: Fitted, rng: np.random.Generator, stretch: Stretch | None, *, evidence: bool = False
+) -> MeshEstimate:
     """Draw from the posterior, and judge the law at its state.
 
     Args:
@@ -26,44 +32,54 @@ def conclude(fitted: Fitted, rng: np.random.Generator, stretch: Stretch | None, 
         evidence: Whether the law's log evidence is wanted.
     """
     posterior, model = fitted.posterior, fitted.posterior.model
-    marginal = log_evidence(posterior) if evidence else None
-    estimate, idle = _judged(fitted, rng, model.problem.resolution, frame=False), find_idle(posterior, rng)
-    draws = estimate.draws + within_cells(posterior, DRAWS, rng)
-    draws += idle.moves @ unit_normals(rng, len(idle.numbers), DRAWS)
+    names = [parameter.name for parameter in model.law.parameters]
+    log_evidence = fitted.log_evidence if evidence else None
+    view, effects, estimate = _judged(fitted, rng, model.problem.resolution)
 
-    # Where only ratios are claimed, a common factor on the modulus does not count.
-    modulus = draws[:, 0] - model.scale_free * np.median(draws[:, 0], axis=0)
-    open_ones = unknown(np.vstack([np.sqrt((modulus**2).mean(1)), draws[:, 1:].std(2).T]))
-    unidentified = []
-    for i, parameter in enumerate(model.law.parameters):
-        if model.cells.mean(open_ones[i]) > 0.5 or i in idle.numbers:
-            unidentified.append(parameter.name)
-    findings = with_other_readings(MeshView(posterior, rng), estimate.findings).doubting(open_ones[0])
-    return replace(
+    idle, outlines = find_idle(posterior, rng), posterior.state.priors.each[0].outline_doubt
+    effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
+    unknowns = _unknowns(posterior)
+    terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)
+    estimate = replace(
         estimate,
-        draws=draws,
-        findings=with_stretch(model, findings, stretch) if stretch else findings,
-        log_evidence=marginal,
-        instrument=_about_distortion(distorted_share(posterior)),
-        unidentified=unidentified,
-    )
+        draws=terms.draws,
+        findings=with_other_readings(MeshView(posterior, rng), estimate.findings),
+        log_evidence=log_evidence,
+        instrument=about_distortion(distorted_share(posterior)),
+        blind_spots=terms.blind_spots,
+        unidentified=[names[i] for i in idle.numbers],
+    ).with_unidentified(model.cells, names, scale_free=model.scale_free)
+    if stretch:
+        return replace(estimate, findings=with_stretch(model, estimate.findings, stretch))
+    return estimate
 
 
-def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float) -> Estimate:
-    """The draws and the regions of one frame of a series, at the resolution of its material."""
-    return _judged(fitted, rng, resolution, frame=True)
+def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float) -> MeshEstimate:
+    """The draws and the regions of one frame of a series, at the resolution of its material.
+
+    A frame is only asked whether its modulus has moved. A term in proportion to that move, as a
+    hidden trend is, would hide yielding of any size. So its draws have no such term.
+    """
+    _, effects, estimate = _judged(fitted, rng, resolution)
+    unknowns, findings = _unknowns(fitted.posterior), estimate.findings
+    draws = estimate.draws + of_causes(np.concatenate(effects, axis=2), DRAWS, rng)
+    draws += along_the_stress(unknowns, findings.shared, DRAWS, rng)
+    return replace(estimate, draws=draws)
 
 
-def _judged(fitted: Fitted, rng: np.random.Generator, resolution: float | None, *, frame: bool) -> Estimate:
+def _judged(
+    fitted: Fitted, rng: np.random.Generator, resolution: float | None
+) -> tuple[MeshView, list[np.ndarray], MeshEstimate]:
+    """The judge's view under loosened priors, its `_effects`, and an estimate with its own draws."""
     state, model = fitted.posterior.state, fitted.posterior.model
     loosened = state.priors.mapped(lambda _, prior: prior.loosened(state.excess))
     view = MeshView(fitted.posterior.at(replace(state, priors=loosened)), rng)
-    draws = draw(view.laplace, rng, view.statistic)
-    hidden = hidden_errors(view.laplace, draws.parameters, rng, frame=frame)
-    findings = examine(replace(view, drawn=draws.statistics), model.problem.tolerance, resolution)
-    return Estimate(
+    draws, effects = draw(view.laplace, rng, view.statistic), _effects(view.laplace)
+    view = replace(view, drawn=draws.statistics)
+    findings = examine(view, model.problem.tolerance, resolution)
+    estimate = MeshEstimate(
         parameters=state.parameters,
-        draws=hidden.added_to(draws.parameters, findings.shared),
+        draws=draws.parameters,
         fits=draws.fits,
         variance=state.floor + state.excess,
         findings=findings.doubting(degenerate(model, state.parameters) | model.untested()),
@@ -71,15 +87,41 @@ def _judged(fitted: Fitted, rng: np.random.Generator, resolution: float | None, 
         history=fitted.history,
         state=state,
     )
+    return view, effects, estimate
 
 
-def _about_distortion(share: float) -> list[str]:
-    found = (
-        f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain. A lens can cause "
-        "that, and so can an error of the law that is as smooth."
+def _effects(posterior: Laplace) -> list[np.ndarray]:
+    """The (cells, parameters, causes) effects of the unknowns that a fit on a mesh cannot see.
+
+    They are the step that the loosened prior still asks for, the mean force of the waves that cross
+    a slice, and the part of a lens's distortion that is in balance.
+    """
+    crossing = unseen_bias(posterior.state.crossings)
+    effects = [posterior.step.parameters, _on_the_modulus(posterior, crossing)]
+    if not all(loading.inertia for loading in posterior.model.loadings):
+        effects.append(hidden_moves(posterior))
+    return effects
+
+
+def _on_the_modulus(posterior: Laplace, change: np.ndarray | float) -> np.ndarray:
+    """The (cells, parameters, 1) effect of a cause that changes the log modulus alone."""
+    effect = np.zeros((*posterior.state.parameters.shape, 1))
+    effect[:, 0, 0] = change
+    return effect
+
+
+def _unknowns(posterior: Laplace) -> Unknowns:
+    model, state, priors = posterior.model, posterior.state, posterior.state.priors.each
+    sides = abs(model.cells.jumps).T
+    squares = sides @ (model.cells.jumps @ state.parameters) ** 2
+    jumps = np.sqrt(squares / np.maximum(sides.sum(1), 1)[:, None])
+    return Unknowns(
+        numbers=state.priors.index,
+        jumps=jumps * [prior.by_cell for prior in priors],
+        floor=state.floor**0.5,
+        is_map=priors[0].by_cell,
+        shown_trend=float(priors[0].trend.fields.std()) if priors[0].trend.size else None,
+        loaded=model.loaded,
+        driven=model.driven,
+        on_a_curve=bool(model.law.curves),
     )
-    if share >= CONFOUNDING:
-        return [
-            f"{found} A gradual change of the material cannot be told from what is left of it, so the map has none."
-        ]
-    return [found] if share >= NEGLIGIBLE else []

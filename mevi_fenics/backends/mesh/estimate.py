@@ -1,11 +1,11 @@
-"""What an engine hands over: means and draws on the discretisation, and the findings about the law."""
+"""What an engine on a mesh hands over, beside the parameters: fields, stresses and frames."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mevi_fenics.judge.verdicts import Findings
-from mevi_fenics.laplace.draws import Fit
+from mevi_fenics.inference.estimate import Estimate
+from mevi_fenics.laplace.draws import FittedField
 from mevi_fenics.laplace.state import State
 
 
@@ -43,39 +43,15 @@ class Frame:
 
 
 @dataclass(kw_only=True, frozen=True, eq=False)
-class Estimate:
-    """A posterior. All arrays are whole on every rank.
+class MeshEstimate(Estimate):
+    """An estimate whose places are the cells of a mesh.
 
     Attributes:
-        parameters: (cells, parameters), the mean of the unbounded parameters.
-        draws: (cells, parameters, draws), less the mean.
-        fits: One for each experiment.
-        variance: Each cell's variance of the law's relative error: the inverse of the constitutive precision.
-        findings: About the law.
-        converged: Whether the engine met its convergence test.
-        history: Traces by name, over ``step``.
-        variational: (cells, parameters), the deviations under a variational family, if the engine has one.
-        log_evidence: If the engine gives it.
-        settings: The engine's own, as resolved.
-        warnings: The engine's own.
-        instrument: What the fit put down to the instrument, in plain words.
-        unidentified: The parameters that the test cannot identify.
+        fits: One for each experiment. In a series, that of the last frame that shows a deformation.
         state: Where the fit ended.
-        frames: Those of a series. `fits` is then of the last that shows a deformation.
+        frames: Those of a series.
     """
 
-    parameters: np.ndarray
-    draws: np.ndarray
-    fits: list[Fit]
-    variance: np.ndarray
-    findings: Findings
-    converged: bool
-    history: dict[str, list[float]]
-    variational: np.ndarray | None = None
-    log_evidence: float | None = None
-    settings: dict[str, object] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    instrument: list[str] = field(default_factory=list)
-    unidentified: list[str] = field(default_factory=list)
+    fits: list[FittedField]
     state: State | None = None
     frames: list[Frame] = field(default_factory=list)

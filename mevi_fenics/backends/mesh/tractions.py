@@ -13,13 +13,13 @@ import scipy.sparse as sp
 from scipy.spatial import KDTree
 
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.patterns import posterior_of
 from mevi_fenics.judge.reading import Reading, chi_squares
 from mevi_fenics.judge.verdicts import TRACTION, Findings, region_of
 from mevi_fenics.laplace.draws import DRAWS
-from mevi_fenics.laplace.iteration import MARKED
 from mevi_fenics.laplace.posterior import Laplace
 
 
@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
 def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | None:
     """Test the declared boundary in each disc, and join those with half of the best one's χ²."""
     model, ops, cells = posterior.model, posterior.model.operators, posterior.model.cells
-    known = np.any([trial.tested.reshape(-1, ops.width).any(1) for trial in model.trials], axis=0)
+    known = np.any([loading.tested.reshape(-1, ops.width).any(1) for loading in model.loadings], axis=0)
     if not len(nodes := np.flatnonzero(known & (ops.boundary_weights > 0))):
         return None
     beside = KDTree(cells.centres).query(ops.coordinates[nodes])[1]

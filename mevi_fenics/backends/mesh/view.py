@@ -9,13 +9,14 @@ from scipy.spatial import KDTree
 
 from mevi_fenics.backends.mesh.axes import DECISIVE, other_axes
 from mevi_fenics.fem.cells import Cells
+from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge.protocols import Design, Fields
 from mevi_fenics.judge.verdicts import CROSSING
-from mevi_fenics.laplace.distortion import distorted_share
-from mevi_fenics.laplace.field_prior import LEAST_JUMP, MOST_JUMP
-from mevi_fenics.laplace.iteration import MARKED, PROBES
+from mevi_fenics.laplace.iteration import PROBES
+from mevi_fenics.laplace.optics import distorted_share
 from mevi_fenics.laplace.posterior import Laplace, Solution
 from mevi_fenics.model.laws import has_pressure
+from mevi_fenics.terms.field_prior import LEAST_JUMP, MOST_JUMP
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,11 @@ class MeshView:
     @cached_property
     def design(self) -> Design:
         """The kind of test."""
-        model, cells, trials = self.laplace.model, self.domain, self.laplace.model.trials
+        model, cells, loadings = self.laplace.model, self.domain, self.laplace.model.loadings
         fluxes = model.operators.shape[3]
         tangent = cells.sum(self.laplace.laws[0].response.tangent[:, 0, :fluxes, :fluxes].sum(0))
         stiffness = self._seen.T @ tangent @ self._seen
-        frequencies = np.repeat([float(t.experiment.frequency) for t in trials], model.operators.parts)
+        frequencies = np.repeat([float(t.experiment.frequency) for t in loadings], model.operators.parts)
         return Design(
             basis=np.tensordot(self._seen.T, model.operators.basis, 1),
             stiffness=stiffness / np.linalg.norm(stiffness),
@@ -52,10 +53,10 @@ class MeshView:
             spacing=model.resolution,
             finest=3 * float(np.median(cells.sizes)),
             free_modulus=self.laplace.state.priors.each[0].by_cell,
-            static=len(trials) == 1 and not trials[0].inertia,
+            static=len(loadings) == 1 and not loadings[0].inertia,
             doubt=distorted_share(self.laplace),
             coarseness=self._coarseness(),
-            excuse=CROSSING if all(trial.is_slice for trial in trials) else None,
+            excuse=CROSSING if all(loading.is_slice for loading in loadings) else None,
         )
 
     @cached_property
@@ -66,7 +67,9 @@ class MeshView:
         # A small-strain balance is itself off by about the strain. A wave's amplitude is often in
         # arbitrary units, so it is exempt. That of a slice is off by the force of the waves that cross it.
         small = model.law.balance.kinematics == "strain"
-        neglected = [size * (small and not trial.inertia) for size, trial in zip(sizes, model.trials, strict=True)]
+        neglected = [
+            size * (small and not loading.inertia) for size, loading in zip(sizes, model.loadings, strict=True)
+        ]
         neglected.append(np.full(cells.count, max(force.variance for force in state.crossings) ** 0.5))
         return Fields(
             strain=self._strain * self._to_stress,
@@ -126,6 +129,10 @@ class MeshView:
         """The scores of data in which the law misses this stress."""
         return self._scores_of(self.laplace.response(self._forces(-stress[..., None])))
 
+    def mimicry(self, stress: np.ndarray) -> np.ndarray:
+        """The (cells, parameters) change by which the map would mimic this missed stress."""
+        return self.laplace.response(self._forces(stress[..., None])).parameters[..., 0]
+
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "MeshView":
         """The view in which no modulus mimics the error of an outline."""
         state = self.laplace.state
@@ -161,12 +168,12 @@ class MeshView:
         is found with the points inside them, and without. Bad data leave only a small part of it,
         which is no decisive evidence.
         """
-        state, trials = self.laplace.state, self.laplace.model.trials
+        state, loadings = self.laplace.state, self.laplace.model.loadings
         patches = np.array([self.domain.grown(outline) for outline in outlines])
         lawful = replace(state, excess=state.excess * ~patches.any(0))
         tree, noises = KDTree(self.domain.centres), []
-        for trial, noise in zip(trials, state.noises, strict=True):
-            noises.append(noise.ignoring(patches.any(0)[tree.query(trial.data.points)[1]]))
+        for loading, noise in zip(loadings, state.noises, strict=True):
+            noises.append(noise.ignoring(patches.any(0)[tree.query(loading.data.points)[1]]))
         pulls = []
         for each in (lawful, replace(lawful, noises=noises)):
             laplace, by_cell = self.laplace.at(each), 0
@@ -268,8 +275,8 @@ class MeshView:
     def _coarseness(self) -> float:
         """Linear cells miss a wave's strain by ``kh / √6``, and quadratic ones by ``(kh)² / √360``."""
         model, lengths = self.laplace.model, [np.inf]
-        for trial, field in zip(model.trials, self.laplace.state.fields, strict=True):
-            if trial.inertia:
-                lengths.append(model.wavelength(trial, field))
+        for loading, field in zip(model.loadings, self.laplace.state.fields, strict=True):
+            if loading.inertia:
+                lengths.append(model.wavelength(loading, field))
         turn = 2 * np.pi * np.median(self.domain.sizes) / min(lengths)
         return float(turn / 6**0.5 if model.operators.degree == 1 else turn**2 / 360**0.5)

@@ -20,7 +20,7 @@ _FEWEST_VOXELS = 25  # that two slices share, for their δ to mean anything
 
 
 @dataclass(frozen=True)
-class Balance:
+class Cancellation:
     """How well one reading of the directions makes the divergence vanish.
 
     Attributes:
@@ -59,7 +59,7 @@ class Divergence:
                 pair -= pair.mean(axis=0)  # each slice may have a constant of its own
                 products[:] = pair.conj().T @ pair
 
-    def of(self, turning: np.ndarray) -> Balance:
+    def of(self, turning: np.ndarray) -> Cancellation:
         """The balance for one reading."""
         along_i, along_j, across = np.eye(3)[:, :, None] * turning.T[:, None, :]
         first = np.r_[(across - along_i - along_j).ravel(), np.zeros(9)]
@@ -73,9 +73,9 @@ class Divergence:
             vector = np.hstack([np.broadcast_to(sign * term.ravel(), (len(undo), 9)), undo * term.ravel()])
             terms += np.einsum("ka,kab,kb->", vector.conj(), self._products, vector).real
         undelayed = float((total - 2 * overlap.real).sum())
-        return Balance(turning, delays, np.abs(overlap), left, undelayed, left / terms if terms > 0 else 1.0)
+        return Cancellation(turning, delays, np.abs(overlap), left, undelayed, left / terms if terms > 0 else 1.0)
 
-    def best(self, order: np.ndarray | None = None) -> Balance:
+    def best(self, order: np.ndarray | None = None) -> Cancellation:
         """The reading that leaves the least, among all signs, and all orders of the directions or this 3×3 one."""
         orders = [np.eye(3)[list(each)] for each in permutations(range(3))] if order is None else [order]
         readings = (self.of(each * (*signs, 1)) for each in orders for signs in product((1, -1), repeat=2))

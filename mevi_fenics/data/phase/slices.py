@@ -6,7 +6,7 @@ meanwhile. Amplitudes here are (i, j, k, directions).
 
 import numpy as np
 
-from mevi_fenics.data.phase.divergence import Balance
+from mevi_fenics.data.phase.divergence import Cancellation
 from mevi_fenics.data.phase.wraps import wrap
 
 _SCATTER = 0.15  # rad: what pulsation does to the delays of a living brain
@@ -31,15 +31,15 @@ def irregularity(angles: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt(np.average(wrap(np.diff(angles)) ** 2, weights=both))) if both.any() else 0.0
 
 
-def delays(angles: np.ndarray, balance: Balance) -> np.ndarray:
+def delays(angles: np.ndarray, cancellation: Cancellation) -> np.ndarray:
     """Those that the divergence gives: one for all if they agree, as when slices are imaged in their order.
 
     A pair of slices too small for a divergence takes its advance among `angles`.
     """
-    common = np.angle(balance.weights @ np.exp(1j * balance.delays))
-    if np.average(wrap(balance.delays - common) ** 2, weights=balance.weights) < _SCATTER**2:
+    common = np.angle(cancellation.weights @ np.exp(1j * cancellation.delays))
+    if np.average(wrap(cancellation.delays - common) ** 2, weights=cancellation.weights) < _SCATTER**2:
         return np.full(len(angles), common)
-    return np.where(balance.weights > 0, balance.delays, angles)
+    return np.where(cancellation.weights > 0, cancellation.delays, angles)
 
 
 def unaliased(amplitudes: np.ndarray, inside: np.ndarray, between: np.ndarray, aliases: np.ndarray) -> np.ndarray:

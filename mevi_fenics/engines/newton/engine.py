@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from mevi_fenics.backends.mesh.conclusion import conclude
-from mevi_fenics.backends.mesh.estimate import Estimate
+from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.backends.mesh.tractions import wrong_stretch
 from mevi_fenics.engines.newton.proposals import with_inclusions
 from mevi_fenics.engines.newton.refinement import refine
 from mevi_fenics.engines.newton.restart import restarted
 from mevi_fenics.engines.newton.second_mesh import checked
 from mevi_fenics.engines.newton.terms import with_chosen_terms, with_first_terms
-from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.laplace.draws import unit_normals
+from mevi_fenics.inference.intervals import unit_normals
+from mevi_fenics.inference.loop import check_steps, fitting
 from mevi_fenics.laplace.idle import find_idle, holding
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.start import start
@@ -25,17 +25,16 @@ from mevi_fenics.laplace.start import start
 
 def run(
     model: Discretisation, seed: int, progress: Callable[[str, float], None], *, steps: int = 60, evidence: bool = False
-) -> tuple[Discretisation, Estimate]:
+) -> tuple[Discretisation, MeshEstimate]:
     """Infer in at most `steps` steps on each mesh, and with the law's `evidence` if it is asked for.
 
     Returns:
         The discretisation, which may have been refined, and the estimate on it.
     """
-    if steps < 1:
-        raise InputError(f"The number of steps must be at least 1, not {steps}.")
+    check_steps(steps)
     rng = np.random.default_rng(seed)
     progress("Starting", 0.0)
-    try:
+    with fitting(model.law):
         fitted = _fit(model, rng, steps, progress)
         stretch = wrong_stretch(fitted.posterior, rng)
         # Evidence is compared between laws on the same equations, and a lone load is needed for the modulus's scale.
@@ -47,11 +46,6 @@ def run(
         progress("Judging", 0.0)
         estimate = conclude(fitted, rng, stretch, evidence=evidence)
         estimate = replace(estimate, draws=estimate.draws + rivals.astype(np.float32))
-    except FloatingPointError as error:
-        raise InputError(
-            f"The law {model.law.name} cannot be fitted to these data. {error} Check that displacements and "
-            "coordinates are in one unit, and the law's bounds and initial values."
-        ) from error
     fitted.posterior.close()
     estimate = replace(
         estimate,
@@ -63,7 +57,7 @@ def run(
     return fitted.posterior.model, replace(estimate, settings=dict(settings))
 
 
-def _without_force(model: Discretisation, estimate: Estimate, rng: np.random.Generator) -> Estimate:
+def _without_force(model: Discretisation, estimate: MeshEstimate, rng: np.random.Generator) -> MeshEstimate:
     """The estimate of a law with a state that no load drives: its parameters keep their prior's width.
 
     Only the edge of the yielded zone then shows the yield strain. That is a kink, which a step moves by a cell at
@@ -85,17 +79,18 @@ def _without_force(model: Discretisation, estimate: Estimate, rng: np.random.Gen
 
 
 def _fit(model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]) -> Fitted:
-    fitting, first = partial(progress, "Fitting"), with_first_terms(start(model))
+    first = with_first_terms(start(model))
     idle = find_idle(first, rng).numbers
-    fitted = iterate(holding(first, idle), rng, steps, fitting)
+    fitted = iterate(holding(first, idle), rng, steps, partial(progress, "Fitting"))
     # A map of the modulus that has settled leaves more for the other parameters to show.
     if idle and fitted.converged and (still := find_idle(fitted.posterior, rng, afresh=True).numbers) != idle:
         with suppress(FloatingPointError):  # one that only seemed to show runs off, and stays held
-            freed = iterate(holding(fitted.posterior, still), rng, steps, fitting, warm=True)
+            freed = iterate(holding(fitted.posterior, still), rng, steps, partial(progress, "Freeing"), warm=True)
             if freed.converged:
                 fitted, idle = fitted.followed_by(freed), still
     if fitted.converged:
-        fitted = with_inclusions(restarted(fitted, rng, steps, fitting), rng, steps, fitting)
+        fitted = restarted(fitted, rng, steps, partial(progress, "Restarting"))
+        fitted = with_inclusions(fitted, rng, steps, partial(progress, "Proposing inclusions"))
     if not fitted.converged or not (refined := refine(fitted.posterior, rng)):
         return fitted
     finer = iterate(holding(refined, idle), rng, steps, partial(progress, "Refining"), warm=True)

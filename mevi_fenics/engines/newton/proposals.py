@@ -15,12 +15,13 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import critical
 from mevi_fenics.laplace.draws import DRAWS
-from mevi_fenics.laplace.iteration import MARKED, NEGLIGIBLE, Fitted, iterate
+from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.posterior import Laplace, Solution
 

@@ -8,14 +8,14 @@ from mevi_fenics.fem.locate import locate, sampling
 from mevi_fenics.fem.sizing import AUTOMATIC_NODES, MOST_JOINT
 from mevi_fenics.judge.patches import outlines
 from mevi_fenics.judge.scattered import scattered_reading
-from mevi_fenics.laplace.crossing import Crossing
-from mevi_fenics.laplace.nuisance import carried
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.priors import Priors
-from mevi_fenics.laplace.restraint import Restraint
 from mevi_fenics.laplace.start import FROZEN
 from mevi_fenics.laplace.state import State
 from mevi_fenics.model.problem import Problem
+from mevi_fenics.terms.crossing import Crossing
+from mevi_fenics.terms.nuisance import carried
+from mevi_fenics.terms.priors import Priors
+from mevi_fenics.terms.restraint import Restraint
 
 MOST_SHARE = 0.3
 """Of the cells. If more are suspect, the law fails too widely for a local cure."""
@@ -33,9 +33,9 @@ def refine(posterior: Laplace, rng: np.random.Generator) -> Laplace | None:
     model, cells, old = posterior.model, posterior.model.cells, posterior.state
     if not model.refinable or cells.type not in ("triangle", "tetrahedron"):
         return None
-    if model.problem.series and len(model.trials) > MOST_JOINT:  # it would cost as much again as the whole fit
+    if model.problem.series and len(model.loadings) > MOST_JOINT:  # it would cost as much again as the whole fit
         return None
-    if all(trial.is_slice for trial in model.trials):  # the waves that cross it hide any error of its cells
+    if all(loading.is_slice for loading in model.loadings):  # the waves that cross it hide any error of its cells
         return None
     view, tolerance = MeshView(posterior, rng), Problem.tolerance  # the default, so that no verdict key moves the fit
     if old.floor > tolerance**2:  # the mesh's own error is then of no account
@@ -70,10 +70,12 @@ def refine(posterior: Laplace, rng: np.random.Generator) -> Laplace | None:
         stresses=finer.stresses(fields, parameters),
         floor=old.floor,
         excess=old.excess[parents],
-        noises=[noise.carried_to(trial) for noise, trial in zip(old.noises, finer.trials, strict=True)],
-        nuisances=[carried(field, finer, trial) for field, trial in zip(old.nuisances, finer.trials, strict=True)],
-        crossings=[Crossing.of(finer, t, c.variance) for c, t in zip(old.crossings, finer.trials, strict=True)],
-        restraints=[Restraint(finer, trial, field) for trial, field in zip(finer.trials, fields, strict=True)],
+        noises=[noise.carried_to(loading) for noise, loading in zip(old.noises, finer.loadings, strict=True)],
+        nuisances=[
+            carried(field, finer, loading) for field, loading in zip(old.nuisances, finer.loadings, strict=True)
+        ],
+        crossings=[Crossing.of(finer, t, c.variance) for c, t in zip(old.crossings, finer.loadings, strict=True)],
+        restraints=[Restraint(finer, loading, field) for loading, field in zip(finer.loadings, fields, strict=True)],
         priors=priors,
     )
     held = Laplace(finer, state, damping=FROZEN)

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mevi_fenics.laplace.iteration import LEAST_UPDATES, NEGLIGIBLE, Fitted, iterate
+from mevi_fenics.inference.loop import LEAST_UPDATES, NEGLIGIBLE
+from mevi_fenics.laplace.iteration import Fitted, iterate
 
 FALLEN = 0.5
 """The share of itself to which the floor must have fallen since the jumps were pruned."""

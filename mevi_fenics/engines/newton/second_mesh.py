@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from mevi_fenics.backends.mesh.estimate import Estimate
+from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.fem import sizing
 from mevi_fenics.fem.discretisation import Discretisation, discretise
 from mevi_fenics.judge.verdicts import MESH, Findings
@@ -17,7 +17,9 @@ COARSER = 1.5
 
 
 def checked(
-    model: Discretisation, estimate: Estimate, infer: Callable[[Discretisation], tuple[Discretisation, Estimate]]
+    model: Discretisation,
+    estimate: MeshEstimate,
+    infer: Callable[[Discretisation], tuple[Discretisation, MeshEstimate]],
 ) -> Findings:
     """The findings, with each alarm that the finer mesh does not raise put down to the mesh."""
     findings, cells = estimate.findings, model.cells
@@ -45,9 +47,9 @@ def _coarse(model: Discretisation) -> bool:
     """Whether the user sized the mesh, and well above the data's own choice. A mesh of their own cannot be remade."""
     if not isinstance(model.problem.mesh, Meshing):
         return False
-    data = [trial.data for trial in model.trials]
-    wavelength = min((t.data.wavelength for t in model.trials if t.inertia), default=np.inf)
+    data = [loading.data for loading in model.loadings]
+    wavelength = min((t.data.wavelength for t in model.loadings if t.inertia), default=np.inf)
     degree = sizing.choose_degree(model.cells.gdim, bool(np.isfinite(wavelength)), model.law.bulk_ratio, None)
-    sliced = all(trial.is_slice for trial in model.trials)
+    sliced = all(loading.is_slice for loading in model.loadings)
     chosen = sizing.choose_size(data, wavelength, degree, model.operators.width, sliced=sliced) / degree
     return bool(np.median(model.cells.sizes) > COARSER * max(chosen * model.operators.degree, data[0].cloud.spacing))

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.backends.mesh.conclusion import conclude_frame
-from mevi_fenics.backends.mesh.estimate import Estimate, Frame
+from mevi_fenics.backends.mesh.estimate import Frame, MeshEstimate
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.series import Series, load
 from mevi_fenics.fem.sizing import MOST_JOINT
+from mevi_fenics.inference.intervals import unit_normals
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.secant import with_secant
 from mevi_fenics.judge.verdicts import MESH, NONLINEAR, Findings, verdicts
-from mevi_fenics.laplace.draws import unit_normals
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.start import about, start_at
@@ -28,10 +28,10 @@ OWN_STEPS = 2
 
 def judge_series(
     problem: Problem,
-    fit: Callable[[Discretisation], tuple[Discretisation, Estimate]],
+    fit: Callable[[Discretisation], tuple[Discretisation, MeshEstimate]],
     seed: int,
     progress: Callable[[str, float], None],
-) -> tuple[Discretisation, Estimate]:
+) -> tuple[Discretisation, MeshEstimate]:
     """`fit` the material to the frames, and judge each against it. A linear law takes those that keep in proportion.
 
     The pool follows its largest frames. If a smaller one in it then seems nonlinear, it is they that have yielded, and
@@ -47,8 +47,8 @@ def judge_series(
 
 
 def _judge_frames(
-    series: Series, model: Discretisation, material: Estimate, seed: int, progress: Callable[[str, float], None]
-) -> tuple[Discretisation, Estimate]:
+    series: Series, model: Discretisation, material: MeshEstimate, seed: int, progress: Callable[[str, float], None]
+) -> tuple[Discretisation, MeshEstimate]:
     """Judge each chosen frame against the `material` that `model` gave.
 
     Returns:
@@ -65,7 +65,7 @@ def _judge_frames(
             last = replace(last, findings=last.findings.cleared())
         frames[f], found[f] = _with_fit(frames[f], alone, last, material), last.findings
         progress("Frames", len(found) / len(series.chosen))
-    if len(model.trials) > MOST_JOINT:
+    if len(model.loadings) > MOST_JOINT:
         material = replace(material, findings=_unrefined(model, material.findings))
         found = {f: _unrefined(model, findings) for f, findings in found.items()}
     found = _confirmed(found, material.findings, series.used if model.material.linear else loaded < 1)
@@ -84,7 +84,7 @@ def _judge_frames(
         warnings=[*material.warnings, *_about_frames(series)],
         frames=frames,
     )
-    return replace(model, trials=alone.trials), estimate
+    return replace(model, loadings=alone.loadings), estimate
 
 
 def _unjudged(series: Series, model: Discretisation, f: int) -> Frame:
@@ -102,14 +102,14 @@ def _unjudged(series: Series, model: Discretisation, f: int) -> Frame:
     )
 
 
-def _fitted_afresh(series: Series, model: Discretisation, material: Estimate, seed: int) -> Iterator[Fitted]:
+def _fitted_afresh(series: Series, model: Discretisation, material: MeshEstimate, seed: int) -> Iterator[Fitted]:
     """Each chosen frame under a linear law, with a map of how its modulus has left the material's."""
     for f in series.chosen:
         first = start_at(model.of(series.frames[f]), material.parameters, material.fits[0].correlation.max())
         yield iterate(first, np.random.default_rng([seed, 2, f]), STEPS, lambda share: None, warm=True)
 
 
-def _fitted_within(series: Series, model: Discretisation, material: Estimate, seed: int) -> Iterator[Fitted]:
+def _fitted_within(series: Series, model: Discretisation, material: MeshEstimate, seed: int) -> Iterator[Fitted]:
     """Each frame of the joint fit, once it has taken a factor on the modulus and an error of the law of its own."""
     state = material.state
     assert state is not None
@@ -128,7 +128,7 @@ def _shares_of_peak(frames: list[Frame]) -> np.ndarray:
     return loads / np.maximum.accumulate(loads)
 
 
-def _judged(fitted: Fitted, material: Estimate, loaded: float, rng: np.random.Generator) -> Estimate:
+def _judged(fitted: Fitted, material: MeshEstimate, loaded: float, rng: np.random.Generator) -> MeshEstimate:
     """A frame's estimate. A change of its modulus, times the share to which it is `loaded`, is one more error."""
     model = fitted.posterior.model
     estimate = conclude_frame(fitted, rng, material.findings.resolution)
@@ -140,20 +140,20 @@ def _judged(fitted: Fitted, material: Estimate, loaded: float, rng: np.random.Ge
     return replace(estimate, findings=findings.doubting(not fitted.converged))
 
 
-def _with_fit(frame: Frame, alone: Discretisation, own: Estimate, material: Estimate) -> Frame:
+def _with_fit(frame: Frame, alone: Discretisation, own: MeshEstimate, material: MeshEstimate) -> Frame:
     """A frame with what its `own` estimate says.
 
     With σ the stress in balance and s the material's at the frame's strain, the secant is ``∫ σ·σ/E ÷ ∫ σ·s/E``:
     the energy that the material would store under this stress, over the work that was done.
     """
-    fit, trial, cells = own.fits[0], alone.trials[0], alone.cells
-    by_law = alone.stress(trial, fit.field, material.parameters[:, : len(alone.law.parameters)])
+    fit, loading, cells = own.fits[0], alone.loadings[0], alone.cells
+    by_law = alone.stress(loading, fit.field, material.parameters[:, : len(alone.law.parameters)])
     means = cells.gather(alone.operators.cell_mean(by_law.reshape(alone.operators.shape)))
     weights = cells.volumes / np.exp(material.parameters[:, 0])
     stored, work = (weights @ (fit.stress * stress).sum((1, 2)) for stress in (fit.stress, means))
     predicted = None
-    if trial.sections and frame.load:
-        carried, readings = cells.sum(trial.sections.resultants @ by_law.ravel()), trial.sections.readings
+    if loading.sections and frame.load:
+        carried, readings = cells.sum(loading.sections.resultants @ by_law.ravel()), loading.sections.readings
         predicted = float(frame.load * (carried @ readings) / (readings @ readings))
     return replace(
         frame,
@@ -205,7 +205,7 @@ def _about_frames(series: Series) -> Iterator[str]:
         )
 
 
-def _secant_change(model: Discretisation, frame: Estimate, material: Estimate) -> tuple[np.ndarray, np.ndarray]:
+def _secant_change(model: Discretisation, frame: MeshEstimate, material: MeshEstimate) -> tuple[np.ndarray, np.ndarray]:
     """By cell, the log of the frame's modulus over the material's, and its (cells, draws) error.
 
     If no load sets the scale, the quarter of the specimen with the least strain is taken not to have changed.
@@ -233,7 +233,7 @@ def _shared_doubt(model: Discretisation, frames: list[Frame]) -> float:
         trends = np.column_stack([loads, np.ones(len(loads))])[:, : 1 + (len(used) > 3 and model.material.linear)]
         left = secants * loads - trends @ np.linalg.lstsq(trends, secants * loads)[0]
         variance = left @ left / (loads @ loads)
-    if cuts := [trial.sections for trial in model.trials if trial.sections]:
+    if cuts := [loading.sections for loading in model.loadings if loading.sections]:
         largest = max(cuts, key=lambda sections: sections.readings @ sections.readings)
         variance += largest.scale_variance * (1 - 1 / len(cuts))
     return float(np.sqrt(variance))

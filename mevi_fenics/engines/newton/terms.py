@@ -22,7 +22,7 @@ from mevi_fenics.engines.newton.proposals import TEMPERATURE
 from mevi_fenics.laplace.draws import DRAWS
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.laplace.priors import Priors
+from mevi_fenics.terms.priors import Priors
 
 DROPPED = 1e-9
 """The prior deviation of a weight that is zero."""

@@ -117,12 +117,12 @@ def _definition(model: Discretisation) -> Iterator[Any]:
     yield from model.material(strain, parameters)
     if any(parameter.prior == "regions" for parameter in model.law.parameters):
         yield model.groups
-    for trial in model.trials:
-        yield from (trial.data.values, trial.observe @ probe, trial.tested, trial.forces, trial.inertia)
-        yield 0 if trial.data.deviations is None else trial.data.deviations
-        yield trial.experiment.noise is None
+    for loading in model.loadings:
+        yield from (loading.data.values, loading.observe @ probe, loading.tested, loading.forces, loading.inertia)
+        yield 0 if loading.data.deviations is None else loading.data.deviations
+        yield loading.experiment.noise is None
         if "dispersion" in model.law.constants:
-            yield model.material(strain, parameters, trial.experiment.frequency).stress
+            yield model.material(strain, parameters, loading.experiment.frequency).stress
 
 
 def _signature(array: Any) -> list[float]:

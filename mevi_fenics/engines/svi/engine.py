@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import torch
 
-from mevi_fenics.backends.mesh.estimate import Estimate
+from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.engines.svi import first_release
 from mevi_fenics.engines.svi.checkpoint import Checkpoint
 from mevi_fenics.engines.svi.devices import find_device, require_one_rank, threads
@@ -35,7 +35,7 @@ def run(
     preset: str = "default",
     start: str = "cold",
     checkpoint: str | PathLike[str] | None = None,
-) -> tuple[Discretisation, Estimate]:
+) -> tuple[Discretisation, MeshEstimate]:
     """Infer by stochastic variational inference.
 
     Args:
@@ -53,7 +53,7 @@ def run(
         raise InputError(f"Unknown start {start!r}. SVI starts cold, or from newton.")
     if steps is not None and not (isinstance(steps, int) and steps >= 1):
         raise InputError(f"The number of steps must be a whole number of at least 1, not {steps!r}.")
-    where, plan = find_device(device), choose(preset, model.operators.size * len(model.trials), cold=start == "cold")
+    where, plan = find_device(device), choose(preset, model.operators.size * len(model.loadings), cold=start == "cold")
     if where.type not in ("cpu", "cuda"):
         raise InputError(f"SVI runs on the devices cpu and cuda, not on {device!r}.")
     check_scope(model, published=plan.published)

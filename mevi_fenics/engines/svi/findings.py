@@ -12,25 +12,26 @@ from dataclasses import replace
 import numpy as np
 
 from mevi_fenics.backends.mesh.conclusion import conclude
-from mevi_fenics.backends.mesh.estimate import Estimate
+from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.backends.mesh.tractions import wrong_stretch
-from mevi_fenics.engines.svi.guess import Guess, fitting
+from mevi_fenics.engines.svi.guess import Guess
 from mevi_fenics.engines.svi.priors import has_jumps
 from mevi_fenics.engines.svi.scales import Scales, moduli
 from mevi_fenics.engines.svi.statistics import Statistics
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.inference.loop import LEAST_UPDATES, fitting
 from mevi_fenics.judge.verdicts import Findings
-from mevi_fenics.laplace.iteration import LEAST_UPDATES, PROBES, Fitted
+from mevi_fenics.laplace.iteration import PROBES, Fitted
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.posterior import Laplace
 
 
 def judge(
     model: Discretisation, guess: Guess, found: Statistics, scales: list[Scales], seed: int, *, converged: bool
-) -> Estimate:
+) -> MeshEstimate:
     """The estimate at SVI's solution. A run that has not converged gets no verdict."""
     rng = np.random.default_rng(seed)
-    with fitting(model), closing(linearised(model, guess, found, scales)) as posterior:
+    with fitting(model.law), closing(linearised(model, guess, found, scales)) as posterior:
         learned = _with_floor_learned(posterior, rng) if converged else posterior
         estimate = conclude(Fitted(learned, converged, {}), rng, wrong_stretch(learned, rng))
     estimate = replace(estimate, variance=found.variances.sum(1), variational=found.deviations)
@@ -77,12 +78,12 @@ def _withheld(findings: Findings) -> Findings:
     return replace(findings.cleared(), shared=0.0).bounded_by(1.0)
 
 
-def _warnings(model: Discretisation, guess: Guess, estimate: Estimate) -> Iterator[str]:
+def _warnings(model: Discretisation, guess: Guess, estimate: MeshEstimate) -> Iterator[str]:
     if not estimate.converged:
         yield "SVI stopped before it converged, so the law was not judged and nothing is supported. Give it more steps."
     if model.refinable and estimate.findings.regions:
         yield "SVI does not refine the mesh. Confirm each region with the Newton engine, which does."
-    if any(trial.experiment.noise is None for trial in model.trials):
+    if any(loading.experiment.noise is None for loading in model.loadings):
         yield "The noise was not given. SVI used the model of the instrument that Newton steps learned."
     if any(force.width for force in guess.state.crossings):
         yield "SVI's balance has no force from waves that cross a slice. For a scan, use the Newton engine, which has."

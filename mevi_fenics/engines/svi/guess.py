@@ -1,17 +1,17 @@
 """Where SVI starts."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.inference.loop import fitting
 from mevi_fenics.laplace.iteration import iterate
-from mevi_fenics.laplace.smooth import Smooth
 from mevi_fenics.laplace.start import FROZEN, smoothed, smoothing, start
 from mevi_fenics.laplace.state import State
+from mevi_fenics.terms.smooth import Smooth
 
 NEWTON_STEPS = 60
 
@@ -42,7 +42,7 @@ def first_guess(
     given, or waves may cross a slice, Newton steps learn that, and their fit is the smoothed data. Where it is given
     but some points look like outliers, those steps only weigh the points: a kink in clean data looks the same.
     """
-    with fitting(model), closing(start(model)) as posterior:
+    with fitting(model.law), closing(start(model)) as posterior:
         model, first = posterior.model, posterior.state
         unknown = any(noise.learned for noise in first.noises) or any(force.width for force in first.crossings)
         solved = first
@@ -62,15 +62,3 @@ def _as_measured(model: Discretisation, first: State) -> State:
     with closing(rest.at(replace(rest.state, nuisances=nothing), damping=FROZEN, loaded=False)) as smoother:
         smooth = smoothed(smoother)
     return replace(first, fields=smooth.fields, restraints=smooth.restraints, nuisances=rest.state.nuisances)
-
-
-@contextmanager
-def fitting(model: Discretisation) -> Iterator[None]:
-    """Tell the user of a linearised posterior that cannot be solved."""
-    try:
-        yield
-    except FloatingPointError as error:
-        raise InputError(
-            f"The law {model.law.name} cannot be fitted to these data. {error} Check the data's units, and the "
-            "law's bounds and initial values."
-        ) from error

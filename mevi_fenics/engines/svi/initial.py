@@ -35,8 +35,8 @@ def first_normals(
     corrections = np.zeros((len(scales), cells.count, np.prod(ops.shape[1:])))
     if guess.warm:
         modulus = units.modulus or moduli(model, state.parameters)
-        for i, trial in enumerate(model.trials):
-            error = state.stresses[i] - model.stress(trial, state.fields[i], state.parameters)
+        for i, loading in enumerate(model.loadings):
+            error = state.stresses[i] - model.stress(loading, state.fields[i], state.parameters)
             corrections[i] = error / (modulus * scales[i].stress)
     pitch, tolerance = 2 * np.median(cells.sizes), np.array(min(s.tolerance for s in scales))
     nodal, mapping = multilevel(ops.coordinates, pitch / ops.degree, ops.width, 1.0), ParameterMap.of(model, guess)
@@ -61,7 +61,7 @@ def first_law_precisions(
     variances = np.full((cells, 1), 1 / preset.precision)
     if guess.warm:
         variances = (state.floor + state.excess)[model.cells.mine, None] * units.from_relative(state.parameters)
-    return Precisions(np.tile(variances, fluxes), len(model.trials) * points * parts, LAW_PRIOR, dtype)
+    return Precisions(np.tile(variances, fluxes), len(model.loadings) * points * parts, LAW_PRIOR, dtype)
 
 
 def first_jump_precisions(model: Discretisation, guess: Guess, dtype: torch.dtype) -> Precisions:

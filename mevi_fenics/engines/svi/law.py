@@ -67,7 +67,7 @@ def frequency_ratios(model: "Discretisation") -> tuple[list[float], list[int]]:
     """The different ratios of frequency that the law responds at, and the index of each experiment's."""
     from mevi_fenics.model.dispersion import frequency_ratio
 
-    ratios = [frequency_ratio(model.law, trial.experiment.frequency) for trial in model.trials]
+    ratios = [frequency_ratio(model.law, loading.experiment.frequency) for loading in model.loadings]
     distinct = sorted(set(ratios))
     return distinct, [distinct.index(ratio) for ratio in ratios]
 

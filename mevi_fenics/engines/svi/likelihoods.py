@@ -35,24 +35,24 @@ class Likelihoods:
         *,
         published: bool,
     ) -> None:
-        ops, trial, whiten = model.operators, model.trials[i], guess.state.noises[i].whiten
+        ops, loading, whiten = model.operators, model.loadings[i], guess.state.noises[i].whiten
         sparse, tensor = (
             partial(SparseOperator, device=device, dtype=dtype),
             partial(torch.tensor, device=device, dtype=dtype),
         )
-        observed = trial.observed - guess.state.nuisances[i].fields.ravel("F")
-        self._observe, self._observed = sparse(whiten @ trial.observe), tensor(whiten @ observed)[:, None]
-        divergence = sp.csr_array(ops.divergence)[trial.tested]
+        observed = loading.observed - guess.state.nuisances[i].fields.ravel("F")
+        self._observe, self._observed = sparse(whiten @ loading.observe), tensor(whiten @ observed)[:, None]
+        divergence = sp.csr_array(ops.divergence)[loading.tested]
         by_cell = divergence.power(2) @ sp.kron(sp.eye_array(ops.shape[0]), np.ones((np.prod(ops.shape[1:]), 1)), "csr")
         squares = by_cell.sum(1)
         deviations = np.sqrt(squares) * scales.tolerance * scales.stress
         if published:
-            integrals = abs(ops.mass).sum(1)[trial.tested]  # exact for linear cells
+            integrals = abs(ops.mass).sum(1)[loading.tested]  # exact for linear cells
             deviations = integrals * np.median(deviations / integrals)
         weigh = sp.diags_array(1 / deviations)
         self._divergence = sparse(weigh @ divergence)
-        self._inertia = sparse(weigh @ ops.mass[trial.tested] * -trial.inertia) if trial.inertia else None
-        self._forces = tensor(weigh @ trial.forces[trial.tested])[:, None]
+        self._inertia = sparse(weigh @ ops.mass[loading.tested] * -loading.inertia) if loading.inertia else None
+        self._forces = tensor(weigh @ loading.forces[loading.tested])[:, None]
         self._around = sparse(sp.diags_array(1 / squares) @ by_cell)
 
     def data(self, fields: Tensor) -> Tensor:

@@ -89,15 +89,15 @@ def operators_of(
         experiments=[],
         laws=[],
     )
-    for trial, law_index in zip(model.trials, law_indices, strict=True):
+    for loading, law_index in zip(model.loadings, law_indices, strict=True):
         experiment = AssembledExperiment(
-            points=trial.data.points,
-            order=KDTree(observations(trial.experiment.data).points).query(trial.data.points)[1],
-            observed=trial.observed,
-            observe=trial.observe,
-            forces=trial.forces,
-            tested=trial.tested,
-            inertia=float(trial.inertia),
+            points=loading.data.points,
+            order=KDTree(observations(loading.experiment.data).points).query(loading.data.points)[1],
+            observed=loading.observed,
+            observe=loading.observe,
+            forces=loading.forces,
+            tested=loading.tested,
+            inertia=float(loading.inertia),
             law=law_index,
         )
         assembled["experiments"].append(experiment)

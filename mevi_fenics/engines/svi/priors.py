@@ -11,7 +11,7 @@ from mevi_fenics.engines.svi.guess import Guess
 from mevi_fenics.engines.svi.likelihoods import squared
 from mevi_fenics.engines.svi.sparse import SparseOperator
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.laplace.priors import PINNED
+from mevi_fenics.terms.priors import PINNED
 
 
 class ParameterMap(NamedTuple):

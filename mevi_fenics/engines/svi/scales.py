@@ -29,9 +29,9 @@ class Scales(NamedTuple):
 
 def find_scales(model: Discretisation, guess: Guess, i: int) -> Scales:
     """Those of experiment `i`."""
-    trial, state = model.trials[i], guess.state
-    stress = model.stress(trial, state.fields[i], state.parameters) / moduli(model, state.parameters)
-    field = trial.data.strain / np.sqrt(np.median(model.operators.strain.power(2).sum(1)))
+    loading, state = model.loadings[i], guess.state
+    stress = model.stress(loading, state.fields[i], state.parameters) / moduli(model, state.parameters)
+    field = loading.data.strain / np.sqrt(np.median(model.operators.strain.power(2).sum(1)))
     tolerance = np.clip(STRICTNESS * guess.noise(i).min() / field, LEAST if guess.warm else LEAST_COLD, MOST)
     return Scales(float(np.sqrt(np.mean(stress**2))), float(field), float(tolerance))
 
@@ -55,7 +55,7 @@ class Units:
     """
 
     def __init__(self, model: Discretisation, guess: Guess, *, published: bool) -> None:
-        self._model, self.scales = model, [find_scales(model, guess, i) for i in range(len(model.trials))]
+        self._model, self.scales = model, [find_scales(model, guess, i) for i in range(len(model.loadings))]
         self.modulus = float(np.median(moduli(model, guess.state.parameters))) if published else None
         self.weights = [1.0] * len(self.scales)
         if self.modulus is not None:

@@ -24,7 +24,7 @@ def _reasons(model: Discretisation, published: bool) -> Iterator[str]:
             "Poisson ratio under 0.5."
         )
     # A force is no part of the bound. The result is scaled to it afterwards.
-    for cell in (trial.experiment.load_cell for trial in model.trials if trial.experiment.load_cell):
+    for cell in (loading.experiment.load_cell for loading in model.loadings if loading.experiment.load_cell):
         if cell.readings.keys() != {"force"}:
             yield "SVI does not take a shear force or a moment: use the Newton engine."
         if cell.edge_margin:

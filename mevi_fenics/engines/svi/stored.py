@@ -16,7 +16,7 @@ FORMAT, FORMAT_VERSION = "mevi_fenics operators", 1
 
 
 class AssembledExperiment(TypedDict):
-    """One experiment. The names are those of `TorchOperators` and `Trial`, and `law` indexes `Assembled.laws`."""
+    """One experiment. The names are those of `TorchOperators` and `Loading`, and `law` indexes `Assembled.laws`."""
 
     points: np.ndarray
     order: np.ndarray

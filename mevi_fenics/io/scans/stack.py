@@ -3,7 +3,7 @@
 import numpy as np
 
 from mevi_fenics.data.phase import harmonics, slices
-from mevi_fenics.data.phase.divergence import Balance, Divergence
+from mevi_fenics.data.phase.divergence import Cancellation, Divergence
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.readers.naming import lengths
 from mevi_fenics.io.scans.options import ScanOptions
@@ -47,10 +47,10 @@ def join(scan: Scan, waves: list[Wave], options: ScanOptions, *, was_wrapped: bo
     """Turn the directions of a volume's waves the right way, and put its slices at one time."""
     if min(scan.images.shape[:3]) == 1 or (scan.images.shape[3] == 1 and not options.slice_phases):
         return
-    correction, balances = _directions(scan, waves, options)
+    correction, cancellations = _directions(scan, waves, options)
     aliases = harmonics.aliases(scan.images.shape[3] if was_wrapped else 1)
-    for wave, balance in zip(waves, balances, strict=True):
-        inside, delays = wave.inside(), _delays(scan, wave, balance, options.slice_phases)
+    for wave, cancellation in zip(waves, cancellations, strict=True):
+        inside, delays = wave.inside(), _delays(scan, wave, cancellation, options.slice_phases)
         joined = slices.undelayed(slices.unaliased(wave.amplitudes, inside, delays, aliases), delays)
         if options.slice_phases is not False and (constants := slices.jitter(joined, inside)) is not None:
             joined -= constants
@@ -58,8 +58,10 @@ def join(scan: Scan, waves: list[Wave], options: ScanOptions, *, was_wrapped: bo
         wave.amplitudes = joined if correction is None else joined @ correction
 
 
-def _directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> tuple[np.ndarray | None, list[Balance | None]]:
-    """Any matrix that corrects the stored directions, and each wave's balance where the divergence says something."""
+def _directions(
+    scan: Scan, waves: list[Wave], options: ScanOptions
+) -> tuple[np.ndarray | None, list[Cancellation | None]]:
+    """Any matrix that corrects the stored directions, and each wave's cancellation if it says something."""
     geometry = _geometry(scan, options)
     if geometry is None:
         return None, [None] * len(waves)
@@ -79,9 +81,9 @@ def _directions(scan: Scan, waves: list[Wave], options: ScanOptions) -> tuple[np
             f"{KEEPS_VOLUME}, so the directions are taken as {_named(allowed)}, along the voxel axes. "
             "Check that against the sequence."
         )
-    balances = [divergence.of(turning) for divergence in divergences]
-    scan.are_directions_known = balances[0].share < _CANCELS
-    return correction, [balance if balance.share < _CANCELS else None for balance in balances]
+    cancellations = [divergence.of(turning) for divergence in divergences]
+    scan.are_directions_known = cancellations[0].share < _CANCELS
+    return correction, [cancellation if cancellation.share < _CANCELS else None for cancellation in cancellations]
 
 
 def _geometry(scan: Scan, options: ScanOptions) -> tuple[np.ndarray, np.ndarray] | None:
@@ -107,36 +109,38 @@ def _steps(grid: VoxelGrid, options: ScanOptions) -> np.ndarray:
     return steps
 
 
-def _is_far_better(balance: Balance, other: Balance) -> bool:
-    return balance.share < _CANCELS and balance.left < _FAR_LESS * other.left
+def _is_far_better(cancellation: Cancellation, other: Cancellation) -> bool:
+    return cancellation.share < _CANCELS and cancellation.left < _FAR_LESS * other.left
 
 
-def _named(balance: Balance) -> str:
-    axes = np.abs(balance.turning).argmax(axis=1)
-    return ", ".join("-" * int(row[axis] < 0) + "ijk"[axis] for row, axis in zip(balance.turning, axes, strict=True))
+def _named(cancellation: Cancellation) -> str:
+    axes = np.abs(cancellation.turning).argmax(axis=1)
+    return ", ".join(
+        "-" * int(row[axis] < 0) + "ijk"[axis] for row, axis in zip(cancellation.turning, axes, strict=True)
+    )
 
 
-def _delays(scan: Scan, wave: Wave, balance: Balance | None, is_forced: bool | None) -> np.ndarray:
+def _delays(scan: Scan, wave: Wave, cancellation: Cancellation | None, is_forced: bool | None) -> np.ndarray:
     """The delays to undo between neighbouring slices, which are zero unless the data show some."""
     angles, weights = slices.advances(wave.amplitudes, wave.inside())
     if is_forced is False or not weights.any():
         return np.zeros(len(angles))
-    if balance is not None:
-        delays = slices.delays(angles, balance)
+    if cancellation is not None:
+        delays = slices.delays(angles, cancellation)
         is_large = np.average(delays**2, weights=weights) > _DELAY**2
-        is_delayed = is_forced or (is_large and balance.left < _FAR_LESS * balance.left_undelayed)
+        is_delayed = is_forced or (is_large and cancellation.left < _FAR_LESS * cancellation.left_undelayed)
     else:
         delays = angles
         is_delayed = is_forced or slices.irregularity(angles, weights) > _IRREGULAR
     typical = np.degrees(np.average(np.abs(delays), weights=weights))
     if is_delayed:
         wave.notes.append(f"Each slice had its own wave phase, about {typical:.0f}° from the next. It was removed.")
-    if is_delayed and balance is None:
+    if is_delayed and cancellation is None:
         scan.warnings.append(
             "The slices' own phases could not be told from a wave that crosses them, which needs three directions. "
             "Both were removed, so the stiffness may read high."
         )
-    elif balance is None and typical > np.degrees(_SUSPECT):
+    elif cancellation is None and typical > np.degrees(_SUSPECT):
         scan.warnings.append(
             f"The wave advances by {typical:.0f}° from slice to slice. If that is the scanner's timing, the stiffness "
             "reads low: set slice_phases = true."

@@ -109,7 +109,7 @@ def test_a_cold_start_discounts_a_bad_point_and_not_the_kink_of_clean_data():
     problem = layers(mevi.laws.plane_strain(0.3), [0.02, 0.01])
     problem.experiments[0].data.values[30, 0] += 0.002
     model, guess = first_guess(discretise(problem), 0, lambda share: None, cold=True)
-    data = model.trials[0].data
+    data = model.loadings[0].data
     assert data.survey.spikes.any(1).sum() > 1
     np.testing.assert_allclose(data.points[guess.state.noises[0].outliers], GRID[[30]])
     assert np.ptp(guess.state.parameters) == 0

@@ -70,9 +70,11 @@ def test_links_tie_each_cell_to_its_own_nodes_in_each_experiment(setting):
 
 
 def test_with_known_noise_no_part_of_the_data_is_put_down_to_the_instrument(setting):
-    (trial,), state = setting[0].trials, setting[1].state
+    (loading,), state = setting[0].loadings, setting[1].state
     assert not state.nuisances[0].fields.any()
-    assert np.linalg.norm(trial.observe @ state.fields[0] - trial.observed) < 0.01 * np.linalg.norm(trial.observed)
+    assert np.linalg.norm(loading.observe @ state.fields[0] - loading.observed) < 0.01 * np.linalg.norm(
+        loading.observed
+    )
 
 
 def test_the_bound_is_built_on_the_public_residuals(setting):

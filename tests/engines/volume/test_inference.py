@@ -97,9 +97,8 @@ def test_a_lesion_of_fibres_is_found_in_a_scan_and_their_image_clears_it(make, t
     assert np.median(gain[lesion]) > 1 > 0.1 > np.median(abs(gain[clear]))
 
 
-def test_it_agrees_with_the_direct_solver(make, monkeypatch):
+def test_it_agrees_with_the_direct_solver(make):
     """They are compared on average, since each solver's learned variances are uncertain on so few points."""
-    monkeypatch.setattr("mevi_fenics.laplace.draws.OVERSTATED", 1)  # a widening that volumes lack
     ratios, shares = [], []
     for seed, noise in ((0, 0.004), (1, 0.002), (3, 0.008)):
         specimen = make(seed, shape=(9, 9, 8), harmonic=False, noise=noise)

@@ -7,15 +7,15 @@ import pytest
 import ufl
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.volume.devices import Arrays
-from mevi_fenics.engines.volume.grid import Grid, find_grid
-from mevi_fenics.engines.volume.linearised import Linearised
-from mevi_fenics.engines.volume.material import Material
-from mevi_fenics.engines.volume.model import discretise
-from mevi_fenics.engines.volume.priors import _edges, jumps
-from mevi_fenics.engines.volume.solver import conjugate_gradients, dot
-from mevi_fenics.engines.volume.spectral import Spectral, tensor_basis
-from mevi_fenics.engines.volume.start import start
+from mevi_fenics.backends.voxel.arrays import Arrays
+from mevi_fenics.backends.voxel.grid import Grid, find_grid
+from mevi_fenics.backends.voxel.material import Material
+from mevi_fenics.backends.voxel.model import discretise
+from mevi_fenics.backends.voxel.posterior import VoxelPosterior
+from mevi_fenics.backends.voxel.priors import _edges, jumps
+from mevi_fenics.backends.voxel.solver import conjugate_gradients, dot
+from mevi_fenics.backends.voxel.spectral import Spectral, tensor_basis
+from mevi_fenics.backends.voxel.start import start
 
 SKEW = np.array([[2.0, 0.3, 0], [-0.2, 1.5, 0.4], [0, 0, 3]])
 
@@ -29,7 +29,7 @@ def posterior(request, gel):
         values = 0.01 * points * [1, -0.3, -0.3] + gel.field(points).real
         problem = mevi.Problem(mevi.laws.neo_hookean(0.3), mevi.Experiment(mevi.Observations(points, values)))
     model, state = start(discretise(problem, Arrays()))
-    return Linearised(
+    return VoxelPosterior(
         model, replace(state, parameters=state.parameters + 0.1 * ripple(model.grid.shape)), loosened=True
     )
 
@@ -102,7 +102,7 @@ def test_the_linearised_stress_matches_central_differences(posterior):
     state, balance = posterior.state, posterior.balances[0]
     fields, change = 0.1 * posterior.parts(unknowns(posterior, 3))[0], 0 * state.parameters + 0.002
     ahead, behind = (
-        Linearised(
+        VoxelPosterior(
             posterior.model,
             replace(state, fields=state.fields + sign * fields, parameters=state.parameters + sign * change),
         ).balances[0]

@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.volume import checkpoint, choice, engine, memory
+from mevi_fenics.backends.voxel import checkpoint, memory
+from mevi_fenics.engines.newton import choice, volume
 
 SCRIPT = """
 import os, pickle, signal, sys
 import mevi_fenics as mevi
-from mevi_fenics.engines.volume import checkpoint
+from mevi_fenics.backends.voxel import checkpoint
 
 def progress(stage, share):
     if sys.argv[2] == "kill" and stage == "Fitting" and share > 0.25:
@@ -106,7 +107,7 @@ def test_another_runs_checkpoint_is_refused_and_kept(gel, tmp_path, monkeypatch)
 
 def test_too_little_memory_is_refused_before_any_work(gel, monkeypatch):
     monkeypatch.setattr(memory, "machine_memory", lambda: memory.BASE)
-    monkeypatch.setattr(engine, "start", None)
+    monkeypatch.setattr(volume, "start", None)
     with pytest.raises(mevi.InputError, match=r"648 voxels need about .* GB"):
         mevi.infer(gel.problem())
 

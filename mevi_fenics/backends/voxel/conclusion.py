@@ -1,0 +1,92 @@
+"""From a fit on voxels and its few draws, to an estimate with findings."""
+
+import numpy as np
+from scipy.stats import t as student
+
+from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.learning import least_error
+from mevi_fenics.backends.voxel.posterior import VoxelPosterior
+from mevi_fenics.backends.voxel.priors import jumps, trends
+from mevi_fenics.backends.voxel.view import VoxelView
+from mevi_fenics.inference.estimate import Estimate, with_every_term
+from mevi_fenics.inference.intervals import Unknowns
+from mevi_fenics.inference.loop import Course
+from mevi_fenics.judge.examination import examine, with_other_readings
+from mevi_fenics.model.law import is_map
+from mevi_fenics.result.statistics import Z95
+
+KEPT = 32
+"""The number of draws in a result. They are mixtures of the solved ones."""
+BLUR = 0.6
+"""The deviation, in voxels, of the blur by which an edge may be softer or sharper than the grid shows."""
+
+
+def conclude(view: VoxelView, course: Course) -> Estimate:
+    """Judge the law at the state of a view, and give the parameters their intervals."""
+    posterior, rng = view.posterior, np.random.default_rng([view.seed, 1])
+    model, state, grid = posterior.model, posterior.state, posterior.model.grid
+    findings = with_other_readings(view, examine(view, model.problem.tolerance, model.problem.resolution))
+    effects = _blurred_edges(posterior)
+    terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, findings, rng)
+    estimate = Estimate(
+        parameters=state.parameters[:, grid.mask].T.astype(float),
+        draws=terms.draws,
+        variance=state.floor + state.excess[grid.mask].astype(float),
+        findings=findings.doubting(grid.untested[grid.mask]),
+        converged=course.converged,
+        history=course.history,
+        blind_spots=terms.blind_spots,
+    )
+    names = [parameter.name for parameter in model.law.parameters]
+    return estimate.with_unidentified(view.domain, names, scale_free=not model.driven)
+
+
+def _mixed(view: VoxelView, rng: np.random.Generator) -> np.ndarray:
+    """(voxels, parameters, `KEPT`) orthogonal mixtures of the solved draws.
+
+    So few draws give a variance only roughly. That of a map is pooled over each voxel's neighbours.
+    That of a constant is raised by Student's factor.
+    """
+    solved = np.stack([draw.parameters.T for draw in view.draws], axis=2)
+    count, mixing = solved.shape[2], np.linalg.qr(rng.standard_normal((KEPT, KEPT)))[0]
+    for i, parameter in enumerate(view.posterior.model.law.parameters):
+        if is_map(parameter.prior):
+            variance = np.mean(solved[:, i] ** 2, axis=1)
+            solved[:, i] *= np.sqrt(view.domain.pool(variance) / (variance + 1e-30))[:, None]
+        else:
+            solved[:, i] *= student.ppf(0.975, count) / Z95
+    return solved @ (mixing[:count] * np.sqrt(KEPT / count)).astype(np.float32)
+
+
+def _blurred_edges(posterior: VoxelPosterior) -> list[np.ndarray]:
+    """For each map, the (voxels, parameters, 1) effect of a `BLUR` of its edges."""
+    grid, parameters, effects = posterior.model.grid, posterior.model.law.parameters, []
+    for i, values in enumerate(posterior.state.parameters):
+        if is_map(parameters[i].prior):
+            effects.append(np.zeros((grid.count, len(parameters), 1), np.float32))
+            effects[-1][:, i, 0] = (blur(values, BLUR) - values)[grid.mask]
+    return effects
+
+
+def _unknowns(posterior: VoxelPosterior) -> Unknowns:
+    model, mask, modulus = posterior.model, posterior.model.grid.mask, posterior.model.law.parameters[0]
+    index, sizes, first = [], [], 0
+    for parameter, prior, values in zip(
+        model.law.parameters, posterior.priors, posterior.state.parameters, strict=True
+    ):
+        index.append(first + prior.labels[mask])
+        first = index[-1].max() + 1
+        squares = [step**2 + np.roll(step, 1, axis) ** 2 for axis, step in enumerate(jumps(values))]
+        sizes.append(is_map(parameter.prior) * np.sqrt(np.mean(squares, axis=0)[mask] / 2))
+    # The shapes are orthogonal, and each has a mean square of 1.
+    shown = np.linalg.norm(trends(model.grid)[:, mask] @ posterior.state.parameters[0][mask]) / model.grid.count
+    return Unknowns(
+        numbers=np.column_stack(index),
+        jumps=np.column_stack(sizes),
+        floor=float(np.median(least_error(posterior)[mask])) ** 0.5,
+        is_map=is_map(modulus.prior),
+        shown_trend=float(shown) if modulus.prior == "adaptive" else None,
+        loaded=model.driven,
+        driven=model.driven,
+        on_a_curve=False,
+    )

@@ -1,0 +1,67 @@
+"""Draws from the linearised posterior."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.learning import error_score, remainder
+from mevi_fenics.backends.voxel.model import Model
+from mevi_fenics.backends.voxel.posterior import VoxelPosterior
+from mevi_fenics.backends.voxel.solver import MatrixFree
+
+LARGE = 100_000
+"""The voxels from which 6 draws are solved and not 8."""
+
+
+class Draw(NamedTuple):
+    """One draw, less the mean. The last axis runs over the specimen's voxels, except in `scores`.
+
+    Attributes:
+        parameters: (parameters, voxels).
+        scores: The gradient of its evidence by an error of the stress, `as_rows`.
+        score: Its `error_score`.
+        squares: (experiments, 3, voxels): the mean square of a real component of the field, of the stress that is
+            in balance, and of the law's stress.
+    """
+
+    parameters: np.ndarray
+    scores: np.ndarray
+    score: np.ndarray
+    squares: np.ndarray
+
+
+def as_rows(model: Model, stresses: list[np.ndarray]) -> np.ndarray:
+    """Each experiment's (fluxes, ...) values on the box as (voxels, rows, fluxes), with two rows if complex."""
+    rows = []
+    for stress in stresses:
+        inside = stress[:, model.grid.mask].T
+        rows += [inside.real, inside.imag][: model.parts]
+    return np.stack(rows, axis=1, dtype=np.float32)
+
+
+def draw_count(model: Model) -> int:
+    """How many to solve. A few serve, since variances are pooled over space."""
+    return 6 if model.grid.count >= LARGE else 8
+
+
+def draw(posterior: VoxelPosterior, solver: MatrixFree, seed: tuple[int, ...]) -> Draw:
+    """Solve for one simulated source."""
+    model, source = posterior.model, posterior.simulated(seed)
+    left = remainder(posterior, source, solver.column(source.side))
+    fields, parameters = posterior.on_host(left.solution)
+    squares = []
+    for balance, field, score in zip(posterior.balances, fields, left.scores, strict=True):
+        stress = model.xp.get(balance.stress_change(model.xp.put(field), model.xp.put(parameters)))
+        changes = model.host.ifft(field), stress
+        field_square, law_square = ((abs(change) ** 2).mean(0) / model.parts for change in changes)
+        # What the data do not determine of the law's error keeps its prior variance.
+        prior = balance.variance * balance.stiffness**2
+        error = np.maximum(prior - blur((abs(prior * score) ** 2).mean(0), 1.5) / model.parts, 0)
+        squares.append([each[model.grid.mask] for each in (field_square, law_square + error, law_square)])
+    return Draw(
+        parameters=parameters[:, model.grid.mask],
+        scores=as_rows(model, left.scores),
+        score=error_score(posterior, left)[model.grid.mask],
+        squares=np.array(squares),
+    )

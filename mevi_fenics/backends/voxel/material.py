@@ -1,0 +1,164 @@
+"""A law's own UFL, evaluated at the voxels."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import basix.ufl
+import numpy as np
+import ufl
+
+from mevi_fenics.backends.voxel.expressions import Program
+from mevi_fenics.errors import InputError
+from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
+from mevi_fenics.model.law import Law
+from mevi_fenics.model.laws import direction_fields
+
+STEP = 1e-6
+"""Of the differences that give derivatives. They are taken in double precision, and kept in single."""
+CHUNK = 16384
+"""Voxels at a time, so that the intermediate values stay in the cache."""
+
+
+class Response(NamedTuple):
+    """The law at each voxel. Values are complex for a complex law.
+
+    Attributes:
+        stress: (n, ...).
+        tangent: The entries of its derivative by the strain that are not zero. Equal entries are one array.
+        sensitivity: (parameters, n, ...), its derivative by the unbounded parameters.
+        stiffness: The mean size of the tangent's diagonal. It is 2|G| in an incompressible solid.
+    """
+
+    stress: np.ndarray
+    tangent: dict[tuple[int, int], np.ndarray]
+    sensitivity: np.ndarray
+    stiffness: np.ndarray
+
+
+class Material:
+    """A law in a basis of n tensors. With a basis that has no trace, the law's pressure drops out.
+
+    Raises:
+        NotImplementedError: If the law's UFL cannot be evaluated without a mesh.
+    """
+
+    def __init__(self, law: Law, basis: np.ndarray, threads: int = 1) -> None:
+        self.law, self.size, self._threads = law, len(basis), threads
+        domain = ufl.Mesh(basix.ufl.element("P", "tetrahedron", 1, shape=(3,)))
+        sizes = (self.size * (1 + law.complex), len(law.parameters), 1)
+        strain, unbounded, ratio = (ufl.Constant(domain, (size,)) for size in sizes)
+        directions = {name: ufl.Constant(domain, (3,)) for name in direction_fields(law)}
+        tensors = [ufl.as_tensor(tensor.tolist()) for tensor in basis]
+        kinematics = [
+            sum(strain[start + a] * tensor for a, tensor in enumerate(tensors))
+            for start in range(0, sizes[0], self.size)
+        ]
+        if law.balance.kinematics == "deformation_gradient":
+            kinematics = [ufl.Identity(3) + gradient for gradient in kinematics]
+        values = {p.name: p.bounded(unbounded[i], ufl.exp) for i, p in enumerate(law.parameters)}
+        values |= directions | frequency_keywords(law, ratio[0])
+        try:
+            stresses = law(tuple(kinematics), **values) if law.complex else [law(kinematics[0], **values)]
+            vector = ufl.as_vector([law.balance.sign * ufl.inner(s, tensor) for s in stresses for tensor in tensors])
+        except (TypeError, ValueError, AttributeError, NameError, IndexError) as error:
+            raise InputError(f"The law {law.name!r} could not be evaluated in UFL as a 3×3 stress: {error}") from error
+        self._program = Program(vector, [strain, unbounded, ratio, *directions.values()])
+        self._known = 3 * len(directions)
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether the stress is linear in the strain, over the complex numbers for a complex law."""
+        factor = -2 + 1j if self.law.complex else -2
+        return self._alike(factor * self._sample(1, 0), self._sample(factor, 0))
+
+    @cached_property
+    def proportional(self) -> bool:
+        """Whether the stress is proportional to the modulus, so that a common factor can be set afterwards."""
+        return self._alike(np.e * self._sample(1, 0), self._sample(1, 1))
+
+    @property
+    def initial(self) -> np.ndarray:
+        """The unbounded parameters that the law starts from."""
+        return np.array([0.0 if p.initial is None else p.unbounded(p.initial, np.log) for p in self.law.parameters])
+
+    def stress(self, strain: np.ndarray, unbounded: np.ndarray, frequency: float, known: np.ndarray) -> np.ndarray:
+        """The (n, voxels) stress. `known` holds the components of the law's direction fields."""
+        parts = [*strain.real, *strain.imag] if self.law.complex else strain
+        entries = self._program([*parts, *unbounded, frequency_ratio(self.law, frequency), *known])
+        stress = np.empty((self.size, unbounded.shape[1]), complex if self.law.complex else float)
+        for row, entry in zip([*stress.real, *stress.imag] if self.law.complex else stress, entries, strict=True):
+            row[:] = entry
+        return stress
+
+    def __call__(
+        self, strain: np.ndarray, unit: float, unbounded: np.ndarray, frequency: float, known: np.ndarray
+    ) -> Response:
+        """The response on a box. Strains are in multiples of `unit`, and so are the stresses."""
+        box, n = strain.shape[1:], self.size
+        count = int(np.prod(box))
+        strain, unbounded, known = (each.reshape(len(each), count) for each in (strain, unbounded, known))
+        table = np.empty((1 + n + len(unbounded), n, count), strain.dtype)
+
+        def fill(start: int) -> None:
+            part = np.s_[..., start : start + CHUNK]
+            wide = strain[part].astype(np.result_type(strain, float))
+            rows = self._rows(wide, unit, unbounded[part].astype(float), frequency, known[part].astype(float))
+            for place, row in zip(table[part], rows, strict=True):
+                place[:] = row
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(fill, range(0, count, CHUNK)))
+        if not np.isfinite(table.sum()):
+            raise FloatingPointError("Its stress is not finite.")
+        table = table.reshape(-1, n, *box)
+        columns = table[1 : 1 + n]
+        stiffness = sum(abs(columns[a, a]) for a in range(n)) / n
+        return Response(table[0].copy(), _entries(columns, stiffness), table[1 + n :].copy(), np.asarray(stiffness))
+
+    def _rows(self, strain: np.ndarray, unit: float, unbounded: np.ndarray, *given: Any) -> Iterator[np.ndarray]:
+        """The stress, and then its derivative by each strain and by each parameter."""
+
+        def at(strain: np.ndarray, unbounded: np.ndarray) -> np.ndarray:
+            if self.linear:
+                return self.stress(strain, unbounded, *given)
+            return self.stress(strain * unit, unbounded, *given) / unit
+
+        stress, steps = at(strain, unbounded), np.eye(self.size)[..., None]
+        for _ in range(8):  # noise can turn a voxel inside out, so the law is continued from a smaller strain
+            if (valid := np.isfinite(stress).all(0)).all():
+                break
+            strain = np.where(valid, strain, strain / 2)
+            stress = at(strain, unbounded)
+        yield stress
+        for step in steps:
+            if self.linear:
+                yield at(step, unbounded)
+            else:
+                yield (at(strain + STEP / unit * step, unbounded) - stress) * (unit / STEP)
+        for change in np.eye(len(unbounded)):
+            yield (at(strain, unbounded + STEP * change[:, None]) - stress) * (1 / STEP)
+
+    def _sample(self, factor: complex, shift: float) -> np.ndarray:
+        unbounded = self.initial[:, None] + 0.1
+        unbounded[0] += shift
+        strain = 0.02 * np.cos(np.arange(self.size))[:, None] * factor
+        return self.stress(strain, unbounded, 0.0, np.full((self._known, 1), 3**-0.5))
+
+    @staticmethod
+    def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+        return bool(abs(one - other).max() <= 1e-8 * abs(one).max())
+
+
+def _entries(columns: np.ndarray, stiffness: Any) -> dict[tuple[int, int], np.ndarray]:
+    """The tangent without its zeros and repeats, which are most of it for an isotropic law."""
+    negligible = 1e-5 * stiffness
+    entries: dict[tuple[int, int], np.ndarray] = {}
+    for a, b in np.ndindex(*columns.shape[:2]):
+        entry = columns[b, a]
+        if (abs(entry) > negligible).any():
+            earlier = [entries[place] for place in ((b, a), (a - 1, b - 1)) if place in entries]
+            same = [each for each in earlier if (abs(each - entry) <= negligible).all()]
+            entries[a, b] = same[0] if same else entry.copy()
+    return entries

@@ -1,0 +1,202 @@
+"""The prior on each parameter, and the preconditioner of its block.
+
+A field's jumps between neighbouring voxels are Gaussian, with the variance ``flat + |∇m|²``. Reweighting so is the
+fixed point of a Student's t prior: small jumps are smoothed away, and an edge costs little more for being taller.
+"""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from mevi_fenics.backends.voxel.grid import Grid, blur, despeckled
+from mevi_fenics.backends.voxel.model import Model
+from mevi_fenics.backends.voxel.state import State
+from mevi_fenics.errors import InputError
+from mevi_fenics.inference.intervals import UNSEEN_TREND
+from mevi_fenics.model.law import is_map
+
+OUTSIDE = 0.1
+"""The weight of a jump outside the specimen, where the field is only continued."""
+EDGE = 3.0
+"""A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a part of it."""
+AXES = range(3)
+
+
+class FieldPrior:
+    """``½ Σ precision · jump² + ½ Σ pull · (m − centre)²``. The weak pull gives the field's mean its spread.
+
+    Attributes:
+        precisions: (3, ...), of the jump to the next voxel along each axis, in NumPy.
+    """
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
+        """`information` is the data's precision for a voxel, and `visible` its share by wavevector."""
+        grid, self._xp, parameter = model.grid, model.xp, model.law.parameters[number]
+        values, self._shape = state.parameters[number], grid.shape
+        lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
+        inside = np.array([grid.mask & np.roll(grid.mask, -1, axis) for axis in AXES])
+        # Single voxels that were free to stand out would stand in for an error of the law, so they are no edges.
+        edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (values, despeckled(values))))
+        variances = state.flat[number] + EDGE * edges
+        self.precisions = (np.where(inside, 1, OUTSIDE) / (variances * lengths**2)).astype(np.float32)
+        self._pull = 1 / (parameter.spread**2 * values.size)
+        if parameter.prior == "vague":
+            self.precisions, self._pull = 0 * self.precisions, parameter.spread**-2
+        self._offset = values - np.float32(_centre(model, state, number))
+        self._precisions = self._xp.put(self.precisions)
+
+        # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule adds the difference.
+        usual = [np.median(self.precisions[axis][grid.mask]) for axis in AXES]
+        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape[:2]), np.fft.rfftfreq(grid.shape[2]), indexing="ij")
+        roughness = sum(4 * weight * np.sin(np.pi * turn) ** 2 for weight, turn in zip(usual, turns, strict=True))
+        level = information[grid.mask].mean() + self._pull
+        self._symbol = self._xp.put(1 / (level * visible + roughness + self._pull))
+        diagonal = information + self._pull + sum(p + np.roll(p, 1, axis) for axis, p in enumerate(self.precisions))
+        self._softer = self._xp.put(np.maximum(1 / diagonal - 1 / (level + 2 * sum(usual)), 0))
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The number of each voxel's unknown, which is its own."""
+        return np.arange(np.prod(self._shape)).reshape(self._shape)
+
+    def product(self, change: Any) -> Any:
+        """With the prior's precision."""
+        out = self._pull * change
+        for axis in AXES:
+            flux = self._precisions[axis] * (self._xp.roll(change, -1, axis) - change)
+            out += self._xp.roll(flux, 1, axis) - flux
+        return out
+
+    def gradient(self) -> Any:
+        """Of minus the log prior, at the state."""
+        return self.product(self._xp.put(self._offset))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        """A random vector whose covariance is the precision."""
+        normals = rng.standard_normal((4, *self._shape), np.float32)
+        fluxes = np.sqrt(self.precisions) * normals[:3]
+        kick = self._pull**0.5 * normals[3] + sum(np.roll(flux, 1, axis) - flux for axis, flux in enumerate(fluxes))
+        return self._xp.put(kick)
+
+    def precondition(self, residual: Any) -> Any:
+        """An approximate inverse of the parameter's block."""
+        smooth = self._xp.ifft(self._symbol * self._xp.fft(residual, True), self._shape, True)
+        return smooth + self._softer * residual
+
+
+class TrendPrior(FieldPrior):
+    """A field that may also hold a trend ``B c``, with ``c ~ N(0, v I)``, as large as the data cannot exclude.
+
+    Small learned jumps say nothing of a trend that the test does not see, such as one across a static load or a thin
+    slab. With P the jumps' precision, the field's is ``P − P B M Bᵀ P``, where ``M = (I/v + Bᵀ P B)⁻¹``.
+    """
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
+        super().__init__(model, state, number, information, visible)
+        shapes, put = trends(model.grid), self._xp.put
+        pushed = np.array([self._xp.get(FieldPrior.product(self, put(trend))).ravel() for trend in shapes])
+        self._own = len(shapes) / UNSEEN_TREND**2
+        seen = np.array([np.sum(information * trend**2) for trend in shapes]) * visible.min()
+        shapes = shapes.reshape(len(shapes), -1)
+        self._mixing = np.linalg.inv(self._own * np.eye(len(shapes)) + pushed.astype(float) @ shapes.T)
+        self._trends, self._pushed, self._loose = put(shapes), put(pushed), put(1 / (self._own + seen))
+
+    def product(self, change: Any) -> Any:
+        return super().product(change) - self._shared(self._xp.get(self._pushed @ change.ravel()))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        kick, own = super().kick(rng), self._own**0.5 * rng.standard_normal(len(self._mixing))
+        return kick - self._shared(self._xp.get(self._trends @ kick.ravel()) + own)
+
+    def precondition(self, residual: Any) -> Any:
+        trend = (self._loose * (self._trends @ residual.ravel())) @ self._trends
+        return super().precondition(residual) + trend.reshape(self._shape)
+
+    def _shared(self, loads: np.ndarray) -> Any:
+        """``P B M loads``."""
+        return (self._xp.put(self._mixing @ loads) @ self._pushed).reshape(self._shape)
+
+
+class PiecePrior:
+    """One value for each label. The preconditioner projects onto such fields, so the solver never leaves them."""
+
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
+        parameter, self._xp = model.law.parameters[number], model.xp
+        self.labels = labels(model, parameter.prior)
+        sizes = np.bincount(self.labels.ravel())
+        self._pulls = (1 / (parameter.spread**2 * sizes[self.labels])).astype(np.float32)
+        self._offset = state.parameters[number] - np.float32(_centre(model, state, number))
+        self._pull, self._labels = self._xp.put(self._pulls), self._xp.index(self.labels)
+        self._inverse = self._xp.put(1 / (np.bincount(self.labels.ravel(), information.ravel()) + parameter.spread**-2))
+
+    def product(self, change: Any) -> Any:
+        """With the prior's precision."""
+        return self._pull * change
+
+    def gradient(self) -> Any:
+        """Of minus the log prior, at the state."""
+        return self.product(self._xp.put(self._offset))
+
+    def kick(self, rng: np.random.Generator) -> Any:
+        """A random vector whose covariance is the precision."""
+        return self._xp.put(np.sqrt(self._pulls) * rng.standard_normal(self._pulls.shape, np.float32))
+
+    def precondition(self, residual: Any) -> Any:
+        """An approximate inverse of the parameter's block."""
+        return (self._inverse * self._xp.sums(self._labels, residual, len(self._inverse)))[self._labels]
+
+
+def prior_of(
+    model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray, loosened: bool
+) -> FieldPrior | PiecePrior:
+    """The prior that the law names for a parameter."""
+    kind = model.law.parameters[number].prior
+    if not is_map(kind):
+        return PiecePrior(model, state, number, information)
+    return (TrendPrior if loosened and kind == "adaptive" else FieldPrior)(model, state, number, information, visible)
+
+
+def trends(grid: Grid) -> np.ndarray:
+    """(9, ...): the linear and quadratic changes across the specimen, orthogonal and with a mean square of 1."""
+    places = np.argwhere(grid.mask).T - np.argwhere(grid.mask).mean(0)[:, None]
+    powers = [np.ones(grid.count), *places, *(a * b for a, b in combinations_with_replacement(places, 2))]
+    return grid.spread((np.linalg.qr(np.transpose(powers))[0].T[1:] * grid.count**0.5).astype(np.float32))
+
+
+def labels(model: Model, prior: str) -> np.ndarray:
+    """Each voxel's piece, from 0. Under ``"regions"`` it is its smallest region of interest, or else the rest."""
+    found = np.zeros(model.grid.count, dtype=int)
+    if prior == "regions":
+        if not model.rois:
+            raise InputError('The prior "regions" needs regions of interest, or a mesh with cell tags.')
+        for number, inside in enumerate(sorted(model.rois.values(), key=np.sum, reverse=True), 1):
+            found[inside] = number
+    return model.grid.spread(np.unique(found, return_inverse=True)[1])
+
+
+def jumps(values: np.ndarray) -> np.ndarray:
+    """(3, ...), to the next voxel along each axis."""
+    return np.array([np.roll(values, -1, axis) - values for axis in AXES])
+
+
+def _edges(slopes: np.ndarray) -> np.ndarray:
+    """The squared slope that each jump shares with its neighbours, so that an edge's direction does not matter.
+
+    It counts only as far as it survives a blur, which leaves a true edge a third of it and a chequerboard none. A
+    chequerboard that was free to grow would stand in for any error of the law, as a composite does.
+    """
+    lasting = 3 * np.array([blur(slope, 0.7) for slope in slopes]) ** 2
+    return np.minimum(_shared(slopes**2), _shared(lasting))
+
+
+def _shared(squares: np.ndarray) -> np.ndarray:
+    around = sum((square + np.roll(square, 1, axis)) / 2 for axis, square in enumerate(squares))
+    return (squares + np.array([around + np.roll(around, -1, axis) for axis in AXES]) / 2) / 2
+
+
+def _centre(model: Model, state: State, number: int) -> float:
+    """The prior's median. A modulus that has none is centred on itself."""
+    if model.law.parameters[number].initial is None or (number == 0 and not model.driven):
+        return float(state.parameters[number].mean())
+    return float(model.material.initial[number])

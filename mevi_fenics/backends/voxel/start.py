@@ -1,0 +1,96 @@
+"""A first state: the smoothed data, their noise, and the uniform material that best balances inertia."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mevi_fenics.backends.voxel.balance import SOLENOIDAL
+from mevi_fenics.backends.voxel.model import Model, Scan
+from mevi_fenics.backends.voxel.solver import conjugate_gradients, dot
+from mevi_fenics.backends.voxel.state import State
+from mevi_fenics.errors import InputError
+
+FIRST_FLOOR, FIRST_FLAT = 0.05**2, 0.02**2
+FURTHER_FLAT = 0.15**2
+"""The first variance of the jumps of a law's further parameters, such as a fibre's stiffness. The data see them
+weakly, so from `FIRST_FLAT` they would still be flat when the excess begins, and it would take their lesion."""
+CUT = 1.3
+"""The wavenumber, in radians a voxel, at which the first field is cut off."""
+LEAST_NOISE = 1e-3
+"""As a share of the strain over a spacing. Single precision and the band's limit leave about this much."""
+
+
+def start(model: Model) -> tuple[Model, State]:
+    """The model in the sign convention in which its waves lose energy, and the state."""
+    fields = [smoothed(model, scan) for scan in model.scans]
+    initial = model.material.initial
+    waves = {i: _shear_modulus(model, scan, fields[i]) for i, scan in enumerate(model.scans) if scan.inertia}
+    if waves:
+        initial = _matched(model, waves)
+        # One scanner has one convention, and the sum is surer than its terms.
+        if sum(np.angle(modulus) for modulus in waves.values()) < 0 and model.parts == 2:
+            model = replace(model, conjugated=tuple(range(len(fields))))
+            fields = [model.host.fft(model.host.ifft(field).conj()) for field in fields]
+    shape, further = model.grid.shape, [parameter.name for parameter in model.problem.law.parameters[1:]]
+    return model, State(
+        fields=np.array(fields),
+        parameters=np.tile(initial.astype(np.float32)[:, None, None, None], (1, *shape)),
+        noise=np.array([_noise(model, scan, field) for scan, field in zip(model.scans, fields, strict=True)]),
+        trust=np.ones((len(fields), *shape), np.float32),
+        floor=FIRST_FLOOR,
+        excess=np.zeros(shape, np.float32),
+        flat=np.array([FURTHER_FLAT if p.name in further else FIRST_FLAT for p in model.law.parameters]),
+    )
+
+
+def smoothed(model: Model, scan: Scan) -> np.ndarray:
+    """The spectrum of a smoothing spline through the data, which also continues them over the box."""
+    host, weights = model.host, np.minimum(scan.weights, 1)
+    roughness = (host.radians / CUT) ** 8 + 1e-2 * (host.radians / CUT) ** 4
+    prior = roughness, roughness + (SOLENOIDAL * host.squares if model.pressure else 0)
+    inverse = [1 / (0.3 + symbol) for symbol in prior]
+    return conjugate_gradients(
+        lambda field: host.fft(weights * host.ifft(field)) + host.split(field, *prior),
+        lambda field: host.split(field, *inverse),
+        host.fft(weights * scan.values),
+        40,
+    )
+
+
+def _noise(model: Model, scan: Scan, field: np.ndarray) -> np.ndarray:
+    if (given := scan.experiment.noise) is not None:
+        if np.size(given) not in (1, 3):
+            raise InputError(f"Give one noise level, or one for each of the 3 components, not {np.size(given)}.")
+        return np.broadcast_to(given, 3)[np.argsort(scan.source.components)] / (scan.unit * model.grid.spacing)
+    misfit = (np.sqrt(scan.weights) * (scan.values - model.host.ifft(field)))[:, scan.weights[0] > 0]
+    return np.maximum(1.4826 * np.median(abs(misfit.real), axis=1), LEAST_NOISE)
+
+
+def _shear_modulus(model: Model, scan: Scan, field: np.ndarray) -> complex:
+    """From ``G ∇²q + ρω² q = 0`` for the curl q, which holds no compression wave."""
+    host = model.host
+    curl = host.curl(field)
+    rotation, bending = (scan.taper**2 * host.ifft(each) for each in (curl, host.squares * curl))
+    if not (overlap := np.vdot(rotation, bending)).real > 0:
+        raise InputError("The data hold no shear wave. Check the frequency, the mask and the order of the axes.")
+    return scan.inertia * dot(rotation, rotation) / complex(overlap)
+
+
+def _matched(model: Model, waves: dict[int, complex]) -> np.ndarray:
+    """The law's initial values, with the modulus and the loss factor that give these shear moduli."""
+    material, values = model.material, model.material.initial
+    names = [parameter.name for parameter in material.law.parameters]
+    if "loss_factor" in names:
+        loss = material.law.parameters[names.index("loss_factor")]
+        wanted = float(np.clip(np.tan(abs(np.mean(np.angle(list(waves.values()))))), 0.02, 1))
+        if loss.lower < wanted < loss.upper:
+            values[names.index("loss_factor")] = loss.unbounded(wanted, np.log)
+    shear = 1e-4 * np.einsum("aij,ij->a", model.basis, [[0, 1, 0], [1, 0, 0], [0, 0, 0]])[:, None]
+    known = np.zeros((len(model.known), 1))
+    for _ in range(20):
+        ratios = []
+        for i, wanted_modulus in waves.items():
+            stress = material.stress(shear, values[:, None], model.scans[i].experiment.frequency, known)
+            ratios.append(abs(wanted_modulus) / abs(np.vdot(shear, stress) / np.vdot(shear, shear) / 2))
+        values[0] += np.clip(np.mean(np.log(ratios)), -5, 5)
+    return values

@@ -1,0 +1,209 @@
+"""The posterior on voxels, as the judge's `Posterior`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.ndimage as nd
+
+from mevi_fenics.backends.voxel.axes import other_axes
+from mevi_fenics.backends.voxel.domain import Voxels
+from mevi_fenics.backends.voxel.draws import Draw, as_rows
+from mevi_fenics.backends.voxel.grid import blur, despeckled
+from mevi_fenics.backends.voxel.learning import Remainder, least_error, remainder
+from mevi_fenics.backends.voxel.posterior import VoxelPosterior
+from mevi_fenics.backends.voxel.solver import MatrixFree
+from mevi_fenics.judge.protocols import Design, Fields
+from mevi_fenics.judge.verdicts import MESH
+from mevi_fenics.model.law import is_map
+from mevi_fenics.posterior.warnings import LEAST_POINTS_PER_WAVELENGTH
+
+FINEST = 6.0
+"""The smallest patch, in spacings. It is three of the direct solver's quadratic cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelView:
+    """See `judge.protocols.Posterior`, whose places are the specimen's voxels.
+
+    Attributes:
+        posterior: At the fitted state.
+        solver: Of that posterior.
+        draws: From it.
+        seed: For its simulations.
+    """
+
+    posterior: VoxelPosterior
+    solver: MatrixFree
+    draws: list[Draw]
+    seed: int
+
+    @cached_property
+    def domain(self) -> Voxels:
+        """The voxels."""
+        return Voxels(self.posterior.model.grid)
+
+    @cached_property
+    def design(self) -> Design:
+        """The kind of test. A few slices cannot tell a wrong law from an error between them."""
+        model, grid = self.posterior.model, self.posterior.model.grid
+        frequencies = np.repeat([float(scan.experiment.frequency) for scan in model.scans], model.parts)
+        points = min(balance.points_per_wavelength for balance in self.posterior.balances)
+        coarse = grid.thin or points < LEAST_POINTS_PER_WAVELENGTH
+        return Design(
+            basis=model.basis,
+            stiffness=self.posterior.balances[0].mean_tangent,
+            frequencies=frequencies * ("dispersion" not in model.law.constants),
+            spacing=grid.spacing,
+            finest=FINEST * grid.spacing,
+            free_modulus=is_map(model.law.parameters[0].prior),
+            static=len(model.scans) == 1 and not model.driven,
+            doubt=0.0,
+            coarseness=0.0,
+            excuse=MESH if coarse else None,
+        )
+
+    @cached_property
+    def fields(self) -> Fields:
+        """The fit by voxel. The field has a limited band, so a voxel's strain is already smooth."""
+        model, state, balances = self.posterior.model, self.posterior.state, self.posterior.balances
+        grid, strains, neglected = model.grid, [], [np.zeros(model.grid.count)]
+        for balance in balances:
+            sizes = [(abs(each) ** 2).sum(0) for each in (balance.stress / balance.stiffness, balance.strain)]
+            stress_square, strain_square = (grid.pool(each, 1.0) for each in sizes)
+            strains.append(balance.strain * balance.stiffness * np.sqrt(stress_square / (strain_square + 1e-30)))
+            if model.law.balance.kinematics == "strain" and not balance.inertia:
+                neglected.append(np.sqrt(strain_square[grid.mask]) * balance.scan.unit)
+        strain = as_rows(model, strains) / self._units
+        stress = as_rows(model, [balance.stress for balance in balances]) / self._units
+        error = self._errors(self._observed)
+        logs = blur(despeckled(state.parameters[0]), 0.5)
+        return Fields(
+            strain=strain,
+            stress=stress,
+            balanced=stress + error,
+            nearby_strain=strain,
+            nearby_stress=stress,
+            power=((stress + error) ** 2).sum((1, 2), dtype=float),
+            missed=(error**2).sum((1, 2), dtype=float) / self._visible,
+            excess=state.excess[grid.mask].astype(float),
+            floor=state.floor,
+            modulus=state.parameters[0][grid.mask].astype(float),
+            jumps=nd.morphological_gradient(logs, 3)[grid.mask].astype(float) ** 2 / 4,
+            strain_size=np.sqrt((abs(balances[0].strain[:, grid.mask]) ** 2).sum(0, dtype=float)),
+            neglected=np.max(neglected, axis=0),
+        )
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Of the data, and then of each draw."""
+        observed = as_rows(self.posterior.model, self._observed.scores)
+        return np.stack([observed, *(draw.scores for draw in self.draws)], axis=-1) * self._units[..., None]
+
+    @cached_property
+    def feigned(self) -> np.ndarray:
+        """By voxel, the information that the least error of the law would feign.
+
+        A voxel's own strain holds that error, and the solves are inexact, so it is doubled.
+        """
+        least = least_error(self.posterior)[self.posterior.model.grid.mask]
+        return 2 * least * np.mean([draw.score for draw in self.draws], axis=0, dtype=float)
+
+    @property
+    def strain_noise(self) -> np.ndarray:
+        """No draws, since the least error of the law holds the noise here."""
+        return np.empty((*self.fields.strain.shape, 0), np.float32)
+
+    @cached_property
+    def missed_by_noise(self) -> np.ndarray:
+        """The square of the errors that the fit finds in data with none. Patches average it."""
+        source = self.posterior.noise_alone((self.seed, 3))
+        errors = self._errors(remainder(self.posterior, source, self.solver.column(source.side)))
+        return self.domain.pool((errors**2).sum((1, 2))) / self._visible
+
+    def answer(self, stress: np.ndarray) -> np.ndarray:
+        """The scores of data in which the law misses this stress."""
+        posterior, errors = self.posterior, self._whitened(stress)
+        left = posterior.left(errors, self.solver.column(posterior.pushed(errors)))
+        scores = [posterior.model.xp.get(b.score(e)) for b, e in zip(posterior.balances, left, strict=True)]
+        return as_rows(posterior.model, scores) * self._units
+
+    def mimicry(self, stress: np.ndarray) -> np.ndarray:
+        """The (voxels, parameters) change by which the map would mimic this missed stress."""
+        posterior, model = self.posterior, self.posterior.model
+        if not stress.any():
+            return np.zeros((model.grid.count, len(model.law.parameters)))
+        solution = self.solver.column(posterior.pushed(self._whitened(stress)))
+        return posterior.on_host(model.xp.get(solution))[1][:, model.grid.mask].T
+
+    def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "VoxelView":
+        """The view with an even error. `products` frees the modulus itself."""
+        state = self.posterior.state
+        plain = VoxelPosterior(self.posterior.model, replace(state, excess=0 * state.excess))
+        view = replace(self, posterior=plain)
+        vars(view).update(fields=self.fields, _units=self._units)
+        return view
+
+    def products(self, stresses: np.ndarray, outline: np.ndarray) -> np.ndarray:
+        """The χ² in and beside an outline, with the field held, since a solve for each is too slow.
+
+        The outline's own modulus is free, and so is the size of any map that the fit drew there.
+        """
+        fields, near = self.fields, self.domain.grown(outline)
+        relief = near * (fields.modulus - np.median(fields.modulus[near]))
+        free = [fields.stress * factor[:, None, None].astype(np.float32) for factor in (outline, relief)]
+        columns = [self._around([balance.residual for balance in self.posterior.balances], near)]
+        for k in range(stresses.shape[-1]):
+            stress = np.zeros_like(fields.stress)
+            stress[outline] = stresses[..., k]
+            columns.append(self._around(self._whitened(stress), near))
+        table = np.array(columns + [self._around(self._whitened(stress), near) for stress in free])
+        gram, count = (table.conj() @ table.T).real.astype(float), len(columns)
+        gram -= gram[:, count:] @ np.linalg.pinv(gram[count:, count:], 1e-8) @ gram[count:]
+        return gram[:count, :count]
+
+    def from_bad_points(self, outlines: Sequence[np.ndarray]) -> np.ndarray:
+        """The share of each outline's points that the fit found to be outliers, doubled."""
+        outliers = (self.posterior.state.trust < 0.5).any(0)[self.posterior.model.grid.mask]
+        return np.array([min(2 * outliers[outline].mean(), 1) for outline in outlines])
+
+    def other_axes(self, *, suspected: bool) -> str | None:
+        """They take no solve here, so they are always tried. Misread axes may leave little imbalance."""
+        return other_axes(self.posterior)
+
+    @property
+    def _visible(self) -> float:
+        """The share of a stress's components that balance sees: two of five, or three of six."""
+        return 2 / 5 if self.posterior.model.pressure else 1 / 2
+
+    @cached_property
+    def _observed(self) -> Remainder:
+        source = self.posterior.observed()
+        return remainder(self.posterior, source, self.solver.column(source.side))
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        """(rows, 1), the root mean square of each row's experiment's stress."""
+        model = self.posterior.model
+        squares = [np.mean((abs(b.stress[:, model.grid.mask]) ** 2).sum(0)) for b in self.posterior.balances]
+        return np.repeat(np.sqrt(squares), model.parts)[:, None].astype(np.float32)
+
+    def _errors(self, left: Remainder) -> np.ndarray:
+        """The posterior mean of the stress that the law misses."""
+        pairs = zip(self.posterior.balances, left.scores, strict=True)
+        return as_rows(self.posterior.model, [b.variance * b.stiffness**2 * q for b, q in pairs]) / self._units
+
+    def _whitened(self, stress: np.ndarray) -> list:
+        """Each experiment's whitened residual under one of the judge's stresses."""
+        model, residuals = self.posterior.model, []
+        rows = (stress * self._units).astype(np.float32).transpose(1, 2, 0)
+        for balance, own in zip(self.posterior.balances, np.split(rows, len(model.scans)), strict=True):
+            values = own[0] + 1j * own[1] if model.parts == 2 else own[0]
+            residuals.append(balance.of_stress(model.xp.put(self.domain.boxed(values))))
+        return residuals
+
+    def _around(self, residuals: list, near: np.ndarray) -> np.ndarray:
+        """Whitened residuals at some of the voxels, as one vector."""
+        model, places = self.posterior.model, self.domain.boxed(near)
+        return np.concatenate([model.xp.get(model.spectral.ifft(each))[:, places].ravel() for each in residuals])

@@ -1,0 +1,128 @@
+"""The terms of a parameter's interval that the data cannot size, each with its prior.
+
+The linearised posterior gives draws under the fitted variances. The unknowns here leave the data
+as they are, or nearly so. Each therefore keeps its prior, independent of the rest, and adds draws
+of its own. Draws are (places, parameters, draws), less the mean, on the unbounded scale.
+
+| Term | Prior |
+| --- | --- |
+| `of_causes` | Each cause has a standard normal size, and a known effect on the parameters |
+| `within_places` | A point departs from its place by `WITHIN_PLACE` of the jumps around it |
+| `along_the_stress` | A share of the law's error lies along the stress, and passes for modulus |
+| `hidden_trend` | Gradients and curvatures of `UNSEEN_TREND`, which one static load hardly sees |
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+WITHIN_PLACE = 0.6
+"""The deviation of a point's value from its place's, over the root mean square jump around it."""
+FLOOR_BIAS, COHERENT_BIAS = 0.2, 0.5
+"""The shares of the independent and of the coherent error that lie along the stress."""
+UNSEEN_TREND = 0.11
+"""The prior deviation of a trend of an unbounded parameter, over the specimen."""
+HIDDEN_TREND = 0.7
+"""The trend that one static load hides, over the trend that it shows."""
+TREND_DISCOUNT = 16.0
+"""The factor by which a linearised fit overstates what one static load tells of a trend."""
+
+
+class Unknowns(NamedTuple):
+    """What the terms need to know of a fit's parameters.
+
+    Attributes:
+        numbers: (places, parameters), the number of the unknown that each value is.
+        jumps: (places, parameters), the root mean square jump around each place. It is 0 for a
+            parameter that is no map.
+        floor: The relative error of the law that is independent from point to point.
+        is_map: Whether each place has a modulus of its own.
+        shown_trend: The deviation of the modulus's fitted trend; None if its prior has no trend.
+        loaded: Whether inertia or a known load enters the balance.
+        driven: Whether one of those or a load cell makes the modulus absolute.
+        on_a_curve: Whether the further parameters shape one curve together.
+    """
+
+    numbers: np.ndarray
+    jumps: np.ndarray
+    floor: float
+    is_map: bool
+    shown_trend: float | None
+    loaded: bool
+    driven: bool
+    on_a_curve: bool
+
+
+def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Normal numbers whose mean square along the last axis is exactly 1."""
+    normal = rng.standard_normal(shape, dtype=np.float32)
+    return normal / np.sqrt((normal**2).mean(-1, keepdims=True))
+
+
+def of_causes(effects: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """So many draws, from the (places, parameters, causes) effects of a deviation of each cause."""
+    return effects.astype(np.float32) @ unit_normals(rng, effects.shape[2], count)
+
+
+def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> np.ndarray:
+    """So many draws of how a point's value departs from that of its cell or voxel."""
+    deviations = (WITHIN_PLACE * unknowns.jumps).astype(np.float32)
+    return deviations[..., None] * unit_normals(rng, *deviations.shape, count)
+
+
+def along_the_stress(unknowns: Unknowns, shared: float, count: int, rng: np.random.Generator) -> np.ndarray:
+    """So many draws of the bias from the part of the law's error that does not average out.
+
+    A relative modulus has no common bias, so there the error is each unknown's own. A load cell
+    reads the mean stress whatever the error from point to point, so only a `shared` error biases
+    all of a modulus that it sets.
+
+    Args:
+        unknowns: The fit's parameters.
+        shared: The relative error that all of the specimen shares.
+        count: The number of draws.
+        rng: For the draws.
+    """
+    independent = _errors(unknowns.numbers, count, rng, common=unknowns.loaded)
+    if not (unknowns.loaded or unknowns.is_map):
+        independent[:, 0] = 0
+    coherent = _errors(unknowns.numbers, count, rng, common=unknowns.driven)
+    if unknowns.on_a_curve:  # an error of each parameter alone would tear the curve
+        coherent[:, 1:] = 0
+    independent *= FLOOR_BIAS * unknowns.floor
+    coherent *= COHERENT_BIAS * shared
+    return independent + coherent
+
+
+def hidden_trend(centres: np.ndarray, draws: np.ndarray, shown: float, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the gradients and curvatures of the log modulus that one static load hides.
+
+    Stripes along the load are in balance whatever their moduli. What the fit knows of them comes
+    from details of the strain that the noise and the mesh disturb as well. So with the prior
+    variance p of such a shape, and its variance v in the draws, the information ``1/v − 1/p`` is
+    divided by `TREND_DISCOUNT`. A material that shows a trend is graded, and may hide more.
+
+    Args:
+        centres: (places, dimension).
+        draws: (places, draws), the linearised posterior's own.
+        shown: The deviation of the trend that the map shows.
+        rng: For the draws.
+    """
+    places = (centres - centres.mean(0)) / np.sqrt(centres.var(0).mean())
+    shapes = np.hstack([places, (places**2 - places.var(0)) / 2])
+    sizes = np.linalg.lstsq(shapes, draws - draws.mean(0))[0]
+    seeming, directions = np.linalg.eigh(np.cov(sizes))
+
+    prior = UNSEEN_TREND**2 / shapes.shape[1]
+    seeming = seeming.clip(0, prior)
+    true = TREND_DISCOUNT * seeming * prior / (prior + (TREND_DISCOUNT - 1) * seeming)
+    hidden = np.sqrt(abs(true - seeming) + (HIDDEN_TREND * shown) ** 2)
+    effects = shapes @ (directions * hidden)
+    return of_causes(effects[:, None], draws.shape[1], rng)[:, 0]
+
+
+def _errors(index: np.ndarray, count: int, rng: np.random.Generator, *, common: bool) -> np.ndarray:
+    """Unit normal draws: one for all places of a parameter if `common`, or one for each unknown."""
+    if common:
+        return unit_normals(rng, 1, index.shape[1], count)
+    return unit_normals(rng, index.max() + 1, count)[index]

@@ -1,0 +1,38 @@
+"""What a fitted lens means for the rest of the fit: its size, and the bias that its unseen part leaves."""
+
+import numpy as np
+
+from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.terms.lens import slopes_of
+
+
+def distorted_share(posterior: Laplace) -> float:
+    """The optics' false strain, over the usual strain."""
+    shares, cells = [0.0], posterior.model.cells
+    for loading, field, law in zip(posterior.model.loadings, posterior.state.nuisances, posterior.laws, strict=True):
+        if field.size and not loading.inertia:
+            points, partners = loading.data.points, loading.data.cloud.neighbour
+            values = field.learned_fields.reshape(len(points), -1, order="F")
+            slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
+            shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
+    return float(max(shares))
+
+
+def hidden_moves(posterior: Laplace) -> np.ndarray:
+    """(cells, parameters, causes), a deviation of each bias from the part of the distortion that is in balance.
+
+    A calibration makes the false strain vanish somewhere in view, and not on average. So each of its components has a
+    mean that is about as large as its variation. The variation was removed. The mean passes for the specimen's strain.
+
+    A law with a memory sees each frame's step from the last, in which a lasting false strain cancels. So there it is
+    in the first frame alone.
+    """
+    model, changes = posterior.model, []
+    for i, (loading, field) in enumerate(zip(model.loadings, posterior.state.nuisances, strict=True)):
+        points, columns = loading.data.points, np.eye(len(loading.data.columns))
+        uniform = np.kron(columns, points - points.mean(0))
+        optical = field.size and not loading.inertia and not (i and model.remembers)
+        changes.append(uniform * (slopes_of(points, field.learned_fields).std(1).T.ravel() if optical else 0))
+    width = max(change.shape[1] for change in changes)
+    changes = [np.pad(change, [(0, 0), (0, width - change.shape[1])]) for change in changes]
+    return posterior.response_to_data(changes).parameters

@@ -1,0 +1,261 @@
+"""The prior of one parameter, and its map from unknowns to cells: ``m = offset + P θ``.
+
+P gives each cell the unknown of its group, which is the cell itself, a region or the whole specimen. A field by cell
+is a smooth trend plus blocks with sharp edges. The blocks have the paper's prior: each jump between neighbours has its
+own variance, and most fall to nothing. The evidence sets these variances and the trend's, so a graded field ends with
+a trend and no edges, an inclusion with a ring of edges and no trend, and a mixture with both::
+
+    −2 log p = Σ_cells anchor (m − centre)² + Σ_facets (jump of m − offset − trend)² / variance + the trend's own
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from mevi_fenics.fem.cells import Cells
+from mevi_fenics.inference.intervals import UNSEEN_TREND
+from mevi_fenics.linalg.direct import Direct, Unknowns
+from mevi_fenics.linalg.dissection import EVERYWHERE
+from mevi_fenics.model.law import Prior, is_map
+from mevi_fenics.terms.smooth import Smooth, Splines
+
+LEAST_JUMP, FIRST_JUMP, MOST_JUMP = 1e-6, 1e-2, 1.0
+FASTEST = 4.0
+"""The largest factor by which a jump's variance changes in a step. A jump that is pruned too soon seldom returns."""
+FIRST_TREND = 1e-5
+"""The trend starts far below the jumps, or it would blur the edges before they were found."""
+TREND_PITCH = 3.0
+"""The least distance between the trend's knots, in cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """What of a prior's precision is fixed by the mesh.
+
+    Attributes:
+        pairs: The two cells of each jump. A field that ties no cells has none.
+        differences: From the unknowns to the blocks' jumps.
+        products: From the precisions of this rank's jumps to the upper entries that they add.
+        entries: The rows and columns of those.
+    """
+
+    pairs: np.ndarray
+    differences: sp.csr_array
+    products: sp.csc_array
+    entries: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def of(cls, cells: Cells, unknowns: int, trend: Smooth | None) -> "Stencil":
+        """For a field by cell with this trend or, with None, for one with no jumps."""
+        if trend is None:
+            pairs, differences = cells.pairs[:0], sp.csr_array((0, unknowns))
+        else:
+            pairs, differences = cells.pairs, sp.hstack([cells.jumps, -cells.jumps @ trend.basis], format="csr")
+        return cls(pairs, differences, *_products(differences[cells.comm.rank :: cells.comm.size]))
+
+
+@dataclass(frozen=True, eq=False)
+class FieldPrior:
+    """Its unknowns are θ, and then the trend's coefficients.
+
+    Attributes:
+        cells: The mesh's cells.
+        kind: Its name.
+        members: Each cell's place in θ.
+        offset: By cell, what the jumps are counted from.
+        centre: By cell, the prior's mean.
+        anchor: By cell, the precision about it.
+        jumps: The variance of each jump of the blocks.
+        trend: The smooth part.
+        splines: The trend's basis, if it has one.
+        stencil: See `Stencil`.
+        outline_doubt: By cell, the variance that other outlines of its proposed inclusions would give.
+    """
+
+    cells: Cells
+    kind: Prior
+    members: np.ndarray
+    offset: np.ndarray
+    centre: np.ndarray
+    anchor: np.ndarray
+    jumps: np.ndarray
+    trend: Smooth
+    splines: Splines | None
+    stencil: Stencil
+    outline_doubt: np.ndarray
+
+    @classmethod
+    def of(
+        cls, cells: Cells, kind: Prior, groups: np.ndarray, centre: np.ndarray, spread: float, knots: int
+    ) -> "FieldPrior":
+        """The first prior. `spread` is the deviation of a cell, or of the mean of cells that are tied together."""
+        own, whole = np.arange(cells.count), np.zeros(cells.count, dtype=int)
+        members = {"uniform": whole, "regions": groups}.get(kind, own)
+        splines, trend = None, Smooth.none(cells.count)
+        if kind == "adaptive":
+            splines = Splines.over(cells.points, cells.centres, TREND_PITCH * np.median(cells.sizes), knots)
+            trend = Smooth.of(splines.at(cells.centres), splines.kernels(), FIRST_TREND, MOST_JUMP)
+        stencil = Stencil.of(cells, members.max() + 1, trend if kind in ("adaptive", "jumps") else None)
+        anchor, jumps = _anchor(kind, members, spread), np.full(len(stencil.pairs), FIRST_JUMP)
+        zeros = np.zeros(cells.count)
+        return cls(cells, kind, members, zeros, centre, anchor, jumps, trend, splines, stencil, zeros)
+
+    @property
+    def by_cell(self) -> bool:
+        """Whether each cell has a value of its own."""
+        return is_map(self.kind)
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return self.stencil.differences.shape[1]
+
+    @property
+    def unknowns(self) -> Unknowns:
+        """The unknowns, for the solver. Those that several cells share belong to the first rank."""
+        owners, paths = np.zeros(self.size, dtype=int), np.full(self.size, EVERYWHERE)
+        if self.by_cell:
+            owners[: self.cells.count], paths[: self.cells.count] = self.cells.owners, self.cells.paths
+        return Unknowns(owners, paths, np.zeros(self.size, dtype=bool))
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of this rank's entries of the precision."""
+        own, first = self.members[self.cells.mine], self.size - self.trend.size
+        rows, columns = zip(self.stencil.entries, self.trend.pattern(), strict=True)
+        return np.r_[own, rows[0], first + rows[1]], np.r_[own, columns[0], first + columns[1]]
+
+    def values(self, damping: float = 0.0) -> np.ndarray:
+        """Those entries, with `damping` added for each cell."""
+        comm = self.cells.comm
+        jumps = self.stencil.products @ (1 / self.jumps[comm.rank :: comm.size])
+        return np.r_[self.anchor[self.cells.mine] + damping, jumps, self.trend.values() / comm.size]
+
+    def pull(self, field: np.ndarray) -> np.ndarray:
+        """The gradient of the log prior at this field and the present trend."""
+        direct = np.r_[np.bincount(self.members, self.anchor * (self.centre - field)), self.trend.pull()]
+        return direct - self.stencil.differences.T @ (self._steps(field) / self.jumps)
+
+    def kicks(self, normal: np.ndarray) -> np.ndarray:
+        """(unknowns, draws) vectors whose covariance is the precision, from (jumps + unknowns, draws) unit normals."""
+        on_jumps, on_groups, on_knots = self._split(normal)
+        anchored = np.sqrt(np.bincount(self.members, self.anchor))[:, None] * on_groups
+        direct = np.vstack([anchored, self.trend.kicks(on_knots)])
+        return direct + self.stencil.differences.T @ (on_jumps / np.sqrt(self.jumps)[:, None])
+
+    def moved(self, step: np.ndarray) -> "FieldPrior":
+        """With the trend's part of a step in the unknowns taken."""
+        return replace(self, trend=self.trend.moved(step[self.size - self.trend.size :]))
+
+    def updated(self, field: np.ndarray, normal: np.ndarray, draws: np.ndarray) -> "FieldPrior":
+        """With the variances learned, given the posterior's mean and the draws that `kicks` of `normal` gave."""
+        if self.kind == "vague":  # it is centred on the field, but for cells whose value is known
+            return replace(self, centre=np.where(self.anchor > self.anchor.min(), self.centre, np.median(field)))
+        on_jumps, _, on_knots = self._split(normal)
+        # As in the paper, each jump counts as free, though there are more jumps than cells. That favours few edges.
+        drawn = self.stencil.differences @ draws / np.sqrt(self.jumps)[:, None] - on_jumps
+        resolved = np.einsum("js,js->j", drawn, drawn) / drawn.shape[1] + 1e-12
+        factor = np.clip(self._steps(field) ** 2 / (resolved * self.jumps), 1 / FASTEST, FASTEST)
+        trend = self.trend.updated(on_knots, draws[self.size - self.trend.size :])
+        return replace(self, jumps=np.clip(self.jumps * factor, LEAST_JUMP, MOST_JUMP), trend=trend)
+
+    def within(self, spread: float) -> "FieldPrior":
+        """With this deviation of a cell, or of the mean of cells that are tied together."""
+        return replace(self, anchor=_anchor(self.kind, self.members, spread))
+
+    def afresh(self) -> "FieldPrior":
+        """With no jump pruned, and no trend."""
+        trend = self.without_trend().trend
+        return replace(self, jumps=np.maximum(self.jumps, FIRST_JUMP), trend=trend.moved(-trend.coefficients))
+
+    def without_trend(self) -> "FieldPrior":
+        """With the trend's variances as small as at first."""
+        return replace(self, trend=replace(self.trend, variances=np.full_like(self.trend.variances, FIRST_TREND)))
+
+    def with_longest_trend(self) -> "FieldPrior":
+        """With the variances of all shorter trends as small as at first."""
+        variances = self.trend.variances.copy()
+        variances[:-1] = np.minimum(variances[:-1], FIRST_TREND)
+        return replace(self, trend=replace(self.trend, variances=variances))
+
+    def with_edges(self, outlines: list[np.ndarray], doubt: np.ndarray) -> "FieldPrior":
+        """With the jumps free along the outline of each of these masks of the cells, and their `outline_doubt`."""
+        crossed = np.any([outline[self.stencil.pairs].sum(1) == 1 for outline in outlines], axis=0)
+        return replace(self, jumps=np.where(crossed, MOST_JUMP, self.jumps), outline_doubt=doubt)
+
+    def freed(self, variances: np.ndarray) -> "FieldPrior":
+        """With no jump's variance below the larger of these at its two cells."""
+        return replace(self, jumps=np.maximum(self.jumps, variances[self.stencil.pairs].max(1, initial=0)))
+
+    def loosened(self, excess: np.ndarray) -> "FieldPrior":
+        """Allow for the variances' own uncertainty, which the fitted ones leave out.
+
+        An edge may lie a cell further on, and where the law fails, the parameter is held loosely. A
+        trend may be as large as the data cannot exclude, up to `UNSEEN_TREND`. The longest always
+        has that size, since a static test may not see a gradient across its load at all.
+        """
+        if not len(self.jumps):
+            return self
+        around = self._around() + 0.1 * np.minimum(excess, 0.3)
+        jumps = np.maximum(self.jumps, 0.3 * around[self.stencil.pairs].mean(1))
+        unseen = np.minimum(self.trend.errors, UNSEEN_TREND**2)
+        unseen[-1:] = UNSEEN_TREND**2
+        variances = self.trend.variances + unseen
+        return replace(self, jumps=jumps, trend=replace(self.trend, variances=variances))
+
+    def inheriting(self, coarse: "FieldPrior", parents: np.ndarray, marked: np.ndarray) -> "FieldPrior":
+        """With a coarser mesh's variances and trend. Inside its marked cells, an edge may settle anywhere."""
+        if not len(self.jumps):
+            return self
+        pairs, old = parents[self.stencil.pairs], coarse.cells
+        numbers = sp.coo_array((np.arange(len(old.pairs)) + 1, old.pairs.T), (old.count,) * 2)
+        same = (numbers + numbers.T).tocsr()[pairs[:, 0], pairs[:, 1]]
+        around = coarse._around() + FIRST_JUMP * marked
+        kept = (same > 0) & ~marked[pairs].any(1)
+        jumps = np.where(kept, coarse.jumps[same - 1], np.maximum(around[pairs].min(1), LEAST_JUMP))
+        inherited = replace(self, jumps=jumps, outline_doubt=coarse.outline_doubt[parents])
+        if coarse.splines is None:
+            return inherited
+        trend = replace(coarse.trend, basis=coarse.splines.at(self.cells.centres))
+        return replace(inherited, trend=trend, splines=coarse.splines, stencil=Stencil.of(self.cells, 0, trend))
+
+    def log_density(self, field: np.ndarray) -> float:
+        """The log prior, without its powers of 2π."""
+        solver = Direct(self.cells.comm, self.unknowns, *self.pattern())
+        solver.factor(self.values())
+        volume = solver.log_determinant()
+        solver.close()
+        squares = self._steps(field) ** 2 @ (1 / self.jumps) + self.anchor @ (field - self.centre) ** 2
+        return float(volume - squares + self.trend.coefficients.ravel() @ self.trend.pull()) / 2
+
+    def _steps(self, field: np.ndarray) -> np.ndarray:
+        if not len(self.jumps):
+            return self.jumps
+        return self.stencil.differences @ np.r_[field - self.offset, self.trend.coefficients.ravel()]
+
+    def _around(self) -> np.ndarray:
+        """By cell, the mean variance of the jumps near by."""
+        return self.cells.pool(abs(self.cells.jumps).T @ self.jumps) / self.cells.corners.shape[1]
+
+    def _split(self, normal: np.ndarray) -> list[np.ndarray]:
+        return np.split(normal, [len(self.jumps), len(normal) - self.trend.size])
+
+
+def _anchor(kind: Prior, members: np.ndarray, spread: float) -> np.ndarray:
+    tied = 0 * members if kind in ("adaptive", "jumps") else members
+    return 1 / spread**2 / np.bincount(tied)[tied]
+
+
+def _products(matrix: sp.csr_array) -> tuple[sp.csc_array, tuple[np.ndarray, np.ndarray]]:
+    """The map from weights to the upper entries of ``matrixᵀ · diag(weights) · matrix``, and where those lie."""
+    matrix, size = matrix.sorted_indices(), matrix.shape[1]
+    pattern = sp.triu(abs(matrix).T @ abs(matrix), format="csr").sorted_indices().tocoo()
+    ends = np.repeat(matrix.indptr[1:], np.diff(matrix.indptr))
+    partners = ends - np.arange(matrix.nnz)
+    starts = np.r_[0, np.cumsum(partners)]
+    first = np.repeat(np.arange(matrix.nnz), partners)
+    second = first + np.arange(len(first)) - starts[first]
+    keys = matrix.indices[first].astype(np.int64) * size + matrix.indices[second]
+    places = np.searchsorted(pattern.row.astype(np.int64) * size + pattern.col, keys)
+    products = matrix.data[first] * matrix.data[second], places, starts[matrix.indptr]
+    return sp.csc_array(products, (pattern.nnz, matrix.shape[0])), (pattern.row, pattern.col)

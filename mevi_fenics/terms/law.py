@@ -1,0 +1,161 @@
+"""The law at the current state, and the size of the error that it is allowed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation, Loading
+from mevi_fenics.fem.material import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The law at the current state, on this rank's cells. `entries` counts a cell's stress points, parts and fluxes.
+
+    Attributes:
+        strain: (cells, entries).
+        response: The law's stress and derivatives.
+        scale: (cells,), the stress that the error is relative to.
+        ceiling: For all cells, the largest relative variance that an error can need.
+        along: (cells,), the share of the excess that acts along the predicted stress.
+        direction: (cells, entries), the unit vector along the predicted stress.
+        sensitivity: (cells, entries, parameters), the derivative of the stress with its error.
+        growth: (cells, parameters), the derivative of the logarithm of `scale`.
+    """
+
+    strain: np.ndarray
+    response: Response
+    scale: np.ndarray
+    ceiling: np.ndarray
+    along: np.ndarray
+    direction: np.ndarray
+    sensitivity: np.ndarray
+    growth: np.ndarray
+
+    @property
+    def stress(self) -> np.ndarray:
+        """(cells, entries), as the law predicts it."""
+        return self.response.stress.reshape(self.strain.shape)
+
+    def on(self, cells: np.ndarray) -> "Linearised":
+        """The same, with the scale, share and direction of only these local cells."""
+        return replace(self, scale=self.scale[cells], along=self.along[cells], direction=self.direction[cells])
+
+    def mixed(self, along: np.ndarray, across: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """(cells, entries, columns) vectors, with their parts along and across the predicted stress scaled."""
+        result = across[:, None, None] * vectors
+        differ = np.flatnonzero(along != across)
+        direction = self.direction[differ]
+        weight = (along - across)[differ, None, None] * (direction[:, None] @ vectors[differ])
+        result[differ] += direction[..., None] * weight
+        return result
+
+
+def linearise(
+    model: Discretisation,
+    fields: list[np.ndarray],
+    parameters: np.ndarray,
+    balanced: list[np.ndarray],
+    along: np.ndarray,
+) -> list[Linearised]:
+    """The law in each experiment, at its field and beside its stress that is in balance.
+
+    Args:
+        model: The problem on its mesh.
+        fields: By experiment.
+        parameters: (cells, parameters), unbounded.
+        balanced: By experiment, the stress that is in balance.
+        along: See `Linearised.along`.
+    """
+    strains, local = model.strains(fields), parameters[model.cells.mine]
+    if model.material.memory:
+        responses = _along_the_path(model, strains, local)
+    else:
+        frequencies = [loading.experiment.frequency for loading in model.loadings]
+        responses = [model.material(strain, local, f) for strain, f in zip(strains, frequencies, strict=True)]
+    each = zip(model.loadings, fields, strains, responses, balanced, strict=True)
+    laws: list[Linearised] = []
+    for experiment in each:
+        # A state carries its error on, so after unloading that is a share of the stress at the peak.
+        inherited = laws[-1].scale if laws and model.remembers else 0.0
+        laws.append(_linearised(model, local, along, inherited, *experiment))
+    return laws
+
+
+def _linearised(
+    model: Discretisation,
+    local: np.ndarray,
+    along: np.ndarray,
+    least_scale: np.ndarray | float,
+    loading: Loading,
+    field: np.ndarray,
+    strain: np.ndarray,
+    response: Response,
+    balanced: np.ndarray,
+) -> Linearised:
+    cells, modulus = model.cells, model.law.parameters[0]
+    strain = strain.reshape(len(cells.mine), -1)
+    stress, balanced = (model.operators.without_pressure(s.reshape(strain.shape)) for s in (response.stress, balanced))
+    stiffness = modulus.bounded(local[:, 0], np.exp)
+    lengths = np.sqrt(np.einsum("ce,ce->c", stress, stress))
+    if field.any():
+        # The smaller stress, or else the huge strain across a crack would excuse any error there.
+        least = np.minimum(lengths**2, np.einsum("ce,ce->c", balanced, balanced))
+        squares = cells.gather(least / stiffness**2) / strain.shape[1]
+        nearby = cells.pool(squares) + 0.1 * np.median(squares) + 1e-3 * cells.mean(squares)
+    else:
+        nearby = np.full(cells.count, loading.data.strain**2)
+    ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
+    scale = np.maximum(stiffness * np.sqrt(nearby[cells.mine]), least_scale * field.any())
+    sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
+    # The error grows with the stress. Without that, any parameter that softens the material would hide it.
+    growth = (
+        np.einsum("ce,cep->cp", stress, sensitivity) / np.maximum(lengths**2, 0.1 * strain.shape[1] * scale**2)[:, None]
+    )
+    if field.any() and not loading.inertia and local.shape[1] > 1 and not model.material.memory:
+        sensitivity[..., 1:], growth[:, 1:] = instrumental(model, strain, local)[..., 1:], 0
+    growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
+    sensitivity += (balanced - stress)[..., None] * growth[:, None]
+    direction = stress / np.maximum(lengths, 1e-300)[:, None]
+    return Linearised(strain, response, scale, ceiling, along, direction, sensitivity, growth)
+
+
+def instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """The stress's derivative by the parameters at the strain of the cells around: an instrumental variable.
+
+    A cell's own strain holds its noise and its error. Regressed on that, a parameter drifts to wherever these cost
+    least, as by inflating a stress that nothing measures. The modulus needs no such care: its derivative is the
+    stress that is in balance.
+    """
+    nearby = np.tile(_nearby(model, strain), (1, model.operators.shape[1], 1))
+    return model.material(nearby, parameters).sensitivity.reshape(*strain.shape, -1)
+
+
+def _along_the_path(model: Discretisation, strains: list[np.ndarray], parameters: np.ndarray) -> list[Response]:
+    """The responses of a law with a memory. Its dependence on the earlier frames' strains is lagged.
+
+    The derivatives by the parameters are `instrumental`, but for the part that only scales the stress.
+    That is taken of the cell's own stress, so that a modulus and a yield strain can offset each other.
+    """
+    memory = model.material.memory
+    assert memory is not None
+    guides = strains if parameters.shape[1] == 1 else [_nearby(model, strain) for strain in strains]
+    own, guided = (
+        model.along(memory.tangents, strains, parameters),
+        model.along(memory.sensitivities, guides, parameters),
+    )
+    responses = []
+    for (stress, tangent), (guide, slopes) in zip(own, guided, strict=True):
+        squares = np.einsum("cqe,cqe->cq", guide, guide)
+        least = 0.1 * model.cells.gather(squares.mean(1)).mean() + 1e-300
+        growth = np.einsum("cqe,cqep->cqp", guide, slopes) / np.maximum(squares, least)[..., None]
+        if model.material.proportional:
+            growth[..., 0] = 1
+        responses.append(Response(stress, tangent, slopes + (stress - guide)[..., None] * growth[:, :, None]))
+    return responses
+
+
+def _nearby(model: Discretisation, strain: np.ndarray) -> np.ndarray:
+    """(local cells, 1, entries), the mean strain of the cells around each."""
+    ops, cells = model.operators, model.cells
+    return cells.around(cells.gather(ops.cell_mean(strain.reshape(*ops.shape[:2], -1))))[cells.mine, None]

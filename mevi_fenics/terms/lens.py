@@ -1,0 +1,120 @@
+"""The false displacement that lenses and motion out of focus add: a polynomial, with a learned size for each degree.
+
+A distortion that is itself in balance cannot be told from the specimen's own deformation. If it were allowed, the fit
+could invent a stress and cancel its displacement. So each polynomial is taken less its nearest balanced one.
+
+What a rotation leaves behind is added. Its size is known, and is too small to invent much.
+"""
+
+from itertools import combinations, product
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from numpy.polynomial.legendre import legder, legval
+
+from mevi_fenics.data.rigid import unsettled_angle
+from mevi_fenics.fem.discretisation import Discretisation, Loading
+from mevi_fenics.fem.measurement import observations
+from mevi_fenics.inference.loop import NEGLIGIBLE
+from mevi_fenics.terms.smooth import Smooth
+
+HIGHEST_DEGREE = {2: 6, 3: 3}
+"""By dimension. A lens's distortion has odd degrees, and shows as even ones when the specimen moves."""
+WORST_OPTICS = 1e-3
+"""The deviation of the false strain from any one degree, at the most. Beyond it, an error is the law's."""
+FIRST_SHARE = 1e-2
+"""A distortion's first variance, as a share of its largest."""
+CONFOUNDING = 0.25
+"""The false strain, over the usual strain, from which a smooth change of the material cannot be told
+from what is left of the optics."""
+DEPENDENT = 1e-6
+"""The relative singular value that counts as zero. On n rows of points, polynomials of degree n repeat lower ones."""
+
+
+def distortion(model: Discretisation, loading: Loading) -> Smooth:
+    """One field over all columns of the data. Each degree's variance is that of the false strain that it gives."""
+    gdim = model.cells.gdim
+    (places, reach), powers, axes = _scaled(loading.data.points), _powers(gdim), np.eye(gdim, dtype=int)
+    samples = places[loading.data.cloud.sample(400)]
+    slopes = np.vstack([_legendre(samples, powers, a) for a in axes])
+    bends = np.array([[_legendre(samples, powers, a + b) for b in axes] for a in axes])
+
+    gradients = np.kron(np.eye(gdim), slopes)
+    forces = np.einsum("ijkl,jlpf->ipkf", _stiffness(model), bends).reshape(-1, gradients.shape[1])
+    balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)
+    degrees = np.tile(powers.sum(1), gdim)
+    rest = np.eye(len(degrees)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
+    rest, degrees = rest[:, degrees > 1], degrees[degrees > 1]
+
+    squares = ((gradients @ rest) ** 2).mean(0)
+    kernels = np.array([np.diag((degrees == n) / squares[degrees == n].sum()) for n in np.unique(degrees)])
+    basis = np.kron(np.eye(gdim)[loading.data.columns], reach * _legendre(places, powers, 0 * axes[0])) @ rest
+    optics = Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
+    if model.law.balance.kinematics != "strain" or len(loading.data.columns) < gdim:
+        return optics
+    return optics.with_known(_turns(loading, _legendre(places, powers, 0 * axes[0])))
+
+
+def _turns(loading: Loading, polynomials: np.ndarray) -> np.ndarray:
+    """(rows, functions), a deviation of each false displacement that a rotation of unknown angle leaves.
+
+    With W the rotation's skew matrix, ``R (X + u) − X = W X + u + W u + W² X / 2``. The first term has no strain. The
+    last is taken as a dilation. The data's smooth part stands for u.
+    """
+    data = loading.data
+    places, values = data.points - data.points.mean(0), data.values[:, np.argsort(data.columns)]
+    polynomials = polynomials - polynomials.mean(0)
+    smooth = polynomials @ la.lstsq(polynomials, values - values.mean(0), cond=DEPENDENT)[0]
+    angle = min(unsettled_angle(observations(loading.experiment.data), data.source), (2 * WORST_OPTICS) ** 0.5)
+    skews = [np.outer(a, b) - np.outer(b, a) for a, b in combinations(np.eye(places.shape[1]), 2)]
+    fields = [angle**2 / 2 * places, *(angle * smooth @ skew for skew in skews)]
+    return np.column_stack([field[:, data.columns].ravel("F") for field in fields])
+
+
+def about_distortion(share: float) -> list[str]:
+    """What the user should know of a lens whose false strain is this share of the usual strain."""
+    text = (
+        f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain. "
+        "A lens can cause that, and so can an error of the law that is as smooth."
+    )
+    if share >= CONFOUNDING:
+        text += " A gradual change of the material cannot be told from what is left of it, so the map has none."
+    return [text] if share >= NEGLIGIBLE else []
+
+
+def slopes_of(points: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """The (axes, points, columns) derivatives of a distortion."""
+    (places, reach), powers, axes = _scaled(points), _powers(points.shape[1]), np.eye(points.shape[1], dtype=int)
+    values, polynomials = field.reshape(len(points), -1, order="F"), _legendre(places, powers, 0 * axes[0])
+    coefficients = la.lstsq(polynomials - polynomials.mean(0), values - values.mean(0), cond=DEPENDENT)[0]
+    return np.array([_legendre(places, powers, axis) @ coefficients for axis in axes]) / reach
+
+
+def _scaled(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The points about their middle in units of half their largest extent, and that length."""
+    reach = np.ptp(points, axis=0).max() / 2
+    return (points - points.mean(0)) / reach, reach
+
+
+def _powers(gdim: int) -> np.ndarray:
+    highest = HIGHEST_DEGREE[gdim]
+    return np.array([p for p in product(range(highest + 1), repeat=gdim) if 0 < sum(p) <= highest])
+
+
+def _legendre(places: np.ndarray, powers: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """A derivative of the products of Legendre polynomials with these powers, as (places, products)."""
+    unit = np.eye(powers.max() + 1)
+    factors = [
+        legval(x, legder(unit, order))[power] for x, order, power in zip(places.T, orders, powers.T, strict=True)
+    ]
+    return np.prod(factors, axis=0).T
+
+
+def _stiffness(model: Discretisation) -> np.ndarray:
+    """The law's mean tangent at rest, as a tensor of the fourth order."""
+    ops, cells, fluxes = model.operators, model.cells, model.operators.shape[3]
+    initial = [0.0, *(p.unbounded(p.initial, np.log) for p in model.law.parameters[1:])]
+    tangent = model.material(np.zeros(ops.shape), np.tile(initial, (len(cells.mine), 1))).tangent
+    mean = cells.sum(np.nan_to_num(tangent[:, 0, :fluxes, :fluxes]).sum(0)) / cells.count
+    return np.einsum("aij,ab,bkl->ijkl", ops.basis, mean, ops.basis)

@@ -1,0 +1,113 @@
+"""The priors of all of a law's parameters, whose unknowns run one parameter after another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.linalg.direct import Unknowns
+from mevi_fenics.terms.field_prior import FieldPrior
+
+KNOTS = 200
+"""The most that a lone trend has. They are dense unknowns, so several trends have fewer each."""
+PINNED = 1e5
+"""The precision of a parameter that is known, in each cell."""
+ARBITRARY = 0.1
+"""The deviation of the mean log modulus where nothing sets its scale. Any value serves that keeps it from drifting."""
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """One prior for each parameter.
+
+    Attributes:
+        each: In the law's order.
+    """
+
+    each: tuple[FieldPrior, ...]
+
+    @classmethod
+    def of(cls, model: Discretisation, centre: np.ndarray) -> "Priors":
+        """The first priors, about these (parameters,) or (cells, parameters) unbounded values."""
+        cells, parameters, reference = model.cells, model.law.parameters, model.problem.reference
+        centres = np.broadcast_to(centre, (cells.count, len(parameters))).T
+        knots = int(KNOTS / len(parameters) ** 0.5)
+        modulus, *others = (
+            FieldPrior.of(cells, p.prior, model.groups, middle, p.spread, knots)
+            for p, middle in zip(parameters, centres, strict=True)
+        )
+        if reference and (reference.modulus or not model.driven):
+            known = parameters[0].unbounded(reference.modulus or 1.0, np.log)
+            anchor = np.where(model.reference, PINNED, modulus.anchor)
+            modulus = replace(modulus, anchor=anchor, centre=np.where(model.reference, known, modulus.centre))
+        elif not model.driven:
+            # Regions, and pieces that no facet joins, are free to differ. So only the largest is held.
+            parts = model.groups if modulus.kind == "regions" else cells.pieces
+            held = parts == np.bincount(parts).argmax()
+            modulus = replace(modulus, anchor=np.maximum(modulus.anchor, held / ARBITRARY**2 / held.sum()))
+        return cls((modulus, *others))
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Of each parameter's unknowns."""
+        ends = np.cumsum([prior.size for prior in self.each]).tolist()
+        return [slice(end - prior.size, end) for prior, end in zip(self.each, ends, strict=True)]
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return self.places[-1].stop
+
+    @property
+    def index(self) -> np.ndarray:
+        """The map P, as the (cells, parameters) number of the unknown that each value is."""
+        return np.column_stack([place.start + prior.members for prior, place in self._placed])
+
+    @property
+    def unknowns(self) -> Unknowns:
+        """The unknowns, for the solver."""
+        return Unknowns.joined([prior.unknowns for prior in self.each])
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of this rank's entries of the precision."""
+        rows, columns = np.hstack([place.start + np.array(prior.pattern()) for prior, place in self._placed])
+        return rows, columns
+
+    def values(self, damping: float = 0.0) -> np.ndarray:
+        """Those entries, with `damping` added for each cell."""
+        return np.concatenate([prior.values(damping) for prior in self.each])
+
+    def pull(self, fields: np.ndarray) -> np.ndarray:
+        """The gradient of the log prior at these (cells, parameters) fields."""
+        return np.concatenate([prior.pull(field) for prior, field in zip(self.each, fields.T, strict=True)])
+
+    def kicks(self, normals: list[np.ndarray]) -> np.ndarray:
+        """(unknowns, draws) vectors whose covariance is the precision, from each prior's unit normal numbers."""
+        return np.vstack([prior.kicks(normal) for prior, normal in zip(self.each, normals, strict=True)])
+
+    def moved(self, step: np.ndarray) -> "Priors":
+        """With the trends' part of a step in the unknowns taken."""
+        return Priors(tuple(prior.moved(step[place]) for prior, place in self._placed))
+
+    def updated(self, fields: np.ndarray, normals: list[np.ndarray], draws: np.ndarray) -> "Priors":
+        """With the variances learned, as in `FieldPrior.updated`."""
+        return self.mapped(lambda i, prior: prior.updated(fields[:, i], normals[i], draws[self.places[i]]))
+
+    def projected(self, fields: np.ndarray) -> np.ndarray:
+        """(cells, parameters) values, with each unknown's cells at their mean."""
+        index = self.index
+        return (np.bincount(index.ravel(), fields.ravel()) / np.maximum(np.bincount(index.ravel()), 1))[index]
+
+    def mapped(self, change: Callable[[int, FieldPrior], FieldPrior]) -> "Priors":
+        """With each prior changed by a function of its number and itself."""
+        return Priors(tuple(change(i, prior) for i, prior in enumerate(self.each)))
+
+    def with_modulus(self, prior: FieldPrior) -> "Priors":
+        """With another prior on the first parameter."""
+        return Priors((prior, *self.each[1:]))
+
+    @property
+    def _placed(self) -> list[tuple[FieldPrior, slice]]:
+        return list(zip(self.each, self.places, strict=True))

@@ -1,0 +1,170 @@
+"""Smooth random fields: a basis whose coefficients are a sum of Gaussian processes, each of a learned size."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.interpolate import NdBSpline
+
+from mevi_fenics.inference.variances import standard_error, updated
+
+CAUTION = 3.0
+"""By how many deviations a score must pass the simulated ones for a variance to grow."""
+VANISHED = 1e-10
+"""The least variance, as a share of the largest that is allowed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """Quadratic splines on a lattice over a box, without those that no point of the specimen touches.
+
+    Attributes:
+        lower: The box's lower corner.
+        pitches: Between knots, along each axis.
+        spans: The number of intervals along each axis.
+        used: The numbers of the splines that are kept.
+    """
+
+    lower: np.ndarray
+    pitches: np.ndarray
+    spans: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def over(cls, corners: np.ndarray, points: np.ndarray, pitch: float, most: int) -> "Splines":
+        """On the box of `corners`, for `points`. The pitch is widened until there are at `most` so many splines."""
+        lower, extent = corners.min(0), np.ptp(corners, axis=0)
+        while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(most, 3 ** len(extent)):
+            pitch *= 1.03
+        whole = cls(lower, extent / spans, spans, np.arange(np.prod(spans + 2)))
+        return replace(whole, used=np.unique(whole.at(points).indices))
+
+    def at(self, points: np.ndarray) -> sp.csr_array:
+        """Their (points, splines) values."""
+        places = np.clip((points - self.lower) / self.pitches, 0, self.spans - 1e-9)
+        matrix = NdBSpline.design_matrix(places, tuple(np.arange(-2.0, n + 3) for n in self.spans), 2)
+        whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(points), np.prod(self.spans + 2)))
+        return whole[:, self.used]
+
+    def kernels(self, lengths: np.ndarray | None = None) -> np.ndarray:
+        """The coefficients' (lengths, splines, splines) correlations. By default, lengths double up to the box's."""
+        if lengths is None:
+            doublings = np.log2((self.spans * self.pitches).max() / self.pitches.max())
+            lengths = 0.75 * self.pitches.max() * 2.0 ** np.arange(max(1, doublings))
+        places = np.column_stack(np.unravel_index(self.used, self.spans + 2)) * self.pitches
+        squares = ((places[:, None] - places) ** 2).sum(2)
+        return np.exp(-squares / (2 * lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """Independent fields ``basis @ c``, whose coefficients have the prior ``c ~ N(0, Σ_l v_l K_l)``.
+
+    As unknowns, the coefficients run field after field. With no kernels there are none.
+
+    Attributes:
+        basis: (points, functions).
+        kernels: (processes, functions, functions), the K_l.
+        variances: The v_l, which the fields share.
+        least: The smallest that each may be.
+        most: The largest that each may be.
+        coefficients: (fields, functions).
+        errors: The standard errors of the variances.
+    """
+
+    basis: sp.csr_array
+    kernels: np.ndarray
+    variances: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    coefficients: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, basis: sp.csr_array, kernels: np.ndarray, first: float, most: float, fields: int = 1) -> "Smooth":
+        """Fields that are zero, with every variance at `first`."""
+        ones = np.ones(len(kernels))
+        zeros = np.zeros((fields, basis.shape[1]))
+        return cls(basis, kernels, first * ones, VANISHED * most * ones, most * ones, zeros, 0 * ones)
+
+    @classmethod
+    def none(cls, points: int, fields: int = 1) -> "Smooth":
+        """Fields that stay zero, and add no unknowns."""
+        return cls.of(sp.csr_array((points, 0)), np.empty((0, 0, 0)), 0.0, 0.0, fields)
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return self.coefficients.size
+
+    @property
+    def fields(self) -> np.ndarray:
+        """Their (points, fields) values."""
+        return self.basis @ self.coefficients.T
+
+    @property
+    def learned_fields(self) -> np.ndarray:
+        """The same, without the functions of a known size."""
+        learned = self.kernels[self.least < self.most].any((0, 1))
+        return self.basis @ (self.coefficients * learned).T
+
+    def with_known(self, functions: np.ndarray) -> "Smooth":
+        """With further (points, functions), whose coefficients are independent and keep a variance of 1."""
+        count = functions.shape[1]
+        kernels = np.pad(self.kernels, [(0, 1), (0, count), (0, count)])
+        kernels[-1, -count:, -count:] = np.eye(count)
+        variances, least, most = (np.append(each, 1.0) for each in (self.variances, self.least, self.most))
+        basis = sp.hstack([self.basis, sp.csr_array(functions)], format="csr")
+        coefficients = np.pad(self.coefficients, [(0, 0), (0, count)])
+        return Smooth(basis, kernels, variances, least, most, coefficients, np.append(self.errors, 0))
+
+    def moved(self, step: np.ndarray) -> "Smooth":
+        """With a step added to the coefficients."""
+        return replace(self, coefficients=self.coefficients + step.reshape(self.coefficients.shape))
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of the upper entries of the prior precision."""
+        index = np.arange(self.size).reshape(self.coefficients.shape)
+        first, second = np.triu_indices(self.basis.shape[1])
+        return index[:, first].ravel(), index[:, second].ravel()
+
+    def values(self) -> np.ndarray:
+        """Those entries."""
+        return np.tile(self._precision[np.triu_indices(len(self._precision))], len(self.coefficients))
+
+    def pull(self) -> np.ndarray:
+        """The gradient of the log prior."""
+        return -(self.coefficients @ self._precision).ravel()
+
+    def kicks(self, normal: np.ndarray) -> np.ndarray:
+        """(unknowns, draws) vectors whose covariance is the precision, from unit normal ones."""
+        return (self._root.T @ self._by_field(normal)).reshape(normal.shape)
+
+    def log_density(self) -> float:
+        """The log prior, without its powers of 2π."""
+        volume = len(self.coefficients) * np.log(np.diag(self._root)).sum()
+        return float(volume + self.coefficients.ravel() @ self.pull() / 2)
+
+    def updated(self, normal: np.ndarray, draws: np.ndarray) -> "Smooth":
+        """With the variances learned from the posterior draws that these unit normal numbers gave."""
+        if not self.size:
+            return self
+        simulated = self._by_field(self.kicks(normal)) - self._precision @ self._by_field(draws)
+        weights = np.concatenate([self._by_field(-self.pull()[:, None]), simulated], axis=2)
+        scores = ((self.kernels[:, None] @ weights) * weights).sum((1, 2))
+        variances = np.clip(updated(self.variances, scores, CAUTION), self.least, self.most)
+        return replace(self, variances=variances, errors=standard_error(scores))
+
+    def _by_field(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors.reshape(*self.coefficients.shape, vectors.shape[1])
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        factor = np.linalg.cholesky(np.tensordot(self.variances, self.kernels, 1))
+        return la.solve_triangular(factor, np.eye(len(factor)), lower=True) if self.size else factor
+
+    @cached_property
+    def _precision(self) -> np.ndarray:
+        return self._root.T @ self._root
