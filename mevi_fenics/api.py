@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
+from mevi_fenics.inference.progress import overall
 from mevi_fenics.model.given import mesh_keywords
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.observations import Observations
@@ -317,7 +318,8 @@ def infer(
         backend: Of the Newton engine: ``"direct"``, ``"volume"`` for large voxel data, or ``"auto"`` to choose from
             the data.
         seed: Of every random draw. The same seed gives the same result.
-        progress: Called with the stage's name and the share of it that is done.
+        progress: Called with the stage's name and a guess of the share of the run that is done. That
+            share never falls.
         quick: Give the field's plain method alone, as the map ``baseline``, with no fit, interval or verdict.
         **options: Both engines take ``steps``, the most to take. Newton takes ``evidence``, to give the summary its
             ``log_evidence``, and for a volume ``device`` and ``checkpoint``. SVI takes ``device``, ``preset``,
@@ -339,7 +341,7 @@ def infer(
     """
     from mevi_fenics.baseline import assembly as baseline
 
-    progress = progress or (lambda stage, share: None)
+    progress = overall(progress)
     if not isinstance(problem, Problem):
         raise InputError(f"infer takes a Problem, not {type(problem).__name__}. read_case makes one of a case file.")
     if not isinstance(seed, int) or seed < 0:

@@ -65,8 +65,6 @@ def case_of(given: Namespace, files: Sequence[Path], law: str | None = None) -> 
             )
         else:
             case = Case(document.convert(tables, CaseTables, "In the flags"), Path())
-    if getattr(given, "command", None) == "plant" and case.options().get("quick"):
-        raise InputError("A change is planted in a fitted map, and the case has quick = true. Remove that key.")
     for key in tables.get("inference", {}).keys() - case.options().keys():
         if key == "backend":
             raise InputError("--backend is an option of the Newton engine, and this run uses SVI.")

@@ -9,6 +9,7 @@ from mevi_fenics.api import Posterior, infer
 from mevi_fenics.comparison.likely import likely_law
 from mevi_fenics.comparison.outcome import Comparison, folder_name
 from mevi_fenics.errors import InputError
+from mevi_fenics.inference.progress import Report, part_of
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.problem import Problem
 
@@ -49,13 +50,14 @@ def compare(
     if len({folder_name(name).lower() for name in named}) < max(len(laws), 2):
         raise InputError("A comparison needs two or more laws with different names. A dictionary can name them.")
     posteriors = {}
-    for name, law in named.items():
-        posteriors[name] = infer(replace(problem, law=law), seed=seed, progress=progress, evidence=True)
+    for n, (name, law) in enumerate(named.items()):
+        report = part_of(progress, n / len(named), (n + 1) / len(named))
+        posteriors[name] = infer(replace(problem, law=law), seed=seed, progress=report, evidence=True)
         problem = _alike(problem, posteriors[name])
     return Comparison(posteriors)
 
 
-def compare_likely(problem: Problem, keys: Mapping[str, Any], **options: Any) -> Comparison:
+def compare_likely(problem: Problem, keys: Mapping[str, Any], *, seed: int, progress: Report | None) -> Comparison:
     """Infer under the problem's law, and under each that a result suggests.
 
     A suggested law that cannot be fitted to these data is left out, and a warning of the result says why.
@@ -63,9 +65,15 @@ def compare_likely(problem: Problem, keys: Mapping[str, Any], **options: Any) ->
     Args:
         problem: The data, and the first law.
         keys: Those of a case's ``[material]`` that the suggested laws take.
-        **options: Of `infer`.
+        seed: As for `infer`.
+        progress: As for `infer`. Each law takes half of what is left.
     """
-    first = infer(problem, evidence=True, **options)
+
+    def fit(posed: Problem, earlier: int) -> Posterior:
+        report = part_of(progress, 1 - 0.5**earlier, 1 - 0.5 ** (earlier + 1))
+        return infer(posed, seed=seed, progress=report, evidence=True)
+
+    first = fit(problem, 0)
     problem, gdim = _alike(problem, first), first.result.points.shape[1]
     posteriors, fitted, tried = {problem.law.name: first}, [problem.law], {problem.law.name}
     for failed in fitted:  # the list grows
@@ -75,7 +83,7 @@ def compare_likely(problem: Problem, keys: Mapping[str, Any], **options: Any) ->
             try:
                 law = likely_law(name, failed, summary, gdim, keys)
                 if law.name not in posteriors:
-                    posteriors[law.name] = infer(replace(problem, law=law), evidence=True, **options)
+                    posteriors[law.name] = fit(replace(problem, law=law), len(tried) - 1)
                     fitted.append(law)
             except InputError as error:
                 summary.warnings.append(f"The law {name} was suggested, and could not be tried. {error}")

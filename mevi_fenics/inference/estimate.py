@@ -96,7 +96,7 @@ def with_every_term(
     """Add the terms of `inference.intervals` to the draws of a linearised posterior.
 
     An error of the law that was found, or is likely, has been mimicked by the map as far as it
-    could be. That mimicry is one more cause, with a deviation of its own size.
+    could be. Each such mimicry is one more cause, with a deviation of its own size.
 
     Args:
         posterior: The fit, as the judge saw it.
@@ -106,7 +106,7 @@ def with_every_term(
         findings: About the law.
         rng: For the draws.
     """
-    count, causes = draws.shape[2], np.concatenate([*effects, findings.mimicry[..., None]], axis=2)
+    count, causes = draws.shape[2], np.dstack([draws[..., :0], *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, count, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, count, rng)
     total += intervals.within_places(unknowns, count, rng)

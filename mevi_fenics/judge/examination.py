@@ -37,7 +37,7 @@ def examine(posterior: Posterior, tolerance: float, resolution: float | None) ->
     search = Search(posterior, diameters, tolerance)
     bounds = dict(zip(diameters.tolist(), search.bounds(), strict=True))
 
-    background, mimicry = search.background.lower, posterior.mimicry(search.missed)
+    background = search.background.lower
     suspects = _suspects(posterior, search, background, tolerance)
     known_cause = DISPERSION if search.dispersion > search.whole.size else design.excuse
     regions = _regions(posterior, suspects, tolerance, known_cause)
@@ -53,7 +53,7 @@ def examine(posterior: Posterior, tolerance: float, resolution: float | None) ->
         resolution=float(diameters[0]),
         tolerance=tolerance,
         floor=float(np.sqrt(fields.floor)),
-        mimicry=mimicry,
+        mimicries=search.mimicries,
         shared=max(search.shared, whole.relative_stress_error if whole else 0.0),
         widespread=whole.relative_stress_error if whole else 0.0,
         fails_everywhere=bool(whole and whole.verdict == "violated"),

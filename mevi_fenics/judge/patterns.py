@@ -23,7 +23,7 @@ import numpy as np
 
 from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.policy import POLICY
-from mevi_fenics.judge.protocols import Posterior
+from mevi_fenics.judge.protocols import Answer, Posterior
 from mevi_fenics.judge.reading import chi_squares
 
 
@@ -125,14 +125,12 @@ class Patterns:
             usual=float(np.median(by_chance)),
         )
 
-    def stress(self, mask: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """The (places, rows, fluxes) stress that the patterns at these sizes add in a patch."""
-        return ((sizes @ self.stresses) * mask[:, None]).reshape(self._posterior.fields.stress.shape)
-
-    def answer(self, mask: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """The (places, patterns) scores that this `stress` would give."""
-        scores = self._posterior.answer(self.stress(mask, sizes))
-        return np.einsum("npe,ne->np", self.stresses, scores.reshape(len(mask), -1), dtype=float)
+    def answer(self, mask: np.ndarray, sizes: np.ndarray) -> Answer:
+        """The effect of the patterns at these sizes in a patch, with (places, patterns) scores."""
+        stress = (sizes @ self.stresses) * mask[:, None]
+        scores, mimicry = self._posterior.answer(stress.reshape(self._posterior.fields.stress.shape))
+        by_pattern = np.einsum("npe,ne->np", self.stresses, scores.reshape(stress.shape), dtype=float)
+        return Answer(by_pattern, mimicry)
 
 
 def posterior_of(information: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -102,6 +102,18 @@ class Fields(NamedTuple):
     neglected: np.ndarray
 
 
+class Answer(NamedTuple):
+    """The effect of a missed stress on a fit.
+
+    Attributes:
+        scores: (places, rows, fluxes), the scores that it adds to the data's.
+        mimicry: (places, parameters), the change of the map by which the fit mimics it.
+    """
+
+    scores: np.ndarray
+    mimicry: np.ndarray
+
+
 class Posterior(Protocol):
     """A fit, linearised. A *score* is the gradient of the log evidence by an added stress."""
 
@@ -133,11 +145,8 @@ class Posterior(Protocol):
     def missed_by_noise(self) -> np.ndarray:
         """The mean of `Fields.missed` if the law held exactly, and the data had only noise."""
 
-    def answer(self, stress: np.ndarray) -> np.ndarray:
-        """The scores that the data would have if the law missed this stress and nothing else."""
-
-    def mimicry(self, stress: np.ndarray) -> np.ndarray:
-        """The (places, parameters) change by which the map would mimic this missed stress."""
+    def answer(self, stress: np.ndarray) -> Answer:
+        """What the fit would make of data in which the law missed this stress and nothing else."""
 
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "Posterior":
         """The posterior with one modulus in each outline, and an even error of its size."""

@@ -38,12 +38,12 @@ class Suspect:
 
 
 class _Measured(NamedTuple):
-    """A patch's independent components of error, their deviations, their stress, and its effect on the scores."""
+    """A patch's independent components of error, their deviations, and its `Answer`."""
 
     components: np.ndarray
     deviations: np.ndarray
-    stress: np.ndarray
-    effect: np.ndarray
+    scores: np.ndarray
+    mimicry: np.ndarray
 
 
 class Search:
@@ -56,7 +56,8 @@ class Search:
         dispersion: How much the modulus differs between the lowest and the highest frequency, if
             that is most of the shared error.
         background: The error with no pattern in the usual small disc.
-        missed: The stress of the patterns that were found, and of the likeliest one that is left.
+        mimicries: The (places, parameters) changes by which the map mimics each pattern that was
+            found, and the likeliest one that is left.
     """
 
     def __init__(self, posterior: Posterior, diameters: np.ndarray, tolerance: float) -> None:
@@ -70,13 +71,14 @@ class Search:
         self._top = self._patterns.estimator(everywhere, free_modulus=True)
         self._shared: _Measured | None = None
         self.suspects: list[Suspect] = []
-        self.dispersion, self.missed = 0.0, np.zeros(posterior.fields.stress.shape)
+        self.mimicries: list[np.ndarray] = []
+        self.dispersion = 0.0
 
         shapes, faint = self._read_outlines()
         shapes += patches.inclusions(domain, posterior.fields.modulus, tolerance / 2, design.finest)
         self._select(self._estimator(Patches.of(shapes)) if shapes else None)
         self.suspects += faint
-        self.missed += self._likeliest()
+        self.mimicries += self._likeliest()
         self._read_whole()
 
     def bounds(self) -> list[np.ndarray]:
@@ -132,7 +134,8 @@ class Search:
     def _read_dispersion(self) -> Reading:
         """The last pattern alone. Neither the setup nor noise in the strain can feign it."""
         scores = self._patterns.observed
-        effect = self._patterns.answer(np.ones(len(scores), dtype=bool), np.eye(scores.shape[1])[-1])
+        everywhere, last = np.ones(len(scores), dtype=bool), np.eye(scores.shape[1])[-1]
+        effect = self._patterns.answer(everywhere, last).scores
         gain, deviation = posterior_of(effect[:, -1:].sum(0).clip(0), np.zeros(1))
         size = gain * scores[:, -1].sum()
         return Reading.of(size, self._ladder.scatters(scores - size * effect)[0] * deviation, 1.0)
@@ -209,19 +212,22 @@ class Search:
 
     def _take(self, measured: _Measured) -> None:
         """Count a patch's error as found, so that it raises no ghosts."""
-        self._scores -= measured.effect
-        self.missed += measured.stress
+        self._scores -= measured.scores
+        self.mimicries.append(measured.mimicry)
 
-    def _likeliest(self) -> np.ndarray | float:
-        """The stress of the disc whose error stands out most among those left, if it is likely at all."""
-        stress: np.ndarray | float = 0.0
-        most = 0.0
-        for rung, scatter in zip(self._ladder.rungs, self._ladder.scatters(self._scores), strict=True):
-            surplus = surplus_over_likely(rung.components(self._scores), scatter * rung.deviations, rung.shares)
-            if surplus.max() > most:
-                most, mask = surplus.max(), rung.patches.mask(best := int(surplus.argmax()))
-                stress = self._patterns.stress(mask, rung.to_sizes[best] @ self._scores[mask].sum(0))
-        return stress
+    def _likeliest(self) -> list[np.ndarray]:
+        """The mimicry of the disc that stands out most among those left, if its error is likely."""
+        rungs, surpluses = self._ladder.rungs, []
+        for rung, scatter in zip(rungs, self._ladder.scatters(self._scores), strict=True):
+            components = rung.components(self._scores)
+            surpluses.append(surplus_over_likely(components, scatter * rung.deviations, rung.shares))
+        best = int(np.argmax([surplus.max() for surplus in surpluses]))
+        rung, number = rungs[best], int(surpluses[best].argmax())
+        if surpluses[best][number] <= 0:
+            return []
+        measured = self._measured(rung, number)
+        surplus = surplus_over_likely(measured.components, measured.deviations, rung.shares[number])
+        return [measured.mimicry] if surplus > 0 else []
 
     def _merits(self, family: Estimator, scatters: np.ndarray) -> np.ndarray:
         """By patch, its χ² less what the search would find by chance; 0 if it would not be listed."""
@@ -240,12 +246,12 @@ class Search:
         mask = family.patches.mask(number)
         gradient = self._scores[mask].sum(0)
         sizes = family.to_sizes[number] @ gradient
-        effect = self._patterns.answer(mask, sizes)
+        effect, mimicry = self._patterns.answer(mask, sizes)
         rough, exact = sizes @ family.information[number] @ sizes, sizes @ effect[mask].sum(0)
         informations = np.maximum([rough, exact], 1e-150) / (sizes @ sizes + 1e-150)
         gains, deviations = posterior_of(informations, family.bias[number])
         gain, widening = gains[1] / (gains[0] + 1e-300), deviations[1] / deviations[0]
         scatter = self._ladder.scatter_at(self._ladder.scatters(self._scores - gain * effect), family.shares[number])
         components = gain * family.to_components[number] @ gradient
-        stress = self._patterns.stress(mask, gain * sizes)
-        return _Measured(components, scatter * widening * family.deviations[number], stress, gain * effect)
+        errors = scatter * widening * family.deviations[number]
+        return _Measured(components, errors, gain * effect, gain * mimicry)

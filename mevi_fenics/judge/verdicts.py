@@ -36,8 +36,8 @@ class Findings:
         fails_everywhere: Whether that region is violated.
         excuse: One of `NOT_THE_LAW`, if that explains the widespread error.
         warnings: In plain words.
-        mimicry: (places, parameters), the change by which the map has mimicked the errors with a
-            pattern that are found or likely.
+        mimicries: For each error with a pattern that is found or likely, the (places, parameters)
+            change by which the map has mimicked it.
     """
 
     regions: list[Region]
@@ -53,7 +53,7 @@ class Findings:
     fails_everywhere: bool = False
     excuse: str | None = None
     warnings: list[str] = field(default_factory=list)
-    mimicry: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    mimicries: list[np.ndarray] = field(default_factory=list)
 
     @property
     def bound(self) -> np.ndarray:

@@ -43,7 +43,7 @@ class Frontal:
         loops, tree = library(), Tree.of(paths[free], negative[free], rows, columns)
         assert loops is not None
         self._loops, self._order, self._log_determinant = loops, free[tree.order], np.zeros(1)
-        self._slacks = SLACKS
+        self._slacks = list(SLACKS)
 
         pivots, borders = np.diff(tree.starts), np.array(list(map(len, tree.borders)))
         negatives = np.diff(_starts(negative[self._order])[tree.starts])

@@ -208,9 +208,12 @@ class Law:
         if self.update is not None:
             raise InputError(f"The law {self.name} is an update in NumPy, and has no form in UFL or in torch.")
         if self.in_torch:
-            from mevi_fenics.model.torch_law import law_stress
+            from mevi_fenics.model.torch_calls import called, energy_gradient
 
-            return law_stress(self, kinematic, values)
+            if self.stress is not None:
+                return called(self.stress, kinematic, values)
+            stress = self.balance.sign * energy_gradient(self.name, self.energy, kinematic, values)
+            return (stress + stress.mT) / 2 if self.balance.kinematics == "strain" else stress
         import ufl
 
         if self.stress is not None:

@@ -11,6 +11,7 @@ import msgspec
 from mevi_fenics.api import Posterior, infer
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import on_first_rank, require_dolfinx
+from mevi_fenics.inference.progress import part_of
 from mevi_fenics.io import results
 from mevi_fenics.io.results import swap
 from mevi_fenics.model.problem import Problem
@@ -109,11 +110,13 @@ def plant(
     adding.check(problem, change)
     if "checkpoint" in options:
         raise InputError("The two runs of a planting cannot share a checkpoint. Leave it out.")
-    report = progress or (lambda stage, share: None)
-    original = infer(problem, progress=lambda stage, share: report(f"Original: {stage}", share), **options)
-    report("Planting", 0.0)
+    if options.get("quick"):
+        raise InputError("A change is planted in a fitted map, and this run has quick = true. Remove that.")
+    original = infer(problem, progress=part_of(progress, 0, 0.5, "Original: "), **options)
+    if progress:
+        progress("Planting", 0.5)
     added = adding.add(problem, change, original)
-    planted = infer(added.problem, progress=lambda stage, share: report(f"Planted: {stage}", share), **options)
+    planted = infer(added.problem, progress=part_of(progress, 0.5, 1, "Planted: "), **options)
 
     warnings = list(added.warnings)
     for name, run in ((ORIGINAL, original), (PLANTED, planted)):

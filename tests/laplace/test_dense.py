@@ -133,7 +133,7 @@ def test_the_judges_scores_are_the_gradient_of_the_evidence_and_its_answer_their
     less, middle, more = (dense(posterior, posterior.state.excess, size * added)[3] for size in (-1, 0, 1))
     sums = np.tensordot(stress, view.scores, 3)
     assert sums[0] == pytest.approx((more - less) / 2, rel=1e-3)
-    assert np.vdot(stress, view.answer(stress)) == pytest.approx(2 * middle - more - less, rel=1e-3)
+    assert np.vdot(stress, view.answer(stress).scores) == pytest.approx(2 * middle - more - less, rel=1e-3)
     assert sums[1:].var() == pytest.approx(2 * middle - more - less, rel=0.05)
 
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from mevi_fenics.backends.mesh.axes import DECISIVE, other_axes
 from mevi_fenics.fem.cells import Cells
 from mevi_fenics.inference.loop import MARKED
-from mevi_fenics.judge.protocols import Design, Fields
+from mevi_fenics.judge.protocols import Answer, Design, Fields
 from mevi_fenics.judge.verdicts import CROSSING
 from mevi_fenics.laplace.iteration import PROBES
 from mevi_fenics.laplace.optics import distorted_share
@@ -125,13 +125,11 @@ class MeshView:
         laplace = self.laplace
         return self._squares([laplace.errors(i, laplace.scores(i, self._noise_alone)) for i in laplace.experiments])
 
-    def answer(self, stress: np.ndarray) -> np.ndarray:
-        """The scores of data in which the law misses this stress."""
-        return self._scores_of(self.laplace.response(self._forces(-stress[..., None])))
-
-    def mimicry(self, stress: np.ndarray) -> np.ndarray:
-        """The (cells, parameters) change by which the map would mimic this missed stress."""
-        return self.laplace.response(self._forces(stress[..., None])).parameters[..., 0]
+    def answer(self, stress: np.ndarray) -> Answer:
+        """The effect of a missed stress, from one solve."""
+        response = self.laplace.response(self._forces(stress[..., None]))
+        kept = self.statistic([self.laplace.scores(i, response) for i in self.laplace.experiments])
+        return Answer(kept[:, 1:, 0].reshape(stress.shape), response.parameters[..., 0])
 
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "MeshView":
         """The view in which no modulus mimics the error of an outline."""
@@ -267,10 +265,6 @@ class MeshView:
         for i, rows in enumerate(np.split(local, len(self.laplace.laws), axis=1)):
             forces.append(self.laplace.forces(i, np.repeat(rows[:, None], ops.shape[1], axis=1)))
         return forces
-
-    def _scores_of(self, response: Solution) -> np.ndarray:
-        kept = self.statistic([self.laplace.scores(i, response) for i in self.laplace.experiments])
-        return -kept[:, 1:, 0].reshape(self.fields.stress.shape)
 
     def _coarseness(self) -> float:
         """Linear cells miss a wave's strain by ``kh / √6``, and quadratic ones by ``(kh)² / √360``."""

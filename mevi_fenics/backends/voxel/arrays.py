@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from mevi_fenics.errors import InputError
+from mevi_fenics.linalg.devices import find_device
 
 AXES = (-3, -2, -1)
 
@@ -65,16 +65,9 @@ class TorchArrays(Arrays):
     """The same on a torch device."""
 
     def __init__(self, device: str) -> None:
-        try:
-            import torch
-        except ImportError as error:
-            raise InputError(f"The device {device!r} needs torch, which could not be imported ({error}).") from error
-        try:
-            self._device = torch.device(device)
-        except (RuntimeError, TypeError):
-            raise InputError(f"Unknown device {device!r}. Use auto, cpu or cuda.") from None
-        if self._device.type == "cuda" and (self._device.index or 0) >= torch.cuda.device_count():
-            raise InputError(f"torch finds no CUDA device {device!r}. Use cpu, or check the driver and torch's build.")
+        self._device = find_device(device)
+        import torch
+
         self._torch, self.name = torch, f"torch:{device}"
 
     def put(self, values: Any) -> Any:

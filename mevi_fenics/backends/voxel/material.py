@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import basix.ufl
 import numpy as np
 import ufl
+from ufl.corealg.traversal import traverse_unique_terminals
 
-from mevi_fenics.backends.voxel.expressions import Program
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.dispersion import frequency_keywords, frequency_ratio
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.laws import direction_fields
+from mevi_fenics.model.program import Program
+from mevi_fenics.model.unrolling import Writer, scalars
 
 STEP = 1e-6
 """Of the differences that give derivatives. They are taken in double precision, and kept in single."""
@@ -64,7 +66,8 @@ class Material:
             vector = ufl.as_vector([law.balance.sign * ufl.inner(s, tensor) for s in stresses for tensor in tensors])
         except (TypeError, ValueError, AttributeError, NameError, IndexError) as error:
             raise InputError(f"The law {law.name!r} could not be evaluated in UFL as a 3×3 stress: {error}") from error
-        self._program = Program(vector, [strain, unbounded, ratio, *directions.values()])
+        writer = Writer([strain, unbounded, ratio, *directions.values()])
+        self._program = Program(writer.listing(scalars(vector), _constants), convert=np.squeeze)
         self._known = 3 * len(directions)
 
     @cached_property
@@ -86,7 +89,8 @@ class Material:
     def stress(self, strain: np.ndarray, unbounded: np.ndarray, frequency: float, known: np.ndarray) -> np.ndarray:
         """The (n, voxels) stress. `known` holds the components of the law's direction fields."""
         parts = [*strain.real, *strain.imag] if self.law.complex else strain
-        entries = self._program([*parts, *unbounded, frequency_ratio(self.law, frequency), *known])
+        with np.errstate(all="ignore"):
+            entries = self._program([*parts, *unbounded, np.float64(frequency_ratio(self.law, frequency)), *known])
         stress = np.empty((self.size, unbounded.shape[1]), complex if self.law.complex else float)
         for row, entry in zip([*stress.real, *stress.imag] if self.law.complex else stress, entries, strict=True):
             row[:] = entry
@@ -149,6 +153,18 @@ class Material:
     @staticmethod
     def _alike(one: np.ndarray, other: np.ndarray) -> bool:
         return bool(abs(one - other).max() <= 1e-8 * abs(one).max())
+
+
+def _constants(vector: Any) -> np.ndarray:
+    """The (1, 1, entries) values of a UFL vector that holds only numbers and constants."""
+    values = {}
+    for terminal in traverse_unique_terminals(vector):
+        if isinstance(terminal, ufl.Constant) and hasattr(terminal, "value"):
+            as_numbers = ufl.as_tensor if terminal.ufl_shape else ufl.as_ufl
+            values[terminal] = as_numbers(terminal.value.tolist())
+        elif not isinstance(terminal, ufl.classes.ConstantValue | ufl.classes.MultiIndex):
+            raise NotImplementedError(type(terminal).__name__)
+    return np.array([[[ufl.replace(entry, values)(()) for entry in vector]]], dtype=float)
 
 
 def _entries(columns: np.ndarray, stiffness: Any) -> dict[tuple[int, int], np.ndarray]:

@@ -14,7 +14,7 @@ from mevi_fenics.backends.voxel.grid import blur, despeckled
 from mevi_fenics.backends.voxel.learning import Remainder, least_error, remainder
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.solver import MatrixFree
-from mevi_fenics.judge.protocols import Design, Fields
+from mevi_fenics.judge.protocols import Answer, Design, Fields
 from mevi_fenics.judge.verdicts import MESH
 from mevi_fenics.model.law import is_map
 from mevi_fenics.posterior.warnings import LEAST_POINTS_PER_WAVELENGTH
@@ -122,20 +122,14 @@ class VoxelView:
         errors = self._errors(remainder(self.posterior, source, self.solver.column(source.side)))
         return self.domain.pool((errors**2).sum((1, 2))) / self._visible
 
-    def answer(self, stress: np.ndarray) -> np.ndarray:
-        """The scores of data in which the law misses this stress."""
-        posterior, errors = self.posterior, self._whitened(stress)
-        left = posterior.left(errors, self.solver.column(posterior.pushed(errors)))
-        scores = [posterior.model.xp.get(b.score(e)) for b, e in zip(posterior.balances, left, strict=True)]
-        return as_rows(posterior.model, scores) * self._units
-
-    def mimicry(self, stress: np.ndarray) -> np.ndarray:
-        """The (voxels, parameters) change by which the map would mimic this missed stress."""
-        posterior, model = self.posterior, self.posterior.model
-        if not stress.any():
-            return np.zeros((model.grid.count, len(model.law.parameters)))
-        solution = self.solver.column(posterior.pushed(self._whitened(stress)))
-        return posterior.on_host(model.xp.get(solution))[1][:, model.grid.mask].T
+    def answer(self, stress: np.ndarray) -> Answer:
+        """The effect of a missed stress, from one solve."""
+        posterior, model, errors = self.posterior, self.posterior.model, self._whitened(stress)
+        solution, scores = self.solver.column(posterior.pushed(errors)), []
+        for balance, left in zip(posterior.balances, posterior.left(errors, solution), strict=True):
+            scores.append(model.xp.get(balance.score(left)))
+        parameters = posterior.on_host(model.xp.get(solution))[1]
+        return Answer(as_rows(model, scores) * self._units, parameters[:, model.grid.mask].T)
 
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "VoxelView":
         """The view with an even error. `products` frees the modulus itself."""

@@ -9,19 +9,6 @@ import torch
 from mevi_fenics.errors import InputError
 
 
-def find_device(name: str | torch.device) -> torch.device:
-    """The device of this name. ``"auto"`` is the GPU if there is one."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    try:
-        device = torch.device(name)
-    except (RuntimeError, TypeError):
-        raise InputError(f"Unknown device {name!r}. Use auto, cpu or cuda.") from None
-    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
-        raise InputError(f"torch finds no CUDA device {str(name)!r}. Use cpu, or check the driver and torch's build.")
-    return device
-
-
 def require_one_rank(comm: Any) -> None:
     """Refuse a distributed mesh."""
     if comm.size > 1:

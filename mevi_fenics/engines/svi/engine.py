@@ -11,7 +11,7 @@ import torch
 from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.engines.svi import first_release
 from mevi_fenics.engines.svi.checkpoint import Checkpoint
-from mevi_fenics.engines.svi.devices import find_device, require_one_rank, threads
+from mevi_fenics.engines.svi.devices import require_one_rank, threads
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.findings import judge
 from mevi_fenics.engines.svi.guess import Guess, first_guess
@@ -21,6 +21,7 @@ from mevi_fenics.engines.svi.statistics import summarise
 from mevi_fenics.engines.svi.training import State, Training
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.linalg.devices import find_device
 
 WEIGHTS_PER_THREAD = 10_000_000
 

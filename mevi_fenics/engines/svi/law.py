@@ -1,13 +1,14 @@
 """A law on torch tensors."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
-from mevi_fenics.engines.svi.program import Program, Translated
 from mevi_fenics.engines.svi.sparse import SparseOperator
+from mevi_fenics.engines.svi.translated import Translated
+from mevi_fenics.model.program import Program
 from mevi_fenics.model.torch_law import stress_vectors
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ class TorchLaw:
     def __init__(self, law: Translated, device: torch.device, dtype: torch.dtype) -> None:
         self.linear, self._shape = law["linear"], law["shape"]
         self._operator = SparseOperator(law["operator"], device, dtype)
-        self._program = Program(law["listing"], device, dtype)
+        self._program = Program(law["listing"], torch, partial(torch.tensor, device=device, dtype=dtype))
 
     def kinematics(self, field: Tensor) -> tuple[Tensor, ...]:
         """What the law needs of (size, draws) fields."""

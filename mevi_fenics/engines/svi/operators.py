@@ -12,12 +12,13 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from mevi_fenics.engines.svi import stored
-from mevi_fenics.engines.svi.devices import find_device, require_one_rank
+from mevi_fenics.engines.svi.devices import require_one_rank
 from mevi_fenics.engines.svi.law import ModuleLaw, TorchLaw, frequency_ratios
 from mevi_fenics.engines.svi.sparse import SparseOperator
 from mevi_fenics.engines.svi.stored import Assembled, AssembledExperiment
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.runtime import require_dolfinx
+from mevi_fenics.linalg.devices import find_device
 from mevi_fenics.model.law import Balance, Law, Parameter
 from mevi_fenics.model.problem import Experiment, Problem
 

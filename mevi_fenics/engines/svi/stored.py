@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.engines.svi.archives import read_archive, write_archive
-from mevi_fenics.engines.svi.program import Translated
+from mevi_fenics.engines.svi.translated import Translated
 from mevi_fenics.errors import InputError
 
 FORMAT, FORMAT_VERSION = "mevi_fenics operators", 1

@@ -1,7 +1,6 @@
 """A law in UFL, translated into a sparse operator and a program."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -9,17 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 import ufl
 from ufl import classes
-from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
-from ufl.algorithms.apply_derivatives import apply_derivatives
-from ufl.algorithms.expand_indices import expand_indices
-from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
-from ufl.algorithms.transformer import strip_variables
-from ufl.corealg.traversal import traverse_unique_terminals
 
-from mevi_fenics.engines.svi.program import ARITHMETIC, OPERATIONS, Listing, Translated
+from mevi_fenics.engines.svi.translated import Translated
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.material import Material
 from mevi_fenics.fem.operators import Operators
+from mevi_fenics.model.unrolling import Writer, depends, scalars
 
 Terms = dict[tuple[Any, int], float]
 """A sum of ``number · factor · strain[j]``, by (factor, j). The factors do not depend on the strain."""
@@ -38,71 +32,14 @@ def translated(material: Material, operators: Operators, ratio: float) -> Transl
         points = sp.eye_array(shape[0] * shape[1])
         operator = sp.vstack([sp.kron(points, sp.csr_array(m), "csr") @ operator for m in matrices.values()])
         outputs, inputs = list(matrices), inputs[1:]
-    listing = _Writer(inputs).listing(outputs, operators.at_stress_points)
+    try:
+        listing = Writer(inputs).listing(outputs, operators.at_stress_points)
+    except NotImplementedError as name:
+        raise InputError(
+            f"The law applies UFL's {name} to the strain or a parameter, and torch has no equal of it here. "
+            "Write the law without it, or use the Newton engine."
+        ) from None
     return Translated(linear=bool(matrices), shape=shape, operator=operator, listing=listing)
-
-
-def scalars(vector: Any) -> list[Any]:
-    """The vector's entries, with derivatives taken and no tensor algebra or free index left."""
-    plain = remove_complex_nodes(strip_variables(apply_derivatives(apply_algebra_lowering(vector))))
-    return [expand_indices(plain[i]) for i in range(len(vector))]
-
-
-def depends(expression: Any, *coefficients: Any) -> bool:
-    """Whether an expression holds any of these coefficients."""
-    return any(t is c for t in traverse_unique_terminals(expression) for c in coefficients)
-
-
-class _Writer:
-    """Lists scalar UFL expressions of some vector coefficients. Equal subexpressions are computed once."""
-
-    def __init__(self, inputs: Sequence[Any]) -> None:
-        self._inputs = inputs
-        entries = [coefficient[i] for coefficient in inputs for i in range(len(coefficient))]
-        self._slots: dict[Any, int] = {entry: slot for slot, entry in enumerate(entries)}
-        self._values: list[Any] = [None] * len(self._slots)
-        self._steps: list[tuple[int, str, list[int]]] = []
-        self._known: dict[int, Any] = {}
-
-    def listing(self, outputs: Sequence[Any], evaluate: Callable[[Any], np.ndarray]) -> Listing:
-        """The program for some expressions.
-
-        Args:
-            outputs: The expressions, as `scalars` gives them.
-            evaluate: Gives a UFL vector's values as (cells, points, entries). It is called once, for the
-                subexpressions that depend on no input, such as coordinates, constants and functions.
-        """
-        slots = [self._add(output) for output in outputs]
-        if self._known:
-            table = evaluate(ufl.as_vector(list(self._known.values())))
-            for i, slot in enumerate(self._known):
-                self._values[slot] = table[:, :, i, None].copy()
-        return Listing(values=self._values, steps=self._steps, outputs=slots)
-
-    def _add(self, expression: Any, *, number: bool = False) -> int:
-        if isinstance(expression, classes.RealValue | classes.Zero):
-            return self._new(float(expression) if number else np.array(float(expression)))
-        if expression in self._slots:
-            return self._slots[expression]
-        name = type(expression).__name__
-        if isinstance(expression, classes.Condition) or depends(expression, *self._inputs):
-            if name not in OPERATIONS:
-                raise InputError(
-                    f"The law applies UFL's {name} to the strain or a parameter, and torch has no equal of it here. "
-                    "Write the law without it, or use the Newton engine."
-                )
-            operands = [self._add(operand, number=name in ARITHMETIC) for operand in expression.ufl_operands]
-            slot = self._new(None)
-            self._steps.append((slot, name, operands))
-        else:
-            slot = self._new(None)
-            self._known[slot] = expression
-        self._slots[expression] = slot
-        return slot
-
-    def _new(self, value: Any) -> int:
-        self._values.append(value)
-        return len(self._values) - 1
 
 
 def _factorised(outputs: list[Any], strain: Any) -> dict[Any, np.ndarray]:

@@ -21,10 +21,12 @@ import mevi_fenics as mevi
 from mevi_fenics.backends.voxel import checkpoint
 
 def progress(stage, share):
-    if sys.argv[2] == "kill" and stage == "Fitting" and share > 0.25:
+    stages.append(stage)
+    if sys.argv[2] == "kill" and stages.count("Fitting") == 3:
         os.kill(os.getpid(), signal.SIGKILL)
 
 checkpoint.INTERVAL = checkpoint.PATIENCE = 0
+stages = []
 folder, experiment = sys.argv[1], pickle.load(open(sys.argv[1] + "/data", "rb"))
 problem = mevi.Problem(mevi.laws.incompressible(), experiment, density=1e-6)
 result = mevi.infer(problem, progress=progress, checkpoint=folder + "/state.npz").result
@@ -46,8 +48,8 @@ def same(fields, result):
 def test_progress_goes_through_its_stages(plain):
     stages = plain[1]
     assert list(dict.fromkeys(name for name, _ in stages)) == ["Starting", "Fitting", "Drawing", "Judging"]
-    shares = [share for name, share in stages if name == "Fitting"]
-    assert shares == sorted(set(shares)) and 0 < shares[0] < shares[-1] < 1
+    shares = [share for _, share in stages]
+    assert shares == sorted(shares) and shares[0] == 0 and 0.8 < shares[-1] < 1
 
 
 def test_a_killed_run_resumes_to_the_same_result_on_two_threads(gel, plain, tmp_path, monkeypatch):
