@@ -7,7 +7,7 @@ Each seed gives one healthy specimen and one violated, seen through a random ins
 crop of a measured field: as it is, with a planted modulus, and with planted fibres. That needs MEVI_TEST_DATA.
 
 The docs report seeds from 7000, and the next report needs seeds from 7100. To see what a number earns, run with
-another, as in `--set laplace.draws.HIDDEN_TREND=0` or `--set judge.policy.POLICY.louder=1`.
+another, as in `--set inference.intervals.HIDDEN_TREND=0` or `--set judge.policy.POLICY.louder=1`.
 """
 
 import argparse

@@ -1,63 +1,67 @@
-"""Whole-process time of `mevi infer` with a warm form cache, and the engine's time over one bare factorisation.
+"""Processor time and memory of `mevi infer`, beside an earlier release or a plain prototype, in one run.
 
-    python benchmarks/speed.py [CASE_DIR ...] [--baseline SCRIPT] [--repeats N]
+    python benchmarks/speed.py [CASE_DIR ...] [--release DIR] [--baseline SCRIPT] [--repeats N]
 
-With no case it runs the brain demo's. A baseline is run as `SCRIPT CASE_DIR OUT_DIR DEGREE`, in turn with `mevi`.
-Each time is the least of the repeats.
+With no case it runs the brain demo's. A release is a checkout, as from `git worktree add DIR COMMIT`. A baseline is run as
+`SCRIPT CASE_DIR OUT_DIR DEGREE`. Each time is the least of the repeats, so that compiling the forms does not count.
 """
 
 import argparse
 import compileall
 import sys
 import tempfile
-import timeit
 from pathlib import Path
-from unittest.mock import patch
+from statistics import geometric_mean
 
-from running import MEVI, measure
+from running import measure
 
 import mevi_fenics as mevi
 from mevi_fenics import synthetic
-from mevi_fenics.fem.discretisation import discretise
-from mevi_fenics.laplace.start import start
-from mevi_fenics.linalg.mumps import Mumps
+
+HERE = Path(mevi.__file__).parents[1]
 
 
-def factorisation_seconds(case):
-    """One numerical factorisation of the case's own system, with its analysis done and its values ready."""
-    posterior = start(discretise(mevi.read_case(case / "case.toml")))
-    with patch.object(Mumps, "factor", autospec=True, side_effect=Mumps.factor) as factor:
-        posterior.log_determinant()
-    return min(timeit.repeat(lambda: Mumps.factor(*factor.call_args.args), number=1, repeat=3))
+def infer(checkout, case, out):
+    """The cost of one run with the code in `checkout`. One that does not converge is timed too."""
+    command = sys.executable, "-P", "-m", "mevi_fenics.cli", "infer", case / "case.toml", "-o", out
+    return measure(*command, environment={"PYTHONPATH": str(checkout.resolve())}, allowed=(0, 3))
+
+
+def costs(case, args, scratch):
+    """Ours, and that of the release or the baseline if there is one."""
+    found = [infer(HERE, case, scratch / "ours")]
+    if args.release:
+        found.append(infer(args.release, case, scratch / "release"))
+    elif args.baseline:
+        degree = mevi.load(scratch / "ours").summary.settings["degree"]
+        found.append(measure(sys.executable, args.baseline, case, scratch / "baseline", degree))
+    return found
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", type=Path)
+    parser.add_argument("--release", type=Path)
     parser.add_argument("--baseline", type=Path)
-    parser.add_argument("--repeats", type=int, default=3)
-    args = parser.parse_args()
-    compileall.compile_dir(Path(mevi.__file__).parent, quiet=1)  # as an installation does
-    print(f"mevi --help: {min(measure(MEVI, '--help').seconds for _ in range(5)):.2f} s\n")
-    print("| Case | Seconds | GB | Baseline, s | Ratio | Engine, s | Factorisation, s | Ratio |\n" + "| --- " * 8 + "|")
+    parser.add_argument("--repeats", type=int, default=2)
+    args, ratios = parser.parse_args(), []
+    for checkout in filter(None, (HERE, args.release)):
+        compileall.compile_dir(checkout / "mevi_fenics", quiet=1)  # as an installation does
+    print("| Case | Seconds | GB | The other's seconds | GB | Ratio |\n" + "| --- " * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        out, demo = Path(scratch) / "result", Path(scratch) / "brain"
+        demo = Path(scratch) / "brain"
         if not args.cases:
             synthetic.simulate("brain").write(demo)
         for case in args.cases or [demo]:
-            bare, ours, theirs, engine = factorisation_seconds(case), [], [], []
-            for _ in range(args.repeats):
-                ours.append(measure(MEVI, "infer", case / "case.toml", "-o", out))
-                summary = mevi.load(out).summary
-                engine.append(summary.timings["engine"])
-                if args.baseline:
-                    theirs.append(
-                        measure(sys.executable, args.baseline, case, Path(scratch) / "b", summary.settings["degree"])
-                    )
-            best = min(ours)
-            against = f"{min(theirs).seconds:.1f} | {best.seconds / min(theirs).seconds:.2f}" if theirs else "– | –"
-            inner = f"{min(engine):.1f} | {bare:.2f} | {min(engine) / bare:.0f}"
-            print(f"| {case.name} | {best.seconds:.1f} | {best.gigabytes:.2f} | {against} | {inner} |", flush=True)
+            runs = zip(*(costs(case, args, Path(scratch)) for _ in range(args.repeats)), strict=True)
+            best = [min(each, key=lambda cost: cost.core_seconds) for each in runs]
+            cells = [f"{cost.core_seconds:.1f} | {cost.gigabytes:.2f}" for cost in best]
+            if len(best) > 1:
+                ratios.append(best[0].core_seconds / best[1].core_seconds)
+                cells.append(f"{ratios[-1]:.2f}")
+            print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
+    if ratios:
+        print(f"\nThe geometric mean of the ratios is {geometric_mean(ratios):.2f}.")
 
 
 if __name__ == "__main__":

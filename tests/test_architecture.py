@@ -3,6 +3,7 @@
 import ast
 import re
 from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -60,9 +61,18 @@ def test_the_table_has_no_cycle_and_no_engine_imports_another():
         earlier.add(name)
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    needs = {}
+    for module, path in paths.items():
+        names = set(imports(path))
+        needs[module] = paths.keys() & (names | {name.rpartition(".")[0] for name in names})
+    assert len(list(TopologicalSorter(needs).static_order())) == len(paths)
+
+
 @pytest.mark.parametrize(
     ("library", "users"),
-    [("torch", {"engines/svi", "engines/volume", "model"}), ("matplotlib", {"report", "synthetic"})],
+    [("torch", {"engines/svi", "backends", "linalg", "model"}), ("matplotlib", {"report", "synthetic"})],
 )
 def test_heavy_libraries_stay_in_their_parts(library, users):
     assert {name for name, (_, outside) in found().items() if library in outside} <= users

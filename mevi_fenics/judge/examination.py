@@ -100,7 +100,7 @@ def _suspects(posterior: Posterior, search: Search, background: float, tolerance
     widespread = search.whole.is_listed(tolerance)
     rest = np.hypot(2 * background, widespread * search.whole.size)
     taken, found = np.zeros(len(domain.volumes), dtype=bool), []
-    for suspect in search.suspects:
+    for suspect in _with_outlines(search.suspects, tolerance):
         reading = suspect.reading.beyond(rest) if suspect.scattered else suspect.reading
         is_left_over = not suspect.scattered and (taken & suspect.mask).any()
         if is_left_over or domain.volumes[suspect.mask].sum() < least:
@@ -115,6 +115,24 @@ def _suspects(posterior: Posterior, search: Search, background: float, tolerance
             found = [suspect for suspect in found if suspect.reading.is_violation(tolerance)]
         found.append(Suspect(np.ones_like(taken), search.whole, from_mesh))
     return found
+
+
+def _with_outlines(suspects: list[Suspect], tolerance: float) -> list[Suspect]:
+    """The suspects, where a violation that lies mostly within a fainter outline takes that outline.
+
+    A disc is only the part of an error in which its pattern is clearest. The outline shows how far
+    the error reaches, but underrates its size.
+    """
+    kept: list[Suspect] = []
+    for suspect in suspects:
+        is_faint = suspect.scattered and not suspect.reading.is_violation(tolerance)
+        for n, inner in enumerate(kept if is_faint else []):
+            if inner.reading.is_violation(tolerance) and suspect.mask[inner.mask].mean() > 1 / 2:
+                kept[n] = replace(inner, mask=inner.mask | suspect.mask)
+                break
+        else:
+            kept.append(suspect)
+    return kept
 
 
 def _regions(posterior: Posterior, suspects: list[Suspect], tolerance: float, known_cause: str | None) -> list[Region]:
