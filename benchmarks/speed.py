@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [CASE_DIR ...] [--release DIR] [--baseline SCRIPT] [--repeats N]
 
-With no case it runs the brain demo's. A release is a checkout, as from `git worktree add DIR COMMIT`. A baseline is run as
+With no case it runs the brain demo's. A release is a checkout of the repository. A baseline is run as
 `SCRIPT CASE_DIR OUT_DIR DEGREE`. Each time is the least of the repeats, so that compiling the forms does not count.
 """
 

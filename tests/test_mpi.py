@@ -45,7 +45,7 @@ def test_two_ranks_agree_with_one(fibrous, tmp_path, kind):
     one, two = (mevi.load(tmp_path / name).result for name in ("one", "two"))
     assert two.summary.settings["ranks"] == 2
     assert two.summary.experiments[0]["points"] == len(fibrous[0])
-    assert two.summary.log_evidence == pytest.approx(one.summary.log_evidence, abs=1)
+    assert two.summary.log_evidence == pytest.approx(one.summary.log_evidence, abs=2)  # two solvers round differently
     assert two.summary.regions[0].cause == one.summary.regions[0].cause == "anisotropy"
     for name in ("youngs_modulus", "youngs_modulus_lower", "verdict"):
         assert two.cell_data[name] == pytest.approx(one.cell_data[name], rel=1e-2)

@@ -8,9 +8,6 @@ import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
-from ufl.algorithms.expand_indices import expand_indices
-from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
-from ufl.algorithms.transformer import strip_variables
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from mevi_fenics.model.program import ARITHMETIC, FUNCTIONS, OPERATORS, Listing
@@ -18,8 +15,49 @@ from mevi_fenics.model.program import ARITHMETIC, FUNCTIONS, OPERATORS, Listing
 
 def scalars(vector: Any) -> list[Any]:
     """The vector's entries, with derivatives taken and no tensor algebra or free index left."""
-    plain = remove_complex_nodes(strip_variables(apply_derivatives(apply_algebra_lowering(vector))))
-    return [expand_indices(plain[i]) for i in range(len(vector))]
+    plain = apply_derivatives(apply_algebra_lowering(vector))
+    known: dict[tuple[Any, ...], Any] = {}
+    return [_entry(plain, (i,), {}, known) for i in range(len(vector))]
+
+
+def _entry(node: Any, component: tuple[int, ...], indices: dict[int, int], known: dict[tuple[Any, ...], Any]) -> Any:
+    """One component of an expression, at these values of its free indices.
+
+    UFL's own `expand_indices` does the same. It keeps no `known` entries, and so takes a hundred
+    times as long on the derivative of an energy.
+    """
+    free = () if isinstance(node, classes.Condition) else node.ufl_free_indices
+    key = (id(node), component, tuple(indices[count] for count in free))
+    if key in known:
+        return known[key]
+    operands = node.ufl_operands
+    if isinstance(node, classes.Zero):
+        found = classes.Zero()
+    elif not operands:
+        found = node[component] if component else node
+    elif isinstance(node, classes.Indexed):
+        chosen = [int(i) if isinstance(i, classes.FixedIndex) else indices[i.count()] for i in operands[1]]
+        found = _entry(operands[0], tuple(chosen), indices, known)
+    elif isinstance(node, classes.ComponentTensor):
+        bound = {index.count(): value for index, value in zip(operands[1], component, strict=True)}
+        found = _entry(operands[0], (), indices | bound, known)
+    elif isinstance(node, classes.ListTensor):
+        found = _entry(operands[component[0]], component[1:], indices, known)
+    elif isinstance(node, classes.IndexSum):
+        summed = node.index().count()
+        found = sum(_entry(operands[0], component, indices | {summed: n}, known) for n in range(node.dimension()))
+    elif isinstance(node, classes.Variable | classes.Conj | classes.Real):
+        found = _entry(operands[0], component, indices, known)
+    elif isinstance(node, classes.Grad):  # of a known function, since derivatives were applied
+        found = node[component]
+    else:
+        entries = []
+        for operand in operands:
+            is_scalar = isinstance(operand, classes.Condition) or not operand.ufl_shape
+            entries.append(_entry(operand, () if is_scalar else component, indices, known))
+        found = node._ufl_expr_reconstruct_(*entries)
+    known[key] = found
+    return found
 
 
 def depends(expression: Any, *coefficients: Any) -> bool:

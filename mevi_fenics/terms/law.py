@@ -104,7 +104,7 @@ def _linearised(
         squares = cells.gather(least / stiffness**2) / strain.shape[1]
         nearby = cells.pool(squares) + 0.1 * np.median(squares) + 1e-3 * cells.mean(squares)
     else:
-        nearby = np.full(cells.count, loading.data.strain**2)
+        nearby = np.full(cells.count, (loading.data.strain * _stress_per_strain(model, response, stiffness)) ** 2)
     ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
     scale = np.maximum(stiffness * np.sqrt(nearby[cells.mine]), least_scale * field.any())
     sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
@@ -118,6 +118,13 @@ def _linearised(
     sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
     return Linearised(strain, response, scale, ceiling, along, direction, sensitivity, growth)
+
+
+def _stress_per_strain(model: Discretisation, response: Response, modulus: np.ndarray) -> float:
+    """The usual stiffness of a law at rest, over its modulus. It is near 1, unless the law has a unit of its own."""
+    relative = np.nan_to_num(response.tangent[:, 0]) / modulus[:, None, None]
+    mean = model.cells.sum(relative.sum(0)) / model.cells.count
+    return float(np.median(np.linalg.svd(mean, compute_uv=False))) or 1.0
 
 
 def instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from scipy.stats import t as student
 from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.learning import least_error
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
-from mevi_fenics.backends.voxel.priors import jumps, trends
+from mevi_fenics.backends.voxel.priors import jumps
 from mevi_fenics.backends.voxel.view import VoxelView
 from mevi_fenics.inference.estimate import Estimate, with_every_term
 from mevi_fenics.inference.intervals import Unknowns
@@ -78,14 +78,13 @@ def _unknowns(posterior: VoxelPosterior) -> Unknowns:
         first = index[-1].max() + 1
         squares = [step**2 + np.roll(step, 1, axis) ** 2 for axis, step in enumerate(jumps(values))]
         sizes.append(is_map(parameter.prior) * np.sqrt(np.mean(squares, axis=0)[mask] / 2))
-    # The shapes are orthogonal, and each has a mean square of 1.
-    shown = np.linalg.norm(trends(model.grid)[:, mask] @ posterior.state.parameters[0][mask]) / model.grid.count
     return Unknowns(
         numbers=np.column_stack(index),
         jumps=np.column_stack(sizes),
         floor=float(np.median(least_error(posterior)[mask])) ** 0.5,
         is_map=is_map(modulus.prior),
-        shown_trend=float(shown) if modulus.prior == "adaptive" else None,
+        # A graded map raises the variance of its jumps, so the draws allow for its trend already.
+        shown_trend=0.0 if modulus.prior == "adaptive" else None,
         loaded=model.driven,
         driven=model.driven,
         on_a_curve=False,

@@ -110,11 +110,24 @@ def _resume(training: Training, plan: Preset, store: Checkpoint, stored: State, 
     if store.version == 1:
         stored = stored | _since_version_1(training, plan)
     try:
-        training.restore(stored)
+        training.restore(stored | _on_this_basis(training, stored))
     except (KeyError, RuntimeError, TypeError, ValueError) as error:
         raise store.refusal("does not hold the arrays that this release needs") from error
     if training.record.step > steps:
         raise store.refusal(f"is at step {training.record.step}, past the {steps} asked for")
+
+
+def _on_this_basis(training: Training, stored: State) -> State:
+    """The arrays to replace, if the checkpoint's machine gave the means a basis of another size.
+
+    Round-off decides whether a node that lies on a knot of that basis brings in the next knot too.
+    The stored mean then becomes the origin. An earlier release kept no mean, which so starts again.
+    """
+    fresh, offset, origin = training.state(), "q/normals.offset", "q/normals.origin"
+    if stored[offset].shape == fresh[offset].shape:
+        return {}
+    on_basis = {name: values for name, values in fresh.items() if values.shape == fresh[offset].shape}
+    return on_basis | {origin: stored.get("mean", stored[origin])}
 
 
 def _since_version_1(training: Training, plan: Preset) -> State:

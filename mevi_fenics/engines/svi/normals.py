@@ -82,6 +82,10 @@ class Normals(nn.Module):
         self.networks = Networks(self._sizes[0], preset.hidden, self._sizes[1:], generator, like.dtype)
         self.links = links
 
+    def centre(self) -> Tensor:
+        """The mean of all three factors, without the networks' part."""
+        return self.origin + self._basis @ self.offset
+
     def draw(self, pairs: int, generator: torch.Generator) -> Sample:
         """Reparameterised draws. Mirrored pairs cancel the noise in the means' gradient to first order."""
         sizes = self._sizes
@@ -96,7 +100,7 @@ class Normals(nn.Module):
             by_cell, local = self.links(field)
             centre, link = centre.index_add(1, self.unknowns, by_cell, alpha=GAIN), link.add(local, alpha=GAIN)
         scale = self.log_scale.exp().split(sizes)
-        means = (self.origin + self._basis @ self.offset).view(-1).split(sizes)
+        means = self.centre().view(-1).split(sizes)
         wander = scale[0] * field
         changes = torch.cat([wander, scale[1] * centre, scale[2] * (correction + link), scale[1] * (centre + own)], 1)
         # Draws are rows up to here, where elementwise work is fastest, and columns for the sparse products.

@@ -97,7 +97,8 @@ class Training:
 
     def state(self) -> State:
         """A copy of all that a run needs to go on."""
-        tensors = {"total": self._total} | {f"q/{name}": value for name, value in self.q.state_dict().items()}
+        tensors = {"total": self._total, "mean": self.q.normals.centre().detach()}
+        tensors |= {f"q/{name}": value for name, value in self.q.state_dict().items()}
         tensors |= {f"adam/{name}": value for name, value in self._adam.state.items()}
         arrays = {name: value.to("cpu", copy=True).numpy() for name, value in tensors.items()}
         return arrays | {"record": np.array(json.dumps(asdict(self.record)).encode())}

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import mevi_fenics as mevi
-from mevi_fenics.engines.svi import engine, training
+from mevi_fenics.engines.svi import engine, initial, training
 from mevi_fenics.engines.svi.elbo import Approximation
 from mevi_fenics.engines.svi.presets import choose
 
@@ -162,6 +163,20 @@ def test_a_checkpoint_of_version_1_still_resumes(tmp_path, monkeypatch):
     result = run(stretched(), checkpoint=path, steps=230)
     assert result.summary.history["elbo"][0] == pytest.approx(first) and result.summary.settings["steps"] == 230
     assert result.cell_data["youngs_modulus"] == pytest.approx(1, rel=0.05)
+
+
+def test_a_checkpoint_keeps_its_mean_where_round_off_gives_another_basis(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "BLOCK", 100)
+    path, multilevel = tmp_path / "checkpoint.npz", initial.multilevel
+    first = run(stretched(), checkpoint=path, steps=100, start="cold")
+
+    def with_an_idle_knot(*arguments):
+        basis = multilevel(*arguments)
+        return sp.hstack([basis, 0 * basis[:, :1]], format="csr")
+
+    monkeypatch.setattr(initial, "multilevel", with_an_idle_knot)
+    again = run(stretched(), checkpoint=path, steps=100, start="cold")
+    assert again.point_data["displacement"] == pytest.approx(first.point_data["displacement"], abs=1e-8)
 
 
 def turned(angle=0.1):
