@@ -80,6 +80,7 @@ def compare(given: Namespace) -> int:
     specimen.prepare(given.output)
     possible = [law.name for law in laws] + built_in * is_open
     ranks.on_root(lambda: outcome.check_destination(given.output, possible))
+    progress.announce(problem, {})
     with progress.bar() as report:
         options: dict[str, Any] = {"seed": case.tables.inference.seed, "progress": report}
         if is_open:
@@ -109,6 +110,7 @@ def plant(given: Namespace) -> int:
     size = units.number(given.size, "length", "--size")
     change = Change(centre=given.centre, size=size, factor=given.factor, across=given.across, fibres=given.fibres)
     ranks.on_root(lambda: running.check_destination(given.output))
+    progress.announce(problem, case.options())
     with progress.bar() as report:
         planting = running.plant(problem, change, progress=report, **case.options())
         planting.write(given.output)

@@ -2,13 +2,34 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
 
 from mevi_fenics.cli import ranks
+from mevi_fenics.model.problem import MOST_FRAMES, Problem
 
 QUIET_SECONDS = 60.0
 """The time between two lines in a log, so that a short run writes none."""
+MANY_VALUES = 100_000
+"""The measured real numbers from which a fit takes minutes on one core."""
+
+
+def announce(problem: Problem, options: Mapping[str, Any]) -> None:
+    """Say so if a run will take minutes, and name the flags that would shorten it."""
+    if options.get("quick") or not ranks.is_root():
+        return
+    counts = []
+    for experiment in problem.experiments:
+        values = experiment.data.values
+        counts.append(values.size * (2 if np.iscomplexobj(values) else 1))
+    fitted = sum(sorted(counts)[-MOST_FRAMES:] if problem.series else counts)
+    if options.get("engine") == "svi":
+        print("SVI will take minutes or more. --steps limits it, and --engine newton is faster.", file=sys.stderr)
+    elif fitted >= MANY_VALUES:
+        print(f"A fit of {fitted:,} values will take minutes. --thin 2 or --crop shortens it.", file=sys.stderr)
 
 
 @contextmanager

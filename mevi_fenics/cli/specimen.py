@@ -38,6 +38,7 @@ def run(case: Case, folder: Path, *, keep_finished: bool = False) -> int:
         folder.mkdir(parents=True, exist_ok=True)
     else:
         options["checkpoint"] = folder / VOLUME_CHECKPOINT
+    progress.announce(problem, options)
     with progress.bar() as report:
         posterior = api.infer(problem, progress=report, **options)
         if report:

@@ -11,10 +11,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.fem.discretisation import Discretisation, discretise, prepared
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.model.observations import Observations
-from mevi_fenics.model.problem import Experiment, LoadCell, Problem
-
-MOST_FRAMES = 16
-"""So many frames are judged, and fitted under a nonlinear law. They follow a metal's curve with one unloading."""
+from mevi_fenics.model.problem import MOST_FRAMES, Experiment, LoadCell, Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,12 +113,11 @@ class Search:
         posterior, doubt = self._posterior, self._posterior.design.doubt
         components, deviations = (self._shared or self._measured(self._top, 0))[:2]
         seen = Reading.of(components, deviations, 1.0)
-        is_likely = surplus_over_likely(components, deviations, 1.0) > 0
+        with_lens = np.hypot(deviations, doubt * counted(deviations))
+        with_setup = np.hypot(with_lens, POLICY.systematic * counted(deviations))
+        is_likely = surplus_over_likely(components, with_lens, 1.0) > 0
         self._lent_by_whole = seen.upper if is_likely and seen.size >= self._tolerance / 2 else 0.0
-        lowers = []
-        for systematic in (doubt, np.hypot(doubt, POLICY.systematic)):
-            widened = np.hypot(deviations, systematic * counted(deviations))
-            lowers.append(Reading.of(components, widened, 1.0).lower)
+        lowers = [Reading.of(components, widened, 1.0).lower for widened in (with_lens, with_setup)]
         # An error that the setup may have caused is still listed, since the map is no better for that.
         self.whole = replace(seen, lower=max(lowers[1], min(lowers[0], POLICY.slight)))
         self.shared = float(np.sqrt(seen.size * seen.lower))

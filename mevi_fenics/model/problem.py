@@ -19,6 +19,10 @@ from mevi_fenics.model.roi import Roi
 Dispersion = Literal["power_law", "kelvin_voigt"]
 CELLS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 
+MOST_FRAMES = 16
+"""The most frames of a series that are judged, and that are fitted under a nonlinear law. So many
+can follow a metal's curve with one unloading."""
+
 
 @dataclass(frozen=True)
 class Boundary:

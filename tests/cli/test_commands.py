@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mevi_fenics as mevi
 from mevi_fenics import __version__, api
 from mevi_fenics.cli import guard, main, progress
 from mevi_fenics.io import results
@@ -204,6 +205,19 @@ def test_a_log_gets_progress_only_from_a_long_run(monkeypatch, capsys):
         monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
         report("Fitting", 0.5)
     assert capsys.readouterr().err == "0 min: Fitting, 50%\n"
+
+
+@pytest.mark.parametrize(
+    ("side", "options", "flag"),
+    [(100, {}, ""), (230, {}, "--thin"), (230, {"quick": True}, ""), (100, {"engine": "svi"}, "--steps")],
+)
+def test_a_long_run_says_so_first(side, options, flag, capsys):
+    points = np.indices((side, side)).reshape(2, -1).T
+    progress.announce(
+        mevi.Problem(mevi.laws.plane_stress(0.3), mevi.Experiment(mevi.Observations(points, points))), options
+    )
+    said = capsys.readouterr().err
+    assert flag in said and ("minutes" in said) == bool(flag)
 
 
 @pytest.mark.parametrize("instead", ["time.sleep(60)", "raise ImportError", "return 0"])

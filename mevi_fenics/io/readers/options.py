@@ -10,7 +10,7 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.io.text import suggestion
 
-FILE_OPTIONS = ("mask", "imaginary_file", "magnitude")  # the options that hold a path
+FILE_OPTIONS = ("mask", "imaginary_file", "magnitude", "fluid")  # the options that hold a path
 QUANTITIES = ("displacement", "velocity", "phase")
 
 
@@ -97,6 +97,7 @@ class ReadOptions:
         quantity: What a scan holds: "displacement", "velocity", or "phase" for MR phase, which may be wrapped.
         time_unit: The unit of a movie's time vector, such as "ms".
         magnitude: The file of an MR scan's magnitude image, which gives a mask and the noise.
+        fluid: An image file that is non-zero where a scan holds fluid, such as the ventricles. That is left out.
     """
 
     length_unit: str | None = None
@@ -121,6 +122,7 @@ class ReadOptions:
     quantity: str | None = None
     time_unit: str | None = None
     magnitude: str | None = None
+    fluid: str | None = None
 
     rules: ClassVar = _RULES
 

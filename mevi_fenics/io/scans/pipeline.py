@@ -70,10 +70,11 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
         companions.among_offsets(scan)
         layout.split(scan, options, len(frequencies))
         frequencies = _select(scan, frequencies)
-    failed = _unmeasured(scan, options)
+    failed, fluid = _unmeasured(scan, options), _fluid(scan, options)
     if (k := stack.choose_slice(scan, options, kept(failed))) is not None:
         scan.keep_slice(k)
         failed = {reason: marked[:, :, [k]] for reason, marked in failed.items()}
+        fluid = fluid[:, :, [k]]
     turn = offsets.settle_phase(scan, kept(failed))
     if scan.magnitude is not None:
         has_mask = "outside the mask" in failed
@@ -90,6 +91,8 @@ def _from_scan(scan: Scan, frequencies: list[float], options: ScanOptions) -> li
             if scan.magnitude is not None and wave.deviations is None:
                 wave.weigh(wave.inside(), 1 / scan.magnitude[wave.inside()])
         stack.join(scan, waves, options, was_wrapped=turn is not None)
+    for wave in waves if fluid.any() else []:  # only now, since the phase is unwrapped through it
+        wave.failed = wave.failed | {"fluid": fluid}
     _check_wave(waves)
     return [_finished(scan, wave, options) for wave in waves]
 
@@ -149,6 +152,14 @@ def _unmeasured(scan: Scan, options: ScanOptions) -> dict[str, np.ndarray]:
     if mask is None:
         failed["zero background"] = _background(scan.images)
     return failed
+
+
+def _fluid(scan: Scan, options: ScanOptions) -> np.ndarray:
+    """The voxels that the user has marked as fluid."""
+    if options.fluid is None:
+        return np.zeros(scan.images.shape[:3], dtype=bool)
+    with naming(f"The fluid {options.fluid}"):
+        return companions.mask(Path(options.fluid).expanduser(), scan)
 
 
 def _background(images: np.ndarray) -> np.ndarray:

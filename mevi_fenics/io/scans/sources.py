@@ -103,7 +103,7 @@ def label(source: Source) -> str:
 
 def is_raw(options: Mapping[str, Any]) -> bool:
     """Whether an option asks for more than the ordinary readers do."""
-    asked = any(options.get(name) is not None for name in (*_OWN_OPTIONS, "time_unit", "magnitude"))
+    asked = any(options.get(name) is not None for name in (*_OWN_OPTIONS, "time_unit", "magnitude", "fluid"))
     return asked or options.get("quantity") in ("phase", "velocity")
 
 

@@ -85,3 +85,14 @@ def test_a_real_and_an_imaginary_file_are_one_signal(mr, scan, tmp_path, names):
     real, imaginary = mr.nifti(signal.real, names[0]), mr.nifti(signal.imag, names[1])
     for (found,) in (read_waves(tmp_path, frequency=50), read_waves(real, frequency=50, imaginary_file=imaginary)):
         assert found.values.shape == (360, 1) and mr.error(found, scan[0]) < 0.03
+
+
+def test_fluid_is_left_out_and_the_phase_is_unwrapped_through_it(mr):
+    waves = 2 * mr.waves()
+    phase, fluid = mr.nifti(mr.wrapped(mr.offsets(waves))), np.zeros(waves.shape[:3], dtype=np.int16)
+    fluid[9:11] = 1  # a fissure that parts the tissue in two
+    (whole,), (found,) = (read_waves(phase, **PHASE, **more) for more in ({}, {"fluid": mr.nifti(fluid, "csf.nii")}))
+    is_tissue = ~np.isin(np.rint(abs(whole.points[:, 0]) / 2), [9, 10])
+    assert found.dropped["fluid"] == fluid.sum() and np.array_equal(found.values, whole.values[is_tissue])
+    with pytest.raises(InputError, match="no voxel is left. Dropped: 2880 fluid"):
+        read_waves(phase, **PHASE, fluid=mr.nifti(1 + fluid, "all.nii"))
