@@ -152,8 +152,7 @@ class Search:
         least, width = self._tolerance / 4, 3 * posterior.design.spacing
         scatter = self._ladder.scatters(self._scores)[0]
         for mask in patches.outlines(posterior, least, width):
-            reading = scattered_reading(posterior, mask, scatter)
-            suspect = self._suspect(mask, reading, scattered=True)
+            suspect = self._outline(mask, scatter)
             if suspect.reading.is_violation(self._tolerance):
                 self.suspects.append(self._with_pattern(suspect))
                 continue
@@ -161,6 +160,26 @@ class Search:
             if suspect.reading.is_listed(self._tolerance):
                 faint.append(suspect)
         return others, faint
+
+    def _outline(self, mask: np.ndarray, scatter: float) -> Suspect:
+        """An outline with the reading of its own error.
+
+        Balance smears an error over its surroundings, which dilutes it. So a listed outline is
+        peeled while that raises the lower bound, down to the finest patch. If a core violates the
+        law, the outline has that core's reading.
+        """
+        posterior, domain = self._posterior, self._posterior.domain
+        least = posterior.design.finest ** domain.centres.shape[1]
+        whole = best = self._suspect(mask, scattered_reading(posterior, mask, scatter), scattered=True)
+        while not best.reading.is_violation(self._tolerance):
+            core = best.mask & ~domain.grown(~best.mask)
+            if not best.reading.is_listed(self._tolerance) or domain.volumes[core].sum() < least:
+                return whole
+            peeled = self._suspect(core, scattered_reading(posterior, core, scatter), scattered=True)
+            if peeled.reading.lower <= best.reading.lower:
+                return whole
+            best = peeled
+        return replace(best, mask=mask)
 
     def _with_pattern(self, suspect: Suspect) -> Suspect:
         """The suspect with its pattern's reading, if that shows more. The fit's error is shrunken."""

@@ -83,6 +83,12 @@ def test_shear_and_moment_in_consistent_numbers(problem):
     assert (cell.shear, cell.moment, cell.moment_at) == pytest.approx((-30, 2000, 10))
 
 
+def test_the_forces_of_the_files_can_be_shear_forces(problem):
+    keys = 'series = "loads.csv"\nforce_axis = "x"\nshear_force = "files"'
+    cells = [each.load_cell for each in problem(f"[data]\n{keys}\n{PLATE}").experiments]
+    assert [cell.shear for cell in cells] == pytest.approx([100, 200, 1000]) and cells[0].force is None
+
+
 def test_regions_from_flags_are_those_of_a_file(problem):
     rois = '[[roi]]\nname = "a"\nbox = [[-1, 0], [2, 2]]\n[[roi]]\nname = "b"\ncentre = [1, 2]\nradius = "0.2 cm"\n'
     written = problem(f'[data]\nfile = "frames/1.csv"\n{PLATE}{rois}').rois

@@ -12,6 +12,8 @@ from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import LoadCell
 
 _READINGS: dict[str, Kind] = {"force": "force", "shear_force": "force", "moment": "moment"}
+FROM_FILES = "files"
+"""The value of ``shear_force`` by which the force that came with the files acts across the axis."""
 
 
 def load_cells(table: Any, frames: Sequence[Observations], units: Units) -> list[LoadCell | None]:
@@ -28,6 +30,8 @@ def load_cells(table: Any, frames: Sequence[Observations], units: Units) -> list
         raise InputError("moment_at says where a moment was measured. Give that moment, or remove moment_at.")
     # The reader of a series has taken the table's forces already, and counted them from the reference frame.
     in_frames = not given or (table.series is not None and table.force is not None)
+    if table.shear_force == FROM_FILES and table.force is not None:
+        raise InputError(f'With shear_force = "{FROM_FILES}", the force of the files is the shear force. Remove force.')
     forces = _from_files(frames, units) if in_frames else _readings(table, "force", frames, units)
     shears, moments = (_readings(table, key, frames, units) for key in ("shear_force", "moment"))
     place = (
@@ -58,6 +62,8 @@ def _readings(table: Any, key: str, frames: Sequence[Observations], units: Units
     """One for each frame, counted from that of a series' reference frame as the displacements are."""
     if getattr(table, key) is None:
         return [None] * len(frames)
+    if key == "shear_force" and table.shear_force == FROM_FILES:
+        return _from_files(frames, units)
     if is_table(getattr(table, key)):
         raise InputError(f"{key} cannot be the file {getattr(table, key)}. Only the force of a series can be a table.")
     numbers = [units.number(each, _READINGS[key], key) for each in listed(getattr(table, key))]

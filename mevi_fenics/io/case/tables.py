@@ -52,7 +52,7 @@ class _Loading(Table, frozen=True, kw_only=True):
     ] = None
     force: Annotated[Quantities | None, about("the load, positive in tension; for a series, a list or a table")] = None
     force_axis: Annotated[Axis | None, about("the axis that the force acts along")] = None
-    shear_force: Annotated[Quantities | None, about("the force across force_axis, through each section")] = None
+    shear_force: Annotated[Quantities | None, about('the force across force_axis; "files" takes their own')] = None
     moment: Annotated[Quantities | None, about('the bending moment in a section, such as "2 N m"')] = None
     moment_at: Annotated[Quantity | None, about("where along force_axis that section lies")] = None
     edge_margin: Annotated[Quantity | None, about("the unmeasured strip between the data and each free edge")] = None
