@@ -112,7 +112,7 @@ def oversampling(places: np.ndarray, values: np.ndarray, *, waves: bool = False)
 
 
 def _spectrum(image: np.ndarray, axis: int, length: int) -> _Spectrum | None:
-    """Of the whole runs along an axis, each without its parabola, and averaged over the components."""
+    """The spectrum of the whole runs along an axis, each without its parabola, over all components."""
     if image.shape[axis] < length:
         return None
     runs = sliding_window_view(np.moveaxis(image, axis, -1), length, axis=-1)[..., :: length // 8, :]

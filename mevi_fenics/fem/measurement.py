@@ -131,7 +131,7 @@ class Measurement:
 
     @cached_property
     def wavelength(self) -> float:
-        """Of time-harmonic data. It is no more than twice their extent."""
+        """The wavelength of time-harmonic data. It is no more than twice their extent."""
         return float(min(wavelength(self.cloud, self.values, self.survey), 2 * np.ptp(self.points, axis=0).max()))
 
     @cached_property

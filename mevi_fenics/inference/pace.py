@@ -19,7 +19,7 @@ class Pace:
 
     @classmethod
     def at_rest(cls, shape: tuple[int, ...]) -> "Pace":
-        """Before the first step."""
+        """The pace before the first step."""
         return cls(np.zeros(shape), np.ones(shape))
 
     def turned(self, step: np.ndarray) -> bool:
@@ -27,7 +27,7 @@ class Pace:
         return bool(np.vdot(step, self.last) < -0.5 * np.vdot(self.last, self.last))
 
     def after(self, step: np.ndarray, *, least: float, most: float = 1.0, longest: float = np.inf) -> "Pace":
-        """With `last` the step to take, at a share from `least` to `most`, and no longer than `longest`."""
+        """The next pace. Its `last` is a share of the step, from `least` to `most`, and at most `longest`."""
         recovery = 2.0 if least >= 0.5 else 1.5
         share = (np.where(step * self.last < -0.5 * self.last**2, 0.5, recovery) * self.share).clip(least, 1)
         return Pace((np.minimum(share, most) * step).clip(-longest, longest), share)

@@ -27,5 +27,5 @@ def updated(
 
 
 def standard_error(scores: np.ndarray) -> np.ndarray:
-    """Of a variance with these scores."""
+    """The standard error of a variance with these scores."""
     return 2 / (scores[..., 1:].std(-1) + 1e-150)

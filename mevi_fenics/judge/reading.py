@@ -47,7 +47,7 @@ class Reading:
         return cls(float(np.linalg.norm(components)), float(lower[0]), float(upper[0]), factor)
 
     def beyond(self, other: float) -> "Reading":
-        """With a lower bound on what is left when an independent error of that size is taken off."""
+        """The reading whose lower bound has an independent error of this size taken off."""
         return replace(self, lower=float(np.sqrt(max(self.lower**2 - other**2, 0))))
 
     def is_listed(self, tolerance: float) -> bool:
@@ -112,6 +112,6 @@ def lower_bounds(components: np.ndarray, deviations: np.ndarray, shares: np.ndar
 
 
 def log_bayes_factor(chi_square: float, freedom: float) -> float:
-    """Of the variance that suits this χ² best, against that of the noise alone."""
+    """The log Bayes factor of the variance that suits this χ² best, against the noise's alone."""
     ratio = max(chi_square / max(freedom, 1), 1)
     return float(max(freedom, 1) * (ratio - 1 - np.log(ratio)) / 2)

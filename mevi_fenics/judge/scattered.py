@@ -44,7 +44,7 @@ def background_reading(posterior: Posterior, discs: Patches, scatter: float) -> 
 
 
 def _reading(seen: float, noise: float, lower: float, places: int, scatter: float) -> Reading:
-    """Of a relative norm of ê, beside that of noise. Balance sees at least half of an error's square."""
+    """The reading of a relative norm of ê, beside the noise's. Balance sees half of its square or more."""
     factor = log_bayes_factor(places * (seen / (scatter * noise + 1e-100)) ** 2, places)
     size = np.sqrt(max(seen**2 - noise**2, 0))
     return Reading(float(size), float(lower), float(2**0.5 * (seen + noise)), factor)

@@ -61,15 +61,15 @@ class Findings:
         return self.bounds[self.resolution]
 
     def doubting(self, places: np.ndarray | bool) -> "Findings":
-        """With no support in these places, or in all."""
+        """The findings with no support in these places, or in all."""
         return replace(self, doubted=self.doubted | places)
 
     def bounded_by(self, least: np.ndarray | float) -> "Findings":
-        """With no bound under this one."""
+        """The findings with no bound under this one."""
         return replace(self, bounds={size: np.maximum(bound, least) for size, bound in self.bounds.items()})
 
     def excused(self, cause: str, numbers: list[int] | None = None) -> "Findings":
-        """With these regions, counted from 1, put down to one of `NOT_THE_LAW`; by default, all."""
+        """The findings with these regions, from 1, put down to one of `NOT_THE_LAW`; by default, all."""
         regions = list(self.regions)
         for n in range(1, len(regions) + 1) if numbers is None else numbers:
             scores = regions[n - 1].cause_scores | {cause: 1.0}
@@ -81,12 +81,12 @@ class Findings:
         return replace(self, regions=regions)
 
     def cleared(self) -> "Findings":
-        """With no region and no support, for a fit that cannot be trusted."""
+        """The findings with no region and no support, for a fit that cannot be trusted."""
         cleared = replace(self, regions=[], labels=0 * self.labels, widespread=0.0, fails_everywhere=False)
         return replace(cleared, excuse=None, warnings=[]).doubting(True)
 
     def violations(self) -> "Findings":
-        """With only the violated regions."""
+        """The findings with only the violated regions."""
         kept = np.array([False, *(region.verdict == "violated" for region in self.regions)])
         regions = [region for region in self.regions if region.verdict == "violated"]
         return replace(self, regions=regions, labels=(np.cumsum(kept) * kept)[self.labels])

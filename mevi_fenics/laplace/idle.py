@@ -59,7 +59,7 @@ def find_idle(posterior: Laplace, rng: np.random.Generator, *, afresh: bool = Fa
 
 
 def holding(posterior: Laplace, numbers: list[int]) -> Laplace:
-    """With the means of these further parameters held where the prior puts them, and the others' means free."""
+    """The posterior with the means of these further parameters held at their prior's, and the others free."""
     state, parameters = posterior.state, posterior.model.law.parameters
     if not _may_idle(posterior.model):
         return posterior

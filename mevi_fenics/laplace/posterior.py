@@ -56,7 +56,7 @@ class Solution(NamedTuple):
     multipliers: list[np.ndarray]
 
     def columns(self, which: slice) -> "Solution":
-        """Some of them."""
+        """The solution with only these columns."""
         by_experiment = ([each[:, which] for each in part] for part in (self.fields, self.nuisances, self.multipliers))
         return Solution(self.unknowns[:, which], self.parameters[..., which], *by_experiment)
 
@@ -87,7 +87,7 @@ class Laplace:
         return Laplace(self.model, state, damping, loaded, self._workspace)
 
     def conjugating(self, which: list[bool]) -> "Laplace":
-        """With these experiments' complex data in the other sign convention. The factors stay."""
+        """The posterior with these experiments' complex data in the other sign convention. Its factors stay."""
         loadings = [replace(loading, conjugated=flag) for loading, flag in zip(self.model.loadings, which, strict=True)]
         return replace(self, model=replace(self.model, loadings=loadings))
 
@@ -97,7 +97,7 @@ class Laplace:
 
     @property
     def experiments(self) -> range:
-        """Their numbers."""
+        """The indices of the experiments."""
         return range(len(self.model.loadings))
 
     @cached_property
@@ -254,7 +254,7 @@ class Laplace:
         return sections.root(self.laws[i]) if sections else np.empty((0, 0))
 
     def log_determinant(self) -> float:
-        """Of the system's matrix."""
+        """The logarithm of the absolute determinant of the system's matrix."""
         return self._solver.log_determinant(lambda count: self._kicks(self.probes(np.random.default_rng(0), count)))
 
     @property

@@ -30,7 +30,7 @@ class Workspace:
         self._solver: Factoriser | None = None
 
     def blocks(self, model: Discretisation, state: State) -> list[Block]:
-        """One for each experiment, with room for the state's noise."""
+        """Each experiment's block of the system, with room for the state's noise."""
         if [block.correlated for block in self._blocks] != [noise.correlated for noise in state.noises]:
             self.close()
             self._blocks, start = [], state.priors.size

@@ -36,7 +36,7 @@ class Functions:
 
     @classmethod
     def rebuilt(cls, result: Result) -> "Functions":
-        """With a new serial mesh, for a result that was loaded."""
+        """The functions of a loaded result, on a new serial mesh."""
         if CURVED_CELLS in result.arrays:
             points, cells, degree = result.arrays[CURVED_POINTS], result.arrays[CURVED_CELLS], 2
         else:
@@ -46,7 +46,7 @@ class Functions:
 
     @classmethod
     def matched(cls, result: Result, msh: Any) -> "Functions":
-        """With a mesh that has the result's cells, in any numbering and on any number of ranks."""
+        """A result's functions on a mesh with its cells, in any numbering and on any number of ranks."""
         if not isinstance(msh, mesh.Mesh):
             raise InputError(f"A result is loaded onto a dolfinx.mesh.Mesh, not {type(msh).__name__}.")
         stored, index_map = result.points[result.cells], msh.topology.index_map(msh.topology.dim)

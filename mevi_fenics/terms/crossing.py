@@ -56,7 +56,7 @@ class Crossing:
 
     @classmethod
     def of(cls, model: Discretisation, loading: Loading, variance: float = FIRST) -> "Crossing":
-        """At rest."""
+        """An experiment's force before any fit, when it is zero."""
         ops, count = model.operators, len(model.cells.mine)
         if not loading.is_slice:
             return cls(model, np.empty((count, ops.dofs.shape[1], 0)), 0.0, np.empty((count, 0)))
@@ -99,13 +99,13 @@ class Crossing:
         return self.nodal.transpose(0, 2, 1) @ multipliers[self.model.operators.dofs]
 
     def moved(self, law: Linearised, multipliers: np.ndarray, parameters: np.ndarray, share: float) -> "Crossing":
-        """After a share of the step with these multipliers, and these changes of all cells' parameters."""
+        """The force after a share of the step with these multipliers and these changes of the parameters."""
         growth = GROWTH * np.einsum("cp,cp->c", law.growth, parameters[self.model.cells.mine, :, 0])
         wanted = growth[:, None] * self.forces - self.variance * self.scores(multipliers)[..., 0]
         return replace(self, forces=self.forces + share * (wanted - self.forces))
 
     def updated(self, multipliers: np.ndarray) -> "Crossing":
-        """With the variance learned from the multipliers of a step, and then of draws."""
+        """The force with its variance learned from the multipliers of a step, and then of draws."""
         if not self.width:
             return self
         squares = self.model.cells.sum((self.scores(multipliers) ** 2).sum((0, 1)))

@@ -57,7 +57,7 @@ class Stencil:
 
 @dataclass(frozen=True, eq=False)
 class FieldPrior:
-    """Its unknowns are θ, and then the trend's coefficients.
+    """One parameter's prior. Its unknowns are θ, and then the trend's coefficients.
 
     Attributes:
         cells: The mesh's cells.
@@ -126,7 +126,7 @@ class FieldPrior:
         return np.r_[own, rows[0], first + rows[1]], np.r_[own, columns[0], first + columns[1]]
 
     def values(self, damping: float = 0.0) -> np.ndarray:
-        """Those entries, with `damping` added for each cell."""
+        """The entries of the precision at `pattern`, with `damping` added for each cell."""
         comm = self.cells.comm
         jumps = self.stencil.products @ (1 / self.jumps[comm.rank :: comm.size])
         return np.r_[self.anchor[self.cells.mine] + damping, jumps, self.trend.values() / comm.size]
@@ -144,11 +144,11 @@ class FieldPrior:
         return direct + self.stencil.differences.T @ (on_jumps / np.sqrt(self.jumps)[:, None])
 
     def moved(self, step: np.ndarray) -> "FieldPrior":
-        """With the trend's part of a step in the unknowns taken."""
+        """The prior after the trend has taken its part of a step in the unknowns."""
         return replace(self, trend=self.trend.moved(step[self.size - self.trend.size :]))
 
     def updated(self, field: np.ndarray, normal: np.ndarray, draws: np.ndarray) -> "FieldPrior":
-        """With the variances learned, given the posterior's mean and the draws that `kicks` of `normal` gave."""
+        """The prior with its variances learned from the mean and from the draws of these `kicks`."""
         if self.kind == "vague":  # it is centred on the field, but for cells whose value is known
             return replace(self, centre=np.where(self.anchor > self.anchor.min(), self.centre, np.median(field)))
         on_jumps, _, on_knots = self._split(normal)
@@ -160,31 +160,31 @@ class FieldPrior:
         return replace(self, jumps=np.clip(self.jumps * factor, LEAST_JUMP, MOST_JUMP), trend=trend)
 
     def within(self, spread: float) -> "FieldPrior":
-        """With this deviation of a cell, or of the mean of cells that are tied together."""
+        """The prior with this deviation of a cell, or of the mean of cells that are tied together."""
         return replace(self, anchor=_anchor(self.kind, self.members, spread))
 
     def afresh(self) -> "FieldPrior":
-        """With no jump pruned, and no trend."""
+        """The prior with no jump pruned, and no trend."""
         trend = self.without_trend().trend
         return replace(self, jumps=np.maximum(self.jumps, FIRST_JUMP), trend=trend.moved(-trend.coefficients))
 
     def without_trend(self) -> "FieldPrior":
-        """With the trend's variances as small as at first."""
+        """The prior with the trend's variances as small as at first."""
         return replace(self, trend=replace(self.trend, variances=np.full_like(self.trend.variances, FIRST_TREND)))
 
     def with_longest_trend(self) -> "FieldPrior":
-        """With the variances of all shorter trends as small as at first."""
+        """The prior with the variances of all but the longest trend as small as at first."""
         variances = self.trend.variances.copy()
         variances[:-1] = np.minimum(variances[:-1], FIRST_TREND)
         return replace(self, trend=replace(self.trend, variances=variances))
 
     def with_edges(self, outlines: list[np.ndarray], doubt: np.ndarray) -> "FieldPrior":
-        """With the jumps free along the outline of each of these masks of the cells, and their `outline_doubt`."""
+        """The prior with free jumps around each of these masks of the cells, and their `outline_doubt`."""
         crossed = np.any([outline[self.stencil.pairs].sum(1) == 1 for outline in outlines], axis=0)
         return replace(self, jumps=np.where(crossed, MOST_JUMP, self.jumps), outline_doubt=doubt)
 
     def freed(self, variances: np.ndarray) -> "FieldPrior":
-        """With no jump's variance below the larger of these at its two cells."""
+        """The prior with no jump's variance below the larger of these at its two cells."""
         return replace(self, jumps=np.maximum(self.jumps, variances[self.stencil.pairs].max(1, initial=0)))
 
     def loosened(self, excess: np.ndarray) -> "FieldPrior":
@@ -204,7 +204,7 @@ class FieldPrior:
         return replace(self, jumps=jumps, trend=replace(self.trend, variances=variances))
 
     def inheriting(self, coarse: "FieldPrior", parents: np.ndarray, marked: np.ndarray) -> "FieldPrior":
-        """With a coarser mesh's variances and trend. Inside its marked cells, an edge may settle anywhere."""
+        """The prior with a coarser mesh's variances and trend. In its marked cells, an edge may move."""
         if not len(self.jumps):
             return self
         pairs, old = parents[self.stencil.pairs], coarse.cells

@@ -38,7 +38,7 @@ class Linearised:
         return self.response.stress.reshape(self.strain.shape)
 
     def on(self, cells: np.ndarray) -> "Linearised":
-        """The same, with the scale, share and direction of only these local cells."""
+        """The law with the scale, share and direction of only these local cells."""
         return replace(self, scale=self.scale[cells], along=self.along[cells], direction=self.direction[cells])
 
     def mixed(self, along: np.ndarray, across: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -104,7 +104,7 @@ def _linearised(
         squares = cells.gather(least / stiffness**2) / strain.shape[1]
         nearby = cells.pool(squares) + 0.1 * np.median(squares) + 1e-3 * cells.mean(squares)
     else:
-        nearby = np.full(cells.count, (loading.data.strain * _stress_per_strain(model, response, stiffness)) ** 2)
+        nearby = np.full(cells.count, (loading.data.strain * _own_unit(model, response, stiffness)) ** 2)
     ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
     scale = np.maximum(stiffness * np.sqrt(nearby[cells.mine]), least_scale * field.any())
     sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
@@ -120,11 +120,15 @@ def _linearised(
     return Linearised(strain, response, scale, ceiling, along, direction, sensitivity, growth)
 
 
-def _stress_per_strain(model: Discretisation, response: Response, modulus: np.ndarray) -> float:
-    """The usual stiffness of a law at rest, over its modulus. It is near 1, unless the law has a unit of its own."""
+def _own_unit(model: Discretisation, response: Response, modulus: np.ndarray) -> float:
+    """The usual stiffness of a law at rest over its modulus, if they are in different units, and else 1.
+
+    The moduli of one solid, such as E and G, differ by less than a factor of 4.
+    """
     relative = np.nan_to_num(response.tangent[:, 0]) / modulus[:, None, None]
     mean = model.cells.sum(relative.sum(0)) / model.cells.count
-    return float(np.median(np.linalg.svd(mean, compute_uv=False))) or 1.0
+    ratio = float(np.median(np.linalg.svd(mean, compute_uv=False)))
+    return ratio if ratio > 4 or 0 < ratio < 1 / 4 else 1.0
 
 
 def instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:

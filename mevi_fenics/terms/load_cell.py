@@ -32,7 +32,7 @@ class SectionBlock:
         ]
 
     def values(self, law: Linearised, floor: float, excess: np.ndarray, *, loaded: bool) -> list[np.ndarray]:
-        """Those entries. Unless it is `loaded`, the equations are cut off from everything else."""
+        """The entries at `pattern`. Unless `loaded`, the equations are cut off from everything else."""
         ops, cells, near = self._ops, self._cells, law.on(self._cells)
         weights = loaded * self._weights
         by_strain = weights.reshape(len(cells), ops.shape[1], 1, -1) @ law.response.tangent[cells]

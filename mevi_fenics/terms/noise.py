@@ -108,7 +108,7 @@ class Noise:
         return new
 
     def ignoring(self, points: np.ndarray) -> "Noise":
-        """With no weight on the marked points."""
+        """The noise under which the marked points have no weight."""
         new = copy(self)
         new.spikes = np.where(points[:, None], 1e10 * self.deviations**2, self.spikes)
         new._build()

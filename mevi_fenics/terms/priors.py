@@ -51,7 +51,7 @@ class Priors:
 
     @cached_property
     def places(self) -> list[slice]:
-        """Of each parameter's unknowns."""
+        """The range of each parameter's unknowns."""
         ends = np.cumsum([prior.size for prior in self.each]).tolist()
         return [slice(end - prior.size, end) for prior, end in zip(self.each, ends, strict=True)]
 
@@ -76,7 +76,7 @@ class Priors:
         return rows, columns
 
     def values(self, damping: float = 0.0) -> np.ndarray:
-        """Those entries, with `damping` added for each cell."""
+        """The entries of the precision at `pattern`, with `damping` added for each cell."""
         return np.concatenate([prior.values(damping) for prior in self.each])
 
     def pull(self, fields: np.ndarray) -> np.ndarray:
@@ -88,11 +88,11 @@ class Priors:
         return np.vstack([prior.kicks(normal) for prior, normal in zip(self.each, normals, strict=True)])
 
     def moved(self, step: np.ndarray) -> "Priors":
-        """With the trends' part of a step in the unknowns taken."""
+        """The priors after the trends have taken their part of a step in the unknowns."""
         return Priors(tuple(prior.moved(step[place]) for prior, place in self._placed))
 
     def updated(self, fields: np.ndarray, normals: list[np.ndarray], draws: np.ndarray) -> "Priors":
-        """With the variances learned, as in `FieldPrior.updated`."""
+        """The priors with their variances learned, as in `FieldPrior.updated`."""
         return self.mapped(lambda i, prior: prior.updated(fields[:, i], normals[i], draws[self.places[i]]))
 
     def projected(self, fields: np.ndarray) -> np.ndarray:
@@ -101,11 +101,11 @@ class Priors:
         return (np.bincount(index.ravel(), fields.ravel()) / np.maximum(np.bincount(index.ravel()), 1))[index]
 
     def mapped(self, change: Callable[[int, FieldPrior], FieldPrior]) -> "Priors":
-        """With each prior changed by a function of its number and itself."""
+        """The priors, each changed by a function of its index and itself."""
         return Priors(tuple(change(i, prior) for i, prior in enumerate(self.each)))
 
     def with_modulus(self, prior: FieldPrior) -> "Priors":
-        """With another prior on the first parameter."""
+        """The priors with another one on the first parameter."""
         return Priors((prior, *self.each[1:]))
 
     @property

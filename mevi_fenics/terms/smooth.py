@@ -34,7 +34,7 @@ class Splines:
 
     @classmethod
     def over(cls, corners: np.ndarray, points: np.ndarray, pitch: float, most: int) -> "Splines":
-        """On the box of `corners`, for `points`. The pitch is widened until there are at `most` so many splines."""
+        """Splines for `points` on the box of `corners`. The pitch widens until there are at `most` so many."""
         lower, extent = corners.min(0), np.ptp(corners, axis=0)
         while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(most, 3 ** len(extent)):
             pitch *= 1.03
@@ -42,7 +42,7 @@ class Splines:
         return replace(whole, used=np.unique(whole.at(points).indices))
 
     def at(self, points: np.ndarray) -> sp.csr_array:
-        """Their (points, splines) values."""
+        """The (points, splines) values of the splines."""
         places = np.clip((points - self.lower) / self.pitches, 0, self.spans - 1e-9)
         matrix = NdBSpline.design_matrix(places, tuple(np.arange(-2.0, n + 3) for n in self.spans), 2)
         whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(points), np.prod(self.spans + 2)))
@@ -101,17 +101,17 @@ class Smooth:
 
     @property
     def fields(self) -> np.ndarray:
-        """Their (points, fields) values."""
+        """The (points, fields) values of the fields."""
         return self.basis @ self.coefficients.T
 
     @property
     def learned_fields(self) -> np.ndarray:
-        """The same, without the functions of a known size."""
+        """The values of the fields without the functions of a known size."""
         learned = self.kernels[self.least < self.most].any((0, 1))
         return self.basis @ (self.coefficients * learned).T
 
     def with_known(self, functions: np.ndarray) -> "Smooth":
-        """With further (points, functions), whose coefficients are independent and keep a variance of 1."""
+        """The fields with further (points, functions), whose coefficients keep a unit variance."""
         count = functions.shape[1]
         kernels = np.pad(self.kernels, [(0, 1), (0, count), (0, count)])
         kernels[-1, -count:, -count:] = np.eye(count)
@@ -121,7 +121,7 @@ class Smooth:
         return Smooth(basis, kernels, variances, least, most, coefficients, np.append(self.errors, 0))
 
     def moved(self, step: np.ndarray) -> "Smooth":
-        """With a step added to the coefficients."""
+        """The fields with a step added to their coefficients."""
         return replace(self, coefficients=self.coefficients + step.reshape(self.coefficients.shape))
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +131,7 @@ class Smooth:
         return index[:, first].ravel(), index[:, second].ravel()
 
     def values(self) -> np.ndarray:
-        """Those entries."""
+        """The entries of the prior precision at `pattern`."""
         return np.tile(self._precision[np.triu_indices(len(self._precision))], len(self.coefficients))
 
     def pull(self) -> np.ndarray:
@@ -148,7 +148,7 @@ class Smooth:
         return float(volume + self.coefficients.ravel() @ self.pull() / 2)
 
     def updated(self, normal: np.ndarray, draws: np.ndarray) -> "Smooth":
-        """With the variances learned from the posterior draws that these unit normal numbers gave."""
+        """The fields with their variances learned from the draws that these unit normals gave."""
         if not self.size:
             return self
         simulated = self._by_field(self.kicks(normal)) - self._precision @ self._by_field(draws)

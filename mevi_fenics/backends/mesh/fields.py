@@ -46,7 +46,7 @@ def cell_strain(model: Discretisation, field: np.ndarray, part: int = 0) -> np.n
 
 
 def at_vertices(model: Discretisation, field: np.ndarray, part: int = 0) -> np.ndarray:
-    """That part's values at the mesh's vertices."""
+    """A field's real or imaginary part at the mesh's vertices."""
     cells, nodes = model.cells, np.zeros(len(model.cells.points), dtype=int)
     nodes[cells.corners] = cells.gather(model.operators.nodes)[:, : cells.corners.shape[1]]
     return _at_nodes(model, field, part)[nodes]

@@ -101,7 +101,7 @@ class MeshView:
 
     @property
     def scores(self) -> np.ndarray:
-        """Of the data, and then of each draw."""
+        """The scores of the data, and then of each draw."""
         assert self.drawn is not None
         return self.drawn[:, 1:].reshape(*self.fields.stress.shape, -1)
 

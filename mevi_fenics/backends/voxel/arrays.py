@@ -62,7 +62,7 @@ class Arrays:
 
 
 class TorchArrays(Arrays):
-    """The same on a torch device."""
+    """The operations of `Arrays` on a torch device."""
 
     def __init__(self, device: str) -> None:
         self._device = find_device(device)

@@ -89,13 +89,13 @@ class VoxelBalance:
 
     @property
     def points_per_wavelength(self) -> float:
-        """Of a shear wave, along the axis with the longest step. It is huge in a static test."""
+        """The voxels in a shear wavelength along the coarsest axis. It is huge in a static test."""
         grid = self.model.grid
         longest = np.linalg.norm(grid.steps, axis=1).max() / grid.spacing
         return 2 * np.pi / (self.wavenumber * longest + 1e-30)
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
-        """That of the law, for these changes of the field's spectrum and of the parameters."""
+        """The change of the law's stress under these changes of the field's spectrum and the parameters."""
         stress = self._tangent(self._spectral.ifft(self._spectral.strain(field), spent=True))
         for sensitivity, change in zip(self._sensitivity, parameters, strict=True):
             for component, slope in zip(stress, sensitivity, strict=True):
@@ -130,7 +130,7 @@ class VoxelBalance:
         return self._whitened(self._unbalanced(1 * stress, 0))
 
     def field_product(self, field: Any) -> Any:
-        """With the precision that the data and P give the field."""
+        """The product of a field with the precision that the data and P give it."""
         spectral = self._spectral
         values = spectral.ifft(field)
         values *= self._precision
@@ -139,7 +139,7 @@ class VoxelBalance:
         return product
 
     def field_gradient(self) -> Any:
-        """Of the data's term and P's, at the state."""
+        """The gradient of the data's term and of P's, at the state."""
         measured = self.model.xp.put(self.precision * self.scan.values)
         return self.field_product(self._field) - self._spectral.fft(measured)
 

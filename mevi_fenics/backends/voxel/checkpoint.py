@@ -149,6 +149,6 @@ def _definition(model: Model) -> list[Any]:
 
 
 def _signature(array: Any) -> list[float]:
-    """Its norm and a projection. Unlike a hash, they survive another machine's rounding."""
+    """An array's norm and a projection. Unlike a hash, they survive another machine's rounding."""
     values = np.ravel(array).astype(complex).view(float)
     return [float(np.linalg.norm(values)), float(values @ np.cos(np.arange(len(values)) ** 2.0))]

@@ -25,7 +25,7 @@ class Voxels:
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """Of each voxel."""
+        """The volume of each voxel."""
         return np.full(self.grid.count, self.grid.spacing**3)
 
     def boxed(self, values: np.ndarray) -> np.ndarray:

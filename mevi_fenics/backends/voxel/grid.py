@@ -38,7 +38,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the box."""
+        """The shape of the box."""
         return self.mask.shape
 
     @cached_property

@@ -41,7 +41,7 @@ class Remainder(NamedTuple):
 
 
 def remainder(posterior: VoxelPosterior, source: Source, solution: Any) -> Remainder:
-    """Of a source, given its solution on the device."""
+    """What a solution on the device leaves of its source."""
     model, vector = posterior.model, posterior.model.xp.get(solution)
     fields = posterior.on_host(vector)[0]
     misfits = [

@@ -57,7 +57,7 @@ class Scan:
     conjugated: bool = False
 
     def flipped(self) -> "Scan":
-        """In the other sign convention."""
+        """The scan in the other sign convention."""
         return replace(self, values=self.values.conj(), affine=self.affine.conj(), conjugated=not self.conjugated)
 
 
@@ -115,7 +115,7 @@ class Model:
 
     @cached_property
     def scans(self) -> tuple[Scan, ...]:
-        """One for each experiment."""
+        """Each experiment's data on the box."""
         scans = [_scan(self, *pair) for pair in zip(self.problem.experiments, self.data, strict=True)]
         return tuple(scan.flipped() if i in self.conjugated else scan for i, scan in enumerate(scans))
 
@@ -144,7 +144,7 @@ class Model:
         return inside
 
     def strain(self, scan: Scan, field: np.ndarray) -> np.ndarray:
-        """On the box, from the field's spectrum."""
+        """The strain on the box, from the field's spectrum."""
         uniform = np.einsum("aij,ji->a", self.basis, scan.affine[:3]) / scan.unit
         strain = self.host.ifft(self.host.strain(field))
         return strain + uniform.astype(strain.dtype)[:, None, None, None]

@@ -31,7 +31,7 @@ class Source(NamedTuple):
 
 
 class VoxelPosterior:
-    """It never changes, so threads may share it.
+    """The posterior on voxels, linearised at a state. It never changes, so threads may share it.
 
     Attributes:
         model: The problem.
@@ -67,7 +67,7 @@ class VoxelPosterior:
         return fields, vector[self._split :].reshape(self.state.parameters.shape)
 
     def product(self, vector: Any) -> Any:
-        """With the posterior's precision, which is the Gauss–Newton Hessian."""
+        """The product of a vector with the posterior's precision, which is the Gauss–Newton Hessian."""
         fields, parameters = self.parts(vector)
         pairs = list(zip(self.balances, fields, strict=True))
         return self._gathered(

@@ -61,7 +61,7 @@ class FieldPrior:
         return np.arange(np.prod(self._shape)).reshape(self._shape)
 
     def product(self, change: Any) -> Any:
-        """With the prior's precision."""
+        """The product of a change with the prior's precision."""
         out = self._pull * change
         for axis in AXES:
             flux = self._precisions[axis] * (self._xp.roll(change, -1, axis) - change)
@@ -69,7 +69,7 @@ class FieldPrior:
         return out
 
     def gradient(self) -> Any:
-        """Of minus the log prior, at the state."""
+        """The gradient of minus the log prior, at the state."""
         return self.product(self._xp.put(self._offset))
 
     def kick(self, rng: np.random.Generator) -> Any:
@@ -131,11 +131,11 @@ class PiecePrior:
         self._inverse = self._xp.put(1 / (np.bincount(self.labels.ravel(), information.ravel()) + parameter.spread**-2))
 
     def product(self, change: Any) -> Any:
-        """With the prior's precision."""
+        """The product of a change with the prior's precision."""
         return self._pull * change
 
     def gradient(self) -> Any:
-        """Of minus the log prior, at the state."""
+        """The gradient of minus the log prior, at the state."""
         return self.product(self._xp.put(self._offset))
 
     def kick(self, rng: np.random.Generator) -> Any:

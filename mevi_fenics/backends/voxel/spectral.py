@@ -33,7 +33,7 @@ class Table:
         return Table(entries, (self.shape[1], self.shape[0]), self._xp)
 
     def __call__(self, fields: Any) -> Any:
-        """Apply it."""
+        """The image of a stack of fields."""
         out = self._xp.empty((self.shape[0], *fields.shape[1:]), fields)
         term = self._xp.empty(fields.shape[1:], fields)
         for total, row in zip(out, self._rows, strict=True):
@@ -104,7 +104,7 @@ class Spectral:
         return spectrum
 
     def ifft(self, spectrum: Any, *, spent: bool = False) -> Any:
-        """Its inverse, and its adjoint."""
+        """The inverse of `fft`, which is also its adjoint."""
         return self.xp.ifft(spectrum * self._half if self.real else spectrum, self.shape, self.real, spent or self.real)
 
     def split(self, spectrum: Any, across: Any, along: Any) -> Any:

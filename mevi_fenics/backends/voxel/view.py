@@ -97,7 +97,7 @@ class VoxelView:
 
     @property
     def scores(self) -> np.ndarray:
-        """Of the data, and then of each draw."""
+        """The scores of the data, and then of each draw."""
         observed = as_rows(self.posterior.model, self._observed.scores)
         return np.stack([observed, *(draw.scores for draw in self.draws)], axis=-1) * self._units[..., None]
 

@@ -71,7 +71,7 @@ def _in_space(images: np.ndarray, inside: np.ndarray, as_volume: bool) -> np.nda
 
 
 def _in_time(phase: np.ndarray, inside: np.ndarray, as_volume: bool) -> np.ndarray:
-    """With whole turns added to each image of each connected piece, so that the piece's mean is a sinusoid."""
+    """The phase with whole turns added to each image of each piece, so that its mean is a sinusoid."""
     neighbours = ndimage.generate_binary_structure(3, 1)
     neighbours[1, 1, ::2] = as_volume
     labels, count = ndimage.label(inside, neighbours)

@@ -80,7 +80,7 @@ def _moved_to(posterior: Laplace, subset: _Subset) -> Laplace:
 
 
 def _subsets(posterior: Laplace) -> list[_Subset]:
-    """Those that are allowed, from the best down. There are none if the law has no sparse weights."""
+    """The allowed subsets of the sparse weights, from the best down. A law with none has none."""
     law, now = posterior.model.law, posterior.state.parameters.mean(0)
     is_sparse = np.array([parameter.sparse for parameter in law.parameters])
     if not is_sparse.any():

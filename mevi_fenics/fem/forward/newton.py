@@ -153,7 +153,7 @@ class Newton:
         self.ksp.getPC().setFactorSolverType("mumps")
 
     def _internal_forces(self) -> np.ndarray:
-        """Those of nonlinear laws. A linear problem is solved from zero, and needs none."""
+        """The internal forces of nonlinear laws. A linear problem is solved from zero, and needs none."""
         total = np.zeros(len(self.forces))
         for residual in self.residuals:
             internal = fem.assemble_vector(residual)

@@ -104,7 +104,7 @@ class UpdatedStress:
             return stress[:, 0] @ flat, flat.T @ tangent[:, 0] @ flat
 
     def _strains(self, gradients: np.ndarray) -> np.ndarray:
-        """As `Memory` takes them. Each point counts as a cell, so that it has parameters of its own."""
+        """The strains as `Memory` takes them. Each point counts as a cell, with parameters of its own."""
         return (gradients @ self._basis.reshape(-1, self._size).T)[:, None]
 
     def _gradients(self) -> np.ndarray:
