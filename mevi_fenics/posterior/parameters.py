@@ -9,7 +9,7 @@ from mevi_fenics.model.law import Law
 from mevi_fenics.posterior import obliquity
 from mevi_fenics.posterior.scale import mean_value
 from mevi_fenics.posterior.specimen import Fields, Scale, Specimen
-from mevi_fenics.result.records import Result
+from mevi_fenics.result.records import OBLIQUE_SHIFTS, Result
 from mevi_fenics.result.statistics import Z95, quantities
 
 DIGITS = 7
@@ -35,7 +35,8 @@ def parameter_fields(specimen: Specimen, estimate: Estimate, scale: Scale) -> tu
             ends = centre + [[-Z95], [Z95]] * estimate.variational[:, i]
             fields[f"{name}_variational_width"] = np.ptp(parameter.bounded(ends, np.exp), axis=0)
         if is_oblique:
-            draws = draws + obliquity.oblique_draws(count)
+            arrays[OBLIQUE_SHIFTS] = obliquity.oblique_draws(count)
+            draws = draws + arrays[OBLIQUE_SHIFTS]
         arrays[f"{name}_draws"] = parameter.bounded(centre + draws.T, np.exp).astype(np.float32)
     return fields, arrays
 

@@ -13,6 +13,8 @@ AT_REST, PAST_PROPORTION, NOT_NEEDED = "at rest", "past the proportional limit",
 """Why a frame is left out of the parameters. A nonlinear law has no proportional limit, and needs only a few frames."""
 BASELINE, QUICK = "baseline", "quick"
 """The cell field of the plain method, and the `Summary.engine` of a result that holds nothing else."""
+OBLIQUE_SHIFTS = "oblique_shifts"
+"""The array of the change of the log modulus in each draw that waves across a slice may cause."""
 ROI_CELLS = "roi_cells"
 """The array with a row for each of `Summary.rois`, whose bits mark that region's cells."""
 

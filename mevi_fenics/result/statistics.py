@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mevi_fenics.errors import InputError
-from mevi_fenics.result.records import ROI_CELLS, VERDICTS, Result
+from mevi_fenics.result.records import OBLIQUE_SHIFTS, ROI_CELLS, VERDICTS, Result
 
 Z95 = 1.959964
 PARTS = 8
@@ -36,6 +36,19 @@ class JointMean(NamedTuple):
         reach = Z95 * np.sqrt(np.mean((draws - mean) ** 2))
         return {"mean": mean, "lower": float(mean - reach), "upper": float(mean + reach)}
 
+    def one_sided(self, shifts: np.ndarray) -> dict[str, float]:
+        """The `interval` of a positive figure, if each draw holds a power of one of these log shifts.
+
+        The shifts all have one sign. Their part is taken out by regression, and widens only the end
+        that it moves.
+        """
+        logs = np.log(self.draws / self.mean)
+        power = logs @ shifts / (shifts @ shifts)
+        own = Z95 * np.sqrt(np.mean((logs - power * shifts) ** 2))
+        moved = power * np.quantile(shifts, 0.025, method="hazen")
+        below, above = np.hypot(own, [min(moved, 0), max(moved, 0)])
+        return {"mean": self.mean, "lower": float(self.mean / np.exp(below)), "upper": float(self.mean * np.exp(above))}
+
 
 def quantities(result: Result) -> list[str]:
     """The fields that have joint draws: the law's parameters, and any derived from them."""
@@ -54,7 +67,10 @@ def mean_over(result: Result, name: str, weights: np.ndarray) -> dict[str, float
 
     The draws are joint, so an error that cells share stays in the interval, and one that they do not averages out.
     """
-    return joint_mean(result, name, weights).interval()
+    joint = joint_mean(result, name, weights)
+    if OBLIQUE_SHIFTS in result.arrays and joint.is_positive:
+        return joint.one_sided(result.arrays[OBLIQUE_SHIFTS])
+    return joint.interval()
 
 
 def shared_error(result: Result, name: str, weights: np.ndarray) -> float | None:

@@ -134,6 +134,9 @@ def test_an_oblique_wave_is_allowed_for_on_one_side_unless_it_is_ruled_out():
     law, found = mevi.laws.antiplane_shear(prior="uniform"), []
     for in_plane in (False, True):
         problem = mevi.Problem(law, mevi.Experiment(data, frequency=100, in_plane=in_plane), density=1e-6)
-        found.append(mevi.infer(problem).constant("shear_modulus"))
+        posterior = mevi.infer(problem)
+        found.append(posterior.constant("shear_modulus"))
+        mean = posterior.region_mean("shear_modulus")
+        assert [mean["lower"], mean["upper"]] == pytest.approx([found[-1]["lower"], found[-1]["upper"]], rel=0.01)
     assert found[0]["lower"] < 4 < found[1]["lower"] < 4 / np.cos(angle) ** 2 < found[1]["upper"]
     assert found[0]["upper"] == pytest.approx(found[1]["upper"])

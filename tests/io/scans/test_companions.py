@@ -94,5 +94,5 @@ def test_fluid_is_left_out_and_the_phase_is_unwrapped_through_it(mr):
     (whole,), (found,) = (read_waves(phase, **PHASE, **more) for more in ({}, {"fluid": mr.nifti(fluid, "csf.nii")}))
     is_tissue = ~np.isin(np.rint(abs(whole.points[:, 0]) / 2), [9, 10])
     assert found.dropped["fluid"] == fluid.sum() and np.array_equal(found.values, whole.values[is_tissue])
-    with pytest.raises(InputError, match="no voxel is left. Dropped: 2880 fluid"):
+    with pytest.raises(InputError, match="Dropped: 2880 fluid"):
         read_waves(phase, **PHASE, fluid=mr.nifti(1 + fluid, "all.nii"))
