@@ -107,8 +107,8 @@ def with_every_term(
         rng: For the draws.
     """
     count, causes = draws.shape[2], np.dstack([draws[..., :0], *effects, *findings.mimicries])
-    total = draws + intervals.of_causes(causes, count, rng)
-    total += intervals.along_the_stress(unknowns, findings.shared, count, rng)
+    total = draws + intervals.of_causes(causes, draws, rng)
+    total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)
     if not posterior.design.static or unknowns.loaded or unknowns.shown_trend is None:
         return Intervals(total, {})

@@ -59,9 +59,19 @@ def unit_normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return normal / np.sqrt((normal**2).mean(-1, keepdims=True))
 
 
-def of_causes(effects: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """So many draws, from the (places, parameters, causes) effects of a deviation of each cause."""
-    return effects.astype(np.float32) @ unit_normals(rng, effects.shape[2], count)
+def of_causes(effects: np.ndarray, beside: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draws to add to those `beside`, from the (places, parameters, causes) effects of the causes.
+
+    Among few draws, independent terms correlate by chance, and that would move the width of their
+    sum by a tenth. So the sizes of the causes are made orthogonal to each other and to the mean of
+    `beside` over the places, as far as there are draws enough.
+    """
+    count, means = beside.shape[2], beside.mean(0)
+    sizes = unit_normals(rng, effects.shape[2], count)
+    basis = np.linalg.qr(np.vstack([np.ones(count), means, sizes]).T)[0]
+    orthogonal = basis.T[1 + len(means) :]
+    sizes[: len(orthogonal)] = np.sqrt(count) * orthogonal
+    return effects.astype(np.float32) @ sizes
 
 
 def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -70,8 +80,8 @@ def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> n
     return deviations[..., None] * unit_normals(rng, *deviations.shape, count)
 
 
-def along_the_stress(unknowns: Unknowns, shared: float, count: int, rng: np.random.Generator) -> np.ndarray:
-    """So many draws of the bias from the part of the law's error that does not average out.
+def along_the_stress(unknowns: Unknowns, shared: float, beside: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the bias from the part of the law's error that does not average out.
 
     A relative modulus has no common bias, so there the error is each unknown's own. A load cell
     reads the mean stress whatever the error from point to point, so only a `shared` error biases
@@ -80,18 +90,22 @@ def along_the_stress(unknowns: Unknowns, shared: float, count: int, rng: np.rand
     Args:
         unknowns: The fit's parameters.
         shared: The relative error that all of the specimen shares.
-        count: The number of draws.
+        beside: The draws that these are added to.
         rng: For the draws.
     """
-    independent = _errors(unknowns.numbers, count, rng, common=unknowns.loaded)
+    count = unknowns.numbers.shape[1]
+    independent = np.full(count, FLOOR_BIAS * unknowns.floor)
     if not (unknowns.loaded or unknowns.is_map):
-        independent[:, 0] = 0
-    coherent = _errors(unknowns.numbers, count, rng, common=unknowns.driven)
+        independent[0] = 0
+    coherent = np.full(count, COHERENT_BIAS * shared)
     if unknowns.on_a_curve:  # an error of each parameter alone would tear the curve
-        coherent[:, 1:] = 0
-    independent *= FLOOR_BIAS * unknowns.floor
-    coherent *= COHERENT_BIAS * shared
-    return independent + coherent
+        coherent[1:] = 0
+    common = np.hypot(unknowns.loaded * independent, unknowns.driven * coherent)
+    own = np.hypot((not unknowns.loaded) * independent, (not unknowns.driven) * coherent)
+
+    draws = unit_normals(rng, unknowns.numbers.max() + 1, beside.shape[2])[unknowns.numbers]
+    draws *= own[:, None].astype(np.float32)
+    return draws + of_causes(np.diag(common)[None], beside, rng)
 
 
 def hidden_trend(centres: np.ndarray, draws: np.ndarray, shown: float, rng: np.random.Generator) -> np.ndarray:
@@ -118,11 +132,4 @@ def hidden_trend(centres: np.ndarray, draws: np.ndarray, shown: float, rng: np.r
     true = TREND_DISCOUNT * seeming * prior / (prior + (TREND_DISCOUNT - 1) * seeming)
     hidden = np.sqrt(abs(true - seeming) + (HIDDEN_TREND * shown) ** 2)
     effects = shapes @ (directions * hidden)
-    return of_causes(effects[:, None], draws.shape[1], rng)[:, 0]
-
-
-def _errors(index: np.ndarray, count: int, rng: np.random.Generator, *, common: bool) -> np.ndarray:
-    """Unit normal draws: one for all places of a parameter if `common`, or one for each unknown."""
-    if common:
-        return unit_normals(rng, 1, index.shape[1], count)
-    return unit_normals(rng, index.max() + 1, count)[index]
+    return of_causes(effects[:, None], draws[:, None], rng)[:, 0]

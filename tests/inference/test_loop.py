@@ -52,10 +52,17 @@ def test_a_course_that_is_cut_short_goes_on_to_the_same_end():
     assert not halted.converged and resumed.value == whole.value and rest.history == course.history
 
 
-def test_causes_add_the_covariance_of_their_effects():
-    effects = np.random.default_rng(0).standard_normal((4, 1, 3))
-    draws = intervals.of_causes(effects, 40_000, np.random.default_rng(1))[:, 0]
-    assert np.cov(draws) == pytest.approx(effects[:, 0] @ effects[:, 0].T, abs=0.08)
+def test_causes_add_the_covariance_of_their_effects_however_few_the_draws():
+    rng = np.random.default_rng(0)
+    effects, beside = rng.standard_normal((4, 1, 3)), np.tile(rng.standard_normal(8), (4, 1, 1))
+    total = beside + intervals.of_causes(effects, beside, rng)
+    expected = beside.var() + effects[:, 0] @ effects[:, 0].T
+    assert np.cov(total[:, 0], bias=True) == pytest.approx(expected, abs=1e-5)
+
+
+def test_more_causes_than_draws_each_keep_their_variance():
+    draws = intervals.of_causes(np.eye(12)[:, None], np.ones((12, 1, 8)), np.random.default_rng(0))
+    assert np.mean(draws**2, axis=2) == pytest.approx(1, abs=1e-5)
 
 
 def test_a_trend_that_the_draws_lack_gets_its_discounted_variance():

@@ -11,7 +11,7 @@ from mevi_fenics.backends.mesh.view import MeshView
 from mevi_fenics.inference.estimate import with_every_term
 from mevi_fenics.inference.intervals import Unknowns, along_the_stress, of_causes
 from mevi_fenics.judge.examination import examine, with_other_readings
-from mevi_fenics.laplace.draws import DRAWS, draw
+from mevi_fenics.laplace.draws import draw
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.optics import distorted_share, hidden_moves
@@ -62,8 +62,8 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float) 
     """
     _, effects, estimate = _judged(fitted, rng, resolution)
     unknowns, findings = _unknowns(fitted.posterior), estimate.findings
-    draws = estimate.draws + of_causes(np.concatenate(effects, axis=2), DRAWS, rng)
-    draws += along_the_stress(unknowns, findings.shared, DRAWS, rng)
+    draws = estimate.draws + of_causes(np.concatenate(effects, axis=2), estimate.draws, rng)
+    draws += along_the_stress(unknowns, findings.shared, draws, rng)
     return replace(estimate, draws=draws)
 
 
