@@ -145,7 +145,10 @@ def _edge(spectrum: _Spectrum, wave: float, shelf: float) -> float:
     falls = np.array([power[i] - power[min(2 * i, 58) :].max() for i in starts])
     level = power[(starts / 2**0.5).astype(int)] - power[starts] <= shelf * falls
     cliffs = (falls >= CLIFF) & level & (spectrum.spread[starts] <= EVEN)
-    return float(WAVENUMBERS[starts[cliffs][falls[cliffs].argmax()]]) if cliffs.any() else 0.0
+    if not cliffs.any():
+        return 0.0
+    steepest = starts[cliffs][falls[cliffs].argmax()]
+    return float(WAVENUMBERS[steepest])
 
 
 def _kept(places: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -131,7 +131,8 @@ def _side(msh: Any, exterior: np.ndarray, axis: int, sign: int) -> np.ndarray:
     msh.topology.create_connectivity(tdim, tdim - 1)
     x = msh.geometry.x[mesh.entities_to_geometry(msh, tdim - 1, exterior)]
     links = msh.topology.connectivity(tdim - 1, tdim)
-    inward = msh.geometry.x[cell_nodes(msh)[links.array[links.offsets[exterior]]]].mean(1) - x[:, 0]
+    cells = links.array[links.offsets[exterior]]
+    inward = msh.geometry.x[cell_nodes(msh)[cells]].mean(1) - x[:, 0]
     normal = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0] if tdim == 3 else [0, 0, 1])
     normal *= -np.sign((normal * inward).sum(1, keepdims=True)) / np.linalg.norm(normal, axis=1, keepdims=True)
     height = sign * x[..., axis]

@@ -58,7 +58,8 @@ class Cells:
         self.pairs = np.column_stack([order[twin], order[twin + 1]]) // len(topology[-2])
         self.facets = sides[order[twin]]
         outside = np.zeros(len(self.points), dtype=bool)
-        outside[sides[np.delete(order, np.r_[twin, twin + 1])]] = True
+        single = np.delete(order, np.r_[twin, twin + 1])
+        outside[sides[single]] = True
         self.on_boundary = outside[self.corners].any(1)
 
     def gather(self, local: np.ndarray) -> np.ndarray:

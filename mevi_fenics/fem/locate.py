@@ -41,7 +41,8 @@ def locate(msh: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     owner = np.full(len(points), comm.size)
     owner[point[best]] = comm.rank
     comm.Allreduce(MPI.IN_PLACE, owner, MPI.MIN)
-    best = best[owner[point[best]] == comm.rank]
+    owners = owner[point[best]]
+    best = best[owners == comm.rank]
     return point[best], cell[best], reference[best]
 
 

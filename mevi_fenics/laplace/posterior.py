@@ -183,7 +183,8 @@ class Laplace:
         """Random numbers for `count` draws, the same on any number of ranks."""
         cells, state, loadings = self.model.cells, self.state, self.model.loadings
         entries, rim = int(np.prod(self.model.operators.shape[1:])), cells.on_boundary
-        rim_places = (np.cumsum(rim) - 1)[cells.mine[rim[cells.mine]]]
+        my_rim = cells.mine[rim[cells.mine]]
+        rim_places = (np.cumsum(rim) - 1)[my_rim]
 
         def normal(*shape: int) -> np.ndarray:
             return rng.standard_normal((*shape, count), dtype=np.float32)

@@ -32,9 +32,15 @@ def cell_paths(centres: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         upper = _upper_side(centres[cells], links)
         paths[cells[upper]] += 1 << bit
         for side in (~upper, upper):
-            inner = links[side[links[:, 0]] & side[links[:, 1]]]
-            pending.append((cells[side], (np.cumsum(side) - 1)[inner], bit - 1))
+            pending.append((cells[side], _links_within(side, links), bit - 1))
     return paths
+
+
+def _links_within(side: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """The links with both cells in the mask `side`, with the cells numbered within it."""
+    numbers = np.cumsum(side) - 1
+    inner = links[side[links].all(1)]
+    return numbers[inner]
 
 
 def _upper_side(centres: np.ndarray, links: np.ndarray) -> np.ndarray:

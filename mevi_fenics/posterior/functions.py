@@ -54,7 +54,8 @@ class Functions:
         found = f"{index_map.size_global} {msh.topology.cell_name()} cells in {msh.geometry.dim}D"
         if found != expected:
             raise InputError(f"The result has {expected}, and this mesh {found}. Give the mesh of its problem.")
-        given = msh.geometry.x[cell_nodes(msh)[: index_map.size_local, : stored.shape[1]], : stored.shape[2]]
+        corners = cell_nodes(msh)[: index_map.size_local, : stored.shape[1]]
+        given = msh.geometry.x[corners, : stored.shape[2]]
         mine = KDTree(stored.mean(1)).query(given.mean(1))[1]
         stored, corners, matches = stored[mine], np.empty(given.shape[:2], dtype=int), True
         reach = TOLERANCE * np.ptp(stored, axis=1).max(1)
@@ -70,7 +71,8 @@ class Functions:
         """A mask of the result's cells, from each rank's own indices of them. Those of ghosts are passed over."""
         indices = cell_indices(self.mesh, given, "A region is a name, a Roi")
         inside = np.zeros(len(self.result.cells), dtype=bool)
-        inside[self.mine[indices[indices < len(self.mine)]]] = True
+        owned = indices[indices < len(self.mine)]
+        inside[self.mine[owned]] = True
         return np.any(self.mesh.comm.allgather(inside), axis=0)
 
     def function(self, name: str, values: np.ndarray) -> fem.Function:

@@ -138,7 +138,7 @@ class Training:
             over = record.step >= until
         elif over := spans >= 2 and not rest:
             before, after = np.sum(record.terms[-2 * blocks :], axis=1).reshape(2, -1).mean(1)
-            over = after - before < LEVEL * len(self.q.normals.origin)
+            over = bool(after - before < LEVEL * len(self.q.normals.origin))
         if over:
             record.stage += 1
             record.ends.append(record.step)

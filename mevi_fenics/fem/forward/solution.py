@@ -67,7 +67,8 @@ class Solution:
         for part in range(1 + self._forms.damped):
             V, dofs = part_of(W, part)
             nodes = fem.locate_dofs_topological(V, W.mesh.topology.dim - 1, found)
-            totals.append(W.mesh.comm.allreduce(self._reactions[dofs[nodes[nodes < len(dofs)]]].sum(0)))
+            owned = nodes[nodes < len(dofs)]
+            totals.append(W.mesh.comm.allreduce(self._reactions[dofs[owned]].sum(0)))
         return _joined(totals)
 
     @cached_property

@@ -73,7 +73,7 @@ def mask(path: Path, scan: Scan) -> np.ndarray:
         if formats.identify(path) == "nifti":
             return masking.from_file(path, scan.images.shape[:3], _world(scan))
     stored = tuple(scan.images.shape[axis] for axis in scan.file_axes)
-    return masking.from_file(path, stored, None).transpose(np.argsort(scan.file_axes))
+    return masking.from_file(path, stored, None).transpose(np.argsort(scan.file_axes).tolist())
 
 
 def magnitude(source: Source, scan: Scan) -> np.ndarray:

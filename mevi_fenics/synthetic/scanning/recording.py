@@ -56,7 +56,8 @@ class Recording(Simulation):
         points = self._pixels.reshape(-1, self._pixels.shape[-1])[self._signal.ravel() > 0]
         numbers = lattice.numbers(self.materials, points)
         case = self._case_in(self.path.parent)
-        points = points[:, np.array(self._pixels.shape[: points.shape[1]]) > 1]
+        spanned = np.array(self._pixels.shape[: points.shape[1]]) > 1
+        points = points[:, spanned]
         tested = case.law(case.tables.material.law, self._pixels.shape[-1])
         invalid = truth.are_invalid(self.materials, [region.invalid for region in self.spec.region], tested)[numbers]
         moduli = lattice.complex_moduli(self.materials)[numbers]

@@ -41,7 +41,8 @@ def check_zeros(samples: Samples) -> None:
     from scipy.spatial import KDTree
 
     _, near = KDTree(samples.points).query(samples.points[is_zero][:: is_zero.sum() // 2000 + 1], k=patch)
-    at_rest = samples.points[near[is_zero[near].all(axis=1)]]
+    zero_patches = near[is_zero[near].all(axis=1)]
+    at_rest = samples.points[zero_patches]
     # A clamped edge or face is at rest too, but has a dimension less.
     if len(at_rest) and (np.linalg.matrix_rank(at_rest - at_rest[:, :1], rtol=0.1) == gdim).any():
         samples.warnings.append(

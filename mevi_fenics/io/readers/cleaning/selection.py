@@ -102,5 +102,6 @@ def _between(samples: Samples, step: int) -> np.ndarray:
     within, cells = np.modf((points - points.min(axis=0)) / (step * spacing))
     order = np.argsort(np.linalg.norm(within - 0.5, axis=1), kind="stable")
     unwanted = np.ones(len(points), dtype=bool)
-    unwanted[order[np.unique(cells[order], axis=0, return_index=True)[1]]] = False
+    firsts = np.unique(cells[order], axis=0, return_index=True)[1]
+    unwanted[order[firsts]] = False
     return unwanted

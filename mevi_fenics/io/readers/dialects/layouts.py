@@ -58,7 +58,8 @@ def _ncorr_image(source: Arrays, found: re.Match[str]) -> Part:
         unit = ""  # a scale was set, and the unit left at its default
     shape, region = source.arrays[found[0]].shape, source.arrays.get(f"{frame}roi_{kind}.mask")
     maps = source.part(each[0] for each in source.matching(rf"{re.escape(frame)}plot_\w+"))
-    maps.arrays["y"], maps.arrays["x"] = np.indices(shape) * (source.numbers[f"{info}spacing"] + 1) * pixel
+    places = np.indices(shape) * (source.numbers[f"{info}spacing"] + 1) * pixel
+    maps.arrays["y"], maps.arrays["x"] = places[0], places[1]
     dialect = Dialect(
         name="Ncorr",
         point_unit=unit,

@@ -141,7 +141,8 @@ def unravelled(flat: np.ndarray, points: np.ndarray, order: str | None, name: st
 
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     if order is None and len(rows) > 5:
-        near = rows[KDTree(points[rows]).query(points[rows[:: len(rows) // 2000 + 1]], k=5)[1]]
+        some = rows[:: len(rows) // 2000 + 1]
+        near = rows[KDTree(points[rows]).query(points[some], k=5)[1]]
         rough = {
             key: np.nansum(np.abs(u[near[:, 0]] - u[near[:, 1:]].mean(axis=1)) ** 2) for key, u in readings.items()
         }

@@ -128,7 +128,8 @@ def _looked_up(points: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.nd
     distance, rows = KDTree(known).query(points)
     by_distance = np.argsort(distance, kind="stable")
     is_nearest = np.zeros(len(points), dtype=bool)
-    is_nearest[by_distance[np.unique(rows[by_distance], return_index=True)[1]]] = True
+    firsts = np.unique(rows[by_distance], return_index=True)[1]
+    is_nearest[by_distance[firsts]] = True
     is_new = ~is_nearest | (distance > _SAME_POINT * spacing)
     rows[is_new] = len(known) + np.arange(is_new.sum())
     return rows, np.vstack([known, points[is_new]])

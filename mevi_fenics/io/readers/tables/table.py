@@ -148,7 +148,7 @@ class _Table:
 
 def _identify(samples: Samples, columns: list[np.ndarray]) -> None:
     """Take the points' ids from one column, or from the two that give their place on a grid."""
-    if columns and np.isfinite(columns).all():
+    if columns and np.isfinite(np.array(columns)).all():
         samples.ids, samples.numbering = columns[0] if len(columns) == 1 else columns[0] * 2**26 + columns[1], "ids"
 
 
