@@ -115,7 +115,9 @@ class Search:
         seen = Reading.of(components, deviations, 1.0)
         with_lens = np.hypot(deviations, doubt * counted(deviations))
         with_setup = np.hypot(with_lens, POLICY.systematic * counted(deviations))
-        is_likely = surplus_over_likely(components, with_lens, 1.0) > 0
+        # Against an alarm, the lens may have left all of its doubt in any one component. For support, they share it.
+        lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
+        is_likely = surplus_over_likely(components, np.hypot(deviations, lens_each), 1.0) > 0
         self._lent_by_whole = seen.upper if is_likely and seen.size >= self._tolerance / 2 else 0.0
         lowers = [Reading.of(components, widened, 1.0).lower for widened in (with_lens, with_setup)]
         # An error that the setup may have caused is still listed, since the map is no better for that.
