@@ -55,7 +55,7 @@ def tried(monkeypatch):
         monkeypatch.setattr(running, "infer", infer)
         points = np.indices((8, 8)).reshape(2, -1).T
         problem = mevi.Problem(law, mevi.Experiment(mevi.Observations(points, 0.01 * points)))
-        comparison = running.compare_likely(problem, keys) if keys else mevi.compare(problem)
+        comparison = running.compare_likely(problem, keys, seed=0, progress=None) if keys else mevi.compare(problem)
         assert list(comparison.posteriors) == list(problems)
         return {name: each.law.constants for name, each in problems.items()}, comparison
 

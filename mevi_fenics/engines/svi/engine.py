@@ -127,6 +127,8 @@ def _on_this_basis(training: Training, stored: State) -> State:
     if stored[offset].shape == fresh[offset].shape:
         return {}
     on_basis = {name: values for name, values in fresh.items() if values.shape == fresh[offset].shape}
+    if any(stored[name].shape != stored[offset].shape for name in on_basis):
+        raise ValueError("The stored arrays are not on one basis.")
     return on_basis | {origin: stored.get("mean", stored[origin])}
 
 
