@@ -118,7 +118,9 @@ class Search:
         # Against an alarm, the lens may have left all of its doubt in any one component. For support, they share it.
         lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
         is_likely = surplus_over_likely(components, np.hypot(deviations, lens_each), 1.0) > 0
-        self._lent_by_whole = seen.upper if is_likely and seen.size >= self._tolerance / 2 else 0.0
+        # The lens's size was learned from the same misfit, so it excuses no error that is clear without it.
+        lends = (is_likely or seen.lower > 0) and seen.size >= self._tolerance / 2
+        self._lent_by_whole = seen.upper if lends else 0.0
         lowers = [Reading.of(components, widened, 1.0).lower for widened in (with_lens, with_setup)]
         # An error that the setup may have caused is still listed, since the map is no better for that.
         self.whole = replace(seen, lower=max(lowers[1], min(lowers[0], POLICY.slight)))

@@ -103,6 +103,14 @@ def test_a_varying_modulus_that_mimics_a_uniform_anisotropy_is_not_supported(sla
     assert posterior.summary.shares["supported"] == 0
 
 
+def test_nor_is_it_when_a_lens_is_fitted_to_its_misfit(monkeypatch):
+    """A static block with fibres throughout, whose stress is 20% off. Its instrument has no distortion."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    specimens = importlib.import_module("specimens")
+    summary = mevi.infer(specimens.make(1009, specimens.EVERYWHERE).problem()).summary
+    assert "distortion" in summary.instrument[0] and summary.shares["supported"] == 0
+
+
 def test_data_that_could_not_show_a_violation_support_nothing(slab):
     posterior = mevi.infer(slab.problem(*slab.measure(slab.solve(), noise=0.15)[:2]))
     assert posterior.summary.shares["undetermined"] > 0.95
