@@ -10,7 +10,7 @@ from mevi_fenics.backends.mesh.estimate import Frame, MeshEstimate
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.series import Series, load
 from mevi_fenics.fem.sizing import MOST_JOINT
-from mevi_fenics.inference.intervals import unit_normals
+from mevi_fenics.inference.intervals import of_causes
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.secant import with_secant
 from mevi_fenics.judge.verdicts import MESH, NONLINEAR, Findings, verdicts
@@ -73,11 +73,11 @@ def _judge_frames(
         frames[f] = replace(frames[f], verdict=verdicts(findings), error=findings.error)
     by_strain = sorted(found, key=lambda f: -model.cells.mean(model.strain_sizes(frames[f].field)))
 
-    draws = material.draws.copy()
-    draws[:, 0] += _shared_doubt(model, frames) * unit_normals(np.random.default_rng([seed, 3]), draws.shape[2])
+    shared = np.zeros((1, material.draws.shape[1], 1))
+    shared[0, 0] = _shared_doubt(model, frames)
     estimate = replace(
         material,
-        draws=draws,
+        draws=material.draws + of_causes(shared, material.draws, np.random.default_rng([seed, 3])),
         fits=last.fits,
         variance=np.maximum(material.variance, last.variance + last.findings.error**2),
         findings=_over_all(model, material.findings, [found[f] for f in by_strain], frames[by_strain[0]].used),
