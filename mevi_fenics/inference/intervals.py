@@ -74,6 +74,18 @@ def of_causes(effects: np.ndarray, beside: np.ndarray, rng: np.random.Generator)
     return effects.astype(np.float32) @ sizes
 
 
+def lasting_squares(residuals: np.ndarray) -> float:
+    """The part of the sum of squares of ordered residuals that their mean keeps.
+
+    They are a drift, which neighbours share, plus independent errors. Half of the squared
+    differences between neighbours sizes the second part, which averages out over the n − 1 degrees
+    of freedom. The drift does not.
+    """
+    total = residuals @ residuals
+    independent = min(np.sum(np.diff(residuals) ** 2) / 2, total)
+    return float(total - independent + independent / (len(residuals) - 1))
+
+
 def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> np.ndarray:
     """So many draws of how a point's value departs from that of its cell or voxel."""
     deviations = (WITHIN_PLACE * unknowns.jumps).astype(np.float32)

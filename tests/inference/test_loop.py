@@ -85,3 +85,12 @@ def test_progress_never_falls(reports):
         for report in reports:
             advance(*report)
     assert len(shares) == 2 * len(reports) and shares == sorted(shares) and all(0 <= s <= 1 for s in shares)
+
+
+def test_the_mean_of_residuals_keeps_their_drift_and_little_of_their_independent_errors():
+    rng = np.random.default_rng(0)
+    white = rng.standard_normal((300, 40))
+    assert np.mean([intervals.lasting_squares(row - row.mean()) for row in white]) < 0.15 * 40
+    drift = np.sin(np.linspace(0, 2 * np.pi, 40))
+    assert intervals.lasting_squares(drift) == pytest.approx(drift @ drift, rel=0.02)
+    assert intervals.lasting_squares(np.array([1.0, -1.0])) == 2

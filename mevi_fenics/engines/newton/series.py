@@ -10,7 +10,7 @@ from mevi_fenics.backends.mesh.estimate import Frame, MeshEstimate
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.series import Series, load
 from mevi_fenics.fem.sizing import MOST_JOINT
-from mevi_fenics.inference.intervals import of_causes
+from mevi_fenics.inference.intervals import lasting_squares, of_causes
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.secant import with_secant
 from mevi_fenics.judge.verdicts import MESH, NONLINEAR, Findings, verdicts
@@ -222,8 +222,9 @@ def _secant_change(model: Discretisation, frame: MeshEstimate, material: MeshEst
 def _shared_doubt(model: Discretisation, frames: list[Frame]) -> float:
     """The deviation of the log modulus that no number of frames averages out.
 
-    One part is the scatter of the secants of the frames that were used, each weighed by its load. The other is the
-    error of the load cell and the section, which a joint fit takes to differ from frame to frame.
+    One part is the scatter of the secants of the frames that were used, each weighed by its load. A curve rests on a
+    frame or two at each strain, and so keeps all of it. The other is the error of the load cell and the section,
+    which a joint fit takes to differ from frame to frame.
     """
     used = np.array([(f.secant, f.load) for f in frames if f.used and f.load and f.secant is not None])
     variance = 0.0
@@ -232,7 +233,8 @@ def _shared_doubt(model: Discretisation, frames: list[Frame]) -> float:
         # An offset of the load, or slack, adds a multiple of 1/load to the secant. The pool allows for that.
         trends = np.column_stack([loads, np.ones(len(loads))])[:, : 1 + (len(used) > 3 and model.material.linear)]
         left = secants * loads - trends @ np.linalg.lstsq(trends, secants * loads)[0]
-        variance = left @ left / (loads @ loads)
+        squares = lasting_squares(left[np.argsort(loads)]) if model.material.linear else left @ left
+        variance = squares / (loads @ loads)
     if cuts := [loading.sections for loading in model.loadings if loading.sections]:
         largest = max(cuts, key=lambda sections: sections.readings @ sections.readings)
         variance += largest.scale_variance * (1 - 1 / len(cuts))
