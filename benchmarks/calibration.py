@@ -1,10 +1,11 @@
 """How often the verdicts, bounds and intervals are right: on random specimens, and on measured fields.
 
-    python benchmarks/calibration.py [--measured] [--first SEED] [--count N] [--each] [--check] [--jobs N]
-                                     [--set NAME=VALUE]
+    python benchmarks/calibration.py [--measured | --slabs] [--first SEED] [--count N] [--each] [--check]
+                                     [--jobs N] [--set NAME=VALUE]
 
 Each seed gives one healthy specimen and one violated, seen through a random instrument. With --measured it gives a
-crop of a measured field: as it is, with a planted modulus, and with planted fibres. That needs MEVI_TEST_DATA.
+crop of a measured field: as it is, with a planted modulus, and with planted fibres. That needs MEVI_TEST_DATA. With
+--slabs it gives two thin MR slabs: a healthy one, and one with fluid or a sliding sheet.
 
 The docs report seeds from 7000, and the next report needs seeds from 7100. To see what a number earns, run with
 another, as in `--set inference.intervals.HIDDEN_TREND=0` or `--set judge.policy.POLICY.louder=1`.
@@ -15,12 +16,14 @@ import sys
 from ast import literal_eval
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pkgutil import resolve_name
 
 import coupons
 import numpy as np
 import planted
+import slabs
 import specimens
 import volume_specimens
 from matplotlib.tri import Triangulation
@@ -78,6 +81,10 @@ def specimen(seed, violated):
         return volume_specimens.make(seed, volume_specimens.CAUSES[seed // 25 % 3] if violated else None)
     cause = VIOLATIONS[seed % len(VIOLATIONS)] if violated else None
     return (coupons if cause in coupons.CAUSES or (not violated and seed % 3 == 0) else specimens).make(seed, cause)
+
+
+def slab(seed, violated):
+    return slabs.make(seed, slabs.CAUSES[seed % 2] if violated else None)
 
 
 def cells_at(result, points):
@@ -156,9 +163,9 @@ def override(settings):
         vars(resolve_name(owner))[name] = literal_eval(value)
 
 
-def outcome(seed, kind):
-    """Of a simulated specimen, if `kind` is whether it is violated; or else of a measured one of that kind."""
-    made = specimen(seed, kind) if isinstance(kind, bool) else planted.make(seed, kind)
+def outcome(make, seed, kind):
+    """Of the specimen that `make` gives for this seed and kind."""
+    made = make(seed, kind)
     return judge(made, mevi.infer(made.problem()).result)
 
 
@@ -195,7 +202,7 @@ def table(outcomes):
     groups |= {word: [o for o in outcomes if word in o.words] for word in ("unplanted", "planted modulus")}
     groups["fibres of 40%, over twice the resolution"] = [o for o in outcomes if o.plain]
     groups["without errors within the tolerance"] = [o for o in outcomes if not o.slight]
-    groups |= {cause: [o for o in outcomes if o.cause == cause] for cause in VIOLATIONS}
+    groups |= {cause: [o for o in outcomes if o.cause == cause] for cause in (*VIOLATIONS, slabs.FLUID)}
     head = "| Specimens | Misled | False alarms | Found | Listed | Right cause | Bound holds | Cells covered "
     head += "| Constants | Regions | Supported |"
     lines = [row(name[0].upper() + name[1:], group) for name, group in groups.items() if group]
@@ -228,6 +235,7 @@ def main():
     parser.add_argument("--first", type=int, default=7000, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="of healthy specimens, and of violated ones")
     parser.add_argument("--measured", action="store_true", help="plant changes in measured fields")
+    parser.add_argument("--slabs", action="store_true", help="simulate thin MR slabs")
     parser.add_argument("--each", action="store_true", help="print a line for each specimen")
     parser.add_argument("--check", action="store_true", help="exit 1 if a small slice is out of keeping with the docs")
     parser.add_argument("--jobs", type=int, default=1, help="how many specimens to run at once")
@@ -236,9 +244,10 @@ def main():
     if args.measured and not planted.available():
         parser.error("MEVI_TEST_DATA does not lead to the measured fields")
     kinds = planted.KINDS if args.measured else (False, True)
+    of_seed = partial(outcome, planted.make if args.measured else slab if args.slabs else specimen)
     seeds, outcomes = np.repeat(np.arange(args.count) + args.first, len(kinds)).tolist(), []
     with ProcessPoolExecutor(args.jobs, get_context("spawn"), override, [args.set]) as workers:
-        for seed, found in zip(seeds, workers.map(outcome, seeds, kinds * args.count), strict=True):
+        for seed, found in zip(seeds, workers.map(of_seed, seeds, kinds * args.count), strict=True):
             outcomes.append(found)
             if args.each:
                 print(row(f"{seed}, {found.cause}, {', '.join(found.words)}", [found]), flush=True)

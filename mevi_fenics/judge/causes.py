@@ -2,7 +2,7 @@
 
 Another material is fitted to what is out of balance, by generalised least squares. Its k unknowns
 are priced by Akaike's criterion: the χ² that it leaves is multiplied by ``exp(2k / n)``, for n
-independent values. A crack and the mesh are scored by their signatures.
+independent values. A crack, fluid and the mesh are scored by their signatures.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from mevi_fenics.judge.patterns import symmetric_basis
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Design, Posterior
 from mevi_fenics.judge.search import Suspect
-from mevi_fenics.judge.verdicts import ANISOTROPY, BAD_DATA, CRACK, DISPERSION, MESH, POISSON
+from mevi_fenics.judge.verdicts import ANISOTROPY, BAD_DATA, CRACK, DISPERSION, FLUID, MESH, POISSON
 
 
 class Cause(NamedTuple):
@@ -39,6 +39,8 @@ def weigh_causes(posterior: Posterior, suspects: Sequence[Suspect]) -> list[dict
         odds = (1 - crack.score) / (crack.score + 1e-9)
         causes[CRACK] = Cause(max(crack.score, 1 - left * odds), crack.direction)
         causes[MESH] = Cause(suspect.from_mesh)
+        if posterior.design.may_hold_fluid:
+            causes[FLUID] = _fluid(posterior, suspect.mask)
         found.append(causes)
     # Bad points scatter. They give no error with one pattern, and do not cover most of a specimen.
     shares = [np.average(mask, weights=posterior.domain.volumes) for mask in outlines]
@@ -100,11 +102,10 @@ def _explained(products: np.ndarray, basis: np.ndarray, independent: float) -> f
 def _crack(posterior: Posterior, outline: np.ndarray) -> Cause:
     """How far the strain gathers on a line, or in 3D on a plane; and that line's direction."""
     domain, strain = posterior.domain, posterior.fields.strain_size
-    near = domain.grown(outline)
-    around = domain.grown(domain.grown(near))
-    if not (around & ~near).any():
+    around, usual = _surroundings(posterior, outline)
+    if usual == np.inf:
         return Cause(0.0)
-    raised = strain[around] / (np.median(strain[around & ~near]) * POLICY.gathered + 1e-300)
+    raised = strain[around] / (usual * POLICY.gathered + 1e-300)
     weights = domain.volumes[around] * (np.maximum(raised - 1, 0) ** 2 + 1e-12 * outline[around])
     spreads, axes = np.linalg.eigh(np.cov(domain.centres[around].T, aweights=weights, bias=True))
     own = np.median(domain.volumes[outline]) ** (2 / len(axes)) / 12  # the variance within a place
@@ -112,6 +113,24 @@ def _crack(posterior: Posterior, outline: np.ndarray) -> Cause:
     peak = np.quantile(raised[outline[around]], POLICY.most)
     score = np.clip(thinness - 1, 0, 1) * np.clip(peak - 1, 0, 1)
     return Cause(float(score), (axes[:, -1] * np.sign(axes[-1, -1] or 1)).round(4).tolist())
+
+
+def _fluid(posterior: Posterior, outline: np.ndarray) -> Cause:
+    """The share of the squared strain, where the law misses, that is beyond a soft solid's.
+
+    Fluid bears next to no shear stress. So the strain gathers in it as in a crack, but on no plane.
+    """
+    fields, (_, usual) = posterior.fields, _surroundings(posterior, outline)
+    inside = np.average(fields.strain_size[outline], weights=fields.missed[outline] + 1e-300)
+    return Cause(float(1 - min(POLICY.gathered * usual / (inside + 1e-300), 1) ** 2))
+
+
+def _surroundings(posterior: Posterior, outline: np.ndarray) -> tuple[np.ndarray, float]:
+    """An outline with three layers of places, and the median strain in the outer two; infinite if there are none."""
+    near = posterior.domain.grown(outline)
+    around = posterior.domain.grown(posterior.domain.grown(near))
+    strains = posterior.fields.strain_size[around & ~near]
+    return around, float(np.median(strains)) if len(strains) else np.inf
 
 
 def _fibres(design: Design, axes: np.ndarray) -> np.ndarray:

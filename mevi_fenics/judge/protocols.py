@@ -46,6 +46,7 @@ class Design(NamedTuple):
         doubt: The deviation of a uniform error that the instrument is known to leave.
         coarseness: The relative stress error that the cells make in following a wave.
         excuse: The cause of any widespread error, if this kind of data cannot blame the law.
+        may_hold_fluid: Whether the data are waves in an incompressible volume, as of an organ.
     """
 
     basis: np.ndarray
@@ -58,6 +59,7 @@ class Design(NamedTuple):
     doubt: float
     coarseness: float
     excuse: str | None
+    may_hold_fluid: bool = False
 
     @property
     def slopes(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Region
 
 ANISOTROPY, POISSON, DISPERSION = "anisotropy", "another Poisson ratio", "dispersion"
 CRACK, BAD_DATA, TRACTION = "crack or slip", "bad data", "wrong boundary condition"
-NONLINEAR, UNEXPLAINED = "nonlinear or yielding", "unexplained"
+NONLINEAR, FLUID, UNEXPLAINED = "nonlinear or yielding", "fluid", "unexplained"
 MESH, AXES, CROSSING = "mesh too coarse", "flipped or swapped axes", "waves that cross the slice"
 NOT_THE_LAW = (MESH, AXES, CROSSING)
 """Causes that lie in the analysis. A region with one of them says nothing of the law."""

@@ -135,6 +135,7 @@ class ScanTable(Table, frozen=True, kw_only=True):
         phase: The root mean square amplitude, in radians.
         background: The size of the static phase, in radians.
         slice_delay: How much later in the cycle each slice is imaged than the last, in degrees.
+        slice_motion: The size of each slice's own smooth motion, as a share of the wave's.
         zero_filling: Saved pixels for each measured one, along each axis of a slice.
     """
 
@@ -142,6 +143,7 @@ class ScanTable(Table, frozen=True, kw_only=True):
     phase: Positive = 1.5
     background: float = 3.0
     slice_delay: float = 0.0
+    slice_motion: Annotated[float, Meta(ge=0)] = 0.0
     zero_filling: Annotated[int, Meta(ge=1, le=4)] = 1
 
 

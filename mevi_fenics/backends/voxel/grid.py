@@ -72,6 +72,15 @@ class Grid:
         return bool(self.untested.sum() > 0.1 * self.count)
 
     @cached_property
+    def tested_share(self) -> float:
+        """The share of an error's square that the fit shows, where the specimen is thickest.
+
+        The fit's error is shrunk by the taper's square. So this is 1 in a thick specimen, and under a
+        tenth in a slab of five slices.
+        """
+        return float(self.pool(self.taper**4, TAPER / 2)[self.mask].max())
+
+    @cached_property
     def nearest(self) -> tuple[np.ndarray, ...]:
         """For each voxel of the box, the index of the nearest one in the specimen."""
         return tuple(nd.distance_transform_edt(~self.mask, return_distances=False, return_indices=True))

@@ -9,11 +9,12 @@ import numpy as np
 
 from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.posterior import Source, VoxelPosterior
-from mevi_fenics.backends.voxel.priors import FieldPrior
+from mevi_fenics.backends.voxel.priors import ROUGHEST, FieldPrior
 from mevi_fenics.backends.voxel.start import LEAST_NOISE
 
-LEAST_FLOOR, MOST_ERROR = 0.01**2, 1.0
-LEAST_FLAT, MOST_FLAT = 0.003**2, 0.3**2
+LEAST_FLOOR, MOST_FLOOR = 0.01**2, 1.0
+LEAST_FLAT, MOST_FLAT = 0.003**2, 2 * ROUGHEST
+"""The limits of `State.flat`. The smooth part may take as much as the jumps."""
 FASTEST = 4.0
 """The largest factor by which a variance changes in a step, since each update assumes that the others stand still."""
 PATCH = 1.5
@@ -90,7 +91,10 @@ def noise_levels(posterior: VoxelPosterior, observed: Remainder, simulated: Rema
 def law_error(
     posterior: VoxelPosterior, observed: Remainder, simulated: Remainder, pace: float
 ) -> tuple[float, np.ndarray]:
-    """The next floor and excess. The excess takes the share `pace` of its step, in logarithms."""
+    """The next floor and excess. The excess takes the share `pace` of its step, in logarithms.
+
+    The excess has no upper limit. Fluid misses many times its own stress, and would otherwise raise the floor.
+    """
     state, grid = posterior.state, posterior.model.grid
     least = least_error(posterior)
     total = least + state.excess
@@ -98,11 +102,11 @@ def law_error(
     # A little of the usual score is added to both, so that the untested rim gets no excess.
     usual = 0.1 * chance[grid.mask].mean()
     surprise = (blur(seen, PATCH) + usual) / (blur(chance, 1.5 * PATCH) + usual)
-    excess = np.clip(total * _limited(surprise / CAUTION) - least, 0, MOST_ERROR)
+    excess = np.maximum(total * _limited(surprise / CAUTION) - least, 0)
     plain = grid.mask * (least / (least + excess)) ** 2
     ratio = _limited(((plain * seen).sum() / (plain * chance).sum()) ** 2)
     grain = float(np.median(least[grid.mask])) - state.floor
-    floor = float(np.clip((state.floor + grain) * ratio - grain, max(LEAST_FLOOR, state.floor / FASTEST), MOST_ERROR))
+    floor = float(np.clip((state.floor + grain) * ratio - grain, max(LEAST_FLOOR, state.floor / FASTEST), MOST_FLOOR))
     moved = total * ((least + blur(excess, 0.7)) / total) ** pace
     return floor, np.maximum(moved - least, 0).astype(np.float32)
 

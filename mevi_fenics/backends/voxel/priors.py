@@ -2,6 +2,11 @@
 
 A field's jumps between neighbouring voxels are Gaussian, with the variance ``flat + |∇m|²``. Reweighting so is the
 fixed point of a Student's t prior: small jumps are smoothed away, and an edge costs little more for being taller.
+
+Jumps put nearly all of a field's variance into single voxels, and too little into anatomy that spans many. So what the
+data ask for beyond `ROUGHEST` goes to a smooth part, whose Laplacian is white with the variance ``bend``. With λ the
+symbol of minus the Laplacian, the sum has the spectrum ``flat/λ + bend/λ²``. The jumps are therefore taken of ``F m``,
+where ``F² = λ / (λ + bend/flat)``. The smooth part comes last, since it would blur an edge that the jumps can draw.
 """
 
 from itertools import combinations_with_replacement
@@ -20,11 +25,13 @@ OUTSIDE = 0.1
 """The weight of a jump outside the specimen, where the field is only continued."""
 EDGE = 3.0
 """A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a part of it."""
+ROUGHEST = 0.3**2
+"""The largest ``flat``. Beyond it, a map turns to speckle."""
 AXES = range(3)
 
 
 class FieldPrior:
-    """``½ Σ precision · jump² + ½ Σ pull · (m − centre)²``. The weak pull gives the field's mean its spread.
+    """``½ Σ precision · jump(F m)² + ½ Σ pull · (m − centre)²``. The weak pull gives the field's mean its spread.
 
     Attributes:
         precisions: (3, ...), of the jump to the next voxel along each axis, in NumPy.
@@ -36,9 +43,17 @@ class FieldPrior:
         values, self._shape = state.parameters[number], grid.shape
         lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
         inside = np.array([grid.mask & np.roll(grid.mask, -1, axis) for axis in AXES])
+        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape[:2]), np.fft.rfftfreq(grid.shape[2]), indexing="ij")
+        differences = (2 * np.sin(np.pi * np.array(turns))) ** 2
+        laplacian, flat = (differences / lengths**2).sum(0) + 1e-30, min(state.flat[number], ROUGHEST)
+        bend = state.flat[number] - flat
+        kept = laplacian / (laplacian + bend / flat)
+        self._filter = self._xp.put(np.sqrt(kept)) if bend else None
+        blocks = self._xp.get(self._blocks(self._xp.put(values)))
+
         # Single voxels that were free to stand out would stand in for an error of the law, so they are no edges.
-        edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (values, despeckled(values))))
-        variances = state.flat[number] + EDGE * edges
+        edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (blocks, despeckled(blocks))))
+        variances = flat + EDGE * edges
         self.precisions = (np.where(inside, 1, OUTSIDE) / (variances * lengths**2)).astype(np.float32)
         self._pull = 1 / (parameter.spread**2 * values.size)
         if parameter.prior == "vague":
@@ -48,8 +63,7 @@ class FieldPrior:
 
         # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule adds the difference.
         usual = [np.median(self.precisions[axis][grid.mask]) for axis in AXES]
-        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape[:2]), np.fft.rfftfreq(grid.shape[2]), indexing="ij")
-        roughness = sum(4 * weight * np.sin(np.pi * turn) ** 2 for weight, turn in zip(usual, turns, strict=True))
+        roughness = kept * np.tensordot(usual, differences, 1)
         level = information[grid.mask].mean() + self._pull
         self._symbol = self._xp.put(1 / (level * visible + roughness + self._pull))
         diagonal = information + self._pull + sum(p + np.roll(p, 1, axis) for axis, p in enumerate(self.precisions))
@@ -62,11 +76,11 @@ class FieldPrior:
 
     def product(self, change: Any) -> Any:
         """The product of a change with the prior's precision."""
-        out = self._pull * change
+        blocks, forces = self._blocks(change), 0
         for axis in AXES:
-            flux = self._precisions[axis] * (self._xp.roll(change, -1, axis) - change)
-            out += self._xp.roll(flux, 1, axis) - flux
-        return out
+            flux = self._precisions[axis] * (self._xp.roll(blocks, -1, axis) - blocks)
+            forces += self._xp.roll(flux, 1, axis) - flux
+        return self._pull * change + self._blocks(forces)
 
     def gradient(self) -> Any:
         """The gradient of minus the log prior, at the state."""
@@ -76,13 +90,19 @@ class FieldPrior:
         """A random vector whose covariance is the precision."""
         normals = rng.standard_normal((4, *self._shape), np.float32)
         fluxes = np.sqrt(self.precisions) * normals[:3]
-        kick = self._pull**0.5 * normals[3] + sum(np.roll(flux, 1, axis) - flux for axis, flux in enumerate(fluxes))
-        return self._xp.put(kick)
+        forces = sum(np.roll(flux, 1, axis) - flux for axis, flux in enumerate(fluxes))
+        return self._xp.put(self._pull**0.5 * normals[3]) + self._blocks(self._xp.put(forces))
 
     def precondition(self, residual: Any) -> Any:
         """An approximate inverse of the parameter's block."""
         smooth = self._xp.ifft(self._symbol * self._xp.fft(residual, True), self._shape, True)
         return smooth + self._softer * residual
+
+    def _blocks(self, field: Any) -> Any:
+        """``F field``."""
+        if self._filter is None:
+            return field
+        return self._xp.ifft(self._filter * self._xp.fft(field, True), self._shape, True)
 
 
 class TrendPrior(FieldPrior):

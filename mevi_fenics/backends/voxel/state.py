@@ -16,7 +16,8 @@ class State:
         trust: (experiments, ...), 1 for a good point, and for an outlier the factor on its precision.
         floor: The variance of the law's relative error everywhere.
         excess: What each voxel adds to that.
-        flat: (parameters,), the variance of a jump between voxels, away from edges.
+        flat: (parameters,), the variance of a jump between voxels, away from edges. What exceeds
+            `priors.ROUGHEST` is the variance of the Laplacian of a smooth part.
     """
 
     fields: np.ndarray

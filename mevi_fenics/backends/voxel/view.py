@@ -62,6 +62,7 @@ class VoxelView:
             doubt=0.0,
             coarseness=0.0,
             excuse=MESH if coarse else None,
+            may_hold_fluid=model.pressure and model.driven,
         )
 
     @cached_property
@@ -79,6 +80,8 @@ class VoxelView:
         stress = as_rows(model, [balance.stress for balance in balances]) / self._units
         error = self._errors(self._observed)
         logs = blur(despeckled(state.parameters[0]), 0.5)
+        # The least error acts as the floor here, so an excess under it outlines nothing.
+        excess = state.excess * (state.excess > least_error(self.posterior))
         return Fields(
             strain=strain,
             stress=stress,
@@ -87,7 +90,7 @@ class VoxelView:
             nearby_stress=stress,
             power=((stress + error) ** 2).sum((1, 2), dtype=float),
             missed=(error**2).sum((1, 2), dtype=float) / self._visible,
-            excess=state.excess[grid.mask].astype(float),
+            excess=excess[grid.mask].astype(float),
             floor=state.floor,
             modulus=state.parameters[0][grid.mask].astype(float),
             jumps=nd.morphological_gradient(logs, 3)[grid.mask].astype(float) ** 2 / 4,
@@ -118,9 +121,15 @@ class VoxelView:
     @cached_property
     def missed_by_noise(self) -> np.ndarray:
         """The square of the errors that the fit finds in data with none. Patches average it."""
-        source = self.posterior.noise_alone((self.seed, 3))
-        errors = self._errors(remainder(self.posterior, source, self.solver.column(source.side)))
-        return self.domain.pool((errors**2).sum((1, 2))) / self._visible
+
+        def missed(number: int) -> np.ndarray:
+            source = self.posterior.noise_alone((self.seed, 3 + number))
+            errors = self._errors(remainder(self.posterior, source, self.solver.column(source.side)))
+            return (errors**2).sum((1, 2))
+
+        # Where little is tested, a patch has few independent values, so more simulations make up for that.
+        count = min(round(1 / self.posterior.model.grid.tested_share), len(self.draws))
+        return self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0)) / self._visible
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
@@ -168,8 +177,9 @@ class VoxelView:
 
     @property
     def _visible(self) -> float:
-        """The share of a stress's components that balance sees: two of five, or three of six."""
-        return 2 / 5 if self.posterior.model.pressure else 1 / 2
+        """The share of a squared error that balance sees: two components of five, or three of six, if tested."""
+        model = self.posterior.model
+        return (2 / 5 if model.pressure else 1 / 2) * model.grid.tested_share
 
     @cached_property
     def _observed(self) -> Remainder:

@@ -1,16 +1,20 @@
-"""What sets one slice of a scan off from the next: its own time in the cycle, and its own constant.
+"""What sets one slice of a scan off from the next: its own time in the cycle, and its own motion.
 
-Slices are imaged one after another, so that slice k holds exp(iθₖ) U + cₖ, where cₖ is the patient's motion
-meanwhile. Amplitudes here are (i, j, k, directions).
+Slices are imaged one after another, so that slice k holds exp(iθₖ) U + cₖ, where cₖ is the patient's
+smooth motion meanwhile. Amplitudes here are (i, j, k, directions).
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import ndimage
 
 from mevi_fenics.data.phase.divergence import Cancellation
 from mevi_fenics.data.phase.wraps import wrap
 
 _SCATTER = 0.15  # rad: what pulsation does to the delays of a living brain
-_ROUGH = 2.3  # third differences over second, in power: 3.3 for noise, and under 2 for a wave of over four slices
+_ROUGH = 1.75  # fourth differences over third, in power: half of what noise gives, and a wave of 4.3 slices
+_SMOOTH = 3.0  # pixels: the blur that a slice's own motion survives, and the edge of a ventricle does not
 _WORTH_REMOVING = 0.1  # of the roughness across slices
 
 
@@ -67,33 +71,59 @@ def undelayed(amplitudes: np.ndarray, between: np.ndarray) -> np.ndarray:
 
 
 def jitter(amplitudes: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
-    """The (k, directions) constants that make the slices rough, or None if there are none to speak of.
+    """What each slice's own motion adds to the amplitudes, or None if there is none to speak of.
 
-    With s the mean third difference across slices and T the matrix that takes it, c = Tᵀ (T Tᵀ + I)⁻¹ s. That is all
-    of a constant that alternates, half of one with a period of six slices, and 2% of one with twelve. Small slices
-    count for less, since over them the wave itself is nearly constant.
+    A pulse or a nod is smooth within a slice, and independent of the next slice's. With s the smooth
+    part of the third differences across slices, and T the matrix that takes them, it is
+    ``c = Tᵀ (T Tᵀ + I)⁻¹ s``. That is all of a motion that alternates, half of one with a period of
+    six slices, and 2% of one with twelve. Small slices count for less.
     """
-    if inside.shape[2] < 4:
+    second, third, fourth = (_differences(amplitudes, inside, order) for order in (2, 3, 4))
+    # The wave fills the lower differences, so the highest two that the stack allows are compared.
+    lower, higher = (third, fourth) if fourth.counts.any() else (second, third)
+    if third.smooth_power <= _WORTH_REMOVING * third.power or higher.smooth_power <= _ROUGH * lower.smooth_power:
         return None
-    (second, counts, _), (third, third_counts, power) = (_differences(amplitudes, inside, order) for order in (2, 3))
-    if not third_counts.any():
-        return None
-    explained = third_counts @ (np.abs(third) ** 2).sum(axis=1)
-    is_rough = explained / third_counts.sum() > _ROUGH * counts @ (np.abs(second) ** 2).sum(axis=1) / counts.sum()
-    if explained <= _WORTH_REMOVING * power or not is_rough:
-        return None
-    take = np.diff(np.eye(inside.shape[2]), 3, axis=0)[third_counts > 0]
-    doubt = (third_counts.max() / third_counts[third_counts > 0]) ** 2
-    return take.T @ np.linalg.solve(take @ take.T + np.diag(doubt), third[third_counts > 0])
+    seen = third.counts > 0
+    take = np.diff(np.eye(inside.shape[2]), 3, axis=0)[seen]
+    doubt = (third.counts.max() / third.counts[seen]) ** 2
+    return take.T @ np.linalg.inv(take @ take.T + np.diag(doubt)) @ third.smooth[:, :, seen]
 
 
-def _differences(amplitudes: np.ndarray, inside: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Across slices: the mean for each run of slices, how many voxels it has, and the sum of all their squares."""
-    whole = np.lib.stride_tricks.sliding_window_view(inside, order + 1, axis=2).all(axis=-1)
-    differences = np.where(whole[..., None], np.diff(amplitudes, order, axis=2), 0)
-    counts = whole.sum(axis=(0, 1))
-    return (
-        differences.sum(axis=(0, 1)) / np.maximum(counts, 1)[:, None],
-        counts,
-        float((np.abs(differences) ** 2).sum()),
-    )
+class _Differences(NamedTuple):
+    """Differences across slices. A run is the slices that one of them spans.
+
+    Attributes:
+        smooth: (i, j, runs, directions), their part that is smooth within a slice.
+        counts: The voxels that all slices of each run have.
+        smooth_power: The mean square of that part in the median run. An interface along the slices
+            is rough too, but only in a few runs.
+        power: The same of the whole differences.
+    """
+
+    smooth: np.ndarray
+    counts: np.ndarray
+    smooth_power: float
+    power: float
+
+
+def _differences(amplitudes: np.ndarray, inside: np.ndarray, order: int) -> _Differences:
+    differences = np.diff(amplitudes.astype(np.complex64), order, axis=2)
+    whole = np.ones(differences.shape[:3], dtype=bool)
+    for first in range(order + 1):
+        whole &= inside[:, :, first : first + whole.shape[2]]
+    counts, weights = whole.sum(axis=(0, 1)), whole[..., None].astype(np.float32)
+    if not counts.any():
+        return _Differences(differences, counts, 0.0, 0.0)
+    differences[~whole] = 0
+    smooth = _blurred(differences) / (_blurred(weights) + 1e-30)
+
+    def in_median_run(values: np.ndarray) -> float:
+        squares = (weights * np.abs(values) ** 2).sum(axis=(0, 1, 3))
+        return float(np.median(squares[counts > 0] / counts[counts > 0]))
+
+    return _Differences(smooth, counts, in_median_run(smooth), in_median_run(differences))
+
+
+def _blurred(values: np.ndarray) -> np.ndarray:
+    """Within each slice. A trace of its mean is added, which is all that reaches far from the tissue."""
+    return ndimage.gaussian_filter(values, _SMOOTH, axes=(0, 1)) + 1e-3 * values.mean(axis=(0, 1))

@@ -40,7 +40,7 @@ class ScanOptions(ReadOptions):
         offsets: How many time offsets an MR scan has, where they share an axis with directions or frequencies.
         tags: The DICOM tag that tells apart the offsets (t), directions (c) or frequencies (f): {t = "TriggerTime"}.
         slice: Which slice of a stack to fit alone, counted from 1; or "all" to fit them as a volume.
-        slice_phases: Whether each slice of an MR scan has its own wave phase. The default is to tell from the data.
+        slice_phases: Whether each slice of an MR scan has its own wave phase and motion. By default, the data tell.
         frame_rate: That of a movie with no time vector, such as "10 kHz".
         band: The lowest and highest frequency to take from a pulse. The default is to choose from the data.
         push: Where along x the push is, such as "-12 mm", or "plane" for a wave that does not spread.

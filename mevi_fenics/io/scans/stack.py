@@ -52,9 +52,9 @@ def join(scan: Scan, waves: list[Wave], options: ScanOptions, *, was_wrapped: bo
     for wave, cancellation in zip(waves, cancellations, strict=True):
         inside, delays = wave.inside(), _delays(scan, wave, cancellation, options.slice_phases)
         joined = slices.undelayed(slices.unaliased(wave.amplitudes, inside, delays, aliases), delays)
-        if options.slice_phases is not False and (constants := slices.jitter(joined, inside)) is not None:
-            joined -= constants
-            wave.notes.append("Each slice had a small bulk motion of its own, which was removed.")
+        if options.slice_phases is not False and (motion := slices.jitter(joined, inside)) is not None:
+            joined -= motion
+            wave.notes.append("Each slice had a small motion of its own, which was removed.")
         wave.amplitudes = joined if correction is None else joined @ correction
 
 

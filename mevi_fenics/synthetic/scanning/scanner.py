@@ -32,6 +32,8 @@ def mr_images(
     """
     rng = np.random.default_rng(noise.seed)
     amplitudes = amplitudes * scan.phase / np.sqrt(np.mean(np.abs(amplitudes[signal > 0]) ** 2))
+    if scan.slice_motion:
+        amplitudes = amplitudes + scan.slice_motion * scan.phase * _own_motions(rng, amplitudes.shape)
     amplitudes = amplitudes * np.exp(1j * np.radians(scan.slice_delay) * np.arange(signal.shape[2]))[:, None]
     places = np.stack(np.meshgrid(*(np.linspace(-1, 1, size) for size in signal.shape), indexing="ij"), axis=-1)
     background = np.concatenate([places, places**2], axis=-1) @ rng.uniform(-1, 1, (6, amplitudes.shape[3]))
@@ -68,6 +70,15 @@ def mat(arrays: dict[str, np.ndarray]) -> bytes:
     file = io.BytesIO()
     savemat(file, arrays)
     return b"MATLAB 5.0 MAT-file, from mevi simulate".ljust(_MAT_TEXT) + file.getvalue()[_MAT_TEXT:]
+
+
+def _own_motions(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """A random quadratic for each slice and direction, with a mean square of 1."""
+    x, y = np.meshgrid(*(np.linspace(-1, 1, size) for size in shape[:2]), indexing="ij")
+    quadratics = np.stack([x**0, x, y, x * x, x * y, y * y], axis=-1)
+    sizes = rng.standard_normal((quadratics.shape[-1], *shape[2:], 2)).view(complex)[..., 0]
+    motions = np.tensordot(quadratics, sizes, 1)
+    return motions / np.sqrt(np.mean(np.abs(motions) ** 2))
 
 
 def _zero_filled(echoes: np.ndarray, factor: int) -> np.ndarray:

@@ -58,7 +58,7 @@ def solve(spec: Spec, lattice: Lattice, materials: Sequence[Material], inertia: 
 def _check(moduli: np.ndarray, lattice: Lattice, inertia: float) -> None:
     if not moduli.imag.any():
         raise InputError("With a [[driver]], some region needs a loss_factor, since no wave can leave the box.")
-    wavelength = 2 * np.pi * np.sqrt(moduli.real[moduli.real > 0].min() / inertia)
+    wavelength = 2 * np.pi * np.sqrt(abs(moduli[moduli.real > 0]).min() / inertia)
     if wavelength < _FEWEST_CELLS * lattice.steps.max():
         raise InputError(
             f"The shortest wavelength, {wavelength:.3g}, spans under {_FEWEST_CELLS} cells. Use more vertices."

@@ -8,6 +8,8 @@ import pytest
 
 import mevi_fenics as mevi
 
+BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
+
 
 class Gel:
     """Three damped plane shear waves in a uniform solid, in mm and kPa."""
@@ -53,4 +55,9 @@ def plain(gel):
 
 @pytest.fixture(scope="session")
 def make():
-    return runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "volume_specimens.py"))["make"]
+    return runpy.run_path(str(BENCHMARKS / "volume_specimens.py"))["make"]
+
+
+@pytest.fixture(scope="session")
+def make_slab():
+    return runpy.run_path(str(BENCHMARKS / "slabs.py"))["make"]

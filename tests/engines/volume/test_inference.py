@@ -49,6 +49,17 @@ def test_a_masked_thin_slab_of_long_voxels_in_the_other_sign_convention(gel):
     assert "voxels thick" in " ".join(result.summary.warnings)
 
 
+def test_fluid_in_a_slab_whose_slices_move_is_found_and_spares_the_tissue(make_slab):
+    specimen = make_slab(6, "fluid")
+    result = mevi.infer(specimen.problem()).result
+    fields, clear = at(result, specimen.points), specimen.distance > specimen.margin
+    assert "motion of its own" in " ".join(result.summary.instrument)
+    assert [region.cause for region in violated(result)] == ["fluid"]
+    assert np.mean(fields["verdict"][specimen.distance == 0] == VIOLATED) > 0.5
+    assert np.mean(fields["verdict"][clear] == VIOLATED) < 0.02
+    assert covered(at(result, specimen.points[clear]), specimen.modulus[clear]) > 0.9
+
+
 def test_frequencies_that_disagree_need_dispersion(gel):
     points, power = gel.lattice((11, 11, 8)), 0.45
     shears = {frequency: 3 * (1j * frequency / 70) ** power / np.cos(np.pi * power / 2) for frequency in (45, 100)}

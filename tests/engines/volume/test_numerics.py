@@ -7,12 +7,12 @@ import pytest
 import ufl
 
 import mevi_fenics as mevi
-from mevi_fenics.backends.voxel.arrays import Arrays
+from mevi_fenics.backends.voxel.arrays import Arrays, arrays_on
 from mevi_fenics.backends.voxel.grid import Grid, find_grid
 from mevi_fenics.backends.voxel.material import Material
 from mevi_fenics.backends.voxel.model import discretise
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
-from mevi_fenics.backends.voxel.priors import _edges, jumps
+from mevi_fenics.backends.voxel.priors import ROUGHEST, FieldPrior, _edges, jumps
 from mevi_fenics.backends.voxel.solver import conjugate_gradients, dot
 from mevi_fenics.backends.voxel.spectral import Spectral, tensor_basis
 from mevi_fenics.backends.voxel.start import start
@@ -22,13 +22,15 @@ SKEW = np.array([[2.0, 0.3, 0], [-0.2, 1.5, 0.4], [0, 0, 3]])
 
 @pytest.fixture(scope="module", params=["waves", "static"])
 def posterior(request, gel):
-    """At the start, with a modulus that varies."""
+    """At the start, with a modulus that varies. Under waves its prior has a smooth part."""
     points = gel.lattice((7, 7, 6), SKEW)
     problem = gel.problem(gel.experiment(points))
     if request.param == "static":
         values = 0.01 * points * [1, -0.3, -0.3] + gel.field(points).real
         problem = mevi.Problem(mevi.laws.neo_hookean(0.3), mevi.Experiment(mevi.Observations(points, values)))
     model, state = start(discretise(problem, Arrays()))
+    if request.param == "waves":
+        state = replace(state, flat=np.full(2, 2 * ROUGHEST))
     return VoxelPosterior(
         model, replace(state, parameters=state.parameters + 0.1 * ripple(model.grid.shape)), loosened=True
     )
@@ -122,6 +124,22 @@ def test_simulated_sources_have_the_precision_as_their_covariance(posterior):
     sides = [posterior.simulated((seed,)).side for seed in range(100)]
     ratios = [np.mean([dot(p, side) ** 2 for side in sides]) / dot(p, posterior.product(p)) for p in probes]
     assert [np.mean(ratios[:4]), np.mean(ratios[4:])] == pytest.approx([1, 1], abs=0.2)
+
+
+@pytest.mark.parametrize("device", ["cpu", "torch:cpu"])
+def test_a_field_has_the_spectrum_of_its_jumps_plus_its_smooth_part(gel, device):
+    model, state = start(discretise(gel.problem(), Arrays()))
+    grid, bend = replace(model.grid, mask=np.ones(model.grid.shape, bool)), 0.04
+    model, state = (
+        replace(model, grid=grid, xp=arrays_on(device)),
+        replace(state, flat=state.flat * 0 + ROUGHEST + bend),
+    )
+    prior = FieldPrior(model, state, 0, np.ones(grid.shape), np.ones(1))
+    for turns in ([1, 0, 0], [2, 3, 1]):
+        k = 2 * np.pi * np.array(turns) / grid.shape
+        wave, laplacian = np.cos(np.indices(grid.shape).T @ k).T, np.sum(2 - 2 * np.cos(k))
+        variance = ROUGHEST / laplacian + bend / laplacian**2
+        assert model.xp.get(prior.product(model.xp.put(wave))) * variance == pytest.approx(wave, abs=0.01)
 
 
 def test_conjugate_gradients_solve_a_dense_system():

@@ -77,6 +77,21 @@ def test_a_constant_in_each_slice_is_mostly_removed(mr):
     assert np.abs(curvature).mean() < 0.2 * np.abs(np.diff(jitter, 2, axis=0)).mean()
 
 
+def test_each_slices_own_tilt_is_mostly_removed_from_a_slab(mr):
+    exact = mr.waves((40, 36, 5), wavelength=60)
+    tilts = np.linspace(-1, 1, 40)[:, None, None, None] * 0.2 * np.random.default_rng(2).standard_normal((5, 3))
+    (found,) = read_waves(mr.nifti(mr.wrapped(mr.offsets(exact + tilts))), **PHASE)
+    roughness = np.diff(found.values.reshape(exact.shape) - exact, 3, axis=2)
+    assert np.abs(roughness).mean() < 0.2 * np.abs(np.diff(tilts, 3, axis=2)).mean()
+    assert "motion of its own" in found.instrument[-1]
+
+
+def test_a_sheet_that_slides_along_the_slices_is_no_motion_of_theirs(mr):
+    exact = 0.3 * mr.waves((20, 18, 16), wavelength=60) + (np.arange(16) > 7)[:, None] * [1, 0.5j, 0]
+    (found,) = read_waves(mr.nifti(mr.wrapped(mr.offsets(exact), noise=0.05)), **PHASE)
+    assert mr.error(found, exact) < 0.06 and "motion of its own" not in " ".join(found.instrument)
+
+
 def test_the_divergence_finds_the_directions(mr):
     exact = mr.waves()
     path = mr.nifti(mr.wrapped(mr.offsets(exact[..., [2, 0, 1]] * [1, -1, 1])))
