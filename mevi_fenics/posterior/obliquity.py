@@ -2,7 +2,7 @@
 
 A plane wave at the angle θ to the slice looks longer by ``1 / cos θ``, and fits perfectly with a modulus
 that is too high by ``1 / cos² θ``. So θ is an unknown that keeps its prior, a normal one about zero. It
-is shared by all cells, and can only lower the modulus. The map is that at θ = 0.
+is shared by all cells, and can only lower the modulus. The map takes it at θ = 0.
 
 The angle also changes from place to place. So as much of the map's contrast as it could cause may be
 all its doing, and the interval of each cell reaches that far towards the median.

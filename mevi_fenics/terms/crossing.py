@@ -33,7 +33,10 @@ PITCH = 0.7
 """In wavelengths, of the splines that smooth the amplitude. A node of the waves in the plane is none of the force."""
 BIAS = 0.3
 """The deviation of the log modulus, over that of φ. The fit sees how the force varies and not its mean, which always
-stiffens. On the crossing waves of ``benchmarks/slices.py`` that bias is twice this figure."""
+stiffens. On the crossing waves of ``benchmarks/slices.py`` that bias is about this figure."""
+STIFFENING = 0.5
+"""The share of that bias which is taken off the map. Fine structure scatters waves, which adds to φ too and does not
+stiffen. One slice cannot tell the two apart, so any share is as likely as another."""
 CAUTION = 1.0
 """By how many deviations the score must pass the simulated ones for the variance to grow."""
 
@@ -119,6 +122,12 @@ class Crossing:
 def unseen_bias(crossings: list[Crossing]) -> float:
     """The deviation that these forces leave in the log modulus of all cells alike."""
     return BIAS * float(np.mean([crossing.variance**0.5 for crossing in crossings]))
+
+
+def likely_bias(crossings: list[Crossing]) -> float:
+    """By how much the log modulus is expected to read high, unless the waves are known to run in the plane."""
+    is_oblique = not all(loading.experiment.in_plane for loading in crossings[0].model.loadings)
+    return is_oblique * STIFFENING * unseen_bias(crossings)
 
 
 def _amplitude(data: Measurement, places: np.ndarray) -> np.ndarray:

@@ -88,6 +88,13 @@ def test_the_interval_of_a_slice_allows_for_waves_that_cross_it():
     assert np.mean(oblique.cell_data["shear_modulus_lower"] < SHEAR) > 0.5
 
 
+def test_part_of_what_crossing_waves_add_is_taken_off_unless_they_are_ruled_out():
+    experiment = measured(plane_waves(SHEAR + 0.5j, 70, angles=(0, 10, 20, 30, 35, 40), scalar=True), 70)
+    results = [inferred(laws.antiplane_shear(), replace(experiment, in_plane=each)) for each in (False, True)]
+    ours, uncorrected = (np.median(result.cell_data["shear_modulus"]) / SHEAR - 1 for result in results)
+    assert 0 < ours < 0.9 * uncorrected
+
+
 def test_noise_that_a_scanner_has_filtered_is_still_noise():
     noise = gaussian_filter(np.random.default_rng(0).standard_normal((21, 21, 2)) @ [1, 1j], 0.7).ravel()
     wave = plane_waves(SHEAR * (1 + 0.2j), 70, scalar=True) + 0.1 * noise / noise.real.std()

@@ -16,7 +16,7 @@ from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.optics import distorted_share, hidden_moves
 from mevi_fenics.laplace.posterior import Laplace
-from mevi_fenics.terms.crossing import unseen_bias
+from mevi_fenics.terms.crossing import likely_bias, unseen_bias
 from mevi_fenics.terms.lens import about_distortion
 
 
@@ -42,6 +42,7 @@ def conclude(
     terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)
     estimate = replace(
         estimate,
+        parameters=estimate.parameters - _on_the_modulus(posterior, likely_bias(posterior.state.crossings))[..., 0],
         draws=terms.draws,
         findings=with_other_readings(MeshView(posterior, rng), estimate.findings),
         log_evidence=log_evidence,

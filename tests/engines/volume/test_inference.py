@@ -55,6 +55,7 @@ def test_fluid_in_a_slab_whose_slices_move_is_found_and_spares_the_tissue(make_s
     fields, clear = at(result, specimen.points), specimen.distance > specimen.margin
     assert "motion of its own" in " ".join(result.summary.instrument)
     assert [region.cause for region in violated(result)] == ["fluid"]
+    assert violated(result)[0].error_lower > 0.2  # though the balance sees a tenth of its square
     assert np.mean(fields["verdict"][specimen.distance == 0] == VIOLATED) > 0.5
     assert np.mean(fields["verdict"][clear] == VIOLATED) < 0.02
     assert covered(at(result, specimen.points[clear]), specimen.modulus[clear]) > 0.9
