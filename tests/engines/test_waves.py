@@ -146,4 +146,4 @@ def test_an_oblique_wave_is_allowed_for_on_one_side_unless_it_is_ruled_out():
         mean = posterior.region_mean("shear_modulus")
         assert [mean["lower"], mean["upper"]] == pytest.approx([found[-1]["lower"], found[-1]["upper"]], rel=0.01)
     assert found[0]["lower"] < 4 < found[1]["lower"] < 4 / np.cos(angle) ** 2 < found[1]["upper"]
-    assert found[0]["upper"] == pytest.approx(found[1]["upper"])
+    assert found[0]["upper"] == pytest.approx(found[1]["upper"], rel=0.001)

@@ -19,6 +19,8 @@ KEPT = 32
 """The number of draws in a result. They are mixtures of the solved ones."""
 BLUR = 0.6
 """The deviation, in voxels, of the blur by which an edge may be softer or sharper than the grid shows."""
+UNDERRATED = 1 / 3
+"""The deviation of a contrast in a thin slab, over that contrast. What ends within the slab is partly missed."""
 
 
 def conclude(view: VoxelView, course: Course) -> Estimate:
@@ -26,7 +28,7 @@ def conclude(view: VoxelView, course: Course) -> Estimate:
     posterior, rng = view.posterior, np.random.default_rng([view.seed, 1])
     model, state, grid = posterior.model, posterior.state, posterior.model.grid
     findings = with_other_readings(view, examine(view, model.problem.tolerance, model.problem.resolution))
-    effects = _blurred_edges(posterior)
+    effects = _of_the_grid(posterior)
     terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, findings, rng)
     estimate = Estimate(
         parameters=state.parameters[:, grid.mask].T.astype(float),
@@ -58,13 +60,14 @@ def _mixed(view: VoxelView, rng: np.random.Generator) -> np.ndarray:
     return solved @ (mixing[:count] * np.sqrt(KEPT / count)).astype(np.float32)
 
 
-def _blurred_edges(posterior: VoxelPosterior) -> list[np.ndarray]:
-    """For each map, the (voxels, parameters, 1) effect of a `BLUR` of its edges."""
+def _of_the_grid(posterior: VoxelPosterior) -> list[np.ndarray]:
+    """For each map, the (voxels, parameters, 2) effects of a `BLUR` of its edges, and of an `UNDERRATED` contrast."""
     grid, parameters, effects = posterior.model.grid, posterior.model.law.parameters, []
     for i, values in enumerate(posterior.state.parameters):
         if is_map(parameters[i].prior):
-            effects.append(np.zeros((grid.count, len(parameters), 1), np.float32))
+            effects.append(np.zeros((grid.count, len(parameters), 2), np.float32))
             effects[-1][:, i, 0] = (blur(values, BLUR) - values)[grid.mask]
+            effects[-1][:, i, 1] = grid.thin * UNDERRATED * (values[grid.mask] - np.median(values[grid.mask]))
     return effects
 
 
