@@ -53,7 +53,8 @@ class Stage(NamedTuple):
     Attributes:
         age: The number of steps before this one. A warm start counts as one.
         priors: Whether the priors' variances are learned. A jump that is pruned seldom returns.
-        correlation: Whether the noise's correlation and loudness are learned.
+        correlation: Whether the noise's correlation and loudness are learned, and a nuisance
+            that has left its prior is dropped.
     """
 
     age: int

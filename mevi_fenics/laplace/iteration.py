@@ -148,7 +148,8 @@ class MeshStep:
             residuals -= posterior.data_changes(i, solution)
             noises.append(state.noises[i].updated(residuals, stage.correlation))
             drawn = solution.nuisances[i][:, 1:]
-            nuisances.append(state.nuisances[i].updated(probes.nuisances[i], drawn))
+            nuisance = state.nuisances[i].updated(probes.nuisances[i], drawn)
+            nuisances.append(nuisance.without_impostors() if stage.correlation else nuisance)
             crossings.append(state.crossings[i].updated(solution.multipliers[i]))
         return replace(state, noises=noises, nuisances=nuisances, crossings=crossings)
 

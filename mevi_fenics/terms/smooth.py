@@ -157,6 +157,19 @@ class Smooth:
         variances = np.clip(updated(self.variances, scores, CAUTION), self.least, self.most)
         return replace(self, variances=variances, errors=standard_error(scores))
 
+    def without_impostors(self) -> "Smooth":
+        """The fields without the processes of a known size that the fit has pushed past `CAUTION` deviations.
+
+        Such a process stands in for something else. A false dilation, for one, invents a stress under which
+        a map's contrasts seem smaller.
+        """
+        if not self.size:
+            return self
+        sizes = np.diagonal(self.kernels, axis1=1, axis2=2) * (self.coefficients**2).max(0)
+        is_impostor = (self.least == self.most) & (sizes.max(1) > CAUTION**2 * self.most)
+        limits = {name: np.where(is_impostor, VANISHED, getattr(self, name)) for name in ("variances", "least", "most")}
+        return replace(self, **limits)
+
     def _by_field(self, vectors: np.ndarray) -> np.ndarray:
         return vectors.reshape(*self.coefficients.shape, vectors.shape[1])
 

@@ -111,6 +111,14 @@ def test_nor_is_it_when_a_lens_is_fitted_to_its_misfit(monkeypatch):
     assert "distortion" in summary.instrument[0] and summary.shares["supported"] == 0
 
 
+def test_a_false_rotation_does_not_stand_in_for_the_maps_contrast(monkeypatch):
+    """A block with a crack and a soft inclusion, which is turned, and seen with little noise."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    specimen = importlib.import_module("specimens").make(7182, "crack or slip")
+    outcome = importlib.import_module("calibration").judge(specimen, mevi.infer(specimen.problem()).result)
+    assert outcome.cells > 0.95 and outcome.misled < 0.02
+
+
 def test_data_that_could_not_show_a_violation_support_nothing(slab):
     posterior = mevi.infer(slab.problem(*slab.measure(slab.solve(), noise=0.15)[:2]))
     assert posterior.summary.shares["undetermined"] > 0.95
