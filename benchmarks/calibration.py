@@ -215,8 +215,7 @@ def table(outcomes):
 def holds(outcomes):
     """Whether a small slice is in keeping with the figures of docs/validation.md.
 
-    A count fails if chance would leave it so short, at its rate in `RATES`, less than once in ten times. No rate
-    there is easier than the documented one.
+    A count fails if chance would leave it so short, at its rate in `RATES`, less than once in ten times.
     """
     healthy, violated = [o for o in outcomes if not o.cause], [o for o in outcomes if o.cause]
     failures = [
