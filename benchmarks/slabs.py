@@ -13,8 +13,10 @@ import tomlkit
 from scipy.spatial import KDTree
 
 import mevi_fenics as mevi
+from mevi_fenics.result.plain import plain
 
-FLUID, SLIP = CAUSES = ("fluid", "crack or slip")
+FLUID = "fluid"
+CAUSES = (FLUID, "crack or slip")
 ACROSS, AROUND = 40, 48  # mm: the tissue's radius, and half of the box
 
 
@@ -35,11 +37,11 @@ class Specimen:
         return self.scan
 
 
-def make(seed, cause=None, *, motion=None):
+def make(seed, cause=None):
     """A slab with a stiffer or softer lobe, and beside that a violation for one of `CAUSES`."""
     rng = np.random.default_rng([seed, (None, *CAUSES).index(cause), 5])
     modulus, loss = rng.uniform(4, 9), rng.uniform(0.15, 0.35)
-    drawn = rng.uniform(0, 0.04)
+    motion = rng.uniform(0, 0.04)
     side = rng.choice([-1, 1])
     lobe = {"modulus": modulus * rng.uniform(1.4, 2) ** rng.choice([1, -0.6]), "radius": [12, 20, 16]}
     regions = [
@@ -64,13 +66,13 @@ def make(seed, cause=None, *, motion=None):
         "mesh": {"vertices": [64, 64, 32]},
         "region": [region | {"modulus": f"{region['modulus']:.3f} kPa"} for region in regions],
         "driver": [_driver(rng, axis) for axis in (0, 1)],
-        "scan": {"slice_delay": rng.uniform(0, 80), "slice_motion": drawn if motion is None else motion},
+        "scan": {"slice_delay": rng.uniform(0, 80), "slice_motion": motion},
         "sampling": {"grid": [45, 45, 5], "box": [[-44, -44, -8], [44, 44, 8]]},
         "noise": {"percent": rng.uniform(0.5, 3), "seed": seed},
     }
     with TemporaryDirectory() as folder:
         path = Path(folder) / "slab.toml"
-        path.write_text(tomlkit.dumps(_plain(spec)))
+        path.write_text(tomlkit.dumps(plain(spec)))
         scan = mevi.synthetic.simulate(path)
         problem, truth = scan.problem(), scan.truth()
     points, invalid = np.column_stack([truth[axis] for axis in "xyz"]), truth["invalid"] == 1
@@ -84,12 +86,3 @@ def _driver(rng, axis):
     centre, radius, direction = rng.uniform(-10, 10, 3), np.array([30, 30, 20]), rng.standard_normal(3)
     centre[axis], radius[axis], direction[axis] = AROUND - 3, 3, 0
     return {"centre": centre, "radius": radius, "direction": direction, "phase": rng.uniform(0, 360)}
-
-
-def _plain(value):
-    """With NumPy's numbers and arrays as Python's, which TOML takes."""
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -78,10 +78,13 @@ def jitter(amplitudes: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
     ``c = Tᵀ (T Tᵀ + I)⁻¹ s``. That is all of a motion that alternates, half of one with a period of
     six slices, and 2% of one with twelve. Small slices count for less.
     """
-    second, third, fourth = (_differences(amplitudes, inside, order) for order in (2, 3, 4))
+    third = _differences(amplitudes, inside, 3)
+    if third.smooth_power <= _WORTH_REMOVING * third.power:
+        return None
     # The wave fills the lower differences, so the highest two that the stack allows are compared.
-    lower, higher = (third, fourth) if fourth.counts.any() else (second, third)
-    if third.smooth_power <= _WORTH_REMOVING * third.power or higher.smooth_power <= _ROUGH * lower.smooth_power:
+    fourth = _differences(amplitudes, inside, 4)
+    lower, higher = (third, fourth) if fourth.counts.any() else (_differences(amplitudes, inside, 2), third)
+    if higher.smooth_power <= _ROUGH * lower.smooth_power:
         return None
     seen = third.counts > 0
     take = np.diff(np.eye(inside.shape[2]), 3, axis=0)[seen]
