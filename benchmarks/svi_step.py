@@ -1,10 +1,11 @@
 """SVI's steps a second, against the bare cost of its networks: their two passes and their Adam update.
 
-Run it with ``python benchmarks/svi_step.py``. It uses one thread. The paper's sizes need a few gigabytes.
+Run it with ``python benchmarks/svi_step.py [DEVICE]``. It uses one thread. The paper's sizes need a few gigabytes.
 """
 
+import sys
 from collections.abc import Callable
-from time import process_time
+from time import perf_counter, process_time
 
 from mpi4py import MPI  # noqa: F401
 
@@ -20,37 +21,46 @@ from mevi_fenics.fem.discretisation import Discretisation, discretise
 from mevi_fenics.synthetic import simulate
 
 
-def seconds(action: Callable[[], None], count: int) -> float:
-    """The processor time of one call, in the fastest of five rounds."""
+def now(device: torch.device) -> float:
+    """Processor time, or on a GPU the clock's time once its work is done."""
+    if device.type == "cpu":
+        return process_time()
+    torch.cuda.synchronize(device)
+    return perf_counter()
+
+
+def seconds(action: Callable[[], None], count: int, device: torch.device) -> float:
+    """The time of one call, in the fastest of five rounds."""
     rounds = []
     for _ in range(5):
-        begun = process_time()
+        begun = now(device)
         for _ in range(count):
             action()
-        rounds.append((process_time() - begun) / count)
+        rounds.append((now(device) - begun) / count)
     return min(rounds)
 
 
-def measure(model: Discretisation, name: str, count: int) -> str:
+def measure(model: Discretisation, name: str, count: int, device: torch.device) -> str:
     """One row's figures."""
     preset = choose(name, model.operators.size, cold=True)
     model, guess = first_guess(model, 0, lambda share: None, cold=True)
-    q = Approximation(model, guess, preset, 0, torch.device("cpu"), torch.float32)
-    whole = seconds(Training(q, preset, 0, torch.Generator()).step, count)
+    q = Approximation(model, guess, preset, 0, device, torch.float32)
+    whole = seconds(Training(q, preset, 0, torch.Generator(device)).step, count, device)
 
-    networks, inputs = q.normals.networks, torch.randn(preset.samples // 2, model.operators.size, requires_grad=True)
+    networks = q.normals.networks
+    inputs = torch.randn(preset.samples // 2, model.operators.size, device=device, requires_grad=True)
     optimiser = Adam(networks.parameters())
 
     def bare_step() -> None:
         sum(output.sum() for output in networks(inputs)).backward()
         optimiser.step(1e-3)
 
-    bare, weights = seconds(bare_step, count), sum(p.numel() for p in q.parameters())
+    bare, weights = seconds(bare_step, count, device), sum(p.numel() for p in q.parameters())
     times = f"{1e3 * whole:.3g} ms | {1e3 * bare:.3g} ms"
     return f"{weights / 1e6:.3g} million | {1 / whole:.3g} | {times} | {whole / bare:.1f}"
 
 
-def main() -> None:
+def main(device: str = "cpu") -> None:
     """Print a Markdown table."""
     torch.set_num_threads(1)
     small, brain = discretise(slab().problem()), discretise(simulate("brain").problem())
@@ -58,10 +68,10 @@ def main() -> None:
     for title, model, preset, count in (
         ("Slab, 20×20", small, "default", 100),
         ("Brain, 64×64", brain, "default", 30),
-        ("Brain, 64×64", brain, "paper", 2),
+        ("Brain, 64×64", brain, "paper", 2 if device == "cpu" else 50),
     ):
-        print(f"| {title} | `{preset}` | {measure(model, preset, count)} |", flush=True)
+        print(f"| {title} | `{preset}` | {measure(model, preset, count, torch.device(device))} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

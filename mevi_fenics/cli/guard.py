@@ -11,6 +11,7 @@ from mevi_fenics.errors import InputError
 BUG, BAD_INPUT, NOT_CONVERGED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 PREFIX = "mevi: "
 _NO_MEMORY = "Out of memory. Use a coarser mesh (--mesh-size), or fewer points (--crop, --thin)."
+_NO_GPU_MEMORY = "The GPU is out of memory. Use --device cpu, or fewer points (--crop, --thin)."
 _PETSC_ERR_MEM, _MUMPS_ERR_MEM = 55, "INFOG(1)=-13"
 """How PETSc, and a solve by MUMPS through it, say that an allocation failed."""
 
@@ -36,6 +37,8 @@ def run(command: Callable[[], int]) -> int:
     except Exception as error:
         if getattr(error, "ierr", None) == _PETSC_ERR_MEM or _MUMPS_ERR_MEM in str(error):
             return _failed(_NO_MEMORY, BAD_INPUT)
+        if isinstance(error, getattr(sys.modules.get("torch"), "OutOfMemoryError", ())):
+            return _failed(_NO_GPU_MEMORY, BAD_INPUT)
         traceback.print_exc()
         ranks.abort(BUG)
         return BUG

@@ -162,6 +162,17 @@ def test_a_run_that_is_cut_short(failure, code, message, monkeypatch, capsys):
     assert message in line
 
 
+def test_a_full_gpu_is_named(monkeypatch, capsys):
+    torch = pytest.importorskip("torch")
+
+    def fail(*args, **options):
+        raise torch.OutOfMemoryError("CUDA out of memory")
+
+    monkeypatch.setattr(api, "infer", fail)
+    assert main(["infer", "case.toml", "-o", "out"]) == 2
+    assert "--device cpu" in capsys.readouterr().err
+
+
 def test_a_terminal_shows_progress_as_plain_text():
     code = "from mevi_fenics.cli.progress import bar\nwith bar() as report: report('[/red] law', 0.5)"
     ours, theirs = pty.openpty()

@@ -20,6 +20,10 @@ class Arrays:
 
     name = "cpu"
 
+    def free_memory(self) -> float:
+        """The bytes left on a device that has memory of its own. The machine's is counted elsewhere."""
+        return np.inf
+
     def put(self, values: Any) -> Any:
         """A NumPy array, on the device."""
         return np.ascontiguousarray(values, np.complex64 if np.iscomplexobj(values) else np.float32)
@@ -69,6 +73,12 @@ class TorchArrays(Arrays):
         import torch
 
         self._torch, self.name = torch, f"torch:{device}"
+
+    def free_memory(self) -> float:
+        if self._device.type != "cuda":
+            return np.inf
+        self._torch.cuda.empty_cache()
+        return self._torch.cuda.mem_get_info(self._device)[0]
 
     def put(self, values: Any) -> Any:
         return self._torch.tensor(super().put(values), device=self._device)

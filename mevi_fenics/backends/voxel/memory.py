@@ -1,7 +1,10 @@
 """The memory that a run will need, from its mask alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from mevi_fenics.backends.voxel.arrays import Arrays
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.team import Team
 from mevi_fenics.errors import InputError
@@ -13,18 +16,41 @@ BASE = 0.4e9
 
 def needed(model: Model, threads: int) -> float:
     """One rank's peak, in bytes. The counts of single-precision numbers fit the peaks of ``benchmarks/volumes.py``."""
+    fields = len(model.data) * model.parts * 110
+    draws = 32 * (len(model.law.parameters) + 4 * model.parts)
+    return BASE + in_box(model, threads) + 8 * model.grid.count * (fields + draws)
+
+
+def in_box(model: Model, threads: int) -> float:
+    """The bytes of the arrays over the periodic box, which are those that a GPU holds."""
     n, parameters, experiments = len(model.basis), len(model.law.parameters), len(model.data)
     stack = model.parts * n
     shared = 2 * (experiments * (stack * (3 + parameters) + 40) + 12 * parameters) + stack * (1 + n + parameters) + 70
     solving = 8 * (3 * model.parts * experiments + parameters) + stack * (6 + 2 * experiments)
-    stored = 2 * (experiments * model.parts * 110 + 32 * (parameters + 4 * model.parts))
-    return BASE + 4 * (
-        np.prod(model.grid.shape, dtype=float) * (shared + threads * solving) + model.grid.count * stored
-    )
+    return 4 * np.prod(model.grid.shape, dtype=float) * (shared + threads * solving)
+
+
+def placed(model: Model, team: Team, *, chosen: bool) -> Model:
+    """The model on its device, or on the processor if a GPU that the user has not `chosen` is too small.
+
+    Raises:
+        InputError: If a chosen GPU is too small.
+    """
+    least, have = in_box(model, 1), min(team.gather(model.xp.free_memory() / team.neighbours))
+    if least <= have:
+        return model
+    if chosen:
+        raise InputError(
+            f"These {model.grid.count:,} voxels need about {least / 1e9:.1f} GB on the GPU, and a process can have "
+            f"{have / 1e9:.1f}. Use the device cpu, or crop or thin the data."
+        )
+    return replace(model, xp=Arrays())
 
 
 def fitted_threads(model: Model, team: Team) -> int:
     """As many of the team's threads as fit the machine's memory, since each solves with arrays of its own.
+
+    A torch device has one.
 
     Raises:
         InputError: If not even one does.
@@ -36,4 +62,6 @@ def fitted_threads(model: Model, team: Team) -> int:
             f"These {model.grid.count:,} voxels need about {least / 1e9:.1f} GB of memory, and a process can have "
             f"{have / 1e9:.1f}. {cure}Crop or thin the data, or give fewer experiments at a time."
         )
+    if model.xp.name != "cpu":
+        return 1
     return max(count for count in range(1, team.threads + 1) if needed(model, count) <= have)

@@ -11,7 +11,7 @@ from mevi_fenics.backends.voxel.checkpoint import Checkpoint, Saved
 from mevi_fenics.backends.voxel.conclusion import conclude
 from mevi_fenics.backends.voxel.draws import draw, draw_count
 from mevi_fenics.backends.voxel.fit import VoxelFit
-from mevi_fenics.backends.voxel.memory import fitted_threads
+from mevi_fenics.backends.voxel.memory import fitted_threads, placed
 from mevi_fenics.backends.voxel.model import Model, UnsuitedError, discretise
 from mevi_fenics.backends.voxel.output import result_of
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
@@ -44,7 +44,7 @@ def run(
         progress: Called with the stage's name and the share of it that is done.
         comm: An MPI communicator, or None.
         steps: The most to take.
-        device: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if torch has one.
+        device: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if torch has one that is large enough.
         checkpoint: A file that the run saves its state in, and resumes from if it exists.
     """
     check_steps(steps)
@@ -55,7 +55,8 @@ def run(
         raise InputError(
             f'The volume back end cannot take this problem, since {reason}. Use the backend "direct".'
         ) from None
-    team.threads = fitted_threads(model, team) if model.xp.name == "cpu" else 1
+    model = placed(model, team, chosen=device != "auto")
+    team.threads = fitted_threads(model, team)
     _ = model.rois, model.reference  # a region that holds nothing is refused before the work
     stored = Checkpoint(checkpoint, model, seed, team)
     resumed = stored.load()

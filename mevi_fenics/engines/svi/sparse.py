@@ -65,4 +65,5 @@ def _tensor(matrix: Any, device: torch.device, dtype: torch.dtype) -> Tensor:
     values = torch.tensor(csr.data, dtype=dtype, device=device)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
+        warnings.filterwarnings("ignore", "Sparse invariant checks")  # torch 2.11 says so even when told not to check
         return torch.sparse_csr_tensor(offsets, columns, values, csr.shape, device=device, check_invariants=False)

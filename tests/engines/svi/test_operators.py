@@ -268,11 +268,15 @@ def test_the_backward_pass_makes_nothing_dense_and_keeps_nothing():
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
-def test_the_gpu_gives_what_the_cpu_gives(plain):
-    cpu, gpu = mevi.torch_operators(plain), mevi.torch_operators(plain, device="cuda")
+def test_the_gpu_gives_what_the_cpu_gives(plain, tmp_path):
+    cpu = mevi.torch_operators(plain)
+    cpu.save(tmp_path / "operators.npz")
     unknowns = random(cpu, 2)
-    for here, there in zip(residuals(cpu, *unknowns), residuals(gpu, *(x.cuda() for x in unknowns)), strict=True):
-        torch.testing.assert_close(there.cpu(), here)
+    expected = residuals(cpu, *unknowns)
+    loaded = mevi.load_operators(tmp_path / "operators.npz", device="cuda")
+    for gpu in mevi.torch_operators(plain, device="cuda"), loaded, cpu.to("cuda"):
+        for here, there in zip(expected, residuals(gpu, *(x.cuda() for x in unknowns)), strict=True):
+            torch.testing.assert_close(there.cpu(), here)
 
 
 def test_bad_input_is_named(plain):

@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 
 import mevi_fenics as mevi
-from mevi_fenics.backends.voxel import checkpoint, memory
+from mevi_fenics.backends.voxel import arrays, checkpoint, memory
 from mevi_fenics.engines.newton import choice, volume
 
 SCRIPT = """
 import os, pickle, signal, sys
 import mevi_fenics as mevi
-from mevi_fenics.backends.voxel import checkpoint
+from mevi_fenics.backends.voxel import arrays, checkpoint
 
 def progress(stage, share):
     stages.append(stage)
@@ -30,7 +30,7 @@ stages = []
 folder, experiment = sys.argv[1], pickle.load(open(sys.argv[1] + "/data", "rb"))
 problem = mevi.Problem(mevi.laws.incompressible(), experiment, density=1e-6)
 result = mevi.infer(problem, progress=progress, checkpoint=folder + "/state.npz").result
-assert "torch" not in sys.modules
+assert "torch" not in sys.modules or arrays._has_driver()
 pickle.dump((result.cell_data, result.summary.settings), open(f"{folder}/{os.getpid()}.result", "wb"))
 """
 
@@ -56,7 +56,8 @@ def test_a_killed_run_resumes_to_the_same_result_on_two_threads(gel, plain, tmp_
     assert launch(gel, tmp_path, "kill") == -signal.SIGKILL
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     result = mevi.infer(gel.problem(), checkpoint=tmp_path / "state.npz").result
-    assert result.summary.settings["resumed_from_step"] == 3 and result.summary.settings["threads"] == 2
+    settings = result.summary.settings
+    assert settings["resumed_from_step"] == 3 and settings["threads"] == (2 if settings["device"] == "cpu" else 1)
     same(result.cell_data, plain[0])
 
 
@@ -112,6 +113,15 @@ def test_too_little_memory_is_refused_before_any_work(gel, monkeypatch):
     monkeypatch.setattr(volume, "start", None)
     with pytest.raises(mevi.InputError, match=r"648 voxels need about .* GB"):
         mevi.infer(gel.problem())
+
+
+def test_a_small_gpu_is_refused_if_chosen_and_otherwise_passed_over(gel, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(volume, "arrays_on", lambda device: arrays.TorchArrays("cpu"))
+    monkeypatch.setattr(arrays.TorchArrays, "free_memory", lambda self: 1e6)
+    with pytest.raises(mevi.InputError, match=r"648 voxels need about .* GB on the GPU.*device cpu"):
+        mevi.infer(gel.problem(), device="cuda")
+    assert mevi.infer(gel.problem(), steps=1).result.summary.settings["device"] == "cpu"
 
 
 def test_the_choice_follows_the_data(gel):
