@@ -1,14 +1,25 @@
-"""Discs of rising sizes: how much the specimen's own ones scatter, and the bound in each.
+"""Discs of rising sizes: how much the specimen's own ones scatter, and which stand out.
 
 Real noise follows no model. So every deviation is scaled by how much this specimen's discs scatter,
 over how much simulated ones do. That is an empirical null (Efron, JASA 99, 2004).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mevi_fenics.judge.patterns import Estimator
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import chi_squares, surplus_over_likely, upper_bounds
+
+
+class Disc(NamedTuple):
+    """A disc by its `rung` and `number`, with its χ²'s `surplus` over chance and its error's `upper` bound."""
+
+    rung: Estimator
+    number: int
+    surplus: float
+    upper: float
 
 
 class Ladder:
@@ -45,25 +56,13 @@ class Ladder:
         between = np.interp(np.log(shares + 1e-300), self._log_shares, scatters)
         return np.where(shares > 1 - 1e-9, scatters[0], between)
 
-    def upper_bounds(self, scores: np.ndarray, matters: float, lent: float) -> list[np.ndarray]:
-        """By rung, the upper bound on the error with a pattern in the disc around each place.
-
-        A disc inside a larger error does not see it. So on each rung, the disc whose error is most
-        likely, though not clear, lends its bound to its places on that rung and on all finer ones.
-
-        Args:
-            scores: What the search has left of the data's.
-            matters: The estimate from which a disc may lend its bound.
-            lent: The bound that the whole specimen lends.
-        """
-        found, least = [], np.full(len(scores), lent)
-        for rung, scatter in zip(self.rungs[::-1], self.scatters(scores)[::-1], strict=True):
+    def likely(self, scores: np.ndarray) -> list[Disc]:
+        """Of each rung, the disc that stands out most, if its error is likely. The likeliest is first."""
+        found = []
+        for rung, scatter in zip(self.rungs, self.scatters(scores), strict=True):
             components, deviations = rung.components(scores), scatter * rung.deviations
-            upper = upper_bounds(components, deviations)
             surplus = surplus_over_likely(components, deviations, rung.shares)
-            surplus *= np.linalg.norm(components, axis=1) >= matters
             best = int(surplus.argmax())
             if surplus[best] > 0:
-                least = np.maximum(least, upper[best] * rung.patches.mask(best))
-            found.append(np.maximum(upper[rung.patches.nearest], least))
-        return found[::-1]
+                found.append(Disc(rung, best, surplus[best], upper_bounds(components, deviations)[best]))
+        return sorted(found, key=lambda disc: -disc.surplus)

@@ -11,12 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mevi_fenics.judge import patches
-from mevi_fenics.judge.ladder import Ladder
+from mevi_fenics.judge.ladder import Disc, Ladder
 from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.patterns import Estimator, Patterns, posterior_of
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Posterior
-from mevi_fenics.judge.reading import Reading, chi_squares, counted, critical, lower_bounds, surplus_over_likely
+from mevi_fenics.judge.reading import (
+    Reading,
+    chi_squares,
+    counted,
+    critical,
+    lower_bounds,
+    surplus_over_likely,
+    upper_bounds,
+)
 from mevi_fenics.judge.scattered import background_reading, clear_of_noise, from_interfaces, scattered_reading
 
 
@@ -78,22 +86,29 @@ class Search:
         shapes += patches.inclusions(domain, posterior.fields.modulus, tolerance / 2, design.finest)
         self._select(self._estimator(Patches.of(shapes)) if shapes else None)
         self.suspects += faint
-        self.mimicries += self._likeliest()
+        self._likely = self._ladder.likely(self._scores)
+        if self._likely:
+            self.mimicries += self._mimicry_of(self._likely[0])
         self._read_whole()
 
     def bounds(self) -> list[np.ndarray]:
         """For each diameter, the upper bound on the error in the disc around each place.
 
-        A disc shows only how it differs from its surroundings. So the error that all share is
-        added, and so are the suspects' errors, any that has no pattern, and the balance's own.
+        A disc sees only a pattern that ends at its own rim, and neither a larger one nor a smaller.
+        So each disc whose error is likely, though not clear, lends its bound to all that overlap it.
+        The error that all share is added, and so are the suspects' errors, any that has no pattern,
+        and the balance's own.
         """
         ladder, found = self._ladder, []
-        patterned = ladder.upper_bounds(self._scores, self._tolerance / 2, self._lent_by_whole)
+        lent = self._by_place([(disc.rung.patches.mask(disc.number), disc.upper) for disc in self._likely])
         everywhere = self.shared**2 + self._posterior.fields.neglected**2
-        for rung, scatter, bound in zip(ladder.rungs, ladder.scatters(self._scores), patterned, strict=True):
-            scattered = clear_of_noise(self._posterior, rung.patches, scatter)
-            others = np.maximum(scattered, self._of_suspects(rung.patches))[rung.patches.nearest]
-            found.append(np.sqrt(bound**2 + others**2 + everywhere))
+        for rung, scatter in zip(ladder.rungs, ladder.scatters(self._scores), strict=True):
+            discs = rung.patches
+            own = upper_bounds(rung.components(self._scores), scatter * rung.deviations)
+            patterned = np.maximum(own, self._over(discs, lent)).clip(self._lent_by_whole)[discs.nearest]
+            scattered = clear_of_noise(self._posterior, discs, scatter)
+            others = np.maximum(scattered, self._of_suspects(discs))[discs.nearest]
+            found.append(np.sqrt(np.maximum(patterned, lent) ** 2 + others**2 + everywhere))
         return found
 
     def in_suspects(self) -> float:
@@ -102,11 +117,17 @@ class Search:
 
     def _of_suspects(self, where: Patches) -> np.ndarray:
         """By patch, the root mean square of the upper bounds of the suspects in it, and beside it."""
+        grown = self._posterior.domain.grown
+        return self._over(where, self._by_place([(grown(each.mask), each.reading.upper) for each in self.suspects]))
+
+    def _by_place(self, bounds: list[tuple[np.ndarray, float]]) -> np.ndarray:
+        """The largest of the bounds whose masks hold each place, or 0."""
+        return np.max([np.zeros(len(self._scores)), *(mask * bound for mask, bound in bounds)], axis=0)
+
+    def _over(self, where: Patches, errors: np.ndarray) -> np.ndarray:
+        """The relative error of each patch, from those of the places."""
         power = self._posterior.domain.volumes * self._posterior.fields.power
-        squares = np.zeros(len(power))
-        for suspect in self.suspects:
-            squares = np.maximum(squares, self._posterior.domain.grown(suspect.mask) * suspect.reading.upper**2)
-        return np.sqrt(where.sums(squares * power) / (where.sums(power) + 1e-300))
+        return np.sqrt(where.sums(errors**2 * power) / (where.sums(power) + 1e-300))
 
     def _read_whole(self) -> None:
         """Read what all of the specimen shares: a pattern, a dispersion, or an error with no pattern."""
@@ -237,18 +258,10 @@ class Search:
         self._scores -= measured.scores
         self.mimicries.append(measured.mimicry)
 
-    def _likeliest(self) -> list[np.ndarray]:
-        """The mimicry of the disc that stands out most among those left, if its error is likely."""
-        rungs, surpluses = self._ladder.rungs, []
-        for rung, scatter in zip(rungs, self._ladder.scatters(self._scores), strict=True):
-            components = rung.components(self._scores)
-            surpluses.append(surplus_over_likely(components, scatter * rung.deviations, rung.shares))
-        best = int(np.argmax([surplus.max() for surplus in surpluses]))
-        rung, number = rungs[best], int(surpluses[best].argmax())
-        if surpluses[best][number] <= 0:
-            return []
-        measured = self._measured(rung, number)
-        surplus = surplus_over_likely(measured.components, measured.deviations, rung.shares[number])
+    def _mimicry_of(self, disc: Disc) -> list[np.ndarray]:
+        """The map's mimicry of a disc's error, if that is still likely when measured exactly."""
+        measured = self._measured(disc.rung, disc.number)
+        surplus = surplus_over_likely(measured.components, measured.deviations, disc.rung.shares[disc.number])
         return [measured.mimicry] if surplus > 0 else []
 
     def _merits(self, family: Estimator, scatters: np.ndarray) -> np.ndarray:

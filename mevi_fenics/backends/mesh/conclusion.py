@@ -116,12 +116,14 @@ def _unknowns(posterior: Laplace) -> Unknowns:
     sides = abs(model.cells.jumps).T
     squares = sides @ (model.cells.jumps @ state.parameters) ** 2
     jumps = np.sqrt(squares / np.maximum(sides.sum(1), 1)[:, None])
+    # What was taken for a lens may be a gradient of the modulus, which makes the strain vary as much.
+    shown = np.hypot(priors[0].trend.fields.std(), distorted_share(posterior))
     return Unknowns(
         numbers=state.priors.index,
         jumps=jumps * [prior.by_cell for prior in priors],
         floor=state.floor**0.5,
         is_map=priors[0].by_cell,
-        shown_trend=float(priors[0].trend.fields.std()) if priors[0].trend.size else None,
+        shown_trend=float(shown) if priors[0].trend.size else None,
         loaded=model.loaded,
         driven=model.driven,
         on_a_curve=bool(model.law.curves),

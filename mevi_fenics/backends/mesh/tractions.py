@@ -62,7 +62,7 @@ def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | Non
     components = gains * np.einsum("npk,np->nk", axes, sums[..., 0])
 
     squares = chi_squares(components, deviations)
-    best = int(squares.argmax())
+    best = int(np.argmax(squares * (np.linalg.norm(components, axis=1) >= MARKED / 2)))
     reading = Reading.of(components[best], deviations[best], members[[best]].sum() / len(nodes))
     if not reading.lower or reading.size < MARKED / 2:
         return None
@@ -74,7 +74,8 @@ def with_stretch(model: Discretisation, findings: Findings, stretch: Stretch) ->
     """The findings, with the stretch as a region. Any region that touches it is the same finding.
 
     A fit that still has the wrong traction supports nothing. A law that fails throughout says
-    nothing of tractions.
+    nothing of tractions. A uniform error of the law shows at a declared boundary just as a wrong
+    traction does, so no bound stays under that of the whole specimen.
     """
     if findings.fails_everywhere:
         return findings
@@ -82,6 +83,7 @@ def with_stretch(model: Discretisation, findings: Findings, stretch: Stretch) ->
     region = region_of(model.cells, mask, stretch.reading, {TRACTION: 1.0}, findings.tolerance)
     findings = replace(findings, error=np.maximum(findings.error, mask * stretch.reading.size))
     findings = findings.doubting(region.verdict == "violated" and not model.released)
+    findings = findings.bounded_by(findings.bounds[max(findings.bounds)])
     regions, beside = [(region, mask)], model.cells.grown(mask)
     for other, places in listed(findings):
         if (places & beside).any() and other.size < model.cells.volumes.sum() / 2:

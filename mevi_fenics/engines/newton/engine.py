@@ -84,9 +84,10 @@ def _fit(model: Discretisation, rng: np.random.Generator, steps: int, progress: 
     fitted = iterate(holding(first, idle), rng, steps, partial(progress, "Fitting"))
     # A map of the modulus that has settled leaves more for the other parameters to show.
     if idle and fitted.converged and (still := find_idle(fitted.posterior, rng, afresh=True).numbers) != idle:
-        with suppress(FloatingPointError):  # one that only seemed to show runs off, and stays held
+        held = fitted.log_evidence
+        with suppress(FloatingPointError):  # one that only seemed to show runs off or loses evidence, and stays held
             freed = iterate(holding(fitted.posterior, still), rng, steps, partial(progress, "Freeing"), warm=True)
-            if freed.converged:
+            if freed.converged and freed.log_evidence > held:
                 fitted, idle = fitted.followed_by(freed), still
     if fitted.converged:
         fitted = restarted(fitted, rng, steps, partial(progress, "Restarting"))
