@@ -38,13 +38,23 @@ def updated_errors(posterior: Laplace, solution: Solution, *, local: bool) -> tu
     sums = weights @ capped
     doubt = 1 + NOISE_DOUBT * _share_of_noise(posterior, expected[:, 0])
     sums[0] /= doubt
-    floor = float(np.clip(updated(state.floor, sums), LEAST_FLOOR, MOST_FLOOR))
+    floor = float(np.clip(updated(state.floor, sums), LEAST_FLOOR + _staircase(posterior), MOST_FLOOR))
     if not local:
         return floor, state.excess
     pooled = cells.pool(across / (across[:, 1:].mean(1, keepdims=True) + 1e-300))
     surprise = pooled[:, 0] / doubt / (1 + CAUTION * cells.pool(pooled[:, 1:].std(1)))
     total = (state.floor + state.excess) * np.clip(surprise**EXCESS_POWER, STEEPEST_FALL, STEEPEST_RISE)
     return floor, np.clip(total - floor, 0, np.max([law.ceiling for law in posterior.laws], axis=0))
+
+
+def _staircase(posterior: Laplace) -> float:
+    """The square of the usual jump of the log modulus. Cells follow a graded material only in such steps.
+
+    Under a lower floor, exact data would reward a flat map for having none, and a lens for taking the
+    gradient over.
+    """
+    jumps = posterior.model.cells.jumps @ posterior.state.parameters[:, 0]
+    return min(float(np.median(jumps**2)), MOST_FLOOR)
 
 
 def _share_of_noise(posterior: Laplace, expected: np.ndarray) -> float:
