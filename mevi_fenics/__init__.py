@@ -26,6 +26,7 @@ _HOMES = {
     "Problem": "model.problem",
     "Reference": "model.problem",
     "Roi": "model.roi",
+    "combine": "combining",
     "compare": "comparison",
     "export": "cards.exporting",
     "infer": "api",

@@ -6,7 +6,7 @@ from inspect import signature
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -24,6 +24,9 @@ from mevi_fenics.result import names, statistics
 from mevi_fenics.result.records import Result, Summary
 
 if TYPE_CHECKING:
+    from mevi_fenics.backends.mesh.estimate import MeshEstimate
+    from mevi_fenics.fem.discretisation import Discretisation
+    from mevi_fenics.posterior.assembly import Run
     from mevi_fenics.posterior.prediction import Prediction
 
 BACKENDS = ("auto", "direct", "volume")
@@ -344,23 +347,54 @@ def infer(
     progress = overall(progress)
     if not isinstance(problem, Problem):
         raise InputError(f"infer takes a Problem, not {type(problem).__name__}. read_case makes one of a case file.")
-    if not isinstance(seed, int) or seed < 0:
-        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    check_seed(seed)
     if quick:
         return Posterior(baseline.alone(problem, _measured(problem)))
     require_dolfinx()
-    from mevi_fenics.backends.mesh.output import result_of
-    from mevi_fenics.engines.newton.series import judge_series
-    from mevi_fenics.fem.discretisation import discretise
-    from mevi_fenics.posterior.assembly import Run
-    from mevi_fenics.posterior.functions import Functions, curved_geometry
-
     backend, notes = _backend(problem, engine, backend, options)
     if backend == "volume":
         result = baseline.beside(_on_voxels(problem, seed, progress, options), problem, _measured(problem))
         return _of_problem(Posterior(result), problem)
     if engine == "newton":  # its direct solver is quick enough to need no checkpoint
         options.pop("checkpoint", None)
+    posterior = run_on_mesh(problem, engine, seed, progress, options).posterior(problem)
+    posterior.summary.warnings += notes
+    return posterior
+
+
+def check_seed(seed: int) -> None:
+    """Refuse what cannot seed a run."""
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+
+
+class MeshRun(NamedTuple):
+    """An engine's `estimate` on the mesh of a `model`, with the `record` of its run."""
+
+    model: "Discretisation"
+    estimate: "MeshEstimate"
+    record: "Run"
+
+    def posterior(self, problem: Problem) -> Posterior:
+        """What users see of it, beside the plain method on this problem."""
+        from mevi_fenics.backends.mesh.output import result_of
+        from mevi_fenics.baseline import assembly as baseline
+        from mevi_fenics.posterior.functions import Functions, curved_geometry
+
+        result = baseline.beside(result_of(*self), problem, _measured(problem))
+        msh, cells = self.model.operators.V.mesh, self.model.cells
+        result.arrays |= curved_geometry(msh, cells)
+        return _of_problem(Posterior(result, Functions(msh, cells.mine, result)), problem)
+
+
+def run_on_mesh(
+    problem: Problem, engine: str, seed: int, progress: Callable[[str, float], None], options: Mapping[str, Any]
+) -> MeshRun:
+    """Mesh a problem, and run an engine on it. The frames of a series are judged too."""
+    from mevi_fenics.engines.newton.series import judge_series
+    from mevi_fenics.fem.discretisation import discretise
+    from mevi_fenics.posterior.assembly import Run
+
     run = _engine(engine, options)
     progress("Assembling", 0.0)
     moments = [perf_counter()]
@@ -371,12 +405,7 @@ def infer(
 
     model, estimate = judge_series(problem, fit, seed, progress) if problem.series else fit(discretise(problem))
     timings = {"assembly": moments[1] - moments[0], "engine": perf_counter() - moments[1]}
-    result = result_of(model, estimate, Run(engine, seed, model.cells.comm.bcast(timings)))
-    result = baseline.beside(result, problem, _measured(problem))
-    result.summary.warnings += notes
-    msh = model.operators.V.mesh
-    result.arrays |= curved_geometry(msh, model.cells)
-    return _of_problem(Posterior(result, Functions(msh, model.cells.mine, result)), problem)
+    return MeshRun(model, estimate, Run(engine, seed, model.cells.comm.bcast(timings)))
 
 
 def load(folder: str | PathLike[str], *, mesh: Any = None) -> Posterior:

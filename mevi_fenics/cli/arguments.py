@@ -15,6 +15,7 @@ _COMMANDS = {
     "simulate": "make synthetic data, and their truth, by a forward solve",
     "inspect": "show what is read from a data file, a series or a scan, and what is dropped",
     "compare": "weigh several laws on the same data",
+    "combine": "find one material from several specimens, such as coupons at 0°, 45° and 90°",
     "plant": "add a known inclusion, band or patch of fibres to your data, and see whether it is found",
     "export": "write a result's law as a material card for another finite element program",
 }
@@ -54,7 +55,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         else:
             cure = ' A number and its unit go in quotes, as in "50 Hz".'
         raise InputError(f"Unknown argument {unknown[0]!r}.{cure} See `{command.prog} --help`.")
-    if given.command in ("infer", "inspect", "compare", "plant") and not given.files:
+    if given.command in ("infer", "inspect", "compare", "combine", "plant") and not given.files:
         from mevi_fenics.cli import flags
 
         given.files = flags.reclaim_files(given)
@@ -102,6 +103,8 @@ def _add_arguments(name: str, parser: argparse.ArgumentParser) -> None:
         which = "one of the laws; after a single one, or with none the case's, the likely ones are tried"
         parser.add_argument("--law", dest="laws", metavar="LAW", action="append", help=which)
         flags.add(parser, *(group for group in flags.GROUPS if group not in ("the law", "inference")))
+    elif name == "combine":
+        flags.add(parser, *(group for group in flags.GROUPS if group != "inference"))
     elif name == "plant":
         _add_change(parser)
         flags.add(parser, *flags.GROUPS)

@@ -95,6 +95,30 @@ def compare(given: Namespace) -> int:
     return 0 if all(p.result.summary.converged for p in comparison.posteriors.values()) else NOT_CONVERGED
 
 
+def combine(given: Namespace) -> int:
+    """``mevi combine``."""
+    from mevi_fenics import combining
+    from mevi_fenics.cli.batch import named
+    from mevi_fenics.report.words import verdict_text
+
+    cases = {name: case_of(given, [file]) for name, file in named(specimens(given)).items()}
+    if len(cases) < 2:
+        raise InputError("Give a case file for each of two or more specimens.")
+    problems = [case.problem() for case in cases.values()]
+    for name in cases:
+        specimen.prepare(given.output / name)
+    with progress.bar() as report:
+        posteriors = combining.combine(problems, seed=next(iter(cases.values())).tables.inference.seed, progress=report)
+        for name, posterior in zip(cases, posteriors, strict=True):
+            posterior.write(given.output / name)
+    if ranks.is_root():
+        for name, posterior in zip(cases, posteriors, strict=True):
+            warnings = [f"Warning: {warning}" for warning in posterior.summary.warnings]
+            specimen.say(f"{name}:", *verdict_text(posterior.result), *warnings, "")
+        print(f"Each specimen's result is in a folder of {given.output}, and holds the shared constants.")
+    return 0 if all(posterior.summary.converged for posterior in posteriors) else NOT_CONVERGED
+
+
 def plant(given: Namespace) -> int:
     """``mevi plant``."""
     from mevi_fenics.planting import running

@@ -74,7 +74,7 @@ class Estimate:
         for name, share in zip(names, shares, strict=True):
             if share > 1 / 2 or name in self.unidentified:
                 unidentified.append(name)
-        findings = self.findings.doubting(is_open[:, 0])
+        findings = replace(self.findings, unknown_modulus=is_open[:, 0])
         return replace(self, findings=findings, unidentified=unidentified)
 
 

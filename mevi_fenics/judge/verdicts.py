@@ -38,6 +38,7 @@ class Findings:
         warnings: In plain words.
         mimicries: For each error with a pattern that is found or likely, the (places, parameters)
             change by which the map has mimicked it.
+        unknown_modulus: The places that cannot be supported until something else tells their modulus.
     """
 
     regions: list[Region]
@@ -54,6 +55,7 @@ class Findings:
     excuse: str | None = None
     warnings: list[str] = field(default_factory=list)
     mimicries: list[np.ndarray] = field(default_factory=list)
+    unknown_modulus: np.ndarray | bool = False
 
     @property
     def bound(self) -> np.ndarray:
@@ -123,7 +125,8 @@ def region_of(domain: Domain, mask: np.ndarray, reading: Reading, scores: dict[s
 
 def verdicts(findings: Findings) -> np.ndarray:
     """Each place's verdict. The law is supported where the bound on its error is within tolerance."""
-    bounded = (findings.bound <= findings.tolerance) & ~findings.doubted & (not findings.widespread)
+    doubted = findings.doubted | findings.unknown_modulus | bool(findings.widespread)
+    bounded = (findings.bound <= findings.tolerance) & ~doubted
     verdict = np.where(bounded, SUPPORTED, UNDETERMINED)
     for number, region in enumerate(findings.regions, 1):
         verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED

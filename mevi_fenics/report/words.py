@@ -17,7 +17,10 @@ ADVICE = {
     "crack or slip": "The field seems to jump along a line. Look for a crack or a sliding interface, and mask it.",
     "fluid": "It shears far more than its surroundings. Look for fluid in the magnitude image, and mask it as fluid.",
     "bad data": "The measurements disagree with their neighbours. Check the data there, and mask them if they failed.",
-    "wrong boundary condition": "What was given for the nearby boundary does not fit. Correct it, or leave it unknown.",
+    "wrong boundary condition": (
+        "What was given for the nearby boundary does not fit. Correct it, or leave it unknown. If it is right, try an "
+        "anisotropic law."
+    ),
     "flipped or swapped axes": (
         "The data fit better with a component reversed, or two exchanged. Check their signs and their order."
     ),
