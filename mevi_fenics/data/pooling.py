@@ -24,6 +24,8 @@ BENT, ANOTHER_SHAPE = 0.02, 0.25
 """The changes of shape that end it: if the change is growing, and in any case."""
 SIGNIFICANT = 4.0
 """The standard errors from which the load at rest is taken not to be zero."""
+USUAL_PRELOAD = 0.2
+"""A share of the peak load. A metal yields at more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +51,24 @@ class Pool:
     zero: float
 
 
-def pool(frames: Sequence[Observations], loads: np.ndarray | None, *, rotating: bool, most: int | None = None) -> Pool:
-    """Pool at `most` so many deformed frames, given any one load of each. `rotating` is as in `Frames.of`."""
+def pool(
+    frames: Sequence[Observations],
+    loads: np.ndarray | None,
+    *,
+    rotating: bool,
+    most: int | None = None,
+    yields: bool = False,
+) -> Pool:
+    """Pool at `most` so many deformed frames, given any one load of each.
+
+    `rotating` is as in `Frames.of`, and `yields` says that the material is known to.
+    """
     table = Frames.of(frames, rotating=rotating)
     order, deformed, zero = np.argsort(table.sizes, kind="stable"), table.deformed, 0.0
     telling = deformed
     if loads is not None:
         check_match(table.amplitudes(order[-1]), loads)
-        zero = _zero(table, loads, order)
+        zero = _zero(table, loads, order, yields)
         loads = loads - zero
         telling = deformed & (abs(loads) >= CLEAR * abs(loads[deformed]).max())
     # Fainter frames than the first that tells have no shape of their own: drift and slack are as large.
@@ -147,11 +159,12 @@ class _Line:
         return regressed(self._table.fields[f] - intercept, np.column_stack([slope, self._table.rigid]))
 
 
-def _zero(table: Frames, loads: np.ndarray, order: np.ndarray) -> float:
+def _zero(table: Frames, loads: np.ndarray, order: np.ndarray, yields: bool) -> float:
     """The load at no deformation, from a line through the least deformed frames at three loads.
 
     It is 0 unless they are clearly in line, and pass by the origin. A zero of half the peak or more
-    is no preload: those frames have yielded.
+    is no preload: those frames have yielded. In a material that `yields`, so may those with a
+    smaller one, unless a frame at rest shows it.
     """
     levels = np.maximum.accumulate(abs(loads[order] - loads[order[0]])) / abs(loads).max()
     second = np.searchsorted(levels, CLEAR)
@@ -166,7 +179,8 @@ def _zero(table: Frames, loads: np.ndarray, order: np.ndarray) -> float:
     # An amplitude is known to the roughness over the root of the independent values, which may be few.
     noise = np.ptp(loads[chosen]) * table.roughness[chosen[-1]] / table.sizes[chosen[-1]] * CLEAR
     error = np.linalg.norm(solver[0]) * np.sqrt(left @ left / max(len(chosen) - 2, 1) + noise**2)
-    return float(zero) if SIGNIFICANT * error < abs(zero) < abs(loads).max() / 2 else 0.0
+    largest = abs(loads).max() * (USUAL_PRELOAD if yields and not still else 1 / 2)
+    return float(zero) if SIGNIFICANT * error < abs(zero) < largest else 0.0
 
 
 def _bent(share: float, surprise: float, earlier: list[float]) -> bool:

@@ -40,7 +40,8 @@ class Series:
         frames, first = _frames(problem), problem.experiments[0].data
         loads = None if frames[0].load_cell is None else np.array([load(frame) for frame in frames])
         data = [prepared(frame, problem.law) for frame in frames]
-        pooled = pool(data, loads, rotating=problem.law.balance.kinematics != "gradient", most=most)
+        rotating = problem.law.balance.kinematics != "gradient"
+        pooled = pool(data, loads, rotating=rotating, most=most, yields=bool(problem.law.state))
         frames = [_counted_from(pooled.zero, frame) for frame in frames]
         deformed = np.flatnonzero(pooled.deformed)
         chosen = deformed[choose(pooled.sizes[deformed], None if loads is None else loads[deformed], MOST_FRAMES)]

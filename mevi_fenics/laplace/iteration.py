@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mevi_fenics.inference.loop import Course, Levels, Stage, steps_of
+from mevi_fenics.inference.loop import WARM_UPDATES, Course, Levels, Stage, steps_of
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.optics import distorted_share
@@ -131,7 +131,9 @@ class MeshStep:
     def taken(self, change: np.ndarray, share: float, stage: Stage) -> MeshFit:
         """The fit at the next state, with the variances that this `stage` may learn."""
         posterior = self.posterior
-        floor, excess = updated_errors(posterior, self.solution, local=stage.age >= 1)
+        # It takes some steps to find which points flow. An excess would free them from the law before.
+        waits = WARM_UPDATES if posterior.model.law.state else 1
+        floor, excess = updated_errors(posterior, self.solution, local=stage.age >= waits)
         state = posterior.advanced(self.solution, share)
         parameters = posterior.state.parameters + change
         state = replace(state, parameters=parameters, floor=floor, excess=excess)

@@ -11,7 +11,7 @@ from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.laplace.convention import gains_energy, mirrored
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.state import State
-from mevi_fenics.laplace.virtual_fields import fitted_to_sections
+from mevi_fenics.laplace.virtual_fields import fitted_to_sections, scanned
 from mevi_fenics.model.law import Prior
 from mevi_fenics.model.laws import has_pressure
 from mevi_fenics.terms.crossing import Crossing
@@ -54,9 +54,13 @@ def _start(model: Discretisation, *, voting: bool) -> Laplace:
     if voting and model.loaded and model.law.complex:
         fields = [field[:, 0] for field in smoother.step.fields]
         smoother = smoother.conjugating(mirrored(model, fields, smoother.state.parameters))
-    posterior = smoother.at(_with_own_stresses(model, smoothed(smoother)))
+    state = _smoothed_where_quiet(smoother) if model.law.state else smoothed(smoother)
+    posterior = smoother.at(_with_own_stresses(model, state))
     if not model.driven:
-        return posterior
+        if model.law.state and len(centre) > 1:
+            found = np.tile(scanned(model, posterior.state.fields, centre), (model.cells.count, 1))
+            posterior = posterior.at(_with_own_stresses(model, replace(posterior.state, parameters=found)))
+        return _balanced(posterior)
     state = replace(posterior.state, floor=LOOSE) if model.loaded else posterior.state
     if all(_only_shear(model, loading) for loading in model.loadings):  # long waves mislead a fit, but not a wavelength
         factors = [_shear_wave_factor(smoother, i) for i in posterior.experiments]
@@ -72,10 +76,15 @@ def _start(model: Discretisation, *, voting: bool) -> Laplace:
         prior = state.priors.each[0]
         prior = replace(prior, centre=np.where(prior.anchor < PINNED, state.parameters[:, 0], prior.centre))
         state = replace(state, priors=state.priors.with_modulus(prior))
-    if model.material.memory:  # a step from stresses that are out of balance would shrink them
-        held = posterior.at(state, damping=FROZEN)
-        state = held.advanced(held.step)
-    return posterior.at(state)
+    return _balanced(posterior.at(state))
+
+
+def _balanced(posterior: Laplace) -> Laplace:
+    """The posterior whose stresses are in balance, if they are a law's with a memory. Else a step would shrink them."""
+    if not posterior.model.material.memory:
+        return posterior
+    held = posterior.at(posterior.state, damping=FROZEN)
+    return posterior.at(held.advanced(held.step))
 
 
 def start_at(model: Discretisation, parameters: np.ndarray, correlation: float) -> Laplace:
@@ -126,6 +135,19 @@ def smoothed(smoother: Laplace) -> State:
         before = [0 * state.fields[0], *(field * model.problem.series for field in state.fields[:-1])]
     each = zip(model.loadings, state.fields, before, strict=True)
     return replace(state, restraints=[Restraint(model, *experiment) for experiment in each])
+
+
+def _smoothed_where_quiet(smoother: Laplace) -> State:
+    """The state after a second smoothing, whose floor follows the local strain of the first.
+
+    The flow may be a hundred times the strain elsewhere. A floor that lets it through would leave the
+    noise in the quiet parts, and they would yield to it.
+    """
+    model, fields = smoother.model, smoother.step.fields
+    squares = model.cells.pool(np.sum([model.strain_sizes(field[:, 0]) ** 2 for field in fields], axis=0))
+    excess = FLOW_FLOOR * np.minimum(squares / model.cells.mean(squares), 1)
+    local = replace(smoother.state, floor=FIRST_FLOOR, excess=excess)
+    return replace(smoothed(smoother.at(local, damping=FROZEN, loaded=False)), excess=0 * excess)
 
 
 def _with_own_stresses(model: Discretisation, state: State) -> State:

@@ -1,25 +1,35 @@
 """First values of a nonlinear law's parameters, by the virtual fields method.
 
 The smoothed fields are taken as exact, and the parameters as uniform. They are then fitted to the
-load cell's equations alone, which costs no factorisation. The law's stress is taken at each cell's
-mean strain, which holds less noise than a point's.
+load cell's equations alone or, with no load, to the balance on smooth fields. That costs no
+factorisation. The law's stress is taken at the mean strain around each cell. A cell's own may hold more
+noise than the yield strain, and the parameters would run off to where that costs least.
 """
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy.sparse as sp
+from scipy.optimize import OptimizeResult, least_squares
+from scipy.spatial import KDTree
 
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.judge.patches import specimen_size
+from mevi_fenics.terms.priors import KNOTS
+from mevi_fenics.terms.smooth import Splines
 
 MISFIT = 0.02
 """The share of a frame's largest reading by which a section is expected to miss its own."""
 MOST_EVALUATIONS, SETTLED = 20, 1e-2
+REACH, TRIED = 2.0, 13
+"""The prior deviations within which values are sought, and how many are tried there with no load."""
+SPANS = 8
+"""Of the smooth fields, across the specimen. Finer ones would weigh mostly noise."""
 
 
 def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) -> np.ndarray:
     """The (parameters,) unbounded values that best explain the readings, under a prior about the `first` ones."""
     ops, memory, count = model.operators, model.material.memory, len(model.cells.mine)
     assert memory is not None
-    strains = [ops.cell_mean(strain)[:, None] for strain in model.strains(fields)]
+    strains = _nearby_strains(model, fields)
     cuts = [(i, loading.sections) for i, loading in enumerate(model.loadings) if loading.sections]
     peak = max(abs(sections.readings).max() for _, sections in cuts)
     spreads = np.array([parameter.spread for parameter in model.law.parameters])
@@ -46,14 +56,71 @@ def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: n
         path = model.along(memory.sensitivities, strains, np.tile(values, (count, 1)))
         return np.vstack([carried([slope for _, slope in path]), np.diag(1 / spreads)])
 
-    # The unknowns are the changes, so that the first step is no longer than a prior deviation.
-    change = least_squares(
-        lambda change: misfits(first + change),
-        np.zeros(len(first)),
-        lambda change: slopes(first + change),
-        x_scale=spreads,
-        loss="soft_l1",
-        ftol=SETTLED,
-        max_nfev=MOST_EVALUATIONS,
-    ).x
-    return first + change
+    def fit(start: np.ndarray) -> OptimizeResult:
+        """The unknowns are the changes, so that the first step is no longer than a prior deviation."""
+        bounds = first - start + np.outer([-REACH, REACH], spreads)
+        found = least_squares(
+            lambda change: misfits(start + change),
+            np.zeros(len(first)).clip(*bounds),
+            lambda change: slopes(start + change),
+            bounds=bounds,
+            x_scale=spreads,
+            loss="soft_l1",
+            ftol=SETTLED,
+            max_nfev=MOST_EVALUATIONS,
+        )
+        found.x += start
+        return found
+
+    starts = [first]
+    if model.law.state and len(first) > 1:
+        starts.append(scanned(model, fields, first))
+        starts[1][0] -= starts[1][1] - first[1]  # the yield stress stays
+    return min(map(fit, starts), key=lambda found: found.cost).x
+
+
+def scanned(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) -> np.ndarray:
+    """The `first` values, with the one after the modulus, such as a yield strain, above where it balances best.
+
+    The imbalance is the part of the stress that does work on smooth fields, over all of it. It falls
+    again as the yield strain vanishes, since a stress of one size everywhere is nearly in balance. So
+    the deepest dip is taken, and not the least value. The start is halfway up its upper side. From
+    below a fit may stick, since a part that is wrongly taken to flow has no stiffness to pull with.
+    """
+    from scipy.signal import find_peaks  # slow to import, and few runs come here
+
+    ops, cells, memory = model.operators, model.cells, model.material.memory
+    assert memory is not None
+    strains = _nearby_strains(model, fields)
+    volumes, works = np.repeat(cells.volumes[cells.mine], ops.shape[3]), _smooth_works(model)
+    inverse = np.linalg.pinv(cells.sum((works.T @ works.multiply(1 / volumes[:, None])).toarray()), hermitian=True)
+
+    def imbalance(values: np.ndarray) -> float:
+        path = model.along(memory.follow, strains, np.tile(values, (len(cells.mine), 1)))
+        stresses = np.column_stack([stress.ravel() for stress, _ in path])
+        forces = cells.sum(works.T @ stresses)
+        return float(np.vdot(forces, inverse @ forces) / cells.sum(volumes @ stresses**2).sum())
+
+    rise = model.law.parameters[1].spread * np.eye(len(first))[1]
+    sizes = np.linspace(-REACH, REACH, TRIED)
+    dips = find_peaks([-imbalance(first + size * rise) for size in sizes], width=0)[1]
+    if not len(dips["prominences"]):
+        return first.copy()
+    return first + rise * np.interp(dips["right_ips"][dips["prominences"].argmax()], np.arange(TRIED), sizes)
+
+
+def _nearby_strains(model: Discretisation, fields: list[np.ndarray]) -> list[np.ndarray]:
+    """By frame, the (local cells, 1, fluxes) mean strain of each cell and its neighbours."""
+    cells, means = model.cells, map(model.operators.cell_mean, model.strains(fields))
+    return [cells.pool(cells.gather(mean))[cells.mine, None] for mean in means]
+
+
+def _smooth_works(model: Discretisation) -> sp.csr_array:
+    """(local cells × fluxes, fields), the work of each cell's stress on splines that vanish where no balance holds."""
+    ops, pitch = model.operators, specimen_size(model.cells) / SPANS
+    tested = np.all([loading.tested.reshape(-1, ops.width).all(1) for loading in model.loadings], axis=0)
+    taper = np.minimum(KDTree(ops.coordinates[~tested]).query(ops.coordinates)[0] / pitch, 1)
+    splines = Splines.over(ops.coordinates, ops.coordinates, pitch, KNOTS).at(ops.coordinates)
+    virtual = sp.kron(splines.multiply(taper[:, None]), sp.eye_array(ops.width))
+    over_points = sp.kron(sp.eye_array(ops.shape[0]), sp.kron(np.ones((1, ops.shape[1])), sp.eye_array(ops.shape[3])))
+    return sp.csr_array(over_points @ ops.divergence_transposed @ virtual)

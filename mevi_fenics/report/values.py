@@ -58,6 +58,8 @@ def _shown_constants(result: Result) -> list[str]:
     """Of the wave quantities, all but tissue get the speed alone."""
     summary = result.summary
     given = [] if summary.fails_everywhere else [name for name in names.estimates(result) if name in summary.constants]
+    if summary.modulus_unit == "relative":  # a uniform modulus is then 1, and the yield stress is the yield strain
+        given = [name for name in given if name not in (summary.parameters[0], "yield_stress")]
     if names.has_waves(summary) and not names.is_tissue(summary):
         return [name for name in given if name == "wave_speed" or name not in names.WAVE_QUANTITIES]
     return given

@@ -16,6 +16,7 @@ from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.optics import distorted_share, hidden_moves
 from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.laplace.unreached import find_unreached
 from mevi_fenics.terms.crossing import likely_bias, unseen_bias
 from mevi_fenics.terms.lens import about_distortion
 
@@ -36,7 +37,8 @@ def conclude(
     log_evidence = fitted.log_evidence if evidence else None
     view, effects, estimate = _judged(fitted, rng, model.problem.resolution)
 
-    idle, outlines = find_idle(posterior, rng), posterior.state.priors.each[0].outline_doubt
+    idle = find_unreached(model, posterior.state) if model.law.state and names[1:] else find_idle(posterior, rng)
+    outlines = posterior.state.priors.each[0].outline_doubt
     effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
     unknowns = _unknowns(posterior)
     terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)

@@ -62,7 +62,7 @@ class MeshView:
     @cached_property
     def fields(self) -> Fields:
         """The fit by cell."""
-        model, state, cells, laws = self.laplace.model, self.laplace.state, self.domain, self.laplace.laws
+        model, state, cells = self.laplace.model, self.laplace.state, self.domain
         sizes = [model.strain_sizes(field) for field in state.fields]
         # A small-strain balance is itself off by about the strain. A wave's amplitude is often in
         # arbitrary units, so it is exempt. That of a slice is off by the force of the waves that cross it.
@@ -78,7 +78,7 @@ class MeshView:
             nearby_strain=self._nearby(self._strain) * self._to_stress,
             nearby_stress=self._nearby(self._stress / self._modulus) * self._modulus,
             power=self._squares(state.stresses),
-            missed=self._squares([each - law.stress for each, law in zip(state.stresses, laws, strict=True)]),
+            missed=self._squares(self._missed()),
             excess=state.excess,
             floor=state.floor,
             modulus=state.parameters[:, 0],
@@ -123,7 +123,8 @@ class MeshView:
     def missed_by_noise(self) -> np.ndarray:
         """The mean square of the errors that the fit finds in data with none."""
         laplace = self.laplace
-        return self._squares([laplace.errors(i, laplace.scores(i, self._noise_alone)) for i in laplace.experiments])
+        linear = self._squares([laplace.errors(i, laplace.scores(i, self._noise_alone)) for i in laplace.experiments])
+        return linear + self._squares(self._past_the_tangent()) if laplace.model.material.memory else linear
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
@@ -184,6 +185,30 @@ class MeshView:
     def other_axes(self, *, suspected: bool) -> str | None:
         """A reading of the components that fits far better than the given one."""
         return other_axes(self.laplace, self.rng) if suspected else None
+
+    def _missed(self) -> list[np.ndarray]:
+        """By experiment, the stress in balance less the law's.
+
+        A yield strain that the test hardly sees is still adrift when the fit ends, and the stress in
+        balance has run ahead of it. So under a law with a state, the error is solved for afresh.
+        """
+        laplace = self.laplace
+        if laplace.model.law.state:
+            return [laplace.errors(i, laplace.scores(i, laplace.step))[..., 0] for i in laplace.experiments]
+        return [each - law.stress for each, law in zip(laplace.state.stresses, laplace.laws, strict=True)]
+
+    def _past_the_tangent(self) -> list[np.ndarray]:
+        """By experiment, (local cells, entries, draws) of the stress that noise adds beyond its linear part.
+
+        Where the noise in the strain nears the yield strain, a point unloads or flows by chance.
+        """
+        laplace, noise = self.laplace, self._noise_alone.columns(slice(PROBES // 4))
+        model, state, shaken = laplace.model, laplace.state, []
+        for changes in np.transpose(noise.fields, (2, 0, 1)):
+            shaken.append(model.stresses(list(state.fields + changes), state.parameters))
+        noise = noise._replace(parameters=0 * noise.parameters)
+        linear = [law.stress[..., None] + laplace.law_changes(i, noise) for i, law in enumerate(laplace.laws)]
+        return list(np.stack(shaken, axis=-1) - np.array(linear))
 
     @cached_property
     def _noise_alone(self) -> Solution:

@@ -16,7 +16,6 @@ from mevi_fenics.engines.newton.restart import restarted
 from mevi_fenics.engines.newton.second_mesh import checked
 from mevi_fenics.engines.newton.terms import with_chosen_terms, with_first_terms
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.inference.intervals import unit_normals
 from mevi_fenics.inference.loop import check_steps, fitting
 from mevi_fenics.laplace.idle import find_idle, holding
 from mevi_fenics.laplace.iteration import Fitted, iterate
@@ -51,31 +50,8 @@ def run(
         estimate,
         findings=checked(fitted.posterior.model, estimate, partial(run, seed=seed, progress=progress, steps=steps)),
     )
-    if model.law.state and not model.driven:
-        estimate = _without_force(model, estimate, rng)
     settings = {"steps": steps, "cells_before_refinement": model.cells.count}
     return fitted.posterior.model, replace(estimate, settings=dict(settings))
-
-
-def _without_force(model: Discretisation, estimate: MeshEstimate, rng: np.random.Generator) -> MeshEstimate:
-    """The estimate of a law with a state that no load drives: its parameters keep their prior's width.
-
-    Only the edge of the yielded zone then shows the yield strain. That is a kink, which a step moves by a cell at
-    most, so the fit stays near its start, with a narrow posterior that means nothing.
-    """
-    further, draws = model.law.parameters[1:], estimate.draws.copy()
-    draws[:, 1:] += np.array([[p.spread] for p in further]) * unit_normals(rng, len(further), draws.shape[2])
-    warning = (
-        f"With no force, the constants of {model.law.name} are not found, and the law is neither supported nor "
-        "violated. Give each frame's force, with force_axis and thickness."
-    )
-    return replace(
-        estimate,
-        draws=draws,
-        findings=estimate.findings.cleared(),
-        unidentified=[*dict.fromkeys([*estimate.unidentified, *(p.name for p in further)])],
-        warnings=[*estimate.warnings, warning],
-    )
 
 
 def _fit(model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]) -> Fitted:

@@ -61,7 +61,7 @@ def _judge_frames(
     for f, fitted in zip(series.chosen, fits(series, model, material, seed), strict=True):
         alone, last = fitted.posterior.model, _judged(fitted, material, loaded[f], np.random.default_rng([seed, 4, f]))
         # A frame that the material rests on has its data in order, so it is the fit that ran off.
-        if (frames[f].used and not last.converged) or (model.law.state and not model.driven):
+        if frames[f].used and not last.converged:
             last = replace(last, findings=last.findings.cleared())
         frames[f], found[f] = _with_fit(frames[f], alone, last, material), last.findings
         progress("Frames", len(found) / len(series.chosen))

@@ -1,9 +1,12 @@
-"""Strips in uniaxial stress, whose strains and forces have closed forms."""
+"""Strips in uniaxial stress, whose strains and forces have closed forms, and a notched one."""
+
+from mpi4py import MPI
 
 import numpy as np
 import pytest
 
 import mevi_fenics as mevi
+from mevi_fenics.fem import forward, meshing
 
 POINTS = np.argwhere(np.ones((17, 9))).astype(float)
 COARSE = mevi.Meshing(vertices=[7, 4], cell="quadrilateral")
@@ -57,11 +60,68 @@ def test_each_frame_has_its_stress_its_plastic_strain_and_its_force(half_of_a_sh
     assert [row["predicted_load"] for row in frames] == pytest.approx([row["load"] for row in frames], rel=0.01)
 
 
-def test_with_no_force_no_yield_strain_is_claimed():
+def test_with_no_force_a_uniform_strip_gives_no_yield_strain_and_no_alarm():
     summary = run(mevi.laws.von_mises(0.3, "linear"), metal(PLASTIC, TRUE)[0][:3], [None] * 3, 2e-5).summary
     found = summary.constants["yield_strain"]
     assert found["lower"] < YIELD / MODULUS < found["upper"] and "yield_strain" in summary.unidentified
-    assert summary.shares["undetermined"] == 1 and any("With no force" in text for text in summary.warnings)
+    assert not summary.regions
+
+
+def test_a_strip_that_stays_elastic_does_not_yield_at_its_largest_stress():
+    summary = run(mevi.laws.von_mises(0.3), *metal([0, 0, 0], [100, 250, 400]), 2e-5).summary
+    assert "yield_stress" in summary.unidentified and summary.constants["yield_stress"]["upper"] > 1000
+    assert summary.constants["youngs_modulus"]["mean"] == pytest.approx(MODULUS, rel=0.01)
+
+
+def test_with_no_elastic_step_the_modulus_is_open_and_the_flow_stress_is_not():
+    plastic = np.array([0.03, 0.06, 0.09])
+    summary = run(mevi.laws.von_mises(0.3, "linear"), *metal(plastic, YIELD + SLOPE * plastic), 2e-5).summary
+    assert "youngs_modulus" in summary.unidentified and "yield_stress" not in summary.unidentified
+    assert summary.curves["flow_stress"]["mean"][-1] == pytest.approx(YIELD + SLOPE * 0.09, rel=0.02)
+
+
+def test_frames_that_have_all_yielded_are_not_taken_for_a_preload():
+    plastic = np.array([0.005, 0.02, 0.035])
+    true = YIELD * (1 + 50 * plastic)
+    summary = run(mevi.laws.von_mises(0.3, "linear"), *metal(plastic, true), 2e-5).summary
+    assert not any("preload" in text for text in summary.warnings)
+    assert summary.curves["flow_stress"]["mean"][-1] == pytest.approx(true[-1], rel=0.02)
+
+
+@pytest.mark.parametrize("truth", [7e-4, 8e-3])
+def test_with_no_force_a_notch_gives_the_yield_strain(truth):
+    points, cells = meshing.box_arrays([0, 0], [16, 28], [25, 43], "quadrilateral")
+    across, along = abs(points[cells].mean(1) - [8, 14]).T
+    used, cells = np.unique(cells[np.hypot(8 - across, along) > 3.3], return_inverse=True)
+    law = mevi.laws.von_mises(0.3, "linear", finite_strain=False)
+    solutions = forward.solve_path(
+        meshing.from_arrays(MPI.COMM_SELF, points[used], cells, "quadrilateral"),
+        forward.Material(law, 1.0, parameters={"yield_strain": truth, "relative_slope": 0.1 / truth}),
+        truth * np.array([0.4, 0.7, 0.85]),
+        supports=[forward.Support("bottom")],
+        boundaries=[mevi.Boundary("top", [0, 1])],
+    )
+    seen = np.argwhere(np.ones((15, 23))) + np.array([1.0, 3.0])
+    seen, rng = seen[np.isfinite(solutions[0].at(seen)[:, 0])], np.random.default_rng(0)
+    frames = [mevi.Experiment(mevi.Observations(seen, rng.normal(each.at(seen), truth / 20))) for each in solutions]
+    summary = mevi.infer(mevi.Problem(law, frames, series=True)).summary
+    found = summary.constants["yield_strain"]
+    assert [found["lower"], found["upper"]] == pytest.approx([truth, truth], rel=0.04)
+    assert summary.shares["supported"] > 0.6 and not summary.shares["violated"]
+
+
+def test_a_solid_bar_gives_its_constants():
+    points, frames = np.argwhere(np.ones((9, 6, 6))).astype(float), []
+    for n, (pair, stress) in enumerate(zip(*metal(PLASTIC[:3], TRUE[:3]), strict=True)):
+        data = mevi.Observations(points, np.random.default_rng(n).normal(points * (pair[[0, 1, 1]] - 1), 2e-5))
+        frames.append(mevi.Experiment(data, load_cell=mevi.LoadCell(25 * stress, 0, edge_margin=0)))
+    mesh = mevi.Meshing(vertices=[5, 4, 4], cell="hexahedron")
+    summary = mevi.infer(
+        mevi.Problem(mevi.laws.von_mises(0.3, "linear"), frames, series=True, mesh=mesh, degree=1)
+    ).summary
+    for name, truth in {"youngs_modulus": MODULUS, "yield_stress": YIELD}.items():
+        assert 0.92 * truth < summary.constants[name]["lower"] < truth < summary.constants[name]["upper"] < 1.08 * truth
+    assert summary.converged and not summary.regions
 
 
 def test_the_evidence_finds_mooneys_term_and_no_other():
