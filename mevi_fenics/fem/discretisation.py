@@ -210,8 +210,8 @@ class Discretisation:
         return _assemble(self.problem, self.law, ops, loadings).releasing(self.released)
 
     def of(self, experiment: Experiment) -> "Discretisation":
-        """Another experiment alone, on the same mesh and operators."""
-        data = Measurement.of(experiment, prepared(experiment, self.law), self.law)
+        """A frame alone, on the same mesh and operators. Its data are at their true resolution already."""
+        data = Measurement.of(experiment, unturned(experiment, experiment.data, self.law), self.law)
         alone = replace(self, loadings=[_loading(self.problem, self.law, self.operators, experiment, data)])
         return alone.releasing(self.released)
 
@@ -268,6 +268,11 @@ def prepared(experiment: Experiment, law: Law) -> Observations:
     data = observations(experiment.data)
     if data is experiment.data and experiment.noise is None:  # a given noise is white, and a function was not measured
         data = at_resolution(data, waves=bool(experiment.frequency))
+    return unturned(experiment, data, law)
+
+
+def unturned(experiment: Experiment, data: Observations, law: Law) -> Observations:
+    """An experiment's data without a rigid rotation, if the law would take that for a strain."""
     return without_rotation(data) if law.balance.kinematics == "strain" and not experiment.frequency else data
 
 

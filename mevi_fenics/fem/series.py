@@ -8,7 +8,7 @@ from mevi_fenics.data.frames import choose
 from mevi_fenics.data.pooling import Pool, pool
 from mevi_fenics.data.resolution import frames_at_resolution
 from mevi_fenics.errors import InputError
-from mevi_fenics.fem.discretisation import Discretisation, discretise, prepared
+from mevi_fenics.fem.discretisation import Discretisation, discretise, unturned
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import MOST_FRAMES, Experiment, LoadCell, Problem
@@ -23,6 +23,7 @@ class Series:
         frames: Each with `Observations` at their true resolution, and its load counted from `zero`.
         used: By frame, whether `model` holds it.
         deformed: By frame, whether it shows a deformation.
+        sizes: By frame, the size of that deformation.
         chosen: The numbers of the frames that get a verdict.
         zero: The load at which the displacements are zero.
     """
@@ -31,6 +32,7 @@ class Series:
     frames: list[Experiment]
     used: np.ndarray
     deformed: np.ndarray
+    sizes: np.ndarray
     chosen: list[int]
     zero: float
 
@@ -39,7 +41,7 @@ class Series:
         """Mesh the frames. Under a linear law, at `most` so many are pooled."""
         frames, first = _frames(problem), problem.experiments[0].data
         loads = None if frames[0].load_cell is None else np.array([load(frame) for frame in frames])
-        data = [prepared(frame, problem.law) for frame in frames]
+        data = [unturned(frame, frame.data, problem.law) for frame in frames]
         rotating = problem.law.balance.kinematics != "gradient"
         pooled = pool(data, loads, rotating=rotating, most=most, yields=bool(problem.law.state))
         frames = [_counted_from(pooled.zero, frame) for frame in frames]
@@ -53,7 +55,7 @@ class Series:
         if model is None or not model.material.linear:
             model = discretise(replace(problem, experiments=[frames[f] for f in chosen]))
             used = np.isin(np.arange(len(frames)), chosen)
-        return cls(model, frames, used, pooled.deformed, chosen.tolist(), pooled.zero)
+        return cls(model, frames, used, pooled.deformed, pooled.sizes, chosen.tolist(), pooled.zero)
 
 
 def load(frame: Experiment) -> float | None:

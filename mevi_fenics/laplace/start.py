@@ -87,12 +87,12 @@ def _balanced(posterior: Laplace) -> Laplace:
     return posterior.at(held.advanced(held.step))
 
 
-def start_at(model: Discretisation, parameters: np.ndarray, correlation: float) -> Laplace:
-    """The posterior at a material that is known, in which only the modulus may change, cell by cell.
+def start_at(model: Discretisation, parameters: np.ndarray, kind: Prior, correlation: float) -> Laplace:
+    """The posterior at a material that is known, in which only the modulus may change, under a prior of this `kind`.
 
     The noise's `correlation` is known too. Left free, it would rise to excuse what the law misses.
     """
-    priors = about(model, parameters, "adaptive")
+    priors = about(model, parameters, kind)
     smoother = smoothing(model, parameters, priors, [Noise(loading, correlation) for loading in model.loadings])
     return smoother.at(smoothed(smoother))
 

@@ -35,6 +35,7 @@ def library() -> ctypes.CDLL | None:
         return None
     integers, reals = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.float64))
     common: list[Any] = [ctypes.c_void_p, ctypes.c_int64, integers, integers, reals, reals]
+    loops.gather.argtypes = [ctypes.c_int64, reals, ctypes.c_int64, integers, reals]
     loops.factor.argtypes = [*common, ctypes.c_double]
     loops.solve.argtypes = [*common, reals, ctypes.c_int]
     return loops

@@ -11,6 +11,8 @@ Within a front the negative unknowns go first: the covariance of the balance is 
 whereas a node with no data has next to no precision of its own.
 """
 
+from weakref import WeakSet
+
 import numpy as np
 
 from mevi_fenics.linalg.compiled import blas, blas_threads, library
@@ -21,6 +23,51 @@ SLACKS = (0.0, 1e-15, 1e-14, 1e-13)
 no data see, such as a shift along a component that was not measured, has a pivot that is below round-off."""
 WRONG_SIGN, NO_MEMORY = 1, 2
 """The failures that ``fronts.c`` reports."""
+
+
+class _Analysis:
+    """The fronts of one pattern, which is given as to `Frontal`.
+
+    Attributes:
+        pattern: Those arguments.
+        order: The free unknowns, as they are eliminated.
+        fronts: The table of ``fronts.c``.
+        widest: The rows of the largest front.
+        borders: The unknowns in each front's border, one front after another.
+        in_parent: Their places in its parent.
+        size: The number of entries of all panels.
+        places: Where each of the matrix's entries lies among those. Held unknowns' go to a spare place at the end.
+    """
+
+    def __init__(self, *pattern: np.ndarray) -> None:
+        self.pattern = paths, negative, held, rows, columns = pattern
+        free, numbers = np.flatnonzero(~held), np.cumsum(~held, dtype=np.int32) - 1
+        kept = ~(held[rows] | held[columns])
+        rows, columns = numbers[rows[kept]], numbers[columns[kept]]
+        tree = Tree.of(paths[free], negative[free], rows, columns)
+        self.order = free[tree.order]
+
+        pivots, borders = np.diff(tree.starts), np.array(list(map(len, tree.borders)))
+        negatives = np.diff(_starts(negative[self.order])[tree.starts])
+        panels = _starts(pivots * (pivots + borders))
+        table = tree.starts[:-1], pivots, negatives, borders, _starts(borders)[:-1], panels[:-1], tree.parents
+        self.fronts, self.widest = np.column_stack(table), (pivots + borders).max()
+        self.borders = np.concatenate(tree.borders)
+        self.in_parent = np.concatenate(list(map(tree.places, tree.parents, tree.borders)))
+        self.size, self.places = panels[-1], np.full(len(kept), panels[-1])
+        self.places[kept] = _places(tree, panels, rows, columns)
+
+
+_IN_USE: WeakSet[_Analysis] = WeakSet()
+"""An analysis costs several factorisations, and the frames of a series mostly have the same."""
+
+
+def _analysed(*pattern: np.ndarray) -> _Analysis:
+    for analysis in list(_IN_USE):
+        if all(map(np.array_equal, analysis.pattern, pattern)):
+            return analysis
+    _IN_USE.add(analysis := _Analysis(*pattern))
+    return analysis
 
 
 class Frontal:
@@ -37,24 +84,11 @@ class Frontal:
     def __init__(
         self, paths: np.ndarray, negative: np.ndarray, held: np.ndarray, rows: np.ndarray, columns: np.ndarray
     ) -> None:
-        free, numbers = np.flatnonzero(~held), np.cumsum(~held, dtype=np.int32) - 1
-        kept = ~(held[rows] | held[columns])
-        rows, columns = numbers[rows[kept]], numbers[columns[kept]]
-        loops, tree = library(), Tree.of(paths[free], negative[free], rows, columns)
+        loops = library()
         assert loops is not None
-        self._loops, self._order, self._log_determinant = loops, free[tree.order], np.zeros(1)
+        self._loops, self._analysis = loops, _analysed(paths, negative, held, rows, columns)
+        self._entries, self._log_determinant = np.empty(self._analysis.size + 1), np.zeros(1)
         self._slacks = list(SLACKS)
-
-        pivots, borders = np.diff(tree.starts), np.array(list(map(len, tree.borders)))
-        negatives = np.diff(_starts(negative[self._order])[tree.starts])
-        panels = _starts(pivots * (pivots + borders))
-        table = tree.starts[:-1], pivots, negatives, borders, _starts(borders)[:-1], panels[:-1], tree.parents
-        self._fronts, self._widest = np.column_stack(table), (pivots + borders).max()
-        self._borders = np.concatenate(tree.borders)
-        self._in_parent = np.concatenate(list(map(tree.places, tree.parents, tree.borders)))
-        # The entries of held unknowns go to one spare place at the end.
-        self._entries, self._places = np.empty(panels[-1] + 1), np.full(len(kept), panels[-1])
-        self._places[kept] = _places(tree, panels, rows, columns)
 
     def factor(self, values: np.ndarray) -> None:
         """Factorise the matrix with these values for its entries.
@@ -62,12 +96,13 @@ class Frontal:
         Raises:
             numpy.linalg.LinAlgError: If the matrix is not quasi-definite to within round-off.
         """
-        tables = len(self._fronts), self._fronts, self._in_parent, self._entries, self._log_determinant
+        known = self._analysis
+        values = np.ascontiguousarray(np.broadcast_to(values, known.places.shape), float)
+        tables = len(known.fronts), known.fronts, known.in_parent, self._entries, self._log_determinant
         while self._slacks:
-            self._entries.fill(0)
-            np.add.at(self._entries, self._places, values)
+            self._loops.gather(len(self._entries), self._entries, len(values), known.places, values)
             self._log_determinant.fill(0)
-            with blas_threads(self._widest):
+            with blas_threads(known.widest):
                 outcome = self._loops.factor(blas(), *tables, self._slacks[0])
             if outcome == NO_MEMORY:
                 raise MemoryError("The factors do not fit in memory.")
@@ -78,13 +113,14 @@ class Frontal:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The solution for (unknowns, columns) right-hand sides."""
-        work, width = np.ascontiguousarray(right.take(self._order, axis=0), float), right.shape[1]
-        tables, scratch = (len(self._fronts), self._fronts, self._borders), np.empty((self._widest, width))
+        known, width = self._analysis, right.shape[1]
+        work = np.ascontiguousarray(right.take(known.order, axis=0), float)
+        tables, scratch = (len(known.fronts), known.fronts, known.borders), np.empty((known.widest, width))
         if width:
             with blas_threads(width):
                 self._loops.solve(blas(), *tables, self._entries, work, scratch, width)
         answer = np.zeros(right.shape)
-        answer[self._order] = work
+        answer[known.order] = work
         return answer
 
     def log_determinant(self) -> float:
@@ -93,7 +129,7 @@ class Frontal:
 
     def close(self) -> None:
         """Free the factors now."""
-        del self._entries, self._places
+        del self._entries, self._analysis
 
 
 def _starts(counts: np.ndarray) -> np.ndarray:

@@ -97,6 +97,12 @@ static double *rest_of(double **rests, const Front *fronts, int64_t n) {
     return rests[n];
 }
 
+/* Make `size` entries the sums of the `count` values that have their places. */
+void gather(int64_t size, double *entries, int64_t count, const int64_t *places, const double *values) {
+    memset(entries, 0, size * sizeof(double));
+    for (int64_t i = 0; i < count; i++) entries[places[i]] += values[i];
+}
+
 int factor(const Blas *blas, int64_t count, const Front *fronts, const int64_t *in_parent, double *entries,
            double *log_determinant, double slack) {
     double **rests = calloc(count, sizeof(double *));

@@ -65,7 +65,8 @@ class Observation:
         whitenings, by_component = [whiten[self._mine] for whiten in noise.by_component], []
         for whiten in whitenings:
             root = whiten @ self._design
-            by_component.append((root.T.tocsr() @ root).sorted_indices()[self._pairs.row, self._pairs.col])
+            normal = (root.T.tocsr() @ root).T.tocsr()  # it is symmetric, and transposing sorts its rows fastest
+            by_component.append(normal[self._pairs.row, self._pairs.col])
         pieces, upper = [], np.triu_indices(self._lens.shape[2])
         for column, lens in enumerate(self._lens):
             component = column % len(whitenings)

@@ -11,7 +11,7 @@ from mevi_fenics.backends.mesh.view import MeshView
 from mevi_fenics.inference.estimate import with_every_term
 from mevi_fenics.inference.intervals import Unknowns, along_the_stress, of_causes
 from mevi_fenics.judge.examination import examine, with_other_readings
-from mevi_fenics.laplace.draws import draw
+from mevi_fenics.laplace.draws import BATCH, DRAWS, draw
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.optics import distorted_share, hidden_moves
@@ -35,7 +35,7 @@ def conclude(
     posterior, model = fitted.posterior, fitted.posterior.model
     names = [parameter.name for parameter in model.law.parameters]
     log_evidence = fitted.log_evidence if evidence else None
-    view, effects, estimate = _judged(fitted, rng, model.problem.resolution)
+    view, effects, estimate = _judged(fitted, rng, model.problem.resolution, DRAWS)
 
     idle = find_unreached(model, posterior.state) if model.law.state and names[1:] else find_idle(posterior, rng)
     outlines = posterior.state.priors.each[0].outline_doubt
@@ -57,13 +57,14 @@ def conclude(
     return estimate
 
 
-def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float) -> MeshEstimate:
+def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float, *, shown: bool) -> MeshEstimate:
     """The draws and the regions of one frame of a series, at the resolution of its material.
 
     A frame is only asked whether its modulus has moved. A term in proportion to that move, as a
-    hidden trend is, would hide yielding of any size. So its draws have no such term.
+    hidden trend is, would hide yielding of any size. So its draws have no such term. One batch
+    of them serves, unless the frame's fields are `shown` in the result.
     """
-    _, effects, estimate = _judged(fitted, rng, resolution)
+    _, effects, estimate = _judged(fitted, rng, resolution, DRAWS if shown else BATCH)
     unknowns, findings = _unknowns(fitted.posterior), estimate.findings
     draws = estimate.draws + of_causes(np.concatenate(effects, axis=2), estimate.draws, rng)
     draws += along_the_stress(unknowns, findings.shared, draws, rng)
@@ -71,13 +72,13 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float) 
 
 
 def _judged(
-    fitted: Fitted, rng: np.random.Generator, resolution: float | None
+    fitted: Fitted, rng: np.random.Generator, resolution: float | None, count: int
 ) -> tuple[MeshView, list[np.ndarray], MeshEstimate]:
-    """The judge's view under loosened priors, its `_effects`, and an estimate with its own draws."""
+    """The judge's view under loosened priors, its `_effects`, and an estimate with so many draws of its own."""
     state, model = fitted.posterior.state, fitted.posterior.model
     loosened = state.priors.mapped(lambda _, prior: prior.loosened(state.excess))
     view = MeshView(fitted.posterior.at(replace(state, priors=loosened)), rng)
-    draws, effects = draw(view.laplace, rng, view.statistic), _effects(view.laplace)
+    draws, effects = draw(view.laplace, rng, view.statistic, count), _effects(view.laplace)
     view = replace(view, drawn=draws.statistics)
     findings = examine(view, model.problem.tolerance, resolution)
     estimate = MeshEstimate(

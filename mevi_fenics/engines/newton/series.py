@@ -58,8 +58,10 @@ def _judge_frames(
     loaded = _shares_of_peak(frames) if model.law.state else np.ones(len(frames))
     progress("Frames", 0.0)
     fits = _fitted_afresh if model.material.linear else _fitted_within
-    for f, fitted in zip(series.chosen, fits(series, model, material, seed), strict=True):
-        alone, last = fitted.posterior.model, _judged(fitted, material, loaded[f], np.random.default_rng([seed, 4, f]))
+    for f, fitted in zip(series.chosen, _closing(fits(series, model, material, seed)), strict=True):
+        alone, rng = fitted.posterior.model, np.random.default_rng([seed, 4, f])
+        own = conclude_frame(fitted, rng, material.findings.resolution, shown=f == series.chosen[-1])
+        last = _against(material, own, fitted, loaded[f])
         # A frame that the material rests on has its data in order, so it is the fit that ran off.
         if frames[f].used and not last.converged:
             last = replace(last, findings=last.findings.cleared())
@@ -87,6 +89,18 @@ def _judge_frames(
     return replace(model, loadings=alone.loadings), estimate
 
 
+def _closing(fits: Iterator[Fitted]) -> Iterator[Fitted]:
+    """The fits. Each one's factors are freed once the next has been made, which can so share its pattern."""
+    earlier: list[Fitted] = []
+    for fitted in fits:
+        while earlier:
+            earlier.pop().posterior.close()
+        yield fitted
+        earlier.append(fitted)
+    for fitted in earlier:
+        fitted.posterior.close()
+
+
 def _unjudged(series: Series, model: Discretisation, f: int) -> Frame:
     experiment = series.frames[f]
     return Frame(
@@ -103,9 +117,14 @@ def _unjudged(series: Series, model: Discretisation, f: int) -> Frame:
 
 
 def _fitted_afresh(series: Series, model: Discretisation, material: MeshEstimate, seed: int) -> Iterator[Fitted]:
-    """Each chosen frame under a linear law, with a map of how its modulus has left the material's."""
+    """Each chosen frame under a linear law, with a map of how its modulus has left the material's.
+
+    A frame with under half of the deformation that still keeps in proportion has one factor in place of a map.
+    """
+    is_low = series.used & (series.sizes < series.sizes[series.used].max() / 2)
     for f in series.chosen:
-        first = start_at(model.of(series.frames[f]), material.parameters, material.fits[0].correlation.max())
+        alone, correlation = model.of(series.frames[f]), material.fits[0].correlation.max()
+        first = start_at(alone, material.parameters, "uniform" if is_low[f] else "adaptive", correlation)
         yield iterate(first, np.random.default_rng([seed, 2, f]), STEPS, lambda share: None, warm=True)
 
 
@@ -128,11 +147,9 @@ def _shares_of_peak(frames: list[Frame]) -> np.ndarray:
     return loads / np.maximum.accumulate(loads)
 
 
-def _judged(fitted: Fitted, material: MeshEstimate, loaded: float, rng: np.random.Generator) -> MeshEstimate:
+def _against(material: MeshEstimate, estimate: MeshEstimate, fitted: Fitted, loaded: float) -> MeshEstimate:
     """A frame's estimate. A change of its modulus, times the share to which it is `loaded`, is one more error."""
     model = fitted.posterior.model
-    estimate = conclude_frame(fitted, rng, material.findings.resolution)
-    fitted.posterior.close()
     change, draws = _secant_change(model, estimate, material)
     # The frames together test the law's form, and this one only has to show that it keeps to the material.
     findings = replace(estimate.findings, bounds=material.findings.bounds)
