@@ -17,7 +17,7 @@ from mevi_fenics.data.rigid import unsettled_angle
 from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.inference.loop import NEGLIGIBLE
-from mevi_fenics.terms.smooth import Smooth
+from mevi_fenics.terms.smooth import CAUTION, Smooth
 
 HIGHEST_DEGREE = {2: 6, 3: 3}
 """By dimension. A lens's distortion has odd degrees, and shows as even ones when the specimen moves."""
@@ -51,8 +51,11 @@ def distortion(model: Discretisation, loading: Loading) -> Smooth:
     kernels = np.array([np.diag((degrees == n) / squares[degrees == n].sum()) for n in np.unique(degrees)])
     basis = np.kron(np.eye(gdim)[loading.data.columns], reach * _legendre(places, powers, 0 * axes[0])) @ rest
     optics = Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
-    if model.law.balance.kinematics != "strain" or len(loading.data.columns) < gdim:
+    if len(loading.data.columns) < gdim:
         return optics
+    if model.law.balance.kinematics != "strain":
+        is_incompressible = model.law.constants.get("poisson") == 0.5 and model.law.bulk_ratio
+        return optics.with_known(_swelling(loading, model.law.bulk_ratio)) if is_incompressible else optics
     return optics.with_known(_turns(loading, _legendre(places, powers, 0 * axes[0])))
 
 
@@ -70,6 +73,15 @@ def _turns(loading: Loading, polynomials: np.ndarray) -> np.ndarray:
     skews = [np.outer(a, b) - np.outer(b, a) for a, b in combinations(np.eye(places.shape[1]), 2)]
     fields = [angle**2 / 2 * places, *(angle * smooth @ skew for skew in skews)]
     return np.column_stack([field[:, data.columns].ravel("F") for field in fields])
+
+
+def _swelling(loading: Loading, bulk_ratio: float) -> np.ndarray:
+    """(rows, 1), a deviation of the swelling that a finite bulk modulus gives a solid that has none.
+
+    Exact data would otherwise hold the pressure at zero.
+    """
+    places = loading.data.points - loading.data.points.mean(0)
+    return CAUTION * loading.data.strain / bulk_ratio * places[:, loading.data.columns].reshape(-1, 1, order="F")
 
 
 def about_distortion(share: float) -> list[str]:

@@ -1,5 +1,8 @@
 """Data that are fitted well, and must still not be called supported; and alarms that are not the law's."""
 
+from importlib import import_module
+from pathlib import Path
+
 from mpi4py import MPI
 
 import numpy as np
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 
 import mevi_fenics as mevi
 from mevi_fenics.fem import forward, meshing
+from mevi_fenics.planting.adding import add
 
 POINTS = np.argwhere(np.ones((17, 29))).astype(float)
 COARSE = mevi.Meshing(size=2.0)
@@ -153,3 +157,34 @@ def test_a_turn_that_may_be_the_specimens_own_does_not_tilt_the_map(slab):
     turned = (points + values) @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]] - points
     result = mevi.infer(slab.problem(points, turned, boundaries=sides)).result
     assert not result.summary.regions and np.quantile(abs(result.cell_data["youngs_modulus"] - 1), 0.9) < 0.02
+
+
+@pytest.fixture
+def calibrated(monkeypatch):
+    """The outcome of one of the calibration's specimens."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    calibration = import_module("calibration")
+    return lambda seed, *, violated: calibration.outcome(calibration.specimen, seed, violated)
+
+
+def test_an_idle_parameter_that_seems_to_show_does_not_run_off_with_the_modulus(calibrated):
+    outcome = calibrated(7233, violated=False)
+    assert "idle parameters" in outcome.words and outcome.cells == 1 and outcome.error < 0.3
+
+
+def test_a_uniform_anisotropy_that_shows_only_at_free_sides_is_not_supported(calibrated):
+    outcome = calibrated(7239, violated=True)
+    assert outcome.cause == "anisotropy everywhere" and outcome.listed and not outcome.supported
+
+
+def test_the_bound_of_a_large_patch_holds_a_smaller_error_within_it():
+    centres = np.argwhere(np.ones((33, 33))).astype(float)
+    fibres = mevi.Change(centre=[16, 16], size=8, factor=1.25, fibres=[1, 1])
+    data = mevi.Experiment(
+        mevi.Observations(centres, np.random.default_rng(0).normal(0.002 * centres * [-0.3, 1], 2e-5))
+    )
+    planted = add(mevi.Problem(mevi.laws.plane_stress(0.3), data, resolution=16), fibres)
+    result = mevi.infer(planted.problem).result
+    middle = np.linalg.norm(result.points[result.cells].mean(1) - 16, axis=1).argmin()
+    true = planted.truth.errors(np.array([[16.0, 16]]), 16)[0]
+    assert not result.summary.regions and 0.02 < true < result.cell_data["error_bound"][middle] < 0.2

@@ -138,6 +138,16 @@ def test_the_evidence_finds_mooneys_term_and_no_other():
     assert widths["equibiaxial"] > 3 * widths["uniaxial"]
 
 
+def test_a_thick_rubber_gives_its_modulus_and_leaves_open_what_plane_strain_hides():
+    """There Ī₁ and Ī₂ are equal. These data keep their volume more closely than the fit's bulk modulus would."""
+    stretches = np.array([1.15, 1.4, 1.8])
+    pairs, stresses = np.column_stack([stretches, 1 / stretches]), stretches - stretches**-3
+    summary = run(mevi.laws.mooney_rivlin(), pairs, stresses, 1e-4).summary
+    modulus, share = summary.constants["youngs_modulus"], summary.constants["second_share"]
+    assert 2.9 < modulus["lower"] < 3 < modulus["upper"] < 3.1 and share["lower"] < 0 < 0.8 < share["upper"]
+    assert summary.shares["supported"] > 0.5 and not summary.regions
+
+
 def test_a_mirror_plane_through_the_data_is_refused():
     with pytest.raises(mevi.InputError, match="on both sides of the mirror plane"):
         run(mevi.laws.von_mises(0.3), *metal(PLASTIC, TRUE), 2e-5, symmetry={1: 4.0})
