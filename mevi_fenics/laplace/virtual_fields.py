@@ -12,7 +12,6 @@ from scipy.optimize import OptimizeResult, least_squares
 from scipy.spatial import KDTree
 
 from mevi_fenics.fem.discretisation import Discretisation
-from mevi_fenics.judge.patches import specimen_size
 from mevi_fenics.terms.priors import KNOTS
 from mevi_fenics.terms.smooth import Splines
 
@@ -117,7 +116,7 @@ def _nearby_strains(model: Discretisation, fields: list[np.ndarray]) -> list[np.
 
 def _smooth_works(model: Discretisation) -> sp.csr_array:
     """(local cells × fluxes, fields), the work of each cell's stress on splines that vanish where no balance holds."""
-    ops, pitch = model.operators, specimen_size(model.cells) / SPANS
+    ops, pitch = model.operators, model.cells.volumes.sum() ** (1 / model.cells.gdim) / SPANS
     tested = np.all([loading.tested.reshape(-1, ops.width).all(1) for loading in model.loadings], axis=0)
     taper = np.minimum(KDTree(ops.coordinates[~tested]).query(ops.coordinates)[0] / pitch, 1)
     splines = Splines.over(ops.coordinates, ops.coordinates, pitch, KNOTS).at(ops.coordinates)

@@ -119,12 +119,14 @@ def _unjudged(series: Series, model: Discretisation, f: int) -> Frame:
 def _fitted_afresh(series: Series, model: Discretisation, material: MeshEstimate, seed: int) -> Iterator[Fitted]:
     """Each chosen frame under a linear law, with a map of how its modulus has left the material's.
 
-    A frame with under half of the deformation that still keeps in proportion has one factor in place of a map.
+    Of the pooled frames under half of the pool's peak, the largest shows whether that peak has yielded. The others
+    have one factor in place of a map.
     """
-    is_low = series.used & (series.sizes < series.sizes[series.used].max() / 2)
+    half = series.sizes[series.used].max() / 2
+    low = sorted((f for f in series.chosen if series.used[f] and series.sizes[f] < half), key=series.sizes.__getitem__)
     for f in series.chosen:
         alone, correlation = model.of(series.frames[f]), material.fits[0].correlation.max()
-        first = start_at(alone, material.parameters, "uniform" if is_low[f] else "adaptive", correlation)
+        first = start_at(alone, material.parameters, "uniform" if f in low[:-1] else "adaptive", correlation)
         yield iterate(first, np.random.default_rng([seed, 2, f]), STEPS, lambda share: None, warm=True)
 
 
