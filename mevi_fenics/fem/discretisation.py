@@ -121,6 +121,11 @@ class Discretisation:
         return bool(self.law.state and self.problem.series)
 
     @property
+    def has_yield_strain(self) -> bool:
+        """Whether the law has a state, and a parameter after the modulus, which stands for a yield strain."""
+        return bool(self.law.state) and len(self.law.parameters) > 1
+
+    @property
     def scale_free(self) -> bool:
         """Whether a common factor on the modulus changes nothing."""
         return not self.driven and not self.reference.any() and self.material.proportional
@@ -145,6 +150,10 @@ class Discretisation:
             logs = Stretches.of(np.eye(gdim) + strain.reshape(-1, gdim, gdim)).logs
             strain = logs.T.reshape(*strain.shape[:2], gdim)
         return np.sqrt(self.cells.gather((strain**2).sum(2).mean(1)))
+
+    def nearby_mean(self, at_points: np.ndarray) -> np.ndarray:
+        """(cells, fluxes), the mean over each cell and its neighbours of (local cells, points, fluxes) values."""
+        return self.cells.pool(self.cells.gather(self.operators.cell_mean(at_points)))
 
     def untested(self) -> np.ndarray:
         """The cells in which no experiment tests the law: a push acts there in all, or they are `released`."""

@@ -57,7 +57,7 @@ def _start(model: Discretisation, *, voting: bool) -> Laplace:
     state = _smoothed_where_quiet(smoother) if model.law.state else smoothed(smoother)
     posterior = smoother.at(_with_own_stresses(model, state))
     if not model.driven:
-        if model.law.state and len(centre) > 1:
+        if model.has_yield_strain:
             found = np.tile(scanned(model, posterior.state.fields, centre), (model.cells.count, 1))
             posterior = posterior.at(_with_own_stresses(model, replace(posterior.state, parameters=found)))
         return _balanced(posterior)

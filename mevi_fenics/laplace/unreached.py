@@ -58,6 +58,5 @@ def _has_elastic_step(model: Discretisation, state: State, stresses: np.ndarray)
 
 def _smooth_stresses(model: Discretisation, fields: list[np.ndarray], parameters: np.ndarray) -> np.ndarray:
     """(frames, cells, fluxes), the law's stress as a mean over each cell's neighbourhood."""
-    ops, cells = model.operators, model.cells
-    means = (ops.cell_mean(stress.reshape(*ops.shape[:2], -1)) for stress in model.stresses(fields, parameters))
-    return np.array([cells.pool(cells.gather(mean)) for mean in means])
+    shape = (*model.operators.shape[:2], -1)
+    return np.array([model.nearby_mean(stress.reshape(shape)) for stress in model.stresses(fields, parameters)])

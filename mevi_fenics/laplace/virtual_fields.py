@@ -19,7 +19,7 @@ MISFIT = 0.02
 """The share of a frame's largest reading by which a section is expected to miss its own."""
 MOST_EVALUATIONS, SETTLED = 20, 1e-2
 REACH, TRIED = 2.0, 13
-"""The prior deviations within which values are sought, and how many are tried there with no load."""
+"""The prior deviations within which values are sought, and how many a scan tries there."""
 SPANS = 8
 """Of the smooth fields, across the specimen. Finer ones would weigh mostly noise."""
 
@@ -72,7 +72,7 @@ def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: n
         return found
 
     starts = [first]
-    if model.law.state and len(first) > 1:
+    if model.has_yield_strain:
         starts.append(scanned(model, fields, first))
         starts[1][0] -= starts[1][1] - first[1]  # the yield stress stays
     return min(map(fit, starts), key=lambda found: found.cost).x
@@ -86,7 +86,7 @@ def scanned(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) 
     the deepest dip is taken, and not the least value. The start is halfway up its upper side. From
     below a fit may stick, since a part that is wrongly taken to flow has no stiffness to pull with.
     """
-    from scipy.signal import find_peaks  # slow to import, and few runs come here
+    from scipy.signal import find_peaks  # slow to import, and only laws with a state come here
 
     ops, cells, memory = model.operators, model.cells, model.material.memory
     assert memory is not None
@@ -110,8 +110,7 @@ def scanned(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) 
 
 def _nearby_strains(model: Discretisation, fields: list[np.ndarray]) -> list[np.ndarray]:
     """By frame, the (local cells, 1, fluxes) mean strain of each cell and its neighbours."""
-    cells, means = model.cells, map(model.operators.cell_mean, model.strains(fields))
-    return [cells.pool(cells.gather(mean))[cells.mine, None] for mean in means]
+    return [model.nearby_mean(strain)[model.cells.mine, None] for strain in model.strains(fields)]
 
 
 def _smooth_works(model: Discretisation) -> sp.csr_array:

@@ -37,7 +37,7 @@ def conclude(
     log_evidence = fitted.log_evidence if evidence else None
     view, effects, estimate = _judged(fitted, rng, model.problem.resolution, DRAWS)
 
-    idle = find_unreached(model, posterior.state) if model.law.state and names[1:] else find_idle(posterior, rng)
+    idle = find_unreached(model, posterior.state) if model.has_yield_strain else find_idle(posterior, rng)
     outlines = posterior.state.priors.each[0].outline_doubt
     effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
     unknowns = _unknowns(posterior)
