@@ -29,7 +29,8 @@ def check() -> None:
     if _release() < OLDEST_RELEASE:
         raise InputError(f"DOLFINx 0.10 or newer is needed, and this is {dolfinx.__version__}.")
     if np.finfo(PETSc.ScalarType).dtype != REAL:
-        raise InputError("This PETSc has single precision. Install one with double, real or complex.")
+        cure = "Install one with double, real or complex."
+        raise InputError(f"This PETSc has single precision. {cure}")
 
 
 def cell_nodes(msh: Any) -> np.ndarray:
@@ -83,10 +84,11 @@ def real_ufl(expression: Any, comm: Any) -> Any:
 
 def _not_real() -> InputError:
     return InputError(
-        "A load, a support or a parameter has an imaginary part, which only data may have. Shift the "
-        "phase so that the loads are real, and give damping as a loss factor."
+        "A load, a support or a parameter has an imaginary part, which only data may have. Shift "
+        "the phase so that the loads are real, and give damping as a loss factor."
     )
 
 
 def _release() -> tuple[int, ...]:
-    return tuple(int(part) for part in dolfinx.__version__.split(".")[:2])
+    major, minor = dolfinx.__version__.split(".")[:2]
+    return int(major), int(minor)

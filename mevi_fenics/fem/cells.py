@@ -18,8 +18,8 @@ from mevi_fenics.linalg.dissection import cell_paths
 class Cells:
     """Who touches whom, in a numbering that does not depend on the number of ranks.
 
-    Fields with a few numbers for each cell or node are whole on every rank. Operators, the system and its factors
-    are not: a rank holds the part that comes from its own cells.
+    Fields with a few numbers for each cell or node are whole on every rank. Operators, the system
+    and its factors are not: a rank holds the part that comes from its own cells.
 
     Attributes:
         comm: The mesh's communicator.
@@ -35,27 +35,41 @@ class Cells:
     """
 
     def __init__(self, msh: Any, local_volumes: np.ndarray) -> None:
-        self.comm, self.gdim, self.type = msh.comm, msh.geometry.dim, msh.topology.cell_name()
-        topology, owned = basix.topology(msh.basix_cell()), len(local_volumes)
-        original = np.asarray(msh.topology.original_cell_index)[:owned]
-        everyone = self.comm.allgather(original if len(original) == owned else np.zeros(owned, dtype=int))
-        order = np.argsort(np.concatenate(everyone), kind="stable")
-        self.count = len(order)
-        self.owners = np.repeat(np.arange(self.comm.size), [len(part) for part in everyone])[order]
-        self.mine = np.argsort(order)[self.owners[np.argsort(order)] == self.comm.rank]
+        self.comm = msh.comm
+        self.gdim = msh.geometry.dim
+        self.type = msh.topology.cell_name()
+        topology = basix.topology(msh.basix_cell())
+        reference_vertices, reference_facets = topology[0], topology[-2]
 
-        nodes = cell_nodes(msh)[:owned, : len(topology[0])]
-        names = self.gather(msh.geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape))
+        # Cells are numbered as they were when the mesh was made.
+        owned = len(local_volumes)
+        original = np.asarray(msh.topology.original_cell_index)[:owned]
+        if len(original) != owned:
+            original = np.zeros(owned, dtype=int)
+        by_rank = self.comm.allgather(original)
+        order = np.argsort(np.concatenate(by_rank), kind="stable")
+        ranks = row_owners(by_rank)
+        self.count = len(order)
+        self.owners = ranks[order]
+        self.mine = np.argsort(order)[ranks == self.comm.rank]
+
+        # Vertices are numbered in the order in which the cells first use them.
+        nodes = cell_nodes(msh)[:owned, : len(reference_vertices)]
+        global_nodes = msh.geometry.index_map().local_to_global(nodes.ravel())
+        names = self.gather(global_nodes.reshape(nodes.shape))
         coordinates = self.gather(msh.geometry.x[nodes, : self.gdim])
         _, first, inverse = np.unique(names, return_index=True, return_inverse=True)
         self.corners: np.ndarray = np.argsort(np.argsort(first))[inverse].reshape(names.shape)
         self.points = coordinates.reshape(-1, self.gdim)[np.sort(first)]
-        self.centres, self.volumes = coordinates.mean(1), self.gather(local_volumes)
+        self.centres = coordinates.mean(1)
+        self.volumes = self.gather(local_volumes)
 
-        sides = np.sort(self.corners[:, topology[-2]], axis=2).reshape(-1, len(topology[-2][0]))
+        # Among the sorted sides of all cells, an interior facet comes twice in a row.
+        sides = np.sort(self.corners[:, reference_facets], axis=2)
+        sides = sides.reshape(-1, len(reference_facets[0]))
         order = np.lexsort(sides.T)
         twin = np.flatnonzero((sides[order[1:]] == sides[order[:-1]]).all(1))
-        self.pairs = np.column_stack([order[twin], order[twin + 1]]) // len(topology[-2])
+        self.pairs = np.column_stack([order[twin], order[twin + 1]]) // len(reference_facets)
         self.facets = sides[order[twin]]
         outside = np.zeros(len(self.points), dtype=bool)
         single = np.delete(order, np.r_[twin, twin + 1])
@@ -122,22 +136,35 @@ class Cells:
         return ((self.touching @ field).T / counts).T
 
     def around(self, field: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """The weighted mean of a (cells, k) field over each cell's neighbours, without the cell itself."""
+        """The weighted mean of a (cells, k) field over each cell's neighbours, without the cell."""
         weights = np.ones((self.count, 1)) if weights is None else weights[:, None]
         others = self.touching @ (weights * field) - weights * field
         return others / np.maximum(self.touching @ weights - weights, 1e-300)
 
 
 def cell_indices(msh: Any, given: Any, choices: str) -> np.ndarray:
-    """This rank's indices of cells, checked on all ranks. `choices` opens the message of a refusal."""
-    indices, index_map = np.asarray(given), msh.topology.index_map(msh.topology.dim)
-    count = index_map.size_local + index_map.num_ghosts
-    are_cells = indices.dtype.kind in "iu" and indices.ndim == 1 and ((indices >= 0) & (indices < count)).all()
+    """This rank's indices of cells, checked on all ranks. `choices` opens a refusal's message."""
+    indices = np.asarray(given)
+    count = local_count(msh.topology.index_map(msh.topology.dim))
+    are_indices = indices.dtype.kind in "iu" and indices.ndim == 1
+    are_cells = are_indices and ((indices >= 0) & (indices < count)).all()
     if not msh.comm.allreduce(bool(are_cells or not indices.size), MPI.LAND):
         raise InputError(f"{choices}, or indices of the mesh's cells, as in cell_tags.find(2).")
     return indices.astype(int)
 
 
+def local_count(index_map: Any) -> int:
+    """How many cells or nodes this rank holds, with its ghosts."""
+    return index_map.size_local + index_map.num_ghosts
+
+
+def row_owners(by_rank: list[np.ndarray]) -> np.ndarray:
+    """For each row of the ranks' arrays, joined in order, the rank that it came from."""
+    return np.repeat(np.arange(len(by_rank)), [len(part) for part in by_rank])
+
+
 def _rows(columns: np.ndarray, width: int, values: np.ndarray) -> sp.csr_array:
-    offsets = np.arange(len(columns) + 1) * columns.shape[1]
-    return sp.csr_array((np.tile(values, len(columns)), columns.flatten(), offsets), (len(columns), width))
+    """A matrix of this width in which row i holds the same `values` at ``columns[i]``."""
+    rows, per_row = columns.shape
+    offsets = np.arange(rows + 1) * per_row
+    return sp.csr_array((np.tile(values, rows), columns.flatten(), offsets), (rows, width))

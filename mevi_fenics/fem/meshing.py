@@ -12,13 +12,20 @@ from dolfinx import mesh
 from mevi_fenics.fem.builds import cell_nodes
 
 
-def from_arrays(comm: Any, points: np.ndarray, cells: np.ndarray, cell_type: str, degree: int = 1) -> mesh.Mesh:
-    """Distribute the mesh that rank 0 holds, with nodes in DOLFINx's order. Other ranks' arrays are not read."""
+def from_arrays(
+    comm: Any,
+    points: np.ndarray,
+    cells: np.ndarray,
+    cell_type: str,
+    degree: int = 1,
+) -> mesh.Mesh:
+    """Distribute rank 0's mesh, with nodes in DOLFINx's order. Other ranks' arrays are not read."""
     gdim = comm.bcast(np.shape(points)[-1])
     element = basix.ufl.element("P", cell_type, degree, shape=(gdim,))
     if comm.rank:
         points, cells = np.empty((0, gdim)), np.empty((0, element.dim // gdim))
-    return mesh.create_mesh(comm, np.asarray(cells, dtype=np.int64), element, np.asarray(points, dtype=float))
+    cells = np.asarray(cells, dtype=np.int64)
+    return mesh.create_mesh(comm, cells, element, np.asarray(points, dtype=float))
 
 
 def to_arrays(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray]:
@@ -27,12 +34,23 @@ def to_arrays(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray]:
     return msh.geometry.x[:, : msh.geometry.dim].copy(), cells
 
 
-def box_arrays(lower: Any, upper: Any, vertices: Sequence[int], cell_type: str) -> tuple[np.ndarray, np.ndarray]:
+def cells_along(extent: np.ndarray, size: float) -> np.ndarray:
+    """By axis, how many cells of a size cover an extent. A thousandth of a cell adds none."""
+    return np.ceil(extent / size - 1e-3)
+
+
+def box_arrays(
+    lower: Any,
+    upper: Any,
+    vertices: Sequence[int],
+    cell_type: str,
+) -> tuple[np.ndarray, np.ndarray]:
     """The points and cells of DOLFINx's own mesh of a box."""
     gdim = len(vertices)
     make = mesh.create_rectangle if gdim == 2 else mesh.create_box
     # DOLFINx refuses a tiny box, so the unit one is stretched.
-    unit = make(MPI.COMM_SELF, [np.zeros(gdim), np.ones(gdim)], [n - 1 for n in vertices], mesh.CellType[cell_type])
+    corners = [np.zeros(gdim), np.ones(gdim)]
+    unit = make(MPI.COMM_SELF, corners, [n - 1 for n in vertices], mesh.CellType[cell_type])
     points, cells = to_arrays(unit)
     return np.asarray(lower) * (1 - points) + np.asarray(upper) * points, cells
 
@@ -51,4 +69,5 @@ def refined_arrays(
     msh.topology.create_entities(1)
     msh.topology.create_connectivity(tdim, 1)
     local = np.flatnonzero(marked[msh.topology.original_cell_index]).astype(np.int32)
-    return to_arrays(mesh.refine(msh, mesh.compute_incident_entities(msh.topology, local, tdim, 1))[0])
+    edges = mesh.compute_incident_entities(msh.topology, local, tdim, 1)
+    return to_arrays(mesh.refine(msh, edges)[0])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,9 @@ def require_dolfinx() -> None:
         import petsc4py.PETSc  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"DOLFINx 0.10 or 0.11 with petsc4py could not be imported ({error}). On Linux x86-64, install this "
-            'package with its extra: pip install "PATH[dolfinx]". Elsewhere, use environment.yml or the Docker image.'
+            f"DOLFINx 0.10 or 0.11 with petsc4py could not be imported ({error}). On Linux x86-64, "
+            'install this package with its extra: pip install "PATH[dolfinx]". Elsewhere, use '
+            "environment.yml or the Docker image."
         ) from error
     from mevi_fenics.fem import builds
 
@@ -48,7 +50,7 @@ def compiled_form(form: Any) -> Any:
 
     comm = form.ufl_domain().ufl_cargo().comm
     real = real_ufl(form, comm)
-    return _compile(lambda: fem.form(real, dtype=REAL), comm)
+    return _compile(partial(fem.form, real, dtype=REAL), comm)
 
 
 def compiled_expression(expression: Any, points: Any, comm: Any) -> Any:
@@ -58,11 +60,15 @@ def compiled_expression(expression: Any, points: Any, comm: Any) -> Any:
     from mevi_fenics.fem.builds import REAL, real_ufl
 
     real = real_ufl(expression, comm)
-    return _compile(lambda: fem.Expression(real, points, comm=comm, dtype=REAL), comm)
+    return _compile(partial(fem.Expression, real, points, comm=comm, dtype=REAL), comm)
 
 
 def _compile(build: Callable[[], Any], comm: Any) -> Any:
-    # FFCx takes a C file without its module for a compilation under way, waits, and then names the file.
+    """The result of `build`, tried once more without the C file of a killed compilation.
+
+    FFCx takes a C file without its module for a compilation under way. It waits, and then fails
+    with a message that names the file.
+    """
     try:
         return build()
     except (TimeoutError, RuntimeError) as error:

@@ -19,12 +19,12 @@ def nodal_values(function: Any, space: Any) -> np.ndarray:
         raise InputError(f"A dolfinx.fem.Function is needed, not {type(function).__name__}.")
     if len(function.function_space.component()):
         function = function.collapse()
-    own, gdim = function.function_space, space.mesh.geometry.dim
+    own = function.function_space
+    gdim = space.mesh.geometry.dim
     if function.ufl_shape != space.value_shape or own.mesh.geometry.dim != gdim:
-        raise InputError(
-            f"The function must have the shape {space.value_shape} in {gdim}D, and has {function.ufl_shape} "
-            f"in {own.mesh.geometry.dim}D."
-        )
+        needed = f"{space.value_shape} in {gdim}D"
+        given = f"{function.ufl_shape} in {own.mesh.geometry.dim}D"
+        raise InputError(f"The function must have the shape {needed}, and has {given}.")
     if own.mesh is space.mesh:
         moved = fem.Function(space, dtype=function.dtype)
         moved.interpolate(function)
@@ -32,7 +32,8 @@ def nodal_values(function: Any, space: Any) -> np.ndarray:
     elif own.element.interpolation_ident:
         values = sampler(own, space.tabulate_dof_coordinates()[:, :gdim])(function)
     else:
-        raise InputError("A function on another mesh must be in a Lagrange space. Interpolate it into one.")
+        cause = "A function on another mesh must be in a Lagrange space."
+        raise InputError(f"{cause} Interpolate it into one.")
     if not np.isfinite(values).all():
         raise InputError("The function does not cover the operators' mesh with finite values.")
     return real_if_possible(values)
@@ -40,6 +41,7 @@ def nodal_values(function: Any, space: Any) -> np.ndarray:
 
 def as_function(values: np.ndarray, space: Any, name: str) -> fem.Function:
     """The inverse of `nodal_values`. Real values give a function of the build's own type."""
-    function = fem.Function(space, name=name, dtype=np.complex128 if np.iscomplexobj(values) else None)
+    dtype = np.complex128 if np.iscomplexobj(values) else None
+    function = fem.Function(space, name=name, dtype=dtype)
     function.x.array[:] = values.ravel()
     return function
