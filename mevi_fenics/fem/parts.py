@@ -19,36 +19,48 @@ def reference_cells(problem: Problem, cells: Cells) -> np.ndarray:
 
 
 def roi_cells(problem: Problem, cells: Cells) -> dict[str, np.ndarray]:
-    """A mask for each region of interest. Under the prior ``"regions"``, so is each tag that none of them names."""
-    tags, masks = _tags(problem, cells), {}
+    """A mask for each region of interest.
+
+    Under the prior ``"regions"``, each cell tag that no region covers exactly gets one too.
+    """
+    tags = _tags(problem, cells)
+    masks = {}
     for roi in problem.rois:
         if roi.tag is None or tags is None:
             inside = roi.holds(cells.centres)
         else:
-            number = problem.cell_tag_names.get(str(roi.tag), int(roi.tag) if str(roi.tag).isdecimal() else -2)
-            if not (inside := tags == number).any():
+            tag = str(roi.tag)
+            no_such_tag = -2
+            number = problem.cell_tag_names.get(tag, int(tag) if tag.isdecimal() else no_such_tag)
+            inside = tags == number
+            if not inside.any():
                 known = ", ".join([*problem.cell_tag_names, *map(str, np.unique(tags[tags >= 0]))])
-                raise InputError(f"The region {roi.name!r} names the tag {roi.tag!r}. The cell tags are {known}.")
+                cause = f"The region {roi.name!r} names the tag {roi.tag!r}."
+                raise InputError(f"{cause} The cell tags are {known}.")
         masks[roi.name] = _filled(inside, f"The region {roi.name!r}", cells)
     if tags is not None and _by_regions(problem):
         names = {number: name for name, number in problem.cell_tag_names.items()}
         for number in np.unique(tags[tags >= 0]):
-            if not any(np.array_equal(mask, tags == number) for mask in masks.values()):
-                masks.setdefault(names.get(number, f"tag {number}"), tags == number)
+            tagged = tags == number
+            if not any(np.array_equal(mask, tagged) for mask in masks.values()):
+                masks.setdefault(names.get(number, f"tag {number}"), tagged)
     return masks
 
 
 def prior_groups(problem: Problem, cells: Cells, rois: dict[str, np.ndarray]) -> np.ndarray:
-    """Each cell's region under the prior ``"regions"``: its tag, or else the smallest region of interest around it.
+    """Each cell's region under the prior ``"regions"``.
 
-    The cells that have neither make one more region.
+    A cell's region is its tag, or else the smallest region of interest around it. The cells that
+    have neither make one more region.
     """
     labels = _tags(problem, cells)
     if labels is None:
         if _by_regions(problem) and not rois:
-            raise InputError('The prior "regions" needs regions: give regions of interest, or a mesh with cell tags.')
+            cure = "give regions of interest, or a mesh with cell tags"
+            raise InputError(f'The prior "regions" needs regions: {cure}.')
         labels = np.zeros(cells.count, dtype=int)
-        for number, mask in enumerate(sorted(rois.values(), key=lambda mask: -cells.mean(mask)), 1):
+        largest_first = sorted(rois.values(), key=cells.mean, reverse=True)
+        for number, mask in enumerate(largest_first, 1):
             labels[mask] = number
     return np.unique(labels, return_inverse=True)[1]
 
@@ -62,15 +74,20 @@ def _tags(problem: Problem, cells: Cells) -> np.ndarray | None:
     tags = problem.cell_tags
     if tags is None:
         return None
-    if getattr(tags, "dim", None) != cells.gdim or tags.topology.index_map(cells.gdim).size_global != cells.count:
-        raise InputError("The cell tags must be dolfinx.mesh.MeshTags on the cells of the problem's own mesh.")
-    local, owned = np.full(len(cells.mine), -1), tags.indices < len(cells.mine)
+    on_cells = getattr(tags, "dim", None) == cells.gdim
+    if not on_cells or tags.topology.index_map(cells.gdim).size_global != cells.count:
+        needed = "dolfinx.mesh.MeshTags on the cells of the problem's own mesh"
+        raise InputError(f"The cell tags must be {needed}.")
+    local = np.full(len(cells.mine), -1)
+    owned = tags.indices < len(cells.mine)
     local[tags.indices[owned]] = tags.values[owned]
     return cells.gather(local)
 
 
 def _filled(inside: np.ndarray, what: str, cells: Cells) -> np.ndarray:
+    """The mask `inside`, checked to hold a cell. `what` opens the message of a refusal."""
     if not inside.any():
-        span = f"{cells.points.min(0).round(6).tolist()} to {cells.points.max(0).round(6).tolist()}"
-        raise InputError(f"{what} holds no cell's centre. The mesh runs from {span}.")
+        lower = cells.points.min(0).round(6).tolist()
+        upper = cells.points.max(0).round(6).tolist()
+        raise InputError(f"{what} holds no cell's centre. The mesh runs from {lower} to {upper}.")
     return inside
