@@ -16,13 +16,15 @@ from mevi_fenics.fem.builds import REAL
 from mevi_fenics.fem.forward.forms import Forms
 from mevi_fenics.fem.runtime import compiled_form
 
-_ITERATIONS = 12
+_MOST_ITERATIONS = 12
 _TOLERANCE = 1e-7
 _SMALLEST_LOAD_STEP = 2**-10
 _LARGEST_STEP_WITH_STATE = 1 / 8
-"""As a share of the path's peak. A state depends on the way to a load, which a step takes to be straight."""
+"""As a share of the path's peak. A state depends on the way to a load, which a step takes to be
+straight."""
 _STEP_BACK = 1e-3
-"""The share of the last step that is undone to start a reversal, so that the first tangent is that of unloading."""
+"""The share of the last step that is undone to start a reversal, so that the first tangent is that
+of unloading."""
 
 
 def part_of(W: Any, number: int) -> tuple[Any, np.ndarray]:
@@ -34,20 +36,35 @@ def part_of(W: Any, number: int) -> tuple[Any, np.ndarray]:
 class Newton:
     """Finds the unknowns that balance `forces`, and equal `targets` wherever those are not NaN.
 
-    DOLFINx's `NonlinearProblem` takes one form, and so compiles each combination of laws anew. For two laws that had
-    each been used before, that took 1.4 s, where the whole solve here took 0.13 s (2,048 quadratic triangles).
+    DOLFINx's `NonlinearProblem` takes one form, and so compiles each combination of laws anew. For
+    two laws that had each been used before, it took 1.4 s, where the whole solve here took 0.13 s
+    (2,048 quadratic triangles).
     """
 
-    def __init__(self, forms: Forms, forces: np.ndarray, targets: np.ndarray, cleanup: ExitStack) -> None:
-        self.forms, self.w, self.forces, self.targets = forms, forms.unknowns, forces, targets
-        self.factor, self._last_step = 0.0, 0.0
-        self._rate: np.ndarray | None = None
+    def __init__(
+        self,
+        forms: Forms,
+        forces: np.ndarray,
+        targets: np.ndarray,
+        cleanup: ExitStack,
+    ) -> None:
+        self.forms = forms
+        self.w = forms.unknowns
+        self.forces = forces
+        self.targets = targets
+        self.factor = 0.0
+        self._last_step = 0.0
+        self._rate: np.ndarray | None = None  # of the unknowns by the factor, in the last step
         W = self.w.function_space
-        self.comm, self.field = W.mesh.comm, part_of(W, 0)[1]
-        jacobians = [expand_derivatives(ufl.derivative(residual, self.w)) for residual in forms.residuals]
-        self.linear = not forms.updates and not any(self.w in jacobian.coefficients() for jacobian in jacobians)
+        self.comm = W.mesh.comm
+        _, self.field = part_of(W, 0)
+
+        jacobians = [expand_derivatives(ufl.derivative(form, self.w)) for form in forms.residuals]
+        tangent_varies = any(self.w in jacobian.coefficients() for jacobian in jacobians)
+        self.linear = not forms.updates and not tangent_varies
         self.jacobians = [compiled_form(jacobian) for jacobian in jacobians]
-        self.residuals = [] if self.linear else [compiled_form(residual) for residual in forms.residuals]
+        self.residuals = [] if self.linear else [compiled_form(form) for form in forms.residuals]
+
         pattern = fem.create_sparsity_pattern(self.jacobians[0])
         for jacobian in self.jacobians[1:]:
             fem.build_sparsity_pattern(pattern, jacobian)
@@ -66,12 +83,14 @@ class Newton:
             cleanup.callback(owner.destroy)
 
     def load(self) -> None:
-        """Apply the whole load, from a field of zeros. Only laws without a state can be loaded again so."""
-        self.w.x.array[:], self.factor, self._rate = 0, 0.0, None
+        """Apply the whole load, from a field of zeros. Only laws with no state can do so twice."""
+        self.w.x.array[:] = 0
+        self.factor = 0.0
+        self._rate = None
         self.advance(1.0, 1.0)
 
     def advance(self, factor: float, peak: float) -> None:
-        """Go on to this multiple of the load, in steps that halve after a failure and double after a success.
+        """Go on to a multiple of the load. Steps halve after a failure, and double after a success.
 
         Args:
             factor: On the forces and the targets.
@@ -80,23 +99,24 @@ class Newton:
         has_state = any(update.state for update in self.forms.updates.values())
         largest = _LARGEST_STEP_WITH_STATE * peak if has_state else np.inf
         size = largest
-        while remaining := factor - self.factor:
+        while self.factor != factor:
+            remaining = factor - self.factor
             count = max(np.ceil(abs(remaining) / size - _TOLERANCE), 1)
             step = remaining / count
             if self._stepped(factor if count == 1 else self.factor + step):
                 size = min(2 * abs(step), largest)
                 continue
             if self.linear:
-                raise InputError("The forward problem is singular. Check the supports and the materials' values.")
+                cure = "Check the supports and the materials' values."
+                raise InputError(f"The forward problem is singular. {cure}")
             size = abs(step) / 2
             if size < _SMALLEST_LOAD_STEP * peak:
-                raise InputError(
-                    f"The forward solve found no equilibrium beyond {self.factor:.0%} of the load. Reduce it."
-                )
+                cause = f"no equilibrium beyond {self.factor:.0%} of the load"
+                raise InputError(f"The forward solve found {cause}. Reduce it.")
         self.forms.reactions = self._reactions()
 
     def _reactions(self) -> np.ndarray:
-        """For each of this rank's unknowns, the force that holds it at its target; zero if it is free."""
+        """For each of this rank's unknowns, the force that holds it at its target, or zero."""
         if self.linear:
             self._load_tangent()
             self.step.array[:] = self.w.x.array[: len(self.forces)]
@@ -105,8 +125,12 @@ class Newton:
         return np.where(np.isfinite(self.targets), internal - self.factor * self.forces, 0)
 
     def _stepped(self, factor: float) -> bool:
-        """Try one step to this multiple of the load, starting along the last. A failure changes nothing."""
-        before, step = self.w.x.array.copy(), factor - self.factor
+        """Try one step to a multiple of the load, starting along the last step.
+
+        A failure changes nothing.
+        """
+        before = self.w.x.array.copy()
+        step = factor - self.factor
         if self.linear:
             self.w.x.array[:] = 0
         elif self._rate is not None:
@@ -117,15 +141,20 @@ class Newton:
             return False
         for update in self.forms.updates.values():
             update.accept()
-        self.factor, self._last_step, self._rate = factor, step, (self.w.x.array - before) / step
+        self.factor = factor
+        self._last_step = step
+        self._rate = (self.w.x.array - before) / step
         return True
 
     def _converges(self, factor: float, least_scale: float) -> bool:
-        """Iterate until a correction is small beside the field, or beside `least_scale` if the field vanishes."""
+        """Iterate until a correction is small beside the field.
+
+        A field that vanishes is taken to have the size `least_scale`.
+        """
         owned = self.w.x.array[: len(self.forces)]
         held = np.flatnonzero(np.isfinite(self.targets)).astype(PETSc.IntType)
         first_row = self.A.getOwnershipRange()[0]
-        for _ in range(_ITERATIONS):
+        for _ in range(_MOST_ITERATIONS):
             for update in self.forms.updates.values():
                 update.linearise()
             self.b.array[:] = factor * self.forces - self._internal_forces()
@@ -141,7 +170,10 @@ class Newton:
                 return False
             owned += self.step.array.real
             self.w.x.scatter_forward()
-            if self.linear or self._largest(self.step.array) <= _TOLERANCE * max(self._largest(owned), least_scale):
+            if self.linear:
+                return True
+            correction = self._largest(self.step.array)
+            if correction <= _TOLERANCE * max(self._largest(owned), least_scale):
                 return True
         return False
 
@@ -153,7 +185,7 @@ class Newton:
         self.ksp.getPC().setFactorSolverType("mumps")
 
     def _internal_forces(self) -> np.ndarray:
-        """The internal forces of nonlinear laws. A linear problem is solved from zero, and needs none."""
+        """The internal forces of nonlinear laws. A linear problem starts at zero, and has none."""
         total = np.zeros(len(self.forces))
         for residual in self.residuals:
             internal = fem.assemble_vector(residual)
@@ -174,4 +206,5 @@ class Newton:
         self.A.assemble()
 
     def _largest(self, values: np.ndarray) -> float:
+        """The largest magnitude of the field's real part among these unknowns, on all ranks."""
         return self.comm.allreduce(abs(values[self.field]).max(initial=0), MPI.MAX)

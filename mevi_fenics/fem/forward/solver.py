@@ -66,8 +66,10 @@ def solve(
         >>> solution.at([[10, 2]]).round(4).tolist()
         [[0.1, -0.006]]
     """
-    msh, materials, tags = _specimen(msh, materials, facet_tags, tag_names, cell_tags, cell_tag_names)
-    with prepared(msh, materials, supports, boundaries, body_force, frequency, density, degree, *tags) as newton:
+    given_tags = facet_tags, tag_names, cell_tags, cell_tag_names
+    msh, materials, tags = _specimen(msh, materials, *given_tags)
+    conditions = supports, boundaries, body_force
+    with prepared(msh, materials, *conditions, frequency, density, degree, *tags) as newton:
         newton.load()
     return Solution(newton.forms, materials, tags)
 
@@ -86,7 +88,7 @@ def solve_path(
     cell_tags: Any = None,
     cell_tag_names: Mapping[str, int] | None = None,
 ) -> list[Solution]:
-    """Load and unload a specimen slowly from rest, and give its solution at each of the `load_factors`.
+    """Load and unload a specimen slowly from rest, and solve it at each of the `load_factors`.
 
     A factor multiplies every prescribed displacement, traction and body force. A law with a state
     carries it from each to the next, in steps of at most an eighth of the largest factor. More
@@ -113,12 +115,16 @@ def solve_path(
     except (TypeError, ValueError):
         factors = []
     if not factors or not np.isfinite(factors).all():
-        raise InputError(f"The load factors are a list of finite numbers, such as [0.5, 1, 0], not {load_factors!r}.")
-    msh, materials, tags = _specimen(msh, materials, facet_tags, tag_names, cell_tags, cell_tag_names)
+        allowed = "a list of finite numbers, such as [0.5, 1, 0]"
+        raise InputError(f"The load factors are {allowed}, not {load_factors!r}.")
+    given_tags = facet_tags, tag_names, cell_tags, cell_tag_names
+    msh, materials, tags = _specimen(msh, materials, *given_tags)
+    conditions = supports, boundaries, body_force
+    peak = max(map(abs, factors))
     solutions = []
-    with prepared(msh, materials, supports, boundaries, body_force, 0.0, None, degree, *tags) as newton:
+    with prepared(msh, materials, *conditions, 0.0, None, degree, *tags) as newton:
         for factor in factors:
-            newton.advance(factor, max(map(abs, factors)))
+            newton.advance(factor, peak)
             solutions.append(Solution(newton.forms, materials, tags))
     return solutions
 
@@ -131,9 +137,13 @@ def _specimen(
     cell_tags: Any,
     cell_tag_names: Mapping[str, int] | None,
 ) -> tuple[Any, list[Material], tuple[Any, Any]]:
-    """The bare mesh, the materials with cells in place of tags, and the facet tags with their names."""
+    """The bare mesh, the materials with cells in place of tags, and the facet tags and names."""
     given = mesh_keywords(
-        msh, facet_tags=facet_tags, tag_names=tag_names, cell_tags=cell_tags, cell_tag_names=cell_tag_names
+        msh,
+        facet_tags=facet_tags,
+        tag_names=tag_names,
+        cell_tags=cell_tags,
+        cell_tag_names=cell_tag_names,
     )
     msh = given["mesh"]
     if not isinstance(msh, mesh.Mesh):
@@ -156,7 +166,7 @@ def prepared(
     facet_tags: Any,
     tag_names: Mapping[str, int] | None,
 ) -> Iterator[Newton]:
-    """The solver of a problem, with the arguments of `solve`. It can solve again for other parameters."""
+    """A problem's solver, from the arguments of `solve`. It can solve again for new parameters."""
     _check(msh, materials, frequency, density, degree)
     forms = Forms(msh, materials, degree, (density or 0.0) * (tau * frequency) ** 2, frequency)
     if forms.damped and not frequency:
@@ -167,16 +177,21 @@ def prepared(
     held = np.isfinite(values)
     if not frequency:
         require_held(V, held)
-    forces, targets = np.zeros(W.dofmap.index_map.size_local), np.full(W.dofmap.index_map.size_local, np.nan)
     loads = Loads(V, boundaries, body_force, facet_tags, tag_names, materials[0].law.balance.sign)
-    forces[dofs], targets[dofs] = loads.forces[slice(*V.dofmap.index_map.local_range)], values
+    forces = np.zeros(W.dofmap.index_map.size_local)
+    forces[dofs] = loads.forces[slice(*V.dofmap.index_map.local_range)]
+    targets = np.full(len(forces), np.nan)
+    targets[dofs] = values
     if forms.damped:
+        # A support is in phase with the loads, so it holds the imaginary part at zero.
         imaginary, dofs = part_of(W, 1)
         targets[dofs] = 0 * prescribed(imaginary, supports, facet_tags, tag_names)
+    # A pressure is held at zero outside the cells that use it.
     msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim)
-    for part in range(1 + forms.damped, W.num_sub_spaces):
+    for part in range(forms.parts, W.num_sub_spaces):
         used = fem.locate_dofs_topological(W.sub(part), msh.topology.dim, forms.pressure_cells)
-        targets[np.setdiff1d(part_of(W, part)[1], used)] = 0
+        _, dofs = part_of(W, part)
+        targets[np.setdiff1d(dofs, used)] = 0
     with ExitStack() as cleanup:
         newton = Newton(forms, forces, targets, cleanup)
         if frequency and not newton.linear:
@@ -184,14 +199,25 @@ def prepared(
         yield newton
 
 
-def _check(msh: Any, materials: list[Material], frequency: float, density: float | None, degree: int) -> None:
-    if len({(m.law.balance.kinematics, m.law.balance.sign) for m in materials}) != 1:
-        raise InputError("A specimen needs materials of one kind: all small strain, all finite strain, or all scalar.")
-    for law in (m.law for m in materials):
-        if law.gdim not in (None, msh.geometry.dim):
-            raise InputError(f"The law {law.name} holds in {law.gdim}D, but the mesh is {msh.geometry.dim}D.")
+def _check(
+    msh: Any,
+    materials: list[Material],
+    frequency: float,
+    density: float | None,
+    degree: int,
+) -> None:
+    laws = [material.law for material in materials]
+    balances = {(law.balance.kinematics, law.balance.sign) for law in laws}
+    if len(balances) != 1:
+        kinds = "all small strain, all finite strain, or all scalar"
+        raise InputError(f"A specimen needs materials of one kind: {kinds}.")
+    gdim = msh.geometry.dim
+    for law in laws:
+        if law.gdim not in (None, gdim):
+            raise InputError(f"The law {law.name} holds in {law.gdim}D, but the mesh is {gdim}D.")
         if law.update and (frequency or any(map(is_damped, materials))):
-            raise InputError(f"The law {law.name} is static, so the solve takes no frequency and no loss factor.")
+            cause = f"The law {law.name} is static"
+            raise InputError(f"{cause}, so the solve takes no frequency and no loss factor.")
     if frequency and not (frequency > 0 and density and density > 0):
         raise InputError("A time-harmonic solve needs a positive frequency and a positive density.")
     if degree not in (1, 2):

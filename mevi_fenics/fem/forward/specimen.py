@@ -11,7 +11,7 @@ from mevi_fenics.model.given import is_ufl
 from mevi_fenics.model.law import Law
 
 type Field = float | Callable[[np.ndarray], Any]
-"""A number, or a function of (3, n) coordinates. A material also takes UFL, which is callable too."""
+"""A number, or a function of (3, n) coordinates. A material also takes UFL, which is callable."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,10 @@ class Material:
         modulus: The law's first parameter: a number, a `dolfinx.fem.Function` or other scalar UFL
             expression, or a smooth function of (3, n) coordinates.
         where: Its cells: a cell tag or its name, an array such as ``cell_tags.find(2)``, a function
-            that marks their (3, n) centres, or None for all. A later material replaces an earlier one.
-        parameters: The other parameters by name, in the same forms. One that is left out has its initial value.
+            that marks their (3, n) centres, or None for all. A later material replaces an earlier
+            one.
+        parameters: The other parameters by name, in the same forms as the modulus. One that is left
+            out has its initial value.
         loss_factor: η, which multiplies the stress by 1 + iη in a time-harmonic solve.
 
     Example:
@@ -32,7 +34,8 @@ class Material:
 
         >>> from mevi_fenics import laws
         >>> fibres = laws.transversely_isotropic(0.3, [1, 0])
-        >>> Material(fibres, 10, parameters={"tensile_anisotropy": 2}, where=lambda x: x[0] > 5).values()
+        >>> stiff = {"tensile_anisotropy": 2}
+        >>> Material(fibres, 10, parameters=stiff, where=lambda x: x[0] > 5).values()
         {'youngs_modulus': 10, 'tensile_anisotropy': 2, 'shear_anisotropy': 0}
     """
 
@@ -44,22 +47,28 @@ class Material:
     loss_factor: Field = 0.0
 
     def __post_init__(self) -> None:
-        if self.law.in_torch:
-            raise InputError(f"A forward solve needs a law in UFL, and {self.law.name!r} is in torch.")
-        others = [p.name for p in self.law.parameters[1:]]
+        law = self.law
+        if law.in_torch:
+            raise InputError(f"A forward solve needs a law in UFL, and {law.name!r} is in torch.")
+        others = [p.name for p in law.parameters[1:]]
         for name in self.parameters.keys() - set(others):
-            known = f"Besides its modulus it has {', '.join(others)}" if others else "It has only its modulus"
-            raise InputError(f"The law {self.law.name} has no parameter {name!r}. {known}.")
-        for parameter, value in zip(self.law.parameters, self.values().values(), strict=True):
+            listed = ", ".join(others)
+            known = f"Besides its modulus it has {listed}" if others else "It has only its modulus"
+            raise InputError(f"The law {law.name} has no parameter {name!r}. {known}.")
+        for parameter, value in zip(law.parameters, self.values().values(), strict=True):
             if not callable(value) and not parameter.lower < value < parameter.upper:
-                raise InputError(f"{parameter.name} is {value}, outside {parameter.lower} to {parameter.upper}.")
+                bounds = f"{parameter.lower} to {parameter.upper}"
+                raise InputError(f"{parameter.name} is {value}, outside {bounds}.")
         if not callable(self.loss_factor) and not 0 <= self.loss_factor < np.inf:
             raise InputError(f"A loss factor is zero or positive, not {self.loss_factor}.")
 
     def values(self) -> dict[str, Any]:
         """Every parameter of the law, by name."""
         first, *others = self.law.parameters
-        return {first.name: self.modulus} | {p.name: self.parameters.get(p.name, p.initial) for p in others}
+        values: dict[str, Any] = {first.name: self.modulus}
+        for parameter in others:
+            values[parameter.name] = self.parameters.get(parameter.name, parameter.initial)
+        return values
 
 
 @dataclass(frozen=True)
@@ -68,8 +77,9 @@ class Support:
 
     Attributes:
         where: A boundary, as for `Boundary`; or None, with a `point`.
-        displacement: One entry for each component, None where it is free. A single number serves all.
-        point: Holds the node nearest to it, in place of a boundary.
+        displacement: One entry for each component, None where it is free. A single number serves
+            all components.
+        point: In place of a boundary, the coordinates whose nearest node is held.
 
     Example:
         A roller, which holds y alone:
@@ -88,9 +98,8 @@ class Support:
             raise InputError("A support takes either a boundary (where) or a point.")
         given = self.displacement
         if any(map(is_ufl, given if isinstance(given, Sequence) else [given])):
-            raise InputError(
-                "A Support takes numbers or functions of the coordinates. Put a Function in a dirichletbc."
-            )
+            cause = "A Support takes numbers or functions of the coordinates."
+            raise InputError(f"{cause} Put a Function in a dirichletbc.")
 
 
 def evaluate(value: Field, x: np.ndarray) -> np.ndarray:
@@ -102,5 +111,8 @@ def assign(materials: Sequence[Material], x: np.ndarray) -> np.ndarray:
     """The number of the material at each of the (3, n) coordinates, or −1 where there is none."""
     numbers = np.full(x.shape[1], -1)
     for number, material in enumerate(materials):
-        numbers[slice(None) if material.where is None else np.asarray(material.where(x), dtype=bool)] = number
+        if material.where is None:
+            numbers[:] = number
+        else:
+            numbers[np.asarray(material.where(x), dtype=bool)] = number
     return numbers
