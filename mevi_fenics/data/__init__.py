@@ -1,1 +1,1 @@
-"""What the instrument did: its points, its resolution, its noise, and motion that is not the specimen's."""
+"""What the instrument did: its points, resolution and noise, and motion not the specimen's own."""

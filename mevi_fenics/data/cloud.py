@@ -15,29 +15,41 @@ class Cloud:
         on_grid: Whether they lie on a grid along the axes, with or without gaps.
         fills_box: Whether that grid has no gaps worth meshing around.
         spacings: The distance between neighbours along each axis.
-        spacing: Its geometric mean.
+        spacing: The geometric mean of `spacings`.
         scaled: The coordinates in spacings, from the lower corner.
     """
 
     def __init__(self, points: np.ndarray) -> None:
-        self.points, extent = points, np.ptp(points, axis=0)
-        steps = [np.diff(np.unique(axis)) for axis in points.T]
-        steps = [step[step > 1e-5 * length] for step, length in zip(steps, extent, strict=True)]
-        self.spacings = np.array([np.median(step) for step in steps])
+        self.points = points
+        gdim = points.shape[1]
+        extent = np.ptp(points, axis=0)
+
+        spacings, is_even = [], True
+        for along, length in zip(points.T, extent, strict=True):
+            steps = np.diff(np.unique(along))
+            steps = steps[steps > 1e-5 * length]
+            spacings.append(np.median(steps))
+            is_even = is_even and steps.size > 0 and steps.min() > 0.7 * spacings[-1]
+        self.spacings = np.array(spacings)
         sites = np.prod(np.round(extent / self.spacings) + 1)
-        self.on_grid = bool(sites < 8 * len(points) and all(s.min() > 0.7 * np.median(s) for s in steps))
-        if self.on_grid:  # a staggered lattice is on a finer grid, but none of its neighbours are next to it there
+        self.on_grid = bool(sites < 8 * len(points) and is_even)
+        if self.on_grid:
+            # A staggered lattice is on a finer grid, but its neighbours are not adjacent there.
             self.scaled = (points - points.min(0)) / self.spacings
-            self.on_grid = bool(np.median(self._sample_distances(points.shape[1])) < 1.1)
+            self.on_grid = bool(np.median(self._sample_distances(gdim)) < 1.1)
+
         if not self.on_grid:
+            # The spacing follows from the radius of a ball that holds `count` neighbours.
             self.__dict__.pop("tree", None)
-            self.scaled, ball = points - points.min(0), np.pi if points.shape[1] == 2 else 4 * np.pi / 3
+            self.scaled = points - points.min(0)
+            unit_ball = np.pi if gdim == 2 else 4 * np.pi / 3
             count = min(12, len(points) - 1)
-            spacing = np.median(self._sample_distances(count)) * (ball / (count + 0.5)) ** (1 / points.shape[1])
-            self.spacings = np.full(points.shape[1], spacing)
+            radius = np.median(self._sample_distances(count))
+            spacing = radius * (unit_ball / (count + 0.5)) ** (1 / gdim)
+            self.spacings = np.full(gdim, spacing)
             self.scaled = self.scaled / spacing
             del self.tree
-        self.spacing = float(np.prod(self.spacings) ** (1 / points.shape[1]))
+        self.spacing = float(np.prod(self.spacings) ** (1 / gdim))
         self.fills_box = self.on_grid and (len(points) >= sites or self._largest_gap(extent) < 1.5)
 
     @cached_property
@@ -47,34 +59,36 @@ class Cloud:
 
     @cached_property
     def neighbour(self) -> np.ndarray:
-        """The number of each point's nearest neighbour."""
+        """The index of each point's nearest neighbour."""
         return self.nearest(2)[:, 1]
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        """From any points to the nearest measured one, in spacings."""
+        """The distance from each of any points to the nearest measured one, in spacings."""
         return self.tree.query((points - self.points.min(0)) / self.spacings)[0]
 
     def closest(self, points: np.ndarray) -> np.ndarray:
-        """The number of the measured point that is nearest to each of any points."""
+        """The index of the measured point that is nearest to each of any points."""
         return self.tree.query((points - self.points.min(0)) / self.spacings)[1]
 
     def nearest(
         self, count: int, centres: np.ndarray | slice = slice(None), shift: np.ndarray | float = 0
     ) -> np.ndarray:
-        """The numbers of the points nearest to some of the points, nearest first.
+        """The indices of the `count` points nearest to each of the `centres`, nearest first.
 
-        Ties, which a grid is full of, are broken in the same way whatever the rounding of the coordinates.
+        A grid is full of ties. They are broken in the same way whatever the rounding of the
+        coordinates.
         """
         nudge = np.array([0.0131, 0.0047, 0.0017])[: self.points.shape[1]]
-        found = self.tree.query(self.scaled[centres] + shift - nudge, min(count, len(self.points)))[1]
+        targets = self.scaled[centres] + shift - nudge
+        found = self.tree.query(targets, min(count, len(self.points)))[1]
         return found.reshape(len(found), -1)
 
     def sample(self, count: int) -> np.ndarray:
-        """The numbers of at most `count` points, spread over the cloud."""
+        """The indices of at most `count` points, spread over the cloud."""
         return np.sort(np.random.default_rng(0).permutation(len(self.points))[:count])
 
     def monomials(self, centres: np.ndarray, neighbours: np.ndarray, degree: int) -> np.ndarray:
-        """The monomials of the offsets from each centre to its neighbours, by rising degree, along a last axis."""
+        """The (centres, neighbours, terms) monomials of neighbours' offsets, by rising degree."""
         offsets = self.scaled[neighbours] - self.scaled[centres][:, None]
         terms: dict[tuple[int, ...], np.ndarray] = {(): np.ones(neighbours.shape)}
         for order in range(1, degree + 1):
@@ -83,8 +97,10 @@ class Cloud:
         return np.stack(list(terms.values()), axis=2)
 
     def _sample_distances(self, rank: int) -> np.ndarray:
+        """For a sample of the points, the distance to the neighbour of this rank."""
         return self.tree.query(self.scaled[self.sample(500)], rank + 1)[0][:, -1]
 
     def _largest_gap(self, extent: np.ndarray) -> float:
+        """The largest distance from a site of the full grid to a point, in spacings."""
         axes = [np.arange(round(n) + 1) for n in extent / self.spacings]
         return float(self.tree.query(np.stack(np.meshgrid(*axes), axis=-1))[0].max())

@@ -8,9 +8,9 @@ from scipy import ndimage
 from mevi_fenics.data.cloud import Cloud
 
 BOXES = 200
-"""A static field is smooth over the whole specimen, so it is judged from so many boxes. Each is then
-wide enough for its noise to be independent of the next one's."""
-BY_CHANCE = 4.0
+"""A static field is smooth over the whole specimen, so it is judged from so many boxes. Each is
+then wide enough for its noise to be independent of the next one's."""
+MOST_CHANCE_SCORE = 4.0
 """In deviations, the strongest correlation between neighbours that noise is taken to give."""
 
 
@@ -24,15 +24,15 @@ def is_noise(cloud: Cloud, values: np.ndarray, *, waves: bool, rotating: bool) -
         cloud: The points.
         values: (points, columns), real.
         waves: Whether the field may change from point to point. The boxes are then a spacing wide.
-        rotating: Whether the columns are all components of a displacement, in the order of the axes.
-            A rigid rotation is then taken off first.
+        rotating: Whether the columns are all components of a displacement, in the order of the
+            axes. A rigid rotation is then taken off first.
     """
     count, gdim = cloud.points.shape
     if rotating:
         values = values - _rotation(cloud.points, values)
     side = 1 if waves else max(round((count / BOXES) ** (1 / gdim)), 1)
     boxes = np.floor((cloud.scaled + 0.5) / side).astype(int)
-    strides = np.cumprod(np.r_[1, boxes.max(0)[:-1] + 2])  # an empty layer parts one row from the next
+    strides = np.cumprod(np.r_[1, boxes.max(0)[:-1] + 2])  # an empty layer parts the rows
     keys, members = np.unique(boxes @ strides, return_inverse=True)
     steps = np.array(list(product((-1, 0, 1), repeat=gdim))) @ strides
     for column in values.T:
@@ -41,7 +41,7 @@ def is_noise(cloud: Cloud, values: np.ndarray, *, waves: bool, rotating: bool) -
         for step in steps[steps > 0]:
             _, first, second = np.intersect1d(keys, keys + step, return_indices=True)
             products = ranks[first] * ranks[second]
-            if abs(products.sum()) > BY_CHANCE * ranks.var() * np.sqrt(len(products)):
+            if abs(products.sum()) > MOST_CHANCE_SCORE * ranks.var() * np.sqrt(len(products)):
                 return False
     return True
 

@@ -1,4 +1,4 @@
-"""The rows and columns of points that lie on a lattice, which may be turned, gently bent, and have gaps."""
+"""The rows and columns of points on a lattice, which may be turned, gently bent, and have gaps."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,8 +9,8 @@ from mevi_fenics.data.cloud import Cloud
 
 SLACK = 0.25
 """How far a point may be from where its neighbour expects it, in steps."""
-LINKED = 0.8
-"""The share of the points that must have a next one along each axis. Of scattered points, under half do."""
+LEAST_LINKED = 0.8
+"""The share of the points that must have a next one along each axis. Scatter gives under half."""
 
 
 def lattice(cloud: Cloud) -> np.ndarray | None:
@@ -27,43 +27,54 @@ def lattice(cloud: Cloud) -> np.ndarray | None:
 
 
 def _steps(cloud: Cloud) -> np.ndarray | None:
-    """The (gdim, gdim) steps between neighbours, shortest first. Each is the median of the offsets like it."""
-    gdim, centres = cloud.points.shape[1], cloud.sample(300)
+    """The (gdim, gdim) steps between neighbours, shortest first, or None for scattered points.
+
+    Each step is the median of the offsets that are like it.
+    """
+    gdim = cloud.points.shape[1]
+    centres = cloud.sample(300)
     offsets = cloud.points[cloud.nearest(3**gdim, centres)[:, 1:]] - cloud.points[centres, None]
     lengths = np.linalg.norm(offsets, axis=2)
     steps = np.empty((0, gdim))
     for _ in range(gdim):
+        # Only offsets that point away from the steps found so far can give a new one.
         taken = np.linalg.qr(steps.T)[0]
         fresh = np.where(np.linalg.norm(offsets @ taken, axis=2) < lengths / 2, lengths, np.inf)
-        if not np.isfinite(fresh.min(1)).mean() > LINKED:
+        if not np.isfinite(fresh.min(1)).mean() > LEAST_LINKED:
             return None
         shortest = offsets[np.arange(len(centres)), fresh.argmin(1)]
         usual = shortest[np.argsort(fresh.min(1))[len(centres) // 2]]
-        steps = np.vstack(
-            [steps, np.median(offsets[np.linalg.norm(offsets - usual, axis=2) < np.hypot.reduce(usual) / 2], 0)]
-        )
+        alike = np.linalg.norm(offsets - usual, axis=2) < np.hypot.reduce(usual) / 2
+        steps = np.vstack([steps, np.median(offsets[alike], 0)])
     return steps
 
 
 def _traced(cloud: Cloud) -> np.ndarray | None:
     """Places found by stepping from neighbour to neighbour, so that a slow bend does not add up."""
-    if (steps := _steps(cloud)) is None:
+    steps = _steps(cloud)
+    if steps is None:
         return None
-    where, count = cloud.points @ np.linalg.inv(steps), len(cloud.points)
-    tree, links = KDTree(where), sp.csr_array((count, count))
+    count = len(cloud.points)
+    where = cloud.points @ np.linalg.inv(steps)
+    tree = KDTree(where)
+    links = sp.csr_array((count, count))
     for step in np.eye(len(steps)):
         distances, partners = tree.query(where + step, distance_upper_bound=SLACK)
         linked = np.flatnonzero(np.isfinite(distances))
-        if len(linked) < LINKED * count:
+        if len(linked) < LEAST_LINKED * count:
             return None
         links += sp.csr_array((np.ones(len(linked)), (linked, partners[linked])), (count, count))
+
+    # A spanning tree of the largest piece. Each point outside it hangs on the nearest one inside.
     pieces = connected_components(links, directed=False)[1]
-    order, parents = breadth_first_order(links, int(np.argmax(pieces == np.bincount(pieces).argmax())), directed=False)
-    if len(strays := np.setdiff1d(np.arange(count), order)):
+    root = int(np.argmax(pieces == np.bincount(pieces).argmax()))
+    order, parents = breadth_first_order(links, root, directed=False)
+    strays = np.setdiff1d(np.arange(count), order)
+    if len(strays):
         parents[strays] = order[KDTree(where[order]).query(where[strays])[1]]
-    parents[order[0]] = order[0]
+    parents[root] = root
     places = np.round(where - where[parents]).astype(int)
-    while (parents != order[0]).any():  # each pass doubles the length of the paths that are summed
+    while (parents != root).any():  # each pass doubles the length of the paths that are summed
         places, parents = places + places[parents], parents[parents]
     return places
 
@@ -71,8 +82,8 @@ def _traced(cloud: Cloud) -> np.ndarray | None:
 def trimmed(points: np.ndarray, kept: np.ndarray) -> tuple[float, ...]:
     """By axis, the width of the strip that thinning takes off each side of a specimen.
 
-    The points are sorted into rods along that axis, two kept points thick. The strip is half of what
-    the usual rod loses of its length.
+    The points are sorted into rods along that axis, two kept points thick. The strip is half of
+    what the usual rod loses of its length.
 
     Args:
         points: (n, gdim), before thinning.

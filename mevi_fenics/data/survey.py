@@ -1,4 +1,4 @@
-"""What the data say without any law: their wavelength, strain, noise and outliers, from local polynomial fits."""
+"""The data's wavelength, strain, noise and outliers, from local polynomial fits and no law."""
 
 from itertools import combinations_with_replacement
 from math import comb
@@ -8,14 +8,20 @@ import numpy as np
 
 from mevi_fenics.data.cloud import Cloud
 
+MAD_TO_DEVIATION = 1.4826
+"""A normal variable's standard deviation over its median absolute deviation."""
 CORRELATIONS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.9)
+"""The correlations of the noise between neighbours that `patch_noise` tries."""
 PATCH = {2: 21, 3: 57}
 """By dimension, the points that a cubic is fitted to."""
-NOISY_BEND, WIDEST_PATCH = 0.15, 400
-"""While noise gives that share of the squared curvature, the wavelength is taken from more points, up to so many."""
-RIPPLE, WIDEST_SPAN = 1.15, 0.55
-"""Likewise if more points lengthen it by that factor, and span under that share of it. A wave would not change
-so: the curvature was that of a ragged rim, or of noise that is loud in places."""
+WIDEST_PATCH = 400
+"""The most points in a patch from which the wavelength is taken."""
+MOST_NOISE_IN_CURVATURE = 0.15
+"""The patch is widened while noise gives more than this share of the squared curvature."""
+LEAST_LENGTHENING, WIDEST_SPAN = 1.15, 0.55
+"""A wider patch is also taken if it lengthens the wavelength by `LEAST_LENGTHENING`, and spans
+under `WIDEST_SPAN` of it. A wave would not change so: the curvature was that of a ragged rim, or of
+noise that is loud in places."""
 
 
 class Survey(NamedTuple):
@@ -25,10 +31,11 @@ class Survey(NamedTuple):
         wavelength: Of the waves that carry the strain; infinite for a uniform strain.
         gradients: (samples, gdim, columns), at some of the points.
         roughness: By column, the typical distance of a value from what its neighbours predict.
-        spikes: (points, columns), that distance where it is many times the typical one, and 0 elsewhere.
-        rough: (points, columns), its median around each point where that is several times the typical one, and 0
-            elsewhere.
-        misses: (points, columns), that distance itself, over the typical one.
+        spikes: (points, columns), each value's distance from that prediction where it is many
+            times the typical one, and 0 elsewhere.
+        rough: (points, columns), the median distance around each point where it is several times
+            the typical one, and 0 elsewhere.
+        misses: (points, columns), each value's distance over the typical one.
     """
 
     wavelength: float
@@ -40,52 +47,62 @@ class Survey(NamedTuple):
 
 
 def survey(cloud: Cloud, values: np.ndarray) -> Survey:
-    """Survey the data."""
+    """Compare each value with a quadratic through its neighbours, and find slopes from cubics."""
     gdim = cloud.points.shape[1]
     neighbours = cloud.nearest(13 if gdim == 2 else 27)[:, 1:]
-    trusted, misses = np.ones(len(values)), np.empty(values.shape)
+    trusted = np.ones(len(values))
+    misses = np.empty(values.shape)
+    least_roughness = 1e-7 * values.std() + 1e-150
     for _ in range(2):  # the second pass keeps a spike from accusing its neighbours
         for batch in np.array_split(np.arange(len(values)), len(values) // 20_000 + 1):
             near = neighbours[batch]
             weights = _fit(cloud.monomials(batch, near, 2), trusted[near], slice(1))[:, 0]
             misses[batch] = abs(values[batch] - np.einsum("nk,nkc->nc", weights, values[near]))
             misses[batch] /= np.sqrt(1 + (weights**2).sum(1, keepdims=True))
-        roughness = np.maximum(1.4826 * np.median(misses, axis=0), 1e-7 * values.std() + 1e-150)
+        roughness = np.maximum(MAD_TO_DEVIATION * np.median(misses, axis=0), least_roughness)
         spikes = np.where(misses > 6 * roughness, misses, 0)
         trusted = _trust(spikes, roughness)
 
-    rough = 1.4826 * np.median(misses[neighbours], axis=1)
+    rough = MAD_TO_DEVIATION * np.median(misses[neighbours], axis=1)
     rough[rough < 3 * roughness] = 0
 
-    wavelength, gradients, _ = _slopes(cloud, values, _trust(spikes, roughness), roughness, PATCH[gdim])
+    wavelength, gradients, _ = _slopes(cloud, values, trusted, roughness, PATCH[gdim])
     return Survey(wavelength, gradients, roughness, spikes, rough, misses / roughness)
 
 
 def wavelength(cloud: Cloud, values: np.ndarray, first: Survey) -> float:
-    """The survey's wavelength, from patches wide enough that noise and a ragged rim do not shorten it."""
-    trusted, count = _trust(first.spikes, first.roughness), PATCH[cloud.points.shape[1]]
+    """The wavelength, from patches so wide that noise and a ragged rim do not shorten it."""
+    trusted = _trust(first.spikes, first.roughness)
+    count = PATCH[cloud.points.shape[1]]
     found, _, noisy = _slopes(cloud, values, trusted, first.roughness, count)
-    while (count := 2 * count) < min(WIDEST_PATCH, len(values) / 4):
+    while 2 * count < min(WIDEST_PATCH, len(values) / 4):
+        count *= 2
         wider, _, still_noisy = _slopes(cloud, values, trusted, first.roughness, count)
-        if noisy or (wider > RIPPLE * found and _span(cloud, count) < WIDEST_SPAN * wider):
+        was_ripple = wider > LEAST_LENGTHENING * found and _span(cloud, count) < WIDEST_SPAN * wider
+        if noisy or was_ripple:
             found, noisy = wider, still_noisy
     return found
 
 
 def roughness_over(cloud: Cloud, values: np.ndarray, size: float) -> np.ndarray:
-    """By column, the deviation of white noise whose means over boxes of this size are as rough as the data's.
+    """By column, the deviation of white noise whose means over boxes are as rough as the data's.
 
-    It is 0 if the boxes are too few to tell, or too small to hold several points.
+    It is 0 if the boxes of this `size` are too few to tell, or too small to hold several points.
     """
     boxes = np.floor((cloud.points - cloud.points.min(0)) / size)
     _, members, counts = np.unique(boxes, axis=0, return_inverse=True, return_counts=True)
     if len(counts) < 2 * PATCH[boxes.shape[1]] or np.median(counts) < 2:
         return np.zeros(values.shape[1])
-    points, means = (np.column_stack([np.bincount(members, c) / counts for c in x.T]) for x in (cloud.points, values))
-    return survey(Cloud(points), means).roughness * np.sqrt(np.median(counts))
+
+    def box_means(table: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(members, column) / counts for column in table.T])
+
+    coarse = survey(Cloud(box_means(cloud.points)), box_means(values))
+    return coarse.roughness * np.sqrt(np.median(counts))
 
 
 def _trust(spikes: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+    """Each point's weight in a local fit: 1 / (1 + z²), for its largest spike z in deviations."""
     return 1 / (1 + (spikes / roughness).max(1) ** 2)
 
 
@@ -98,32 +115,46 @@ def _span(cloud: Cloud, count: int) -> float:
 def _slopes(
     cloud: Cloud, values: np.ndarray, trusted: np.ndarray, roughness: np.ndarray, count: int
 ) -> tuple[float, np.ndarray, bool]:
-    """The wavelength and the gradients from cubics through `count` points, and whether noise shortens the first."""
-    gdim, centres = cloud.points.shape[1], cloud.sample(600)
+    """The wavelength and gradients from cubics through `count` points, and whether noise matters.
+
+    The wavelength is 2π √(mean |∇u|² / mean |∇∇u|²). Noise adds to the curvature, and shortens it.
+    """
+    gdim = cloud.points.shape[1]
+    centres = cloud.sample(600)
     neighbours = cloud.nearest(count, centres)
-    fit = _fit(cloud.monomials(centres, neighbours, 3), trusted[neighbours], slice(1, comb(gdim + 2, 2)))
+    linear_and_quadratic = slice(1, comb(gdim + 2, 2))
+    fit = _fit(cloud.monomials(centres, neighbours, 3), trusted[neighbours], linear_and_quadratic)
     gradients, curvatures = np.split(fit @ values[neighbours], [gdim], axis=1)
     gradients = gradients / cloud.spacings[:, None]
-    pairs = combinations_with_replacement(range(gdim), 2)
-    factors = np.array([(4 if i == j else 2) / (cloud.spacings[i] * cloud.spacings[j]) ** 2 for i, j in pairs])
-    slope, bend = (gradients**2).sum((1, 2)).mean(), (factors @ curvatures**2).sum(1).mean()
+
+    # The factors from the squared coefficients of the quadratic terms to |∇∇u|².
+    factors = np.empty(comb(gdim + 1, 2), dtype=cloud.spacings.dtype)
+    for term, (i, j) in enumerate(combinations_with_replacement(range(gdim), 2)):
+        factors[term] = (4 if i == j else 2) / (cloud.spacings[i] * cloud.spacings[j]) ** 2
+    slope = (gradients**2).sum((1, 2)).mean()
+    bend = (factors @ curvatures**2).sum(1).mean()
     from_noise = ((fit[:, gdim:] ** 2).sum(2) @ factors).mean() * (roughness**2).sum()
-    return 2 * np.pi * np.sqrt(slope / bend) if bend else np.inf, gradients, bool(from_noise > NOISY_BEND * bend)
+    length = 2 * np.pi * np.sqrt(slope / bend) if bend else np.inf
+    return length, gradients, bool(from_noise > MOST_NOISE_IN_CURVATURE * bend)
 
 
 def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[float, float] | None:
     """The deviation of one column's noise, and its correlation between neighbours.
 
-    Each patch of points is fitted by a cubic under each trial correlation, and votes by its restricted likelihood.
+    Each patch of points is fitted by a cubic under each trial correlation, and votes by its
+    restricted likelihood.
 
     Returns:
-        None if a quadratic fits much worse. What the cubic leaves is then more likely signal than noise.
+        None if a quadratic fits much worse. What the cubic leaves is then more likely signal than
+        noise.
     """
     gdim = cloud.points.shape[1]
     centres = cloud.sample(80)
     neighbours = cloud.nearest(49 if gdim == 2 else 81, centres)
-    basis, local = cloud.monomials(centres, neighbours, 3), cloud.scaled[neighbours]
-    data = np.concatenate([basis, (values[neighbours] - values[centres, None])[..., None]], axis=2)
+    basis = cloud.monomials(centres, neighbours, 3)
+    changes = values[neighbours] - values[centres, None]
+    data = np.concatenate([basis, changes[..., None]], axis=2)
+    local = cloud.scaled[neighbours]
     distances = abs(local[:, :, None] - local[:, None]).sum(3)
     nugget = np.where(clean[neighbours], 1e-6, 1e8)[:, None] * np.eye(neighbours.shape[1])
     freedom = np.maximum(clean[neighbours].sum(1) - basis.shape[2], 1)
@@ -131,12 +162,16 @@ def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[fl
     for correlation in CORRELATIONS:
         root = np.linalg.cholesky(correlation**distances + nugget)
         squares = np.linalg.qr(np.linalg.solve(root, data), mode="r") ** 2 + 1e-200
-        if not correlation and np.median(squares[:, comb(gdim + 2, 2) :, -1].sum(1) / squares[:, -1, -1]) > 3:
-            return None
+        if not correlation:
+            left_by_quadratic = squares[:, comb(gdim + 2, 2) :, -1].sum(1)
+            left_by_cubic = squares[:, -1, -1]
+            if np.median(left_by_quadratic / left_by_cubic) > 3:
+                return None
         pivots = np.diagonal(squares, axis1=1, axis2=2)
         variances.append(pivots[:, -1] / freedom)
-        volume = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1) + np.log(pivots[:, :-1]).sum(1)
-        scores.append(-volume - freedom * np.log(variances[-1]))
+        log_det_covariance = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)
+        log_det_normal = np.log(pivots[:, :-1]).sum(1)
+        scores.append(-(log_det_covariance + log_det_normal) - freedom * np.log(variances[-1]))
     best = int(np.argmax(np.median(np.array(scores) - scores[0], axis=1)))
     return float(np.sqrt(np.median(variances[best]))), CORRELATIONS[best]
 
@@ -146,7 +181,6 @@ def _fit(basis: np.ndarray, weights: np.ndarray, terms: slice) -> np.ndarray:
     weighted = basis * weights[..., None]
     normal = basis.transpose(0, 2, 1) @ weighted
     ridge = 1e-6 * normal[:, :1, :1] * np.diag(np.r_[1e-6, np.ones(basis.shape[2] - 1)])
-    picks = np.broadcast_to(
-        np.eye(basis.shape[2])[:, terms], (len(basis), basis.shape[2], terms.stop - (terms.start or 0))
-    )
+    columns = np.eye(basis.shape[2])[:, terms]
+    picks = np.broadcast_to(columns, (len(basis), *columns.shape))
     return (weighted @ np.linalg.solve(normal + ridge, picks)).transpose(0, 2, 1)

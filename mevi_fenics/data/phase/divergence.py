@@ -1,11 +1,12 @@
-"""What incompressibility says about a stack of slices: which way each direction points, and each slice's timing.
+"""What incompressibility says of a stack of slices: its directions' axes, and its slices' timing.
 
-Tissue has div u = 0. Between two slices a distance h apart, with D the divergence within a slice, that is
+Tissue has div u = 0. Between two slices a distance h apart, with D the divergence within a slice,
+that is
 
     w₀ - (h/2) D₀ = (w₁ + (h/2) D₁) exp(-iδ),
 
-where w is the motion across them and δ is how much later in the cycle the second was imaged. No smoothness could
-tell a steady δ from a wave that crosses the slices, but this does.
+where w is the motion across them and δ is how much later in the cycle the second was imaged. No
+smoothness could tell a steady δ from a wave that crosses the slices, but this equation does.
 """
 
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Cancellation:
 
 
 class Divergence:
-    """The products of all the terms that any reading of three directions could need, for each pair of slices."""
+    """For each pair of slices, the products of all terms that a reading of the directions needs."""
 
     def __init__(self, amplitudes: np.ndarray, inside: np.ndarray, spacing: np.ndarray) -> None:
         """From (i, j, k, 3) amplitudes, and the voxel's three sizes."""
@@ -52,7 +53,7 @@ class Divergence:
         for k, products in enumerate(self._products):
             both = core[:, :, k] & core[:, :, k + 1]
             if both.sum() >= _FEWEST_VOXELS:
-                # One smoothing of all the terms keeps the equation between them, up to the mask's edge.
+                # Smoothing all terms alike keeps the equation between them, up to the mask's edge.
                 weight = ndimage.gaussian_filter(both.astype(float), _SMOOTHING[:2])[both, None]
                 pair = np.concatenate(terms[k : k + 2], axis=-1) * both[..., None]
                 pair = ndimage.gaussian_filter(pair, _SMOOTHING)[both] / weight
@@ -60,30 +61,43 @@ class Divergence:
                 products[:] = pair.conj().T @ pair
 
     def of(self, turning: np.ndarray) -> Cancellation:
-        """The balance for one reading."""
+        """How well the divergence cancels if ``stored @ turning`` lies along the voxel axes."""
         along_i, along_j, across = np.eye(3)[:, :, None] * turning.T[:, None, :]
         first = np.r_[(across - along_i - along_j).ravel(), np.zeros(9)]
         second = np.r_[np.zeros(9), (across + along_i + along_j).ravel()]
         overlap = first @ self._products @ second
         total = (first @ self._products @ first + second @ self._products @ second).real
-        delays, left = np.angle(overlap), float((total - 2 * np.abs(overlap)).sum())
-        undo = np.exp(-1j * delays)[:, None]
-        terms = 0.0
-        for term, sign in ((along_i, 1), (along_j, 1), (across, -1)):
-            vector = np.hstack([np.broadcast_to(sign * term.ravel(), (len(undo), 9)), undo * term.ravel()])
-            terms += np.einsum("ka,kab,kb->", vector.conj(), self._products, vector).real
+        delays, weights = np.angle(overlap), np.abs(overlap)
+        left = float((total - 2 * weights).sum())
         undelayed = float((total - 2 * overlap.real).sum())
-        return Cancellation(turning, delays, np.abs(overlap), left, undelayed, left / terms if terms > 0 else 1.0)
+
+        undo = np.exp(-1j * delays)[:, None]
+        squares = 0.0
+        for term, sign in ((along_i, 1), (along_j, 1), (across, -1)):
+            in_first = np.broadcast_to(sign * term.ravel(), (len(undo), 9))
+            vector = np.hstack([in_first, undo * term.ravel()])
+            squares += np.einsum("ka,kab,kb->", vector.conj(), self._products, vector).real
+        share = left / squares if squares > 0 else 1.0
+        return Cancellation(turning, delays, weights, left, undelayed, share)
 
     def best(self, order: np.ndarray | None = None) -> Cancellation:
-        """The reading that leaves the least, among all signs, and all orders of the directions or this 3×3 one."""
-        orders = [np.eye(3)[list(each)] for each in permutations(range(3))] if order is None else [order]
-        readings = (self.of(each * (*signs, 1)) for each in orders for signs in product((1, -1), repeat=2))
-        return min(readings, key=lambda balance: balance.left)
+        """The reading that leaves the least divergence.
+
+        All signs are tried, with this 3×3 `order` of the directions or else with every order.
+        """
+        every_order = np.eye(3)[list(permutations(range(3))), :]
+        orders = list(every_order) if order is None else [order]
+        readings = []
+        for permutation, sign_i, sign_j in product(orders, (1, -1), (1, -1)):
+            readings.append(self.of(permutation * (sign_i, sign_j, 1)))
+        return min(readings, key=lambda reading: reading.left)
 
     @staticmethod
     def _terms(image: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-        """(h/2) ∂ᵢu, (h/2) ∂ⱼu and u for each direction. Simpson's weights make the differences of fourth order."""
-        along = [ndimage.convolve1d(image, _SIMPSON, axis=axis) for axis in (0, 1)]
-        slopes = [np.gradient(along[1 - axis], axis=axis) * float(spacing[2] / spacing[axis] / 2) for axis in (0, 1)]
-        return np.concatenate([*slopes, ndimage.convolve1d(along[0], _SIMPSON, axis=1)], axis=-1)
+        """(h/2) ∂ᵢu, (h/2) ∂ⱼu and u for each direction, to fourth order by Simpson's weights."""
+        mean_i = ndimage.convolve1d(image, _SIMPSON, axis=0)
+        mean_j = ndimage.convolve1d(image, _SIMPSON, axis=1)
+        slope_i = np.gradient(mean_j, axis=0) * float(spacing[2] / spacing[0] / 2)
+        slope_j = np.gradient(mean_i, axis=1) * float(spacing[2] / spacing[1] / 2)
+        mean = ndimage.convolve1d(mean_i, _SIMPSON, axis=1)
+        return np.concatenate([slope_i, slope_j, mean], axis=-1)

@@ -1,7 +1,7 @@
 """The harmonic of images taken at evenly spaced times, and how well it explains them.
 
-With N offsets over one period, u(t) = ū + Re(U exp(iωt)) gives U = (2/N) Σ uₖ exp(-2πik/N). The mean ū, which for MR
-phase is the background, drops out.
+With N offsets over one period, u(t) = ū + Re(U exp(iωt)) gives U = (2/N) Σ uₖ exp(-2πik/N). The
+mean ū, which for MR phase is the background, drops out.
 """
 
 from itertools import product
@@ -30,7 +30,7 @@ def at_offsets(amplitudes: np.ndarray, count: int) -> np.ndarray:
 
 
 def aliases(count: int) -> np.ndarray:
-    """The amplitudes that wrapped phase hides, since but for a constant they move every offset by whole turns.
+    """The amplitudes that wrapped phase hides: but for a constant, they add whole turns.
 
     Only 3, 4 and 6 offsets have others than 0.
     """
@@ -42,11 +42,12 @@ def aliases(count: int) -> np.ndarray:
 
 def residual(values: np.ndarray) -> np.ndarray:
     """What the mean and the first harmonic leave."""
-    return values - values.mean(axis=-1, keepdims=True) - at_offsets(amplitude(values), values.shape[-1])
+    harmonic = at_offsets(amplitude(values), values.shape[-1])
+    return values - values.mean(axis=-1, keepdims=True) - harmonic
 
 
 def residual_variance(values: np.ndarray) -> np.ndarray:
-    """An unbiased estimate of the noise variance of one image, for each voxel. Three offsets leave none, and give 0."""
+    """Each voxel's unbiased noise variance in one image. Three offsets leave none, and give 0."""
     return (residual(values) ** 2).sum(axis=-1) / max(values.shape[-1] - FITTED, 1)
 
 
@@ -63,20 +64,23 @@ def share_above_noise(values: np.ndarray) -> float:
 
 
 def clipped(values: np.ndarray) -> np.ndarray:
-    """The values that sit at an end of a display's range, where they pile up and spoil the sinusoid."""
+    """Marks the values at an end of a display's range, which pile up and spoil the sinusoid."""
     found = np.zeros(values.shape, dtype=bool)
     misfit = residual_variance(values)
     usual = np.median(misfit)
     for end in (values.min(), values.max()):
         at_end = values == end
         spoilt = misfit[at_end.any(axis=-1)].mean() > 4 * usual + 1e-6 * values.var()
-        if spoilt and at_end.sum() > values.shape[-1] + 2 * np.count_nonzero(np.abs(values - end) == 1):
+        if not spoilt:
+            continue
+        next_to_end = np.count_nonzero(np.abs(values - end) == 1)
+        if at_end.sum() > values.shape[-1] + 2 * next_to_end:
             found |= at_end
     return found
 
 
 def amplitude_without(values: np.ndarray, unusable: np.ndarray) -> np.ndarray:
-    """U by least squares on the usable offsets of (n, N) values, and NaN where too few are left."""
+    """U by least squares on the usable offsets of (n, N) values. NaN where too few are left."""
     phases = turns(values.shape[-1])
     design = np.column_stack([np.ones(len(phases)), phases.real, -phases.imag])
     enough = (~unusable).sum(axis=-1) >= _FEWEST_UNCLIPPED
@@ -88,8 +92,13 @@ def amplitude_without(values: np.ndarray, unusable: np.ndarray) -> np.ndarray:
 
 
 def neighbour_correlation(amplitudes: np.ndarray, inside: np.ndarray) -> float:
-    """How alike neighbouring voxels are, from 0 for noise to 1 for a wave that they resolve well."""
+    """How alike neighbouring voxels are, from 0 for noise to 1 for a well resolved wave."""
     centred = np.where(inside, amplitudes - amplitudes[inside].mean(), 0)
     power = np.vdot(centred, centred).real
-    along = (np.moveaxis(centred, axis, 0) for axis in range(inside.ndim))
-    return float(max(abs(np.vdot(image[1:], image[:-1])) for image in along) / power) if power else 0.0
+    if not power:
+        return 0.0
+    overlaps = []
+    for axis in range(inside.ndim):
+        image = np.moveaxis(centred, axis, 0)
+        overlaps.append(abs(np.vdot(image[1:], image[:-1])))
+    return float(max(overlaps) / power)

@@ -6,12 +6,12 @@ import numpy as np
 _USUAL_TURNS = (2 * np.pi, 360.0, 2000 * np.pi, 256.0, 4096.0, 8192.0, 65536.0)
 _SCANNER_TURN = 8192.0
 _MOST_RADIANS = 100.0  # no unwrapped phase spans more
-_JUMP = 0.75  # of the whole range. A wave would need under four voxels to a wavelength to step so far
+_JUMP = 0.75  # of the whole range. A wave that steps so far has under four voxels to a wavelength
 _FEWEST_JUMPS = 8
 
 
 def wrap(phase: np.ndarray) -> np.ndarray:
-    """Into [-π, π]."""
+    """The phase, moved by whole turns into [-π, π]."""
     return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))
 
 
@@ -22,21 +22,26 @@ def steps(images: np.ndarray, inside: np.ndarray, axis: int) -> np.ndarray:
     return images[1:][both] - images[:-1][both]
 
 
-def looks_wrapped(images: np.ndarray, inside: np.ndarray) -> bool:
-    """Whether neighbours jump from one end of the range to the other, and more often than they go half-way.
+def steps_in_slices(images: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The `steps` along both axes of a slice, as (pairs, ...)."""
+    return np.concatenate([steps(images, inside, 0), steps(images, inside, 1)])
 
-    Steps of a continuous field grow rarer with their size. Those of pure phase noise do too, but slowly: a quarter
-    of them cross half the range, which no measured wave does.
+
+def looks_wrapped(images: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether neighbours jump across the whole range, and more often than they go half-way.
+
+    Steps of a continuous field grow rarer with their size. Those of pure phase noise do too, but
+    slowly: a quarter of them cross half the range, which no measured wave does.
     """
     span = np.ptp(images[inside])
-    sizes = np.abs(np.concatenate([steps(images, inside, axis).ravel() for axis in (0, 1)]))
+    sizes = np.abs(steps_in_slices(images, inside))
     jumps = np.count_nonzero(sizes > _JUMP * span)
     halfway = np.count_nonzero(sizes > (_JUMP - 0.25) * span) - jumps
     return bool(jumps >= _FEWEST_JUMPS and jumps > halfway / 4)
 
 
 def full_turn(values: np.ndarray, is_wrapped: bool) -> float:
-    """What 2π is in these numbers. Wrapped data fill their range. For others it sets only the scale."""
+    """What 2π is in these numbers. Wrapped data fill their range. For others it is only a scale."""
     span = float(np.ptp(values))
     if not is_wrapped:
         return 2 * np.pi if span < _MOST_RADIANS else _SCANNER_TURN
@@ -46,4 +51,7 @@ def full_turn(values: np.ndarray, is_wrapped: bool) -> float:
 def usual_turn(values: np.ndarray) -> float | None:
     """The one of the usual ranges of phase that these values fill, if any."""
     span = float(np.ptp(values))
-    return next((turn for turn in _USUAL_TURNS if 0.97 * turn <= span <= 1.001 * turn), None)
+    for turn in _USUAL_TURNS:
+        if 0.97 * turn <= span <= 1.001 * turn:
+            return turn
+    return None
