@@ -26,7 +26,7 @@ from mevi_fenics.result.waves import add_wave_quantities
 
 
 class Run(NamedTuple):
-    """What a result records of the run itself: the engine's name, the seed, and seconds by stage."""
+    """What a result records of the run: the engine's name, the seed, and seconds by stage."""
 
     engine: str
     seed: int
@@ -34,7 +34,10 @@ class Run(NamedTuple):
 
 
 def assemble(
-    specimen: Specimen, estimate: Estimate, run: Run, complete: Callable[[Result], Result] | None = None
+    specimen: Specimen,
+    estimate: Estimate,
+    run: Run,
+    complete: Callable[[Result], Result] | None = None,
 ) -> Result:
     """Name the fields, give the verdicts and write the summary.
 
@@ -68,7 +71,9 @@ def assemble(
 
 def _summary(specimen: Specimen, estimate: Estimate, scale: Scale, run: Run) -> Summary:
     law = specimen.law
-    notes = [note for measured in specimen.experiments for note in measured.source.instrument]
+    notes: list[str] = []
+    for measured in specimen.experiments:
+        notes += measured.source.instrument
     summary = Summary(
         engine=run.engine,
         converged=estimate.converged,
@@ -97,7 +102,8 @@ def _summary(specimen: Specimen, estimate: Estimate, scale: Scale, run: Run) -> 
         blind_spots=estimate.blind_spots | specimen.blind_spots,
     )
     if names.is_static_ultrasound(summary):
-        summary.instrument = [note.replace("A lens", "The probe's tracking") for note in summary.instrument]
+        notes = summary.instrument
+        summary.instrument = [note.replace("A lens", "The probe's tracking") for note in notes]
     return summary
 
 
@@ -117,12 +123,15 @@ def _experiment(specimen: Specimen, measured: Measured) -> dict[str, Any]:
 
 
 def _settings(specimen: Specimen) -> dict[str, Any]:
-    problem, load_cells, boundaries = specimen.problem, [], []
+    problem = specimen.problem
+    load_cells, boundaries = [], []
     for n, measured in enumerate(specimen.experiments, 1):
-        if load_cell := measured.experiment.load_cell:
-            load_cells.append(asdict(load_cell) | {"experiment": n})
-        for boundary in measured.experiment.boundaries:
-            boundaries.append({"where": _place(boundary.where), "traction": boundary.traction, "experiment": n})
+        experiment = measured.experiment
+        if experiment.load_cell:
+            load_cells.append(asdict(experiment.load_cell) | {"experiment": n})
+        for boundary in experiment.boundaries:
+            where = _place(boundary.where)
+            boundaries.append({"where": where, "traction": boundary.traction, "experiment": n})
     return {
         "law": specimen.law.name,
         **specimen.law.constants,
@@ -142,6 +151,7 @@ def _settings(specimen: Specimen) -> dict[str, Any]:
 
 
 def _place(where: Any) -> Any:
+    """A boundary's place in a form that can be stored."""
     if isinstance(where, list | tuple):
         return [_place(each) for each in where]
     return "marked by a function" if callable(where) else where

@@ -26,7 +26,8 @@ class Functions:
         mesh: The DOLFINx mesh.
         mine: The result's number for each of this rank's cells.
         result: The result.
-        corners: For each corner of those cells, its place in the result's cell. None if the orders agree.
+        corners: For each corner of this rank's cells, its place in the result's cell. None if the
+            orders agree.
     """
 
     mesh: Any
@@ -46,29 +47,36 @@ class Functions:
 
     @classmethod
     def matched(cls, result: Result, msh: Any) -> "Functions":
-        """A result's functions on a mesh with its cells, in any numbering and on any number of ranks."""
+        """A result's functions on a mesh with its cells, in any numbering and on any ranks."""
         if not isinstance(msh, mesh.Mesh):
-            raise InputError(f"A result is loaded onto a dolfinx.mesh.Mesh, not {type(msh).__name__}.")
-        stored, index_map = result.points[result.cells], msh.topology.index_map(msh.topology.dim)
-        expected = f"{len(stored)} {result.cell_type} cells in {stored.shape[2]}D"
+            kind = type(msh).__name__
+            raise InputError(f"A result is loaded onto a dolfinx.mesh.Mesh, not {kind}.")
+        advice = "Give the mesh of its problem."
+        stored = result.points[result.cells]
+        count, corner_count, gdim = stored.shape
+        index_map = msh.topology.index_map(msh.topology.dim)
+        expected = f"{count} {result.cell_type} cells in {gdim}D"
         found = f"{index_map.size_global} {msh.topology.cell_name()} cells in {msh.geometry.dim}D"
         if found != expected:
-            raise InputError(f"The result has {expected}, and this mesh {found}. Give the mesh of its problem.")
-        corners = cell_nodes(msh)[: index_map.size_local, : stored.shape[1]]
-        given = msh.geometry.x[corners, : stored.shape[2]]
+            raise InputError(f"The result has {expected}, and this mesh {found}. {advice}")
+
+        # Cells are matched by their centres, and then their corners one by one.
+        given = msh.geometry.x[cell_nodes(msh)[: index_map.size_local, :corner_count], :gdim]
         mine = KDTree(stored.mean(1)).query(given.mean(1))[1]
-        stored, corners, matches = stored[mine], np.empty(given.shape[:2], dtype=int), True
+        stored = stored[mine]
         reach = TOLERANCE * np.ptp(stored, axis=1).max(1)
+        corners = np.empty(given.shape[:2], dtype=int)
+        matches = True
         for corner in range(given.shape[1]):
             distances = np.linalg.norm(stored - given[:, [corner]], axis=2)
             corners[:, corner] = distances.argmin(1)
             matches &= bool((distances.min(1) <= reach).all())
         if not msh.comm.allreduce(matches, MPI.LAND):
-            raise InputError("This mesh's cells lie elsewhere than the result's. Give the mesh of its problem.")
+            raise InputError(f"This mesh's cells lie elsewhere than the result's. {advice}")
         return cls(msh, mine, result, corners)
 
     def mask(self, given: Any) -> np.ndarray:
-        """A mask of the result's cells, from each rank's own indices of them. Those of ghosts are passed over."""
+        """A mask of the result's cells, from each rank's own indices. Ghosts are passed over."""
         indices = cell_indices(self.mesh, given, "A region is a name, a Roi")
         inside = np.zeros(len(self.result.cells), dtype=bool)
         owned = indices[indices < len(self.mine)]
@@ -76,37 +84,42 @@ class Functions:
         return np.any(self.mesh.comm.allgather(inside), axis=0)
 
     def function(self, name: str, values: np.ndarray) -> fem.Function:
-        """A function from values by cell or, for a field of the result's point data, by node of each cell."""
+        """A function from values by cell or, for a field of the point data, by each cell's node."""
         nodal = name in self.result.point_data
         shape = values.shape[1 + nodal :]
-        family = ("DG", self.result.summary.settings["degree"] if nodal else 0)
-        function = fem.Function(fem.functionspace(self.mesh, (*family, shape) if shape else family), name=name)
+        degree = self.result.summary.settings["degree"] if nodal else 0
+
+        def empty(family: str) -> fem.Function:
+            element = (family, degree, shape) if shape else (family, degree)
+            return fem.Function(fem.functionspace(self.mesh, element), name=name)
+
+        function = empty("DG")
         dofmap = function.function_space.dofmap
         local = values[self.mine]
         if nodal and self.corners is not None:
             cell_type = self.result.cell_type
-            nodes = node_numbers(cell_type, self.corners, QUADRATIC_NODES[cell_type])[:, : local.shape[1]]
-            local = local[np.arange(len(local))[:, None], nodes]
+            nodes = node_numbers(cell_type, self.corners, QUADRATIC_NODES[cell_type])
+            local = local[np.arange(len(local))[:, None], nodes[:, : local.shape[1]]]
         local = local.reshape(-1, dofmap.bs)
         function.x.array.reshape(-1, dofmap.bs)[dofmap.list[: len(self.mine)].ravel()] = local
         function.x.scatter_forward()
         if not nodal:
             return function
         # Interpolation leaves it to DOLFINx to match each cell's nodes with its neighbours'.
-        family = ("P", family[1])
-        continuous = fem.Function(fem.functionspace(self.mesh, (*family, shape) if shape else family), name=name)
+        continuous = empty("P")
         continuous.interpolate(function)
         continuous.x.scatter_forward()
         return continuous
 
 
 def curved_geometry(msh: Any, cells: Cells) -> dict[str, np.ndarray]:
-    """The arrays that keep a mesh's curved cells in a result, as quadratic ones. A linear mesh needs none."""
+    """The arrays that keep a mesh's curved cells, as quadratic ones. A linear mesh needs none."""
     if msh.ufl_domain().ufl_coordinate_element().degree == 1:
         return {}
     space = fem.functionspace(msh, ("P", 2))
     nodes = cells.gather(global_nodes(space))
-    places = cells.gather(space.tabulate_dof_coordinates()[space.dofmap.list[: len(cells.mine)], : cells.gdim])
+    owned_dofs = space.dofmap.list[: len(cells.mine)]
+    places = cells.gather(space.tabulate_dof_coordinates()[owned_dofs, : cells.gdim])
     _, first, inverse = np.unique(nodes, return_index=True, return_inverse=True)
     return {
         CURVED_POINTS: places.reshape(-1, cells.gdim)[np.sort(first)],

@@ -18,9 +18,11 @@ DIGITS = 7
 
 def parameter_fields(specimen: Specimen, estimate: Estimate, scale: Scale) -> tuple[Fields, Fields]:
     """Each parameter's mean and 95% interval, and its draws as (draws, cells)."""
-    fields, arrays, count = {}, {}, estimate.draws.shape[2]
+    fields, arrays = {}, {}
+    count = estimate.draws.shape[2]
     for i, parameter in enumerate(specimen.law.parameters):
-        name, centre, draws = parameter.name, estimate.parameters[:, i], estimate.draws[:, i]
+        name = parameter.name
+        centre, draws = estimate.parameters[:, i], estimate.draws[:, i]
         is_oblique = i == 0 and obliquity.may_be_oblique(specimen)
         if i == 0:
             centre, draws = centre + scale.shift, draws + scale.draws
@@ -48,18 +50,25 @@ def with_constants(law: Law, result: Result) -> Result:
     derived = [name for name in quantities(result) if name not in names] if uniform == names else []
     constants = {}
     for name in uniform + derived:
-        ends = {"mean": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
-        constants[name] = {end: float(result.cell_data[key][0]) for end, key in ends.items()}
+        constants[name] = {
+            "mean": float(result.cell_data[name][0]),
+            "lower": float(result.cell_data[f"{name}_lower"][0]),
+            "upper": float(result.cell_data[f"{name}_upper"][0]),
+        }
     for parameter in law.parameters:
         if parameter.sparse:  # a weight that was dropped is zero but for rounding
             entry = constants[parameter.name]
             entry["mean"] = round(entry["mean"], DIGITS) + 0.0
 
-    draws = {name: result.arrays[f"{name}_draws"][:, 0] for name in uniform}
-    varying = [name for name in uniform if np.ptp(draws[name])]
+    varying = {}
+    for name in uniform:
+        draws = result.arrays[f"{name}_draws"][:, 0]
+        if np.ptp(draws):
+            varying[name] = draws
     correlations = {}
     if len(varying) > 1:
-        table = np.corrcoef([draws[name] for name in varying])
+        table = np.corrcoef(list(varying.values()))
         for name, row in zip(varying, table.tolist(), strict=True):
             correlations[name] = dict(zip(varying, row, strict=True))
-    return replace(result, summary=replace(result.summary, constants=constants, correlations=correlations))
+    summary = replace(result.summary, constants=constants, correlations=correlations)
+    return replace(result, summary=summary)

@@ -24,6 +24,9 @@ from mevi_fenics.result.plain import plain
 from mevi_fenics.result.records import Summary
 from mevi_fenics.result.statistics import Z95
 
+type Evaluator = tuple[Callable[[], Any], Callable[[Any], Any]]
+"""What reads a quantity's values in the current solution, and what turns values into an answer."""
+
 
 class Prediction:
     """The solutions of one load case, one for each posterior draw. `Posterior.predict` makes it.
@@ -46,12 +49,21 @@ class Prediction:
         parameters: The law's parameters, by name.
     """
 
-    def __init__(self, forms: Forms, draws: Mapping[str, np.ndarray], solve: Callable[[], None]) -> None:
-        self._forms, self._draws, self._solutions = forms, draws, []
+    def __init__(
+        self,
+        forms: Forms,
+        draws: Mapping[str, np.ndarray],
+        solve: Callable[[], None],
+    ) -> None:
+        self._forms = forms
+        self._draws = draws
+        self._solutions = []
         self.parameters = forms.parameters[0]
         fields, stresses = ufl.split(forms.unknowns), forms.stresses[0][1]
-        self.displacement, self.displacement_imag = fields[0], fields[1] if forms.damped else None
-        self.stress, self.stress_imag = stresses[0], stresses[1] if forms.damped else None
+        self.displacement = fields[0]
+        self.displacement_imag = fields[1] if forms.damped else None
+        self.stress = stresses[0]
+        self.stress_imag = stresses[1] if forms.damped else None
         for number in range(len(next(iter(draws.values())))):
             self._set_parameters(number)
             solve()
@@ -59,19 +71,19 @@ class Prediction:
 
     def mean(self, quantity: Any, space: Any = None) -> Any:
         """A quantity's mean over the draws."""
-        values, give = self._evaluate(quantity, space)
-        return give(values.mean(0))
+        values, to_answer = self._evaluate(quantity, space)
+        return to_answer(values.mean(0))
 
     def interval(self, quantity: Any, space: Any = None) -> tuple[Any, Any]:
-        """The ends of a quantity's 95% interval: 1.96 standard deviations of its draws about their mean."""
-        values, give = self._evaluate(quantity, space)
+        """The ends of a quantity's 95% interval: 1.96 standard deviations about the draws' mean."""
+        values, to_answer = self._evaluate(quantity, space)
         mean, reach = values.mean(0), Z95 * values.std(0, ddof=1)
-        return give(mean - reach), give(mean + reach)
+        return to_answer(mean - reach), to_answer(mean + reach)
 
     def draws(self, quantity: Any, space: Any = None) -> list[Any]:
         """A quantity in each draw, in the order of `Posterior.draws`."""
-        values, give = self._evaluate(quantity, space)
-        return [give(each) for each in values]
+        values, to_answer = self._evaluate(quantity, space)
+        return [to_answer(each) for each in values]
 
     def _set_parameters(self, number: int) -> None:
         for name, function in self.parameters.items():
@@ -80,13 +92,13 @@ class Prediction:
             function.x.scatter_forward()
 
     def _evaluate(self, quantity: Any, space: Any) -> tuple[np.ndarray, Callable[[Any], Any]]:
-        """A quantity's values with the draws along the first axis, and what turns one row into an answer."""
+        """A quantity's values, with a row for each draw, and what turns a row into an answer."""
         if isinstance(quantity, ufl.Form):
-            read, give = self._functional(quantity)
+            read, to_answer = self._functional(quantity)
         elif is_ufl(quantity):
-            read, give = self._field(quantity, space)
+            read, to_answer = self._field(quantity, space)
         elif isinstance(quantity, list | tuple | np.ndarray):
-            read, give = self._samples(np.asarray(quantity, dtype=float))
+            read, to_answer = self._samples(np.asarray(quantity, dtype=float))
         else:
             raise InputError(
                 f"A quantity is a UFL form or expression, such as prediction.stress, or points, not {quantity!r}."
@@ -96,22 +108,32 @@ class Prediction:
             self._set_parameters(number)
             self._forms.unknowns.x.array[:] = solution
             values.append(read())
-        return np.array(values), give
+        return np.array(values), to_answer
 
-    def _functional(self, form: Any) -> tuple[Callable[[], Any], Callable[[Any], Any]]:
+    def _functional(self, form: Any) -> Evaluator:
         if form.arguments():
             raise InputError("A form to predict gives one number, so it holds no test or trial function.")
-        compiled, comm = compiled_form(form), self._forms.unknowns.function_space.mesh.comm
-        return lambda: comm.allreduce(fem.assemble_scalar(compiled)), float
+        compiled = compiled_form(form)
+        comm = self._forms.unknowns.function_space.mesh.comm
 
-    def _samples(self, points: np.ndarray) -> tuple[Callable[[], Any], Callable[[Any], Any]]:
-        function = field(self._forms, 0)
-        sample = sampler(function.function_space, points)
-        return lambda: sample(field(self._forms, 0, function.function_space)).real, np.asarray
+        def read() -> float:
+            return comm.allreduce(fem.assemble_scalar(compiled))
 
-    def _field(self, expression: Any, space: Any) -> tuple[Callable[[], Any], Callable[[Any], Any]]:
+        return read, float
+
+    def _samples(self, points: np.ndarray) -> Evaluator:
+        space = field(self._forms, 0).function_space
+        sample = sampler(space, points)
+
+        def read() -> np.ndarray:
+            return sample(field(self._forms, 0, space)).real
+
+        return read, np.asarray
+
+    def _field(self, expression: Any, space: Any) -> Evaluator:
         msh, shape = self._forms.unknowns.function_space.mesh, expression.ufl_shape
-        if space is None and (expression is self.displacement or expression is self.displacement_imag):
+        is_displacement = expression is self.displacement or expression is self.displacement_imag
+        if space is None and is_displacement:
             space = field(self._forms, 0).function_space
         elif space is None:
             space = fem.functionspace(msh, ("DG", 0, shape))
@@ -125,12 +147,12 @@ class Prediction:
             work.x.scatter_forward()
             return work.x.array.copy()
 
-        def give(values: np.ndarray) -> fem.Function:
+        def to_answer(values: np.ndarray) -> fem.Function:
             function = fem.Function(space)
             function.x.array[:] = values
             return function
 
-        return read, give
+        return read, to_answer
 
 
 def predict(functions: Functions, law: Law, load_case: Mapping[str, Any]) -> Prediction:
@@ -138,11 +160,12 @@ def predict(functions: Functions, law: Law, load_case: Mapping[str, Any]) -> Pre
 
     Args:
         functions: The result on its mesh.
-        law: That of the result's problem.
+        law: The law of the result's problem.
         load_case: Keywords of `forward.solve`.
     """
     if law.update:
-        raise InputError(f"predict does not take the law {law.name}: give its constants to forward.solve_path instead.")
+        advice = "give its constants to forward.solve_path instead"
+        raise InputError(f"predict does not take the law {law.name}: {advice}.")
     result, frequency = functions.result, load_case["frequency"]
     law = _as_fitted(law, result.summary, frequency)
     draws = {p.name: result.arrays[f"{p.name}_draws"][:, functions.mine] for p in law.parameters}
@@ -152,8 +175,8 @@ def predict(functions: Functions, law: Law, load_case: Mapping[str, Any]) -> Pre
         loaded = frequency or functions.mesh.comm.allreduce(np.count_nonzero(newton.forces))
         if loaded and result.summary.modulus_unit == "relative":
             raise InputError(
-                "This result's modulus is relative, so it cannot answer a force or a frequency. Prescribe "
-                "displacements alone, or infer again with a load or a reference modulus."
+                "This result's modulus is relative, so it cannot answer a force or a frequency. "
+                "Prescribe displacements alone, or infer again with a load or a reference modulus."
             )
         return Prediction(newton.forms, draws, newton.load)
 
@@ -162,29 +185,32 @@ def doubts(summary: Summary) -> list[str]:
     """Why the interval of a prediction from this result may not hold the truth."""
     found = []
     if not summary.converged:
-        found.append("The fit did not converge, so neither a prediction nor its interval is reliable.")
+        consequence = "neither a prediction nor its interval is reliable"
+        found.append(f"The fit did not converge, so {consequence}.")
     if summary.shares["violated"]:
         found.append(
-            f"The law is violated in {summary.shares['violated']:.1%} of the specimen. A prediction takes it "
-            "to hold everywhere, so its interval leaves that error out."
+            f"The law is violated in {summary.shares['violated']:.1%} of the specimen. A "
+            "prediction takes it to hold everywhere, so its interval leaves that error out."
         )
     return found
 
 
 def _as_fitted(law: Law, summary: Summary, frequency: float) -> Law:
-    """A problem's law, with the damping and dispersion that were fitted if the load case has a frequency."""
+    """A problem's law, with the fitted damping and dispersion if the load case has a frequency."""
     settings = summary.settings
     known = {"law": law.name, **plain(law.constants)}
     for name, value in known.items():
         if settings.get(name, value) != value:
-            raise InputError(f"The result was inferred with {name} = {settings[name]!r}, not {value!r}. Give that law.")
-    for parameter in law.parameters:
-        if parameter.name not in summary.parameters:
-            raise InputError(f"The result has no parameter {parameter.name!r}. Give the law that it was inferred with.")
+            fault = f"The result was inferred with {name} = {settings[name]!r}, not {value!r}."
+            raise InputError(f"{fault} Give that law.")
+    advice = "Give the law that it was inferred with."
     names = [parameter.name for parameter in law.parameters]
+    for name in names:
+        if name not in summary.parameters:
+            raise InputError(f"The result has no parameter {name!r}. {advice}")
     for name in summary.parameters:
         if name not in (*names, "loss_factor"):
-            raise InputError(f"The law lacks the result's parameter {name!r}. Give the law that it was inferred with.")
+            raise InputError(f"The law lacks the result's parameter {name!r}. {advice}")
     if frequency and "loss_factor" in summary.parameters and "loss_factor" not in names:
         law = laws.viscoelastic(law)
     if frequency and settings.get("dispersion") and "dispersion" not in law.constants:

@@ -5,6 +5,7 @@ import numpy as np
 from mevi_fenics.inference.estimate import Estimate
 from mevi_fenics.model.law import Parameter
 from mevi_fenics.posterior.specimen import Scale, Specimen
+from mevi_fenics.result.statistics import MAX_DEVIATION_IN_MEAN, weighted_median
 
 UNUSED_REFERENCE = "The reference box was not used: inertia or a load makes the modulus absolute."
 NO_SCALE = "Nothing measured sets the modulus's scale, so it rests on the law's initial values."
@@ -12,7 +13,8 @@ NO_SCALE = "Nothing measured sets the modulus's scale, so it rests on the law's 
 
 def find_scale(specimen: Specimen, estimate: Estimate) -> Scale:
     """Make the median modulus 1, unless something has set the scale already."""
-    reference, still = specimen.problem.reference, np.zeros(estimate.draws.shape[2])
+    reference = specimen.problem.reference
+    still = np.zeros(estimate.draws.shape[2])  # no draw changes the scale
     if specimen.scale:
         return specimen.scale
     if specimen.driven:
@@ -32,7 +34,7 @@ def find_scale(specimen: Specimen, estimate: Estimate) -> Scale:
 
     deviations = np.sqrt(((estimate.draws[:, 0] + draws) ** 2).mean(1))
     means = mean_value(specimen.law.parameters[0], logs, deviations)
-    median = np.quantile(means, 0.5, weights=specimen.volumes, method="inverted_cdf")
+    median = weighted_median(means, specimen.volumes)
     return Scale(-float(np.log(median)), draws, False, [])
 
 
@@ -43,5 +45,5 @@ def mean_value(parameter: Parameter, centre: np.ndarray, deviation: np.ndarray) 
     prior is.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    unbounded = centre[:, None] + np.minimum(deviation, 0.5)[:, None] * nodes
+    unbounded = centre[:, None] + np.minimum(deviation, MAX_DEVIATION_IN_MEAN)[:, None] * nodes
     return parameter.bounded(unbounded, np.exp) @ weights / weights.sum()

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.judge.verdicts import Findings, ladder, verdicts
-from mevi_fenics.result.records import VERDICTS, VIOLATED
+from mevi_fenics.result.records import VIOLATED
+from mevi_fenics.result.statistics import verdict_shares
 
 
 def validity_fields(findings: Findings, variance: np.ndarray) -> dict[str, np.ndarray]:
@@ -29,10 +30,9 @@ def validity_fields(findings: Findings, variance: np.ndarray) -> dict[str, np.nd
 
 def validity_summary(findings: Findings, volumes: np.ndarray) -> dict[str, Any]:
     """The entries of the `Summary`, given each cell's volume."""
-    shares = np.bincount(verdicts(findings), volumes, len(VERDICTS))
     return {
         "regions": findings.regions,
-        "shares": dict(zip(VERDICTS, (shares / shares.sum()).tolist(), strict=True)),
+        "shares": verdict_shares(verdicts(findings), volumes),
         "fails_everywhere": findings.fails_everywhere,
         "widespread_error": findings.widespread,
         "floor": float(np.hypot(findings.floor, findings.widespread)),

@@ -38,14 +38,16 @@ def warnings(specimen: Specimen, estimate: Estimate, scale: Scale) -> Iterator[s
 
 
 def of_the_judge(findings: Findings, data: Observations) -> list[str]:
-    """The judge's warnings. Where a scan's reader has named its directions, the judge names no others."""
-    is_settled = any(text.startswith(KEEPS_VOLUME) for text in data.warnings)
+    """The judge's warnings. If a scan's reader has named the directions, none names others."""
+    if not any(text.startswith(KEEPS_VOLUME) for text in data.warnings):
+        return list(findings.warnings)
     about_axes = OTHER_AXES.partition("{}")[0]
-    return [text for text in findings.warnings if not (is_settled and text.startswith(about_axes))]
+    return [text for text in findings.warnings if not text.startswith(about_axes)]
 
 
 def _about_the_scale(specimen: Specimen, estimate: Estimate) -> Iterator[str]:
-    modulus, pieces = specimen.law.parameters[0], specimen.pieces.max() + 1
+    modulus = specimen.law.parameters[0]
+    pieces = specimen.pieces.max() + 1
     if modulus.name in estimate.unidentified and specimen.has_waves:
         yield (
             "Inertia does not set the modulus's scale: the field shows no wave. If the test was "
@@ -53,7 +55,8 @@ def _about_the_scale(specimen: Specimen, estimate: Estimate) -> Iterator[str]:
             "unit."
         )
     if pieces > 1 and not specimen.driven and modulus.prior != "uniform":
-        yield (f"The data lie in {pieces} pieces. Only a force could set one piece's modulus against another's.")
+        consequence = "Only a force could set one piece's modulus against another's."
+        yield f"The data lie in {pieces} pieces. {consequence}"
 
 
 def _about_the_law(findings: Findings) -> Iterator[str]:
@@ -75,8 +78,10 @@ def _about_data(specimen: Specimen, measured: Measured) -> Iterator[str]:
     yield from measured.source.warnings
     if measured.outside:
         yield f"{measured.outside} points lie outside the mesh or in a hole, and were dropped."
-    if (share := measured.misfit.outlier.mean()) > MANY_OUTLIERS:
-        yield f"{share:.0%} of the points were down-weighted as outliers. Check the data and their noise."
+    share = measured.misfit.outlier.mean()
+    if share > MANY_OUTLIERS:
+        advice = "Check the data and their noise."
+        yield f"{share:.0%} of the points were down-weighted as outliers. {advice}"
     # A wave's amplitude is often in arbitrary units.
     is_linear = specimen.law.balance.kinematics == "strain" and not measured.experiment.frequency
     if is_linear and measured.strain > FINITE_STRAIN:
@@ -85,5 +90,6 @@ def _about_data(specimen: Specimen, measured: Measured) -> Iterator[str]:
             "units, or try neo_hookean."
         )
     yield from measured.warnings
-    if (points := measured.points_per_wavelength) < LEAST_POINTS_PER_WAVELENGTH:
+    points = measured.points_per_wavelength
+    if points < LEAST_POINTS_PER_WAVELENGTH:
         yield f"The data have only {points:.1f} points a wavelength. The fit may be false."

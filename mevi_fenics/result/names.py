@@ -23,10 +23,11 @@ CURVES = {
 """For each of `Summary.curves`: its title, its abscissa and its ordinate."""
 _INTERNAL = ("hardening_", "term_")
 _SOFT_POISSON = 0.45  # from which a solid is taken for tissue or gel
-_LATERAL_NOISE = 3.0  # over the axial noise. A camera measures both axes alike, and ultrasound does not
-_PASCALS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "N/m^2": 1.0, "N/mm^2": 1e6}
+_LATERAL_NOISE = 3.0  # over the axial noise. A camera measures both axes alike, unlike ultrasound
+PASCALS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "N/m^2": 1.0, "N/mm^2": 1e6}
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9}
-# Each is a stress times a power of length: that power, the everyday unit, and what follows any other unit of stress.
+# Each is a stress times a power of length: that power, the everyday unit, and what follows any
+# other unit of stress.
 _COMPOUND = {
     "density": (-2, "kg/m³", "·s²/{}²"),
     "force": (2, "N", "·{}²"),
@@ -36,7 +37,7 @@ _COMPOUND = {
 
 
 def label(name: str, summary: Summary | None = None) -> str:
-    """A field's name as words: ``youngs_modulus`` is "Young's modulus". Waves have names of their own."""
+    """A field's name as words: ``youngs_modulus`` is "Young's modulus". Waves have their own."""
     if summary and has_waves(summary) and name in WAVE_QUANTITIES:
         return WAVE_QUANTITIES[name]
     if summary and summary.baseline and name == BASELINE:
@@ -56,14 +57,17 @@ def in_sentence(name: str) -> str:
 
 
 def unit(name: str, summary: Summary) -> str:
-    """The unit of a field, or of an end of its interval: ``"relative"`` if it has no scale, and empty if none."""
+    """The unit of a field, or of an end of its interval.
+
+    It is ``"relative"`` if the field has no scale, and empty if the field has no unit.
+    """
     name = name.removesuffix("_lower").removesuffix("_upper")
-    words = name.split("_")
     if name == BASELINE and summary.baseline:
         return summary.baseline["unit"]
-    if name == summary.parameters[0] or name.startswith(summary.flux_name) or {"modulus", "stiffness"} & set(words):
-        return summary.modulus_unit
-    if name == "shear_magnitude" or name.endswith("_stress"):
+    words = name.split("_")
+    is_modulus = name in (summary.parameters[0], "shear_magnitude") or "modulus" in words
+    is_stress = name.startswith(summary.flux_name) or name.endswith("_stress")
+    if is_modulus or is_stress or "stiffness" in words:
         return summary.modulus_unit
     if name == "viscosity":
         return f"{summary.modulus_unit}·s"
@@ -72,11 +76,12 @@ def unit(name: str, summary: Summary) -> str:
 
 def title(name: str, summary: Summary) -> str:
     """A field's name as words, with its unit."""
-    return label(name, summary) + (f" ({its_unit})" if (its_unit := unit(name, summary)) else "")
+    words, its_unit = label(name, summary), unit(name, summary)
+    return f"{words} ({its_unit})" if its_unit else words
 
 
 def of_curve(name: str) -> tuple[str, str, str]:
-    """The title, the abscissa and the ordinate of a curve. Any curve's ordinate has the modulus's unit."""
+    """A curve's title, abscissa and ordinate. Any curve's ordinate has the modulus's unit."""
     return CURVES.get(name, (label(name), "strain", "stress"))
 
 
@@ -93,23 +98,29 @@ def is_tissue(summary: Summary) -> bool:
 
 
 def estimates(result: Result) -> list[str]:
-    """The cell fields that have an interval, in the order that readers want them. Tissue leads with its waves.
+    """The cell fields that have an interval, in the order that readers want them.
 
-    A curve's internal coordinates are left out.
+    Tissue leads with its waves. A curve's internal coordinates are left out.
     """
-    found = [name for name in result.cell_data if f"{name}_lower" in result.cell_data and not is_internal(name)]
-    first = [*(WAVE_QUANTITIES if is_tissue(result.summary) else ()), *result.summary.parameters]
-    return [name for name in dict.fromkeys([*first, *found]) if name in found]
+    fields = result.cell_data
+    first = list(WAVE_QUANTITIES) if is_tissue(result.summary) else []
+    found = []
+    for name in dict.fromkeys([*first, *result.summary.parameters, *fields]):
+        if name in fields and f"{name}_lower" in fields and not is_internal(name):
+            found.append(name)
+    return found
 
 
 def modulus(result: Result) -> str:
-    """The field that is drawn when none is named: the first of the `estimates`, or else the first parameter."""
-    return next(iter(estimates(result)), result.summary.parameters[0])
+    """The field drawn when none is named: the first of the `estimates`, or the first parameter."""
+    return (estimates(result) or result.summary.parameters)[0]
 
 
 def leading(result: Result) -> str:
-    """The quantity that answers "how stiff is it?". For damped waves in tissue, that is the shear stiffness."""
-    return "shear_stiffness" if is_tissue(result.summary) and "shear_stiffness" in result.cell_data else modulus(result)
+    """The quantity that answers "how stiff is it?": for damped waves in tissue, shear stiffness."""
+    if is_tissue(result.summary) and "shear_stiffness" in result.cell_data:
+        return "shear_stiffness"
+    return modulus(result)
 
 
 def is_internal(name: str) -> bool:
@@ -123,19 +134,22 @@ def is_quick(summary: Summary) -> bool:
 
 
 def frequencies(summary: Summary) -> list[float]:
-    """Those that the maps hold at: the reference frequency of a dispersive law, or else all that were measured."""
+    """The frequencies that the maps hold at: a dispersive law's reference, or all measured ones."""
     reference = summary.settings.get("reference_frequency")
-    return [reference] if reference else sorted(set(filter(None, summary.settings.get("frequencies") or ())))
+    if reference:
+        return [reference]
+    return sorted(set(filter(None, summary.settings.get("frequencies") or ())))
 
 
 def is_static_ultrasound(summary: Summary) -> bool:
     """Whether the data look like a compression under a probe, whose last axis is the depth.
 
-    No file says so. The signs are a static test of a nearly incompressible solid whose motion along that axis was
-    measured alone, or was found to be far less noisy than its motion across.
+    No file says so. The signs are a static test of a nearly incompressible solid whose motion along
+    that axis was measured alone, or was found to be far less noisy than its motion across.
     """
-    settings, first = summary.settings, summary.experiments[0] if summary.experiments else {}
-    is_soft = settings.get("law") == "incompressible" or (settings.get("poisson") or 0) >= _SOFT_POISSON
+    first = summary.experiments[0] if summary.experiments else {}
+    poisson = summary.settings.get("poisson") or 0
+    is_soft = summary.settings.get("law") == "incompressible" or poisson >= _SOFT_POISSON
     if has_waves(summary) or not is_soft:
         return False
     if first.get("components") == [0, 1] and first.get("noise_learned"):
@@ -144,25 +158,29 @@ def is_static_ultrasound(summary: Summary) -> bool:
 
 
 def is_unknown_constant(name: str, summary: Summary) -> bool:
-    """Whether a constant is not identified. Then its mean over a region is not either, as that of a map may be."""
+    """Whether a constant is unidentified. Unlike a map's, its mean over a region then is too."""
     return name in summary.constants and name in summary.unidentified
 
 
 def means_in(roi: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:
     """The means in an entry of `Summary.rois`, without its size and shares."""
-    return {name: values for name, values in roi.items() if isinstance(values, Mapping) and "mean" in values}
+    means = {}
+    for name, values in roi.items():
+        if isinstance(values, Mapping) and "mean" in values:
+            means[name] = values
+    return means
 
 
 def everyday_unit(kind: str, summary: Summary) -> tuple[float, str]:
     """The factor from the problem's consistent units to those that people use, and their name.
 
-    `kind` is ``"density"``, ``"force"``, ``"shear"`` or ``"moment"``. A unit of stress or length that is not metric
-    stays as it is, as in ``psi·in²``.
+    `kind` is ``"density"``, ``"force"``, ``"shear"`` or ``"moment"``. A unit of stress or length
+    that is not metric stays as it is, as in ``psi·in²``.
     """
     power, everyday, suffix = _COMPOUND[kind]
     stress, length = summary.modulus_unit, summary.length_unit
-    if stress in _PASCALS and length in _METRES:
-        return _PASCALS[stress] * _METRES[length] ** power, everyday
+    if stress in PASCALS and length in _METRES:
+        return PASCALS[stress] * _METRES[length] ** power, everyday
     known = length and stress not in ("relative", "consistent units")
     return 1.0, stress + suffix.format(length) if known else ""
 
@@ -175,25 +193,39 @@ def load_unit(summary: Summary) -> tuple[float, str]:
 def load_kind(summary: Summary) -> str:
     """What a series' load is: ``"force"``, or else ``"shear"`` or ``"moment"``."""
     cells = summary.settings.get("load_cells") or ()
-    measured = (kind for kind in ("force", "shear", "moment") if any(c and c.get(kind) is not None for c in cells))
-    return next(measured, "force")
+    for kind in ("force", "shear", "moment"):
+        if any(cell and cell.get(kind) is not None for cell in cells):
+            return kind
+    return "force"
 
 
 def fitted_frame(summary: Summary) -> int:
-    """The frame, counted from 1, that a series' fields, misfit and settings are of: the last with a deformation."""
-    return max((n for n, frame in enumerate(summary.frames, 1) if frame.get("strain")), default=len(summary.frames))
+    """The last deformed frame, counted from 1. A series' fields, misfit and settings are of it."""
+    for number in range(len(summary.frames), 0, -1):
+        if summary.frames[number - 1].get("strain"):
+            return number
+    return len(summary.frames)
 
 
 def onset(summary: Summary) -> int | None:
     """The first frame of a series, counted from 1, in which the law is violated anywhere."""
-    return next((n for n, frame in enumerate(summary.frames, 1) if frame["shares"].get("violated")), None)
+    for number, frame in enumerate(summary.frames, 1):
+        if frame["shares"].get("violated"):
+            return number
+    return None
 
 
 def first_out_of_proportion(summary: Summary) -> int | None:
     """The first frame of a series, counted from 1, that lies past the proportional limit."""
-    return next((n for n, frame in enumerate(summary.frames, 1) if frame.get("left_out") == PAST_PROPORTION), None)
+    for number, frame in enumerate(summary.frames, 1):
+        if frame.get("left_out") == PAST_PROPORTION:
+            return number
+    return None
 
 
 def median_bound(summary: Summary) -> float | None:
     """The median of `error_bound`, or None for a result of a release that had none."""
-    return next((rung["median_bound"] for rung in summary.ladder if rung["size"] == summary.resolution), None)
+    for rung in summary.ladder:
+        if rung["size"] == summary.resolution:
+            return rung["median_bound"]
+    return None

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mevi_fenics.result.records import VERDICTS, VIOLATED, Result
-from mevi_fenics.result.statistics import volumes
+from mevi_fenics.result.records import VIOLATED, Result
+from mevi_fenics.result.statistics import verdict_shares, volumes
 
 
 def with_one_onset(result: Result) -> Result:
-    """The series' result, in which a cell's ``onset_frame`` is the first frame that is violated there.
+    """The series' result, with each cell's ``onset_frame`` the first frame that is violated there.
 
-    A violation that only several frames show together has a date on the map, and becomes that frame's verdict too.
+    A violation that only several frames show together has a date on the map, and becomes that
+    frame's verdict too.
     """
-    verdicts, dated = result.arrays["frame_verdict"].copy(), result.cell_data["onset_frame"]
+    verdicts = result.arrays["frame_verdict"].copy()
+    dated = result.cell_data["onset_frame"]
     cells = np.flatnonzero(dated)
     verdicts[dated[cells] - 1, cells] = VIOLATED
     violated = verdicts == VIOLATED
@@ -21,8 +23,7 @@ def with_one_onset(result: Result) -> Result:
 
     sizes, frames = volumes(result), []
     for frame, verdict in zip(result.summary.frames, verdicts, strict=True):
-        shares = np.bincount(verdict, sizes, len(VERDICTS))
-        frames.append(frame | {"shares": dict(zip(VERDICTS, (shares / shares.sum()).tolist(), strict=True))})
+        frames.append(frame | {"shares": verdict_shares(verdict, sizes)})
     return replace(
         result,
         cell_data=result.cell_data | {"onset_frame": onset},

@@ -1,8 +1,8 @@
 """No material gives energy back, so a loss factor is not negative.
 
-The fit leaves it free, since its sign tells which convention the data are in. Its normal posterior is
-then cut off at zero. A mean under zero shows an error of at least that size, so the deviation is taken
-to be no smaller.
+The fit leaves it free, since its sign tells which convention the data are in. Its normal posterior
+is then cut off at zero. A mean under zero shows an error of at least that size, so the deviation is
+taken to be no smaller.
 """
 
 from dataclasses import replace
@@ -15,13 +15,15 @@ from mevi_fenics.result.statistics import Z95
 
 
 def with_passive_loss(result: Result) -> Result:
-    """The result with the mean, the interval and the draws of its ``loss_factor`` cut off at zero."""
+    """The result with the mean, interval and draws of its ``loss_factor`` cut off at zero."""
     if "loss_factor" not in result.summary.parameters:
         return result
-    fields, draws = dict(result.cell_data), result.arrays["loss_factor_draws"].copy()
+    fields = dict(result.cell_data)
+    draws = result.arrays["loss_factor_draws"].copy()
     lower, upper = fields["loss_factor_lower"], fields["loss_factor_upper"]
     near = np.flatnonzero(np.minimum(lower, draws.min(0)) < 0)
-    centre, fitted = (upper + lower)[near] / 2, (upper - lower)[near] / (2 * Z95) + 1e-30
+    centre = (upper + lower)[near] / 2
+    fitted = (upper - lower)[near] / (2 * Z95) + 1e-30
     deviation = np.maximum(fitted, -centre)
     kept = ndtr(centre / deviation)
 
@@ -31,7 +33,8 @@ def with_passive_loss(result: Result) -> Result:
         return np.maximum(centre - deviation * ndtri(above), 0)
 
     density = np.exp(-((centre / deviation) ** 2) / 2) / np.sqrt(2 * np.pi)
-    for suffix, values in (("", centre + deviation * density / kept), ("_lower", moved(-Z95)), ("_upper", moved(Z95))):
+    mean = centre + deviation * density / kept
+    for suffix, values in (("", mean), ("_lower", moved(-Z95)), ("_upper", moved(Z95))):
         fields[f"loss_factor{suffix}"] = fields[f"loss_factor{suffix}"].copy()
         fields[f"loss_factor{suffix}"][near] = values
     draws[:, near] = moved((draws[:, near] - centre) / fitted)

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
-    """The value as lists, dictionaries, numbers and text. What has no such form, such as a path, becomes its text."""
+    """The value as lists, dictionaries, numbers and text. Anything else, like a path, is text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if is_dataclass(value):

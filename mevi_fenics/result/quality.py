@@ -42,12 +42,14 @@ def voids(warning: str) -> bool:
 
 
 def lost_to_unwrapping(summary: Summary) -> float:
-    """The largest share of its tissue that any field of a scan lost, since its phase could not be unwrapped."""
+    """The largest share of its tissue that any field of a scan lost to failed unwrapping."""
     shares = [0.0]
     for entry in summary.experiments:
         dropped = entry.get("dropped", {})
-        if lost := dropped.get(NOT_UNWRAPPED):
-            shares.append(lost / (lost + entry["points"] + sum(dropped.get(why, 0) for why in _LEFT_OUT_LATER)))
+        lost = dropped.get(NOT_UNWRAPPED)
+        if lost:
+            left_out_later = sum(dropped.get(why, 0) for why in _LEFT_OUT_LATER)
+            shares.append(lost / (lost + entry["points"] + left_out_later))
     return max(shares)
 
 

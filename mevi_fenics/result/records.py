@@ -10,9 +10,10 @@ from mevi_fenics.model.observations import VoxelGrid
 SUPPORTED, UNDETERMINED, VIOLATED = 0, 1, 2
 VERDICTS = ("supported", "undetermined", "violated")
 AT_REST, PAST_PROPORTION, NOT_NEEDED = "at rest", "past the proportional limit", "not needed"
-"""Why a frame is left out of the parameters. A nonlinear law has no proportional limit, and needs only a few frames."""
+"""Why a frame is left out of the parameters. A nonlinear law has no proportional limit, and needs
+only a few frames."""
 BASELINE, QUICK = "baseline", "quick"
-"""The cell field of the plain method, and the `Summary.engine` of a result that holds nothing else."""
+"""The plain method's cell field, and the `Summary.engine` of a result that holds nothing else."""
 OBLIQUE_SHIFTS = "oblique_shifts"
 """The array of the change of the log modulus in each draw that waves across a slice may cause."""
 ROI_CELLS = "roi_cells"
@@ -26,13 +27,14 @@ class Region:
     Attributes:
         verdict: ``"violated"`` or ``"undetermined"``.
         log_bayes_factor: The evidence against "the law holds here".
-        size: Its area or volume.
-        centre: Its centroid.
+        size: The patch's area or volume.
+        centre: The patch's centroid.
         relative_stress_error: The norm of the stress that the law misses, over that of the stress.
         cause: The likeliest cause, or ``"unexplained"``.
         direction: The unit vector of the stiff axis or along the crack, for causes that have one.
-        error_lower: A lower bound on that error, which allows for the search. None in a result of 0.2 or before.
-        error_upper: Its 95% upper bound, likewise.
+        error_lower: A lower bound on the relative stress error, which allows for the search. None
+            in a result of release 0.2 or before.
+        error_upper: The 95% upper bound on the relative stress error, likewise.
         cause_scores: How well each cause that was weighed accounts for the region, from 0 to 1.
     """
 
@@ -60,52 +62,60 @@ class Summary:
         flux_name: The flux's name, such as ``"stress"``.
         modulus_unit: The unit of the modulus and the stresses, or ``"relative"``.
         length_unit: The unit of coordinates and displacements, if known.
-        regions: Strongest first. The cell field ``region`` holds their numbers from 1, and 0 elsewhere.
+        regions: Where the law needed help, strongest first. The cell field ``region`` holds their
+            numbers from 1, and 0 elsewhere.
         shares: The share of the specimen under each verdict.
         fails_everywhere: Whether the law is off throughout the specimen.
         floor: The relative stress error left everywhere, discretisation error included.
         tolerance: The relative stress error that ``supported`` rules out.
-        patch_size: The diameter of the patch over which it does so.
-        log_evidence: Comparable between laws on the same data and mesh; None if the engine gives none.
-        experiments: For each, its file's ``name``, ``points`` used, the axes of its ``components`` (None for a scalar
-            field), ``dropped`` by reason, ``outliers``, ``noise`` by component, ``noise_correlation`` between
-            neighbours by component, and whether ``noise_learned``.
+        patch_size: The diameter of the patch over which ``supported`` rules that error out.
+        log_evidence: Comparable between laws on the same data and mesh; None if the engine gives
+            none.
+        experiments: For each, its file's ``name``, ``points`` used, the axes of its ``components``
+            (None for a scalar field), ``dropped`` by reason, ``outliers``, ``noise`` by component,
+            ``noise_correlation`` between neighbours by component, and whether ``noise_learned``.
         history: Convergence traces by name. ``step`` is their abscissa.
-        settings: As resolved.
-        warnings: In plain words.
+        settings: The run's settings, as resolved.
+        warnings: What to know before trusting the result, in plain words.
         timings: Seconds, by stage.
-        versions: By package.
-        seed: Of the random draws.
-        constants: The ``mean``, ``lower`` and ``upper`` of each parameter that has one value for the specimen.
-        correlations: Between those constants, by their two names.
-        unidentified: The parameters that this test cannot identify, and the quantities that follow them. Their
-            intervals rest on the prior.
-        rois: For each region of interest, its ``size``, its ``shares`` under each verdict, and the ``mean``,
-            ``lower`` and ``upper`` of its mean of each parameter and derived modulus.
-        frames: For each frame of a series, its ``name``, ``time``, ``load`` (force, or else shear or moment), typical
-            ``strain``, ``secant_modulus``, ``shares`` under each verdict, whether it was ``used`` for the
-            parameters, and else why it was ``left_out``; and the ``predicted_load``, which the law gives for its
-            strain. What is not known is None.
+        versions: The version of each package.
+        seed: The seed of the random draws.
+        constants: The ``mean``, ``lower`` and ``upper`` of each parameter that has one value for
+            the specimen.
+        correlations: Between the `constants`, by their two names.
+        unidentified: The parameters that this test cannot identify, and the quantities that follow
+            them. Their intervals rest on the prior.
+        rois: For each region of interest, its ``size``, its ``shares`` under each verdict, and the
+            ``mean``, ``lower`` and ``upper`` of its mean of each parameter and derived modulus.
+        frames: For each frame of a series, its ``name``, ``time``, ``load`` (force, or else shear
+            or moment), typical ``strain``, ``secant_modulus``, ``shares`` under each verdict,
+            whether it was ``used`` for the parameters, and else why it was ``left_out``; and the
+            ``predicted_load``, which the law gives for its strain. What is not known is None.
         instrument: What was put down to the instrument and removed, in plain words.
-        blind_spots: What this test could have missed, each with why, and what further test would show it.
-        widespread_error: The relative stress error that most of the specimen shares; 0 if none stands out.
-        resolution: The diameter of the patch that the verdicts use, which `patch_size` repeats. None in a result of
-            release 0.2 or before.
-        ladder: For each ``size`` of patch, and last for the whole specimen: the ``median_bound`` on the error, and
-            the ``share_under_tolerance``.
-        curves: Of a nonlinear law, by name: the lists ``at``, ``mean``, ``lower`` and ``upper``, over the range that
-            the test reached. ``flow_stress`` is the true stress at an equivalent plastic strain. ``uniaxial``,
-            ``planar`` and ``equibiaxial`` are the nominal stress at a stretch.
+        blind_spots: What this test could have missed, each with why, and what further test would
+            show it.
+        widespread_error: The relative stress error that most of the specimen shares; 0 if none
+            stands out.
+        resolution: The diameter of the patch that the verdicts use, which `patch_size` repeats.
+            None in a result of release 0.2 or before.
+        ladder: For each ``size`` of patch, and last for the whole specimen: the ``median_bound`` on
+            the error, and the ``share_under_tolerance``.
+        curves: Of a nonlinear law, by name: the lists ``at``, ``mean``, ``lower`` and ``upper``,
+            over the range that the test reached. ``flow_stress`` is the true stress at an
+            equivalent plastic strain. ``uniaxial``, ``planar`` and ``equibiaxial`` are the nominal
+            stress at a stretch.
         energy: The strain energy that the law ``hyperelastic`` chose, as a formula.
         laws_to_try: The built-in laws that could describe what this one fails at, likeliest first.
-        overall: The specimen outside violated regions: its ``size``, the measured ``points`` in it, the
-            ``frequencies`` that its figures hold at, and the ``mean``, ``lower`` and ``upper`` of each quantity's
-            mean. ``shared`` is the half width of the part of that interval which moves the whole map at once, as a
-            share of the mean, or None for a constant. It is empty if the law fails throughout.
-        contrasts: For each pair of regions of interest, the ``mean``, ``lower`` and ``upper`` of the mean of a
-            ``quantity`` in one ``roi`` ``over`` its mean in the other.
-        baseline: The field's plain ``method``, the ``quantity`` that its map compares with, its ``unit``, its
-            ``median`` outside violated regions, and its median in each of the ``rois``. It is empty if none applies.
+        overall: The specimen outside violated regions: its ``size``, the measured ``points`` in it,
+            the ``frequencies`` that its figures hold at, and the ``mean``, ``lower`` and ``upper``
+            of each quantity's mean. ``shared`` is the half width of the part of that interval which
+            moves the whole map at once, as a share of the mean, or None for a constant. It is empty
+            if the law fails throughout.
+        contrasts: For each pair of regions of interest, the ``mean``, ``lower`` and ``upper`` of
+            the mean of a ``quantity`` in one ``roi`` ``over`` its mean in the other.
+        baseline: The field's plain ``method``, the ``quantity`` that its map compares with, its
+            ``unit``, its ``median`` outside violated regions, and its median in each of the
+            ``rois``. It is empty if none applies.
     """
 
     engine: str
@@ -149,7 +159,7 @@ class Summary:
 
 @dataclass(kw_only=True, eq=False)
 class Misfit:
-    """One experiment's data beside the fit. `measured` and `fitted` are (n, k), and may be complex."""
+    """One experiment's data beside the fit. `measured` and `fitted` are (n, k), real or complex."""
 
     points: np.ndarray
     measured: np.ndarray
@@ -163,22 +173,25 @@ class Result:
 
     Attributes:
         points: (vertices, gdim) coordinates.
-        cells: (cells, corners) vertex numbers. Corners are in DOLFINx's order, which for quadrilaterals and
-            hexahedra is not VTK's.
+        cells: (cells, corners) vertex numbers. Corners are in DOLFINx's order, which for
+            quadrilaterals and hexahedra is not VTK's.
         cell_type: ``"triangle"``, ``"quadrilateral"``, ``"tetrahedron"`` or ``"hexahedron"``.
-        cell_data: Fields of shape (cells,), (cells, gdim) or (cells, gdim, gdim). Each parameter has ``NAME``,
-            ``NAME_lower`` and ``NAME_upper``. Then ``constitutive_precision``, ``verdict``, ``region``,
-            ``relative_stress_error``, ``error_bound``, which ``detectable_error`` repeats, and the fluxes
-            ``stress`` and ``stress_constitutive``, each with a ``_width``. Imaginary parts add ``_imag``, and later
-            experiments ``_2``, ``_3``, ... ``strain`` is that of the fitted field. A series has ``onset_frame``, and
-            one frame's fluxes: those of the last that is deformed. ``baseline`` is the plain method's map.
-        point_data: ``displacement`` and ``displacement_width``, of shape (vertices,) or (vertices, gdim), with
-            the same suffixes.
-        arrays: What the file for ParaView has no place for: draws, and the field at every node of each cell.
-            A series adds ``frame_verdict`` and ``frame_error`` as (frames, cells), ``frame_strain`` as (frames,
-            cells, ...) and ``frame_field`` as (frames, vertices, ...). ``frame_stress`` is shaped as the strain, and
-            a law that yields adds ``frame_plastic_strain``, the equivalent one, as (frames, cells).
-        misfits: One for each experiment, or for that frame of a series.
+        cell_data: Fields of shape (cells,), (cells, gdim) or (cells, gdim, gdim). Each parameter
+            has ``NAME``, ``NAME_lower`` and ``NAME_upper``. Then ``constitutive_precision``,
+            ``verdict``, ``region``, ``relative_stress_error``, ``error_bound``, which
+            ``detectable_error`` repeats, and the fluxes ``stress`` and ``stress_constitutive``,
+            each with a ``_width``. Imaginary parts add ``_imag``, and later experiments ``_2``,
+            ``_3``, ... ``strain`` is that of the fitted field. A series has ``onset_frame``, and
+            one frame's fluxes: those of the last that is deformed. ``baseline`` is the plain
+            method's map.
+        point_data: ``displacement`` and ``displacement_width``, of shape (vertices,) or
+            (vertices, gdim), with the same suffixes.
+        arrays: What the file for ParaView has no place for: draws, and the field at every node of
+            each cell. A series adds ``frame_verdict`` and ``frame_error`` as (frames, cells),
+            ``frame_strain`` as (frames, cells, ...) and ``frame_field`` as (frames, vertices, ...).
+            ``frame_stress`` is shaped as the strain, and a law that yields adds
+            ``frame_plastic_strain``, the equivalent one, as (frames, cells).
+        misfits: One for each experiment, or for the last deformed frame of a series.
         summary: Everything that is not a field.
         grid: The image that the data came from, if any.
     """

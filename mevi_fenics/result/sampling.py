@@ -19,12 +19,17 @@ _SLACK = 1e-6  # keeps lattice points that lie on the mesh's boundary
 _BATCH = 20_000  # cells scanned at once, which bounds the memory
 
 
-def on_lattice(result: Result, origin: np.ndarray, steps: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+def on_lattice(
+    result: Result,
+    origin: np.ndarray,
+    steps: np.ndarray,
+    shape: Sequence[int],
+) -> np.ndarray:
     """Find the cell that holds each point ``origin + index @ steps``.
 
-    Boxes that line up with the lattice, as voxels do, are filled directly. Other cells are cut into simplices and
-    scan-converted: each row of the lattice that crosses one is clipped by its barycentric coordinates.
-    The cost is linear in cells and in lattice points.
+    Boxes that line up with the lattice, as voxels do, are filled directly. Other cells are cut into
+    simplices and scan-converted: each row of the lattice that crosses one is clipped by its
+    barycentric coordinates. The cost is linear in cells and in lattice points.
 
     Args:
         result: Holds the mesh.
@@ -41,7 +46,8 @@ def on_lattice(result: Result, origin: np.ndarray, steps: np.ndarray, shape: Seq
     first, extent = _spanned(low, high, shape)
     near = np.flatnonzero((extent > 0).all(1))
     cells = np.full(shape, -1, dtype=np.int32)
-    corners, parts = corners[:, near], _SIMPLICES[result.cell_type]
+    corners = corners[:, near]
+    parts = _SIMPLICES[result.cell_type]
     if len(parts) > 1 and (np.minimum(corners - low[near], high[near] - corners) < _SLACK).all():
         box, index = _points_in(first[near], extent[near], len(shape))
         cells[tuple(index.T)] = near[box]
@@ -60,7 +66,7 @@ def _spanned(low: np.ndarray, high: np.ndarray, shape: Sequence[int]) -> tuple[n
 
 
 def _points_in(first: np.ndarray, extent: np.ndarray, axes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each box's lattice points along its first `axes` axes: the box that each is in, and its index."""
+    """For each lattice point along the boxes' first `axes` axes, its box and its index."""
     box, rest = _ranges(extent[:, :axes].prod(1))
     index = first[box]
     for axis in range(axes):
@@ -70,14 +76,19 @@ def _points_in(first: np.ndarray, extent: np.ndarray, axes: int) -> tuple[np.nda
 
 
 def _scan(corners: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The flat indices of the lattice points inside (corners, simplices, gdim) simplices, and the simplex of each."""
+    """The flat indices of the lattice points inside simplices, and the simplex of each.
+
+    `corners` is (corners, simplices, gdim), in the lattice's own coordinates.
+    """
     first, extent = _spanned(corners.min(0), corners.max(0), shape)
     kept = np.flatnonzero((extent > 0).all(1))
     edges = (corners[1:, kept] - corners[0, kept]).transpose(1, 0, 2)
     solid = np.linalg.det(edges) != 0
-    kept, gradients = kept[solid], np.linalg.inv(edges[solid])
+    kept = kept[solid]
+    gradients = np.linalg.inv(edges[solid])  # of the barycentric coordinates
     gradients = np.concatenate([-gradients.sum(2, keepdims=True), gradients], axis=2)
 
+    # Along a row of the lattice, each barycentric coordinate is `weights + slopes * step`.
     simplex, index = _points_in(first[kept], extent[kept], len(shape) - 1)
     owner = kept[simplex]
     weights = np.einsum("na,nak->kn", index - corners[0, owner], gradients[simplex]) + _SLACK
@@ -85,8 +96,10 @@ def _scan(corners: np.ndarray, shape: Sequence[int]) -> tuple[np.ndarray, np.nda
     slopes = gradients[simplex, -1].T
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         zeros = -weights / slopes
-    start = np.ceil(np.where(slopes > 0, zeros, 0).max(0).clip(0, shape[-1])).astype(int)
-    stop = np.floor(np.where(slopes < 0, zeros, np.inf).min(0).clip(-1, extent[owner, -1] - 1)).astype(int) + 1
+    enters = np.where(slopes > 0, zeros, 0).max(0)
+    leaves = np.where(slopes < 0, zeros, np.inf).min(0)
+    start = np.ceil(enters.clip(0, shape[-1])).astype(int)
+    stop = np.floor(leaves.clip(-1, extent[owner, -1] - 1)).astype(int) + 1
     missed = ((slopes == 0) & (weights < 0)).any(0)
 
     run, along = _ranges(np.where(missed, 0, np.maximum(stop - start, 0)))
@@ -101,7 +114,11 @@ def values_at(field: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 
 def along_line(
-    result: Result, start: Sequence[float] | np.ndarray, end: Sequence[float] | np.ndarray, *, samples: int = 400
+    result: Result,
+    start: Sequence[float] | np.ndarray,
+    end: Sequence[float] | np.ndarray,
+    *,
+    samples: int = 400,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Sample every cell field at evenly spaced points from `start` to `end`.
 
@@ -113,7 +130,8 @@ def along_line(
         raise InputError(f"A line needs two different ends of {gdim} coordinates each, and at least 2 samples.")
     points, step = np.linspace(start, end, samples, retstep=True)
     across = np.linalg.svd(np.atleast_2d(step))[2][1:] * np.linalg.norm(step)
-    cells = on_lattice(result, points[0], np.vstack([across, step]), (1,) * (gdim - 1) + (samples,)).ravel()
+    shape = (1,) * (gdim - 1) + (samples,)
+    cells = on_lattice(result, points[0], np.vstack([across, step]), shape).ravel()
     return points, {name: values_at(field, cells) for name, field in result.cell_data.items()}
 
 
@@ -128,6 +146,6 @@ def focus(result: Result, region: int = 1) -> np.ndarray:
 
 
 def _ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All of ``range(count)`` for each count, joined: which count each entry came from, and the entry."""
+    """The ``range(count)`` of all counts, joined: each entry's count by index, and the entry."""
     source = np.repeat(np.arange(len(counts)), counts)
     return source, np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
