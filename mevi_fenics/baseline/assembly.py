@@ -16,16 +16,26 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.model.observations import Observations
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.result import names, statistics
-from mevi_fenics.result.records import BASELINE, QUICK, UNDETERMINED, VERDICTS, VIOLATED, Result, Summary
+from mevi_fenics.result.records import (
+    BASELINE,
+    QUICK,
+    UNDETERMINED,
+    VERDICTS,
+    VIOLATED,
+    Result,
+    Summary,
+)
 
 
 def beside(result: Result, problem: Problem, data: Sequence[Observations]) -> Result:
     """A fit's result with the plain method's map, if one applies.
 
-    A strain ratio is of one load, and compares places. So a series gets none, and nor does a static test of constants.
+    A strain ratio is of one load, and compares places. So a series gets none, and nor does a static
+    test of constants.
     """
     summary = result.summary
-    if problem.series or (not names.has_waves(summary) and summary.parameters[0] in summary.constants):
+    is_uniform = summary.parameters[0] in summary.constants
+    if problem.series or (is_uniform and not names.has_waves(summary)):
         return result
     try:
         found = baseline(problem, data)
@@ -35,7 +45,7 @@ def beside(result: Result, problem: Problem, data: Sequence[Observations]) -> Re
 
 
 def alone(problem: Problem, data: Sequence[Observations]) -> Result:
-    """A result that holds the plain method's map and no fit, with a cell for each pixel or voxel."""
+    """A result with the plain method's map and no fit, which has a cell for each pixel or voxel."""
     begun = perf_counter()
     found = baseline(problem, data)
     points, cells = _boxes(found)
@@ -43,7 +53,10 @@ def alone(problem: Problem, data: Sequence[Observations]) -> Result:
         points=points,
         cells=cells,
         cell_type="quadrilateral" if points.shape[1] == 2 else "hexahedron",
-        cell_data={"verdict": np.full(len(cells), UNDETERMINED, np.int32), "region": np.zeros(len(cells), np.int32)},
+        cell_data={
+            "verdict": np.full(len(cells), UNDETERMINED, np.int32),
+            "region": np.zeros(len(cells), np.int32),
+        },
         point_data={},
         arrays={},
         misfits=[],
@@ -55,13 +68,18 @@ def alone(problem: Problem, data: Sequence[Observations]) -> Result:
 
 
 def _with_map(result: Result, found: Baseline, rois: Mapping[str, np.ndarray]) -> Result:
-    """The medians are weighted by the cells' sizes. The specimen's leaves out violated regions, as a fit's does."""
-    values, sizes = found.at(statistics.centres(result)), statistics.volumes(result)
+    """The result with the map as a cell field, and the map's medians in the summary.
+
+    The medians are weighted by the cells' sizes. The specimen's median leaves out violated regions,
+    as a fit's does.
+    """
+    values = found.at(statistics.centres(result))
+    sizes = statistics.volumes(result)
     sound = result.cell_data["verdict"] != VIOLATED
 
     def median(name: str, inside: np.ndarray) -> float:
         statistics.check_filled(result, name, inside)
-        return float(np.quantile(values[inside], 0.5, weights=sizes[inside], method="inverted_cdf"))
+        return float(statistics.weighted_median(values[inside], sizes[inside]))
 
     entry = {
         "method": found.method,
@@ -75,18 +93,31 @@ def _with_map(result: Result, found: Baseline, rois: Mapping[str, np.ndarray]) -
 
 
 def _boxes(found: Baseline) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices of a box around each measured site, and each box's corners in DOLFINx's order."""
-    raster, gdim = found.raster, len(found.raster.shape)
-    offsets = np.arange(2**gdim)[:, None] >> np.arange(gdim) & 1
-    corners, vertices = np.argwhere(found.measured)[:, None] + offsets, np.add(raster.shape, 1)
-    used, cells = np.unique(np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), vertices), return_inverse=True)
-    places = np.column_stack(np.unravel_index(used, vertices)) - 0.5
+    """The vertices of a box around each measured site, and each box's corners in DOLFINx order."""
+    raster = found.raster
+    gdim = len(raster.shape)
+    offsets = np.arange(2**gdim)[:, None] >> np.arange(gdim) & 1  # bit a of corner c, for axis a
+    corners = np.argwhere(found.measured)[:, None] + offsets
+    vertex_counts = np.add(raster.shape, 1)
+    flat_corners = np.ravel_multi_index(tuple(np.moveaxis(corners, 2, 0)), vertex_counts)
+    used, cells = np.unique(flat_corners, return_inverse=True)
+    places = np.column_stack(np.unravel_index(used, vertex_counts)) - 0.5
     return raster.origin + places @ raster.steps, cells.reshape(len(corners), -1)
 
 
-def _summary(problem: Problem, data: Sequence[Observations], found: Baseline, seconds: float) -> Summary:
-    frequencies = [experiment.frequency for experiment in problem.experiments]
-    noise = {"noise": list(map(white_noise, found.raster.images(data[0]))), "noise_learned": True}
+def _summary(
+    problem: Problem,
+    data: Sequence[Observations],
+    found: Baseline,
+    seconds: float,
+) -> Summary:
+    experiments, warnings, notes = [], [], []
+    for each in data:
+        experiments.append(_experiment(each))
+        warnings += list(each.warnings)
+        notes += list(each.instrument)
+    noise = [white_noise(image) for image in found.raster.images(data[0])]
+    experiments[0] |= {"noise": noise, "noise_learned": True}
     return Summary(
         engine=QUICK,
         converged=True,
@@ -96,22 +127,31 @@ def _summary(problem: Problem, data: Sequence[Observations], found: Baseline, se
         modulus_unit=found.unit,
         length_unit=data[0].length_unit,
         regions=[],
-        shares={name: float(code == UNDETERMINED) for code, name in enumerate(VERDICTS)},
+        shares=dict.fromkeys(VERDICTS, 0.0) | {VERDICTS[UNDETERMINED]: 1.0},
         fails_everywhere=False,
         floor=np.nan,
         tolerance=problem.tolerance,
         patch_size=np.nan,
         log_evidence=None,
-        experiments=[_experiment(data[0]) | noise, *map(_experiment, data[1:])],
+        experiments=experiments,
         history={},
-        settings={"law": problem.law.name, "density": problem.density, "frequencies": frequencies}
-        | {"scanned": data[0].scanned, "poisson": problem.law.constants.get("poisson")},
-        warnings=list(dict.fromkeys(text for each in data for text in each.warnings)),
+        settings={
+            "law": problem.law.name,
+            "density": problem.density,
+            "frequencies": [experiment.frequency for experiment in problem.experiments],
+            "scanned": data[0].scanned,
+            "poisson": problem.law.constants.get("poisson"),
+        },
+        warnings=list(dict.fromkeys(warnings)),
         timings={"engine": seconds},
-        versions={"mevi_fenics": __version__, "python": platform.python_version()}
-        | {module.__name__: module.__version__ for module in (np, scipy)},
+        versions={
+            "mevi_fenics": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "scipy": scipy.__version__,
+        },
         seed=0,
-        instrument=list(dict.fromkeys(note for each in data for note in each.instrument)),
+        instrument=list(dict.fromkeys(notes)),
     )
 
 

@@ -20,10 +20,10 @@ class Baseline:
     """A plain method's map.
 
     Attributes:
-        method: Its name.
-        quantity: The field of a fit that it compares with.
-        unit: That of its values, or ``"relative"``.
-        raster: Where its values lie.
+        method: The method's name.
+        quantity: The field of a fit that the map compares with.
+        unit: The unit of the values, or ``"relative"``.
+        raster: Where the values lie.
         values: An image, with NaN where the method gives nothing.
         measured: Marks the sites that have data.
     """
@@ -47,35 +47,45 @@ def baseline(problem: Problem, data: Sequence[Observations]) -> Baseline:
     Raises:
         InputError: If no plain method applies. The message says why.
     """
-    if problem.law.balance.field != "displacement":
-        raise InputError(f"The plain methods are for displacements, and not for a {problem.law.balance.field}.")
+    balance = problem.law.balance
+    if balance.field != "displacement":
+        raise InputError(f"The plain methods are for displacements, and not for a {balance.field}.")
     if not all(np.ptp(each.points, axis=0).all() for each in data):
         raise InputError("A plain method needs points that fill an area, or in 3D a volume.")
-    vibrating = [
-        (_in_order(each), e.frequency) for each, e in zip(data, problem.experiments, strict=True) if e.frequency
-    ]
+    vibrating = []
+    for each, experiment in zip(data, problem.experiments, strict=True):
+        if experiment.frequency:
+            vibrating.append((_in_order(each), experiment.frequency))
     if vibrating:
         return _of_waves(problem, vibrating)
-    if problem.law.balance.kinematics == "gradient":
-        raise InputError("A strain ratio needs a compression or a tension, and this law has shear alone.")
+    if balance.kinematics == "gradient":
+        raise InputError(f"{compression.NEEDS_AXIAL_LOAD}, and this law has shear alone.")
     most_moved = max(data, key=lambda each: each.values.std(0).max())
     return _of_a_compression(problem, _in_order(most_moved if problem.series else data[0]))
 
 
 def _in_order(data: Observations) -> Observations:
-    """The data sorted by place, so that not even the rounding depends on the order of a file's rows."""
+    """The data sorted by place, so that not even rounding depends on the order of a file's rows."""
     order = np.lexsort(data.points.T)
+    points, values = data.points[order], data.values[order]
     zone = None if data.source_zone is None else data.source_zone[order]
-    return replace(data, points=data.points[order], values=data.values[order], deviations=None, source_zone=zone)
+    return replace(data, points=points, values=values, deviations=None, source_zone=zone)
 
 
 def _of_waves(problem: Problem, vibrating: list[tuple[Observations, float]]) -> Baseline:
+    """The shear stiffness ρ/s², from the slowness s of waves with these data and frequencies."""
     first = vibrating[0][0]
     raster = Raster.of(first)
-    stacks = [(raster.images(data), frequency) for data, frequency in vibrating]
-    # One speed sets every frequency's windows, so that a field that is mostly noise does not get short ones.
-    speed = float(np.median([frequency * waves.typical_wavelength(images, raster) for images, frequency in stacks]))
-    fields = [waves.Wave(images, 2 * np.pi * frequency, speed / frequency) for images, frequency in stacks]
+    stacks, speeds = [], []
+    for data, frequency in vibrating:
+        images = raster.images(data)
+        stacks.append((images, frequency))
+        speeds.append(frequency * waves.typical_wavelength(images, raster))
+    # One speed sets every frequency's windows, so that a noisy field does not get short ones.
+    speed = float(np.median(speeds))
+    fields = []
+    for images, frequency in stacks:
+        fields.append(waves.Wave(images, omega=2 * np.pi * frequency, wavelength=speed / frequency))
     if min(field.wavelength for field in fields) > (raster.spacings * raster.shape).max():
         raise InputError("A plain method for waves needs a field that holds a whole wavelength, and this one does not.")
 
@@ -86,18 +96,21 @@ def _of_waves(problem: Problem, vibrating: list[tuple[Observations, float]]) -> 
     else:
         method, slowness = "phase gradients", waves.phase_gradients(fields, raster)
     measured = np.any([np.isfinite(field.images[0]) for field in fields], axis=0)
-    if not (is_known := measured & (slowness > 0)).any():
+    is_known = measured & (slowness > 0)
+    if not is_known.any():
         raise InputError(f"The method of {method} finds no wave in these data.")
     stiffness = problem.density / np.where(is_known, slowness, np.nan) ** 2
     return Baseline(method, "shear_stiffness", problem.modulus_unit, raster, stiffness, measured)
 
 
 def _of_a_compression(problem: Problem, data: Observations) -> Baseline:
-    """The strain ratio is 1 at the median. A reference box makes it 1 there, or that box's modulus."""
-    raster, unit = Raster.of(data), "relative"
+    """The strain ratio: 1 at the median, or in a reference box either 1 or that box's modulus."""
+    raster = Raster.of(data)
     ratio = compression.strain_ratio(compression.axial_strain(data, raster))
     known = np.isfinite(ratio)
-    if (reference := problem.reference) is not None:
+    unit = "relative"
+    reference = problem.reference
+    if reference is not None:
         inside = Roi("reference", box=reference.box).holds(raster.sites(known))
         if not inside.any():
             raise InputError(f"The reference box {reference.box} holds no measured strain.")

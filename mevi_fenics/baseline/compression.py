@@ -1,4 +1,4 @@
-"""The strain ratio: under a stress that is taken to be uniform, the stiffness goes as one over the strain."""
+"""The strain ratio: if the stress is taken to be uniform, stiffness goes as one over the strain."""
 
 import numpy as np
 
@@ -7,30 +7,38 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.model.observations import Observations
 
 WINDOW = 1 / 50
-"""The deviation of the Gaussian that pools the strain, as a share of the field's width. It is at least one step."""
-ONE_SIGN = 0.8
-"""The share of the field whose strain must have the usual sign, for the test to be a plain compression or tension."""
-LEAST = 0.05
-"""The smallest strain that counts, over the median. It bounds the ratio where the strain is lost in noise."""
+"""The deviation of the Gaussian that pools the strain, as a share of the field's width. It is at
+least one step."""
+LEAST_SHARE_OF_ONE_SIGN = 0.8
+"""The share of the field whose strain must have the usual sign, in a compression or a tension."""
+LEAST_STRAIN = 0.05
+"""The smallest strain that counts, over the median. It bounds the ratio where noise hides the
+strain."""
+NEEDS_AXIAL_LOAD = "A strain ratio needs a compression or a tension"
+"""How a refusal of the method begins."""
 
 
 def axial_strain(data: Observations, raster: Raster) -> np.ndarray:
-    """The normal strain along the axis on which it is largest, with the sign that makes its median positive.
+    """The normal strain along the axis on which it is largest, signed to make its median positive.
 
-    A component counts for less the noisier its strain is. An incompressible solid strains as much across its load as
-    along it, but ultrasound measures that motion far worse.
+    A component counts for less the noisier its strain is. An incompressible solid strains as much
+    across its load as along it, but ultrasound measures that motion far worse.
     """
     width = WINDOW * np.prod(raster.spacings * raster.shape) ** (1 / len(raster.shape))
-    window, best, clearest = np.maximum(width / raster.spacings, 1), np.full(raster.shape, np.nan), 0.0
+    window = np.maximum(width / raster.spacings, 1)
+    best, clearest = np.full(raster.shape, np.nan), 0.0
     for axis, image in zip(data.components, raster.images(data), strict=True):
         if axis >= len(raster.shape):
             continue
         raw = gradient(image.real, raster)[axis]
-        if not (is_known := np.isfinite(raw)).any():
+        is_known = np.isfinite(raw)
+        if not is_known.any():
             continue
         strain = np.where(np.isfinite(image), smoothed(raw, window), np.nan)
-        usual, scatter = np.nanmedian(strain), np.median(abs(raw - strain)[is_known])
-        if usual and (clarity := usual**2 / np.hypot(usual, scatter)) > clearest:
+        usual = np.nanmedian(strain)
+        scatter = np.median(abs(raw - strain)[is_known])
+        clarity = usual**2 / np.hypot(usual, scatter) if usual else 0.0
+        if clarity > clearest:
             best, clearest = np.sign(usual) * strain, clarity
     return best
 
@@ -38,7 +46,7 @@ def axial_strain(data: Observations, raster: Raster) -> np.ndarray:
 def strain_ratio(strain: np.ndarray) -> np.ndarray:
     """The median of an `axial_strain` over its value at each site."""
     known = strain[np.isfinite(strain)]
-    if not known.size or np.mean(known > 0) < ONE_SIGN:
-        raise InputError("A strain ratio needs a compression or a tension, and no measured strain keeps its sign.")
+    if not known.size or np.mean(known > 0) < LEAST_SHARE_OF_ONE_SIGN:
+        raise InputError(f"{NEEDS_AXIAL_LOAD}, and no measured strain keeps its sign.")
     usual = np.median(known)
-    return usual / np.maximum(strain, LEAST * usual)
+    return usual / np.maximum(strain, LEAST_STRAIN * usual)

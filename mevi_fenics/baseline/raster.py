@@ -1,4 +1,4 @@
-"""Measured points as an image, and the filters that respect its gaps. A site with no value holds NaN."""
+"""Measured points as an image, and filters that respect its gaps. A site with no value is NaN."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,8 @@ from mevi_fenics.data.lattice import SLACK, lattice
 from mevi_fenics.model.observations import Observations
 
 REACH = 1.5
-"""The steps from scattered points to which a site has a value. Random points leave one site in a thousand without."""
+"""The distance from scattered points, in steps, within which a site has a value. Random points
+leave one site in a thousand without."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Raster:
 
     @classmethod
     def of(cls, data: Observations) -> "Raster":
-        """The lattice that the points lie on, or for scattered points one that is as fine as they are."""
+        """The lattice that the points lie on, or for scattered points one as fine as they are."""
         points, places = data.points, _places(data)
         if places is None:
             spacings = Cloud(points).spacings
@@ -54,12 +55,14 @@ class Raster:
         return self.origin + np.argwhere(chosen) @ self.steps
 
     def images(self, data: Observations) -> np.ndarray:
-        """An image of each measured component, along a first axis. Where a push acts, there is no value."""
+        """An image of each measured component, along a first axis. It is NaN where a push acts."""
         usable = slice(None) if data.source_zone is None else ~data.source_zone
         places = (data.points[usable] - self.origin) @ np.linalg.inv(self.steps)
-        values, nearest = data.values[usable], np.round(places).astype(int)
+        nearest = np.round(places).astype(int)
+        values = data.values[usable]
         images = np.full((*self.shape, values.shape[1]), np.nan, dtype=values.dtype)
-        if abs(places - nearest).max() < SLACK and ((nearest >= 0) & (nearest < self.shape)).all():
+        are_on_sites = abs(places - nearest).max() < SLACK
+        if are_on_sites and ((nearest >= 0) & (nearest < self.shape)).all():
             images[tuple(nearest.T)] = values
         else:
             sites = np.argwhere(np.ones(self.shape, dtype=bool))
@@ -68,12 +71,12 @@ class Raster:
 
 
 def blurred(image: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """The sum of the known values under a Gaussian around each site. `widths` are its deviations, in sites."""
+    """The sum of the known values under a Gaussian at each site. `widths` are its σ, in sites."""
     return ndimage.gaussian_filter(np.nan_to_num(image), widths, mode="constant", truncate=3)
 
 
 def smoothed(image: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """The mean of the known values under that Gaussian, which is NaN only where it holds none."""
+    """The mean of the known values under the Gaussian of `blurred`, or NaN where it holds none."""
     with np.errstate(invalid="ignore"):
         return blurred(image, widths) / blurred(np.isfinite(image).astype(np.float32), widths)
 
@@ -87,12 +90,14 @@ def shifted(image: np.ndarray, axis: int, by: int) -> np.ndarray:
 
 def gradient(image: np.ndarray, raster: Raster) -> np.ndarray:
     """The derivative along each coordinate by central differences, along a first axis."""
-    along_axes = [(shifted(image, axis, 1) - shifted(image, axis, -1)) / 2 for axis in range(image.ndim)]
+    along_axes = []
+    for axis in range(image.ndim):
+        along_axes.append((shifted(image, axis, 1) - shifted(image, axis, -1)) / 2)
     return np.tensordot(np.linalg.inv(raster.steps), along_axes, 1)
 
 
 def white_noise(image: np.ndarray) -> float:
-    """The deviation of white noise that would give the image's second differences. Their own is √6 times as large."""
+    """The deviation σ of white noise with the image's second differences, whose own is √6 σ."""
     bends = [abs(np.diff(image.real, 2, axis)).ravel() for axis in range(image.ndim)]
     return float(np.nanmedian(np.concatenate(bends)) / (ndtri(0.75) * np.sqrt(6)))
 
@@ -102,20 +107,22 @@ def _places(data: Observations) -> np.ndarray | None:
     if data.grid is None:
         return lattice(Cloud(data.points))
     gdim = data.points.shape[1]
-    spanned = [axis for axis, count in enumerate(data.grid.shape) if count > 1]
+    spanned = np.flatnonzero(np.array(data.grid.shape) > 1)
     if len(spanned) != gdim:
         return lattice(Cloud(data.points))
-    places = np.linalg.solve(data.grid.to_points[:gdim, spanned], (data.points - data.points[0]).T).T
+    offsets = data.points - data.points[0]
+    places = np.linalg.solve(data.grid.to_points[:gdim, spanned], offsets.T).T
     places = np.round(places - places.min(0)).astype(int)
     return places // np.maximum(np.gcd.reduce(places), 1)  # thinned data have every n-th voxel
 
 
 def _interpolated(places: np.ndarray, values: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """At each site within `REACH` of the data, the value of a plane that is fitted to the nearest of them."""
-    gdim, tree = places.shape[1], KDTree(places)
+    """At each site within `REACH` of the data, the value of a plane fitted to the nearest ones."""
+    tree = KDTree(places)
     near = np.isfinite(tree.query(sites, distance_upper_bound=REACH)[0])
-    neighbours = tree.query(sites[near], min(4 * gdim, len(places)))[1]
-    design = np.concatenate([np.ones((*neighbours.shape, 1)), places[neighbours] - sites[near, None]], axis=2)
+    neighbours = tree.query(sites[near], min(4 * places.shape[1], len(places)))[1]
+    offsets = places[neighbours] - sites[near, None]
+    design = np.concatenate([np.ones((*neighbours.shape, 1)), offsets], axis=2)
     found = np.full((len(sites), values.shape[1]), np.nan, dtype=values.dtype)
     found[near] = np.einsum("sn,snk->sk", np.linalg.pinv(design)[:, 0], values[neighbours])
     return found
