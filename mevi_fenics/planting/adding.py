@@ -1,7 +1,7 @@
 """Data with a change added, and its truth.
 
-Let u be the specimen's smooth field, C its stiffness and ΔC the change. The displacement δ that the
-change adds under the same tractions solves, for every weight function w::
+Let u be the specimen's smooth field, C its stiffness and ΔC the change. The displacement δ that
+the change adds under the same tractions solves, for every weight function w::
 
     ∫ ε(w) : (C + ΔC) : ε(δ) − ρω² ∫ w · δ = −∫ ε(w) : ΔC : ε(u)
 
@@ -14,6 +14,7 @@ wavenumber k. Real data get the real part of that δ, which obeys the same equat
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ from mevi_fenics.planting.change import Change
 from mevi_fenics.planting.truth import Truth
 
 EDGE_REFINEMENTS = 2
-"""So often the triangles on the patch's edge are halved, so that it is sharper than any fit's mesh."""
+"""How often the triangles on the patch's edge are halved, to make it sharper than a fit's mesh."""
 FOUNDATION = 1e-6
 """The springs that hold a static specimen in place, over its stiffness. The load has no resultant,
 so they carry nothing."""
@@ -80,16 +81,18 @@ def add(
     inside = change.distance(places) < 0
     marks = cells.gather(inside.astype(int)).ravel() > 0
     if not marks.any():
-        raise InputError(f"A change of size {change.size:g} is too small for these data. Enlarge it.")
+        fault = f"A change of size {change.size:g} is too small for these data."
+        raise InputError(f"{fault} Enlarge it.")
 
-    added, sums = [], np.zeros((*inside.shape, 3), dtype=complex)
+    added = []
+    sums = np.zeros((*inside.shape, 3), dtype=complex)
     for number, loading in enumerate(model.loadings):
         if fit is None:
             before = background.measured(model, number, change, modulus)
         else:
             before = background.fitted(model, number, fit)
-        gain = inside[..., None, None] * _gain(ops, change, before.stiffness)
-        added.append(_added(ops, loading, before, gain))
+        gain = inside[..., None, None] * _stiffness_change(ops, change, before.stiffness)
+        added.append(_added_displacement(ops, loading, before, gain))
         sums += _stress_products(ops, before.field + added[-1], before.stiffness, gain)
 
     true_squares, law_squares, products = cells.gather(sums).reshape(-1, 3).T
@@ -103,29 +106,33 @@ def check(problem: Problem, change: Change) -> None:
     if not isinstance(problem, Problem) or not isinstance(change, Change):
         raise InputError("Planting takes a Problem and a Change.")
     if problem.series:
-        raise InputError("A change is planted in one load step, not in a series. Give one of its frames.")
+        rule = "A change is planted in one load step, not in a series."
+        raise InputError(f"{rule} Give one of its frames.")
     if problem.law.balance.kinematics == "deformation_gradient":
         raise _nonlinear(problem)
     for experiment in problem.experiments:
         if not isinstance(experiment.data, Observations):
             raise InputError("A change is planted in Observations, not in a DOLFINx function.")
         points = experiment.data.points
-        if len(change.centre) != points.shape[1]:
-            raise InputError(f"The change's centre needs {points.shape[1]} coordinates, as the data have.")
+        gdim = points.shape[1]
+        if len(change.centre) != gdim:
+            raise InputError(f"The change's centre needs {gdim} coordinates, as the data have.")
         inside = change.distance(points) < 0
         if inside.all() or not inside.any():
+            lower, upper = points.min(0).round(6).tolist(), points.max(0).round(6).tolist()
             raise InputError(
-                f"The change holds {'every' if inside.any() else 'no'} measured point. The data lie "
-                f"between {points.min(0).round(6).tolist()} and {points.max(0).round(6).tolist()}."
+                f"The change holds {'every' if inside.any() else 'no'} measured point. The data "
+                f"lie between {lower} and {upper}."
             )
 
 
 def _nonlinear(problem: Problem) -> InputError:
-    return InputError(f"A change can be planted under a linear law only, and {problem.law.name} is not one.")
+    law = problem.law.name
+    return InputError(f"A change can be planted under a linear law only, and {law} is not one.")
 
 
 def _discretised(problem: Problem, change: Change) -> Discretisation:
-    """The problem on the user's own mesh, or else on a quadratic one that is fine on the patch's edge."""
+    """The problem on the user's mesh, or on a quadratic one that is fine on the patch's edge."""
     if isinstance(problem.mesh, Meshing | None):
         problem = replace(problem, mesh=None, degree=2)
     unweighed = [replace(experiment, load_cell=None) for experiment in problem.experiments]
@@ -143,7 +150,7 @@ def _discretised(problem: Problem, change: Change) -> Discretisation:
     return model.on_mesh(meshing.from_arrays(cells.comm, points, corners, cells.type))
 
 
-def _gain(ops: Operators, change: Change, stiffness: np.ndarray) -> np.ndarray:
+def _stiffness_change(ops: Operators, change: Change, stiffness: np.ndarray) -> np.ndarray:
     """ΔC at every stress point, as if the patch held them all."""
     if change.fibres is None:
         return (change.factor - 1) * ops.without_pressure(stiffness)
@@ -154,8 +161,13 @@ def _gain(ops: Operators, change: Change, stiffness: np.ndarray) -> np.ndarray:
     return (change.factor - 1) * np.outer(along, along) / compliance[..., None, None]
 
 
-def _added(ops: Operators, loading: Loading, before: background.Background, gain: np.ndarray) -> np.ndarray:
-    """δ, as (nodes, components)."""
+def _added_displacement(
+    ops: Operators,
+    loading: Loading,
+    before: background.Background,
+    gain: np.ndarray,
+) -> np.ndarray:
+    """The (nodes, components) displacement δ that the change of stiffness `gain` adds."""
     components = before.field.shape[1]
     scalar_mass = ops.mass[:: ops.width, :: ops.width]
     mass = sp.kron(scalar_mass, sp.eye_array(components))
@@ -163,8 +175,9 @@ def _added(ops: Operators, loading: Loading, before: background.Background, gain
     if loading.inertia:
         unknown = ~loading.tested.reshape(-1, ops.width)[:, :components]
         impedance = loading.inertia * loading.data.wavelength / (2 * np.pi)
-        dashpots = impedance * (ops.boundary_weights[:, None] * unknown).ravel() / ops.cells.comm.size
-        matrix = matrix - loading.inertia * mass + 1j * before.convention * sp.diags_array(dashpots)
+        boundary_areas = (ops.boundary_weights[:, None] * unknown).ravel()
+        dashpots = sp.diags_array(impedance * boundary_areas / ops.cells.comm.size)
+        matrix = matrix - loading.inertia * mass + 1j * before.convention * dashpots
     else:
         shear = np.median(abs(ops.cells.gather(before.stiffness[..., -1, -1])))
         matrix = matrix + FOUNDATION * shear / np.ptp(ops.coordinates, axis=0).max() ** 2 * mass
@@ -174,7 +187,7 @@ def _added(ops: Operators, loading: Loading, before: background.Background, gain
 
 
 def _assembled(ops: Operators, stiffness: np.ndarray) -> sp.csr_array:
-    """This rank's part of the matrix of ``∫ ε(w) : stiffness : ε(u)``, with a row for each (node, component)."""
+    """This rank's part of the matrix of ``∫ ε(w) : stiffness : ε(u)``, by (node, component)."""
     count, components = len(ops.nodes), ops.basis.shape[1]
     dofs = (components * ops.nodes[..., None] + np.arange(components)).reshape(count, -1)
     blocks = ops.cell_divergence @ (stiffness @ ops.cell_strain).reshape(count, -1, dofs.shape[1])
@@ -184,7 +197,7 @@ def _assembled(ops: Operators, stiffness: np.ndarray) -> sp.csr_array:
 
 
 def _solved(comm: Any, owners: np.ndarray, matrix: sp.sparray, load: np.ndarray) -> np.ndarray:
-    """Solve the sum of the ranks' systems. A complex one is solved as a real one of twice the size."""
+    """Solve the sum of the ranks' systems. A complex one becomes a real one of twice the size."""
     if np.iscomplexobj(matrix):
         real = sp.block_array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
         parts = _solved(comm, np.tile(owners, 2), real, np.r_[load.real, load.imag])
@@ -198,7 +211,12 @@ def _solved(comm: Any, owners: np.ndarray, matrix: sp.sparray, load: np.ndarray)
         solver.close()
 
 
-def _stress_products(ops: Operators, field: np.ndarray, stiffness: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def _stress_products(
+    ops: Operators,
+    field: np.ndarray,
+    stiffness: np.ndarray,
+    gain: np.ndarray,
+) -> np.ndarray:
     """The three products that `Truth` holds, as (local cells, stress points, 3)."""
     strain = ops.cell_strain @ field[ops.nodes].reshape(len(ops.nodes), 1, -1, 1)
     law = ops.without_pressure((stiffness @ strain)[..., 0])
@@ -208,13 +226,16 @@ def _stress_products(ops: Operators, field: np.ndarray, stiffness: np.ndarray, g
 
 
 def _with_fields(problem: Problem, ops: Operators, added: list[np.ndarray]) -> Problem:
-    """The problem with each loading's nodal field added to its data. A slice has a loading for each component."""
+    """The problem with each loading's nodal field added to its data.
+
+    A slice has a loading for each component.
+    """
     by_component = as_scalar_waves(problem) is not problem
     remaining, experiments = iter(added), []
     for experiment in problem.experiments:
         data = experiment.data
         loadings = len(data.components) if by_component else 1
-        nodal = np.hstack([next(remaining) for _ in range(loadings)])
+        nodal = np.hstack(list(islice(remaining, loadings)))
         values = background.sampled(ops.V, ops.coordinates, nodal, data.points)
         if ops.basis.shape[1] > 1:
             turn = np.eye(values.shape[1]) if experiment.frequency else _rigid_turn(data)
@@ -224,26 +245,32 @@ def _with_fields(problem: Problem, ops: Operators, added: list[np.ndarray]) -> P
 
 
 def _rigid_turn(data: Observations) -> np.ndarray:
-    """The rotation that the fit takes out of static data. What is added to them must turn with it."""
+    """The rotation that the fit takes out of static data. What is added must turn with them."""
     still = without_rotation(data)
     if still is data:
         return np.eye(data.points.shape[1])
-    before, after = (each.points + each.values[:, np.argsort(each.components)] for each in (still, data))
+    before = still.points + still.values[:, np.argsort(still.components)]
+    after = data.points + data.values[:, np.argsort(data.components)]
     return np.linalg.lstsq(before - before.mean(0), after - after.mean(0))[0]
 
 
 def _warnings(model: Discretisation, change: Change) -> list[str]:
-    """A mesh that is too coarse for the patch, or for the waves in it."""
+    """Warnings of a mesh that is too coarse for the patch, or for the waves in it."""
     cells, warnings = model.cells, []
     distances = change.distance(cells.centres)
     cell_size = np.median(cells.sizes[distances <= max(distances.min(), 0)])
     if change.size < 2 * cell_size:
-        warnings.append("The change is under two cells of the planting's mesh across, so its shape is rough.")
-    waves = [loading.data.wavelength for loading in model.loadings if loading.inertia]
-    shortest = min(waves, default=np.inf) * min(change.factor, 1) ** 0.5
+        cause = "The change is under two cells of the planting's mesh across"
+        warnings.append(f"{cause}, so its shape is rough.")
+    wavelength = np.inf
+    for loading in model.loadings:
+        if loading.inertia:
+            wavelength = min(wavelength, loading.data.wavelength)
+    shortest = wavelength * min(change.factor, 1) ** 0.5
     if shortest < LEAST_CELLS_PER_WAVELENGTH[model.operators.degree] * cell_size:
         warnings.append(
-            f"The planting's mesh has {shortest / cell_size:.1f} cells a wavelength in the change, so "
-            "the added wave is inaccurate. Crop the data around the change, or plant a stiffer one."
+            f"The planting's mesh has {shortest / cell_size:.1f} cells a wavelength in the change, "
+            "so the added wave is inaccurate. Crop the data around the change, or plant a stiffer "
+            "one."
         )
     return warnings

@@ -1,4 +1,4 @@
-"""The specimen before the change: its smooth field and its material, on the planting's own mesh."""
+"""The specimen before the change: its smooth field and its material, on the planting's mesh."""
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement
@@ -15,9 +15,11 @@ from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.fem.locate import sampling
 from mevi_fenics.fem.measurement import observations
 from mevi_fenics.planting.change import Change
+from mevi_fenics.result.statistics import centres
 
 MOST_NEIGHBOURS = 200
-"""Of a local fit to raw data. It bounds the cost, and keeps the fit local under a large patch."""
+"""The most points in a local fit to raw data. This bounds the cost, and keeps the fit local under a
+large patch."""
 
 
 class Background(NamedTuple):
@@ -26,7 +28,8 @@ class Background(NamedTuple):
     Attributes:
         field: (nodes, components).
         stiffness: (local cells, stress points, fluxes, fluxes), in the data's own sign convention.
-        convention: 1 if the motion is the real part of ``field · exp(iωt)``, and −1 for ``exp(−iωt)``.
+        convention: 1 if the motion is the real part of ``field · exp(iωt)``, and −1 for
+            ``exp(−iωt)``.
     """
 
     field: np.ndarray
@@ -35,11 +38,11 @@ class Background(NamedTuple):
 
 
 def fitted(model: Discretisation, number: int, fit: Posterior) -> Background:
-    """The field and the map that `fit` found for the experiment of this `number`, counted from 0."""
+    """The field and the map that `fit` found for the experiment of this `number`, from 0."""
     result, ops = fit.result, model.operators
     suffix = f"_{number + 1}" if number else ""
 
-    def joined(read: Callable[[str], np.ndarray], name: str) -> np.ndarray:
+    def as_complex(read: Callable[[str], np.ndarray], name: str) -> np.ndarray:
         real = read(name + suffix)
         return real + 1j * read(f"{name}_imag{suffix}") if model.law.complex else real
 
@@ -48,14 +51,14 @@ def fitted(model: Discretisation, number: int, fit: Posterior) -> Background:
         nodal = observations(function)
         return sampled(function.function_space, nodal.points, nodal.values, ops.coordinates)
 
-    nearest = KDTree(result.points[result.cells].mean(1)).query(model.cells.centres)[1]
+    nearest = KDTree(centres(result)).query(model.cells.centres)[1]
     values = [result.cell_data[parameter.name][nearest] for parameter in model.law.parameters]
     stiffness = _stiffness(model, model.loadings[number], values)
-    field = joined(at_nodes, result.summary.field_name)
+    field = as_complex(at_nodes, result.summary.field_name)
 
-    # A result is in the user's convention. If that is not the law's, its stress lags where the law's leads.
-    strain = joined(result.cell_data.__getitem__, "strain")
-    stress = joined(result.cell_data.__getitem__, f"{result.summary.flux_name}_constitutive")
+    # A result is in the user's convention. If the law has the other, their stresses' phases oppose.
+    strain = as_complex(result.cell_data.__getitem__, "strain")
+    stress = as_complex(result.cell_data.__getitem__, f"{result.summary.flux_name}_constitutive")
     laws_lead = model.cells.comm.allreduce(np.vdot(ops.weights, stiffness[..., -1, -1].imag))
     if np.vdot(strain, stress).imag * laws_lead < 0:
         return Background(field, stiffness.conj(), -1)
@@ -93,7 +96,9 @@ def measured(
     moduli = np.full(cells.count, first.initial or first.bounded(0.0, np.exp))
     if modulus is not None:
         moduli *= modulus(cells.centres)
-    values = [moduli, *(np.full(cells.count, parameter.initial) for parameter in others)]
+    values = [moduli]
+    for parameter in others:
+        values.append(np.full(cells.count, parameter.initial))
     return Background(field, _stiffness(model, loading, values))
 
 
@@ -114,7 +119,12 @@ def sampled(V: Any, nodes: np.ndarray, values: np.ndarray, targets: np.ndarray) 
     return found
 
 
-def smoothed(points: np.ndarray, values: np.ndarray, targets: np.ndarray, neighbours: int) -> np.ndarray:
+def smoothed(
+    points: np.ndarray,
+    values: np.ndarray,
+    targets: np.ndarray,
+    neighbours: int,
+) -> np.ndarray:
     """Moving least squares: at each target, the value of a quadratic through its nearest points.
 
     A point at the share r of the farthest one's distance has the weight ``(1 − r²)²``, so the
@@ -144,6 +154,7 @@ def _stiffness(model: Discretisation, loading: Loading, values: list[np.ndarray]
     for i, parameter in enumerate(model.law.parameters):
         unbounded[:, i] = parameter.unbounded(values[i], np.log)
     at_rest = np.zeros(ops.shape)
-    tangent = model.material(at_rest, unbounded[model.cells.mine], loading.experiment.frequency).tangent
+    frequency = loading.experiment.frequency
+    tangent = model.material(at_rest, unbounded[model.cells.mine], frequency).tangent
     real = tangent[..., :fluxes, :fluxes]
     return real + 1j * tangent[..., fluxes:, :fluxes] if model.law.complex else real

@@ -17,9 +17,11 @@ class Change:
         centre: Of a disc or a ball, or any point in the middle of a band.
         size: The diameter of the disc or ball, or the width of the band.
         factor: On the modulus in the patch.
-        across: Makes it a band with this normal, through the whole specimen. None gives a disc or a ball.
-        fibres: A direction a. The factor then acts on Young's modulus along it alone, ``E_a = 1 / (aa : C⁻¹ : aa)``,
-            so the stiffness tensor C gains ``(factor − 1) E_a aa ⊗ aa``. An isotropic law fails there.
+        across: Makes it a band with this normal, through the whole specimen. None gives a disc or a
+            ball.
+        fibres: A direction a. The factor then acts on Young's modulus along it alone,
+            ``E_a = 1 / (aa : C⁻¹ : aa)``, so the stiffness tensor C gains
+            ``(factor − 1) E_a aa ⊗ aa``. An isotropic law fails there.
 
     Example:
         A weld 4 wide across x, at 70% of the modulus:

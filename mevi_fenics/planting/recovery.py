@@ -7,13 +7,14 @@ from scipy.spatial import KDTree
 
 from mevi_fenics.planting.change import Change
 from mevi_fenics.planting.truth import Truth
+from mevi_fenics.result import statistics
 from mevi_fenics.result.records import SUPPORTED, VIOLATED, Region, Result
-from mevi_fenics.result.statistics import Z95, region_statistics, volumes
+from mevi_fenics.result.statistics import JointMean, centres, volumes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recovery:
-    """The figures of ``planting.json``. Shares are of the patch, in the planted run, unless stated.
+    """The figures of ``planting.json``. Shares are of the patch in the planted run, unless stated.
 
     Attributes:
         found: Whether a change of the modulus is `in_map`, or fibres are `as_violation`.
@@ -22,9 +23,9 @@ class Recovery:
         as_violation: Whether a new violated region overlaps the patch.
         contrast: The ``mean``, ``lower`` and ``upper`` of the patch's mean modulus over that of its
             surroundings, which reach as far from it as it is wide.
-        contrast_before: Its mean in the original run.
+        contrast_before: The mean of that contrast in the original run.
         true_contrast: The planted factor or, for fibres, the factor on the modulus that fits best.
-        shares: Under each verdict.
+        shares: The share under each verdict.
         true_error: The law's relative stress error over the whole patch.
         resolution: The diameter of the discs over which the verdicts bound that error.
         true_error_at_resolution: The median of the true error over such discs.
@@ -53,7 +54,7 @@ class Recovery:
 
 
 def recovery(change: Change, truth: Truth, before: Result, after: Result) -> Recovery:
-    """Hold the result `after` a change was planted against its truth, and against the one `before`."""
+    """Compare the result `after` a change was planted with its truth, and with the one `before`."""
     patch = _patch(after, change)
     weights = volumes(after)[patch]
 
@@ -61,9 +62,10 @@ def recovery(change: Change, truth: Truth, before: Result, after: Result) -> Rec
         return float(np.average(marks, weights=weights))
 
     def median(values: np.ndarray) -> float:
-        return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+        return float(statistics.weighted_median(values, weights))
 
-    contrast, contrast_before = _contrast(after, change), _contrast(before, change)["mean"]
+    contrast = _contrast(after, change)
+    contrast_before = _contrast(before, change)["mean"]
     if after.summary.parameters[0] in after.summary.constants:  # there is no map
         in_map = False
     elif change.factor > 1:
@@ -78,8 +80,9 @@ def recovery(change: Change, truth: Truth, before: Result, after: Result) -> Rec
         else:
             alarms.append(region)
 
-    bounds, resolution = after.cell_data["error_bound"], after.summary.patch_size
-    errors = truth.errors(_centres(after)[patch], resolution)
+    bounds = after.cell_data["error_bound"][patch]
+    resolution = after.summary.patch_size
+    errors = truth.errors(centres(after)[patch], resolution)
     supported = after.cell_data["verdict"][patch] == SUPPORTED
     return Recovery(
         found=in_map if change.fibres is None else as_violation,
@@ -88,50 +91,50 @@ def recovery(change: Change, truth: Truth, before: Result, after: Result) -> Rec
         contrast=contrast,
         contrast_before=contrast_before,
         true_contrast=change.factor if change.fibres is None else truth.contrast,
-        shares=region_statistics(after, "planted", patch)["shares"],
+        shares=statistics.region_statistics(after, "planted", patch)["shares"],
         true_error=truth.error,
         resolution=resolution,
         true_error_at_resolution=median(errors),
-        error_bound=median(bounds[patch]),
-        bound_holds=share(bounds[patch] >= errors),
+        error_bound=median(bounds),
+        bound_holds=share(bounds >= errors),
         wrongly_supported=share(supported & (errors > after.summary.tolerance)),
         alarms=alarms,
         alarm_throughout=_is_off_throughout(after) and not _is_off_throughout(before),
     )
 
 
-def _centres(result: Result) -> np.ndarray:
-    return result.points[result.cells].mean(1)
-
-
 def _patch(result: Result, change: Change) -> np.ndarray:
     """The cells whose centres lie in the change or, if there are none, the nearest."""
-    distances = change.distance(_centres(result))
+    distances = change.distance(centres(result))
     return (distances < 0) | (distances == distances.min())
 
 
 def _contrast(result: Result, change: Change) -> dict[str, float]:
-    """The patch's mean modulus over its surroundings', draw by draw, so that their common scale drops out."""
-    name, sizes = result.summary.parameters[0], volumes(result)
-    patch, distances = _patch(result, change), change.distance(_centres(result))
+    """The patch's mean modulus over its surroundings', by draw, so that their scale drops out."""
+    patch = _patch(result, change)
     if patch.all():  # the few points outside it were too few for a cell
         return {"mean": 1.0, "lower": 0.0, "upper": np.inf}
+    distances = change.distance(centres(result))
     around = ~patch & (distances <= distances[~patch].min() + change.size)
+    name = result.summary.parameters[0]
     maps = np.vstack([result.cell_data[name], result.arrays[f"{name}_draws"]])
-    inner, outer = (np.average(maps, axis=1, weights=sizes * cells) for cells in (patch, around))
-    mean, *draws = inner / outer
-    reach = np.exp(Z95 * np.sqrt(np.mean(np.log(draws / mean) ** 2)))
-    return {"mean": float(mean), "lower": float(mean / reach), "upper": float(mean * reach)}
+    sizes = volumes(result)
+    inner = np.average(maps, axis=1, weights=sizes * patch)
+    outer = np.average(maps, axis=1, weights=sizes * around)
+    ratios = inner / outer
+    return JointMean(float(ratios[0]), ratios[1:]).log_interval()
 
 
 def _new_violations(before: Result, after: Result) -> list[tuple[Region, np.ndarray]]:
-    """The violated regions of which most was not violated before, each with the mask of its cells."""
-    nearest = KDTree(_centres(before)).query(_centres(after))[1]
-    was_violated, sizes = before.cell_data["verdict"][nearest] == VIOLATED, volumes(after)
+    """The violated regions of which most was not violated before, each with its mask of cells."""
+    nearest = KDTree(centres(before)).query(centres(after))[1]
+    was_violated = before.cell_data["verdict"][nearest] == VIOLATED
+    sizes = volumes(after)
     found = []
     for number, region in enumerate(after.summary.regions, 1):
         cells = after.cell_data["region"] == number
-        if region.verdict == "violated" and 2 * sizes[cells & was_violated].sum() < sizes[cells].sum():
+        is_new = 2 * sizes[cells & was_violated].sum() < sizes[cells].sum()
+        if region.verdict == "violated" and is_new:
             found.append((region, cells))
     return found
 

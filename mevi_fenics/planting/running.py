@@ -1,4 +1,4 @@
-"""Both runs, and their files."""
+"""The two inferences of a planting, without the change and with it, and their files."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -33,9 +33,9 @@ class Planting:
         change: What was planted.
         problem: The given problem, with the change added to its data.
         original: The posterior of the data as they were.
-        planted: That of the data with the change.
-        recovery: Whether and how well it was found.
-        warnings: Why those figures may be off.
+        planted: The posterior of the data with the change.
+        recovery: Whether and how well the change was found.
+        warnings: Why the figures of `recovery` may be off.
     """
 
     change: Change
@@ -54,7 +54,10 @@ class Planting:
         return self.as_text()
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write ``planting.json``, and the results ``original`` and ``planted``. The second holds its data."""
+        """Write ``planting.json``, and the results ``original`` and ``planted``.
+
+        The second result also holds the data with the change.
+        """
         folder, comm = Path(folder), self.planted.mesh.comm
         content = {
             "format_version": FORMAT_VERSION,
@@ -98,7 +101,8 @@ def plant(
 
         >>> import numpy as np, mevi_fenics as mevi
         >>> points = np.indices((16, 12)).reshape(2, -1).T
-        >>> data = mevi.Observations(points, np.random.default_rng(0).normal(points * [1e-2, -3e-3], 1e-4))
+        >>> values = np.random.default_rng(0).normal(points * [1e-2, -3e-3], 1e-4)
+        >>> data = mevi.Observations(points, values)
         >>> problem = mevi.Problem(mevi.laws.plane_stress(0.3), mevi.Experiment(data))
         >>> recovery = mevi.plant(problem, mevi.Change(centre=[7, 6], size=7, factor=2)).recovery
         >>> recovery.found, round(recovery.contrast["mean"])
@@ -111,7 +115,8 @@ def plant(
     if "checkpoint" in options:
         raise InputError("The two runs of a planting cannot share a checkpoint. Leave it out.")
     if options.get("quick"):
-        raise InputError("A change is planted in a fitted map, and this run has quick = true. Remove that.")
+        fault = "A change is planted in a fitted map, and this run has quick = true."
+        raise InputError(f"{fault} Remove that.")
     original = infer(problem, progress=part_of(progress, 0, 0.5, "Original: "), **options)
     if progress:
         progress("Planting", 0.5)
@@ -123,7 +128,8 @@ def plant(
         if not run.summary.converged:
             warnings.append(f"The {name} run did not converge, so these figures are provisional.")
     if original.summary.fails_everywhere:
-        warnings.append("The law fails throughout the original data, so the change was planted in a doubtful map.")
+        cause = "The law fails throughout the original data"
+        warnings.append(f"{cause}, so the change was planted in a doubtful map.")
     found = recovery(change, added.truth, original.result, planted.result)
     return Planting(change, added.problem, original, planted, found, warnings)
 
@@ -132,7 +138,8 @@ def check_destination(folder: Path) -> None:
     """Refuse a folder in which a planting would overwrite the user's own files."""
     figures = folder / FIGURES
     if figures.exists() and b'"true_contrast"' not in figures.read_bytes():
-        raise InputError(f"{figures} is not a planting's, and would be lost. Choose another folder.")
+        fault = f"{figures} is not a planting's, and would be lost."
+        raise InputError(f"{fault} Choose another folder.")
     for name in (ORIGINAL, PLANTED):
         results.check_destination(folder / name)
 
@@ -146,7 +153,8 @@ def _tables(problem: Problem) -> Iterator[tuple[str, str]]:
         names = ["u" + "xyz"[axis] for axis in data.components] if is_displacement else ["value"]
         columns = axes | dict(zip(names, data.values.T, strict=True))
         if data.deviations is not None:
-            columns |= {f"{name}_std": each for name, each in zip(names, data.deviations.T, strict=True)}
+            for name, deviations in zip(names, data.deviations.T, strict=True):
+                columns[f"{name}_std"] = deviations
         lengths = columns if is_displacement else axes
         units = dict.fromkeys(lengths, data.length_unit) if data.length_unit else None
         yield "data.csv" if number == 1 else f"data_{number}.csv", csv(columns, units)

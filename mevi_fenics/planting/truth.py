@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """The true stress σ, and the stress s that the unchanged material would have at the same strain.
+    """The true stress σ, and the stress s that the unchanged material has at the same strain.
 
     The law's error over a place is ``‖σ − α s‖ / ‖σ‖``. Outside the patch α is 1, and inside it α
     is the one factor on the modulus that fits best there. So a change of the modulus has no error.
@@ -42,8 +42,9 @@ class Truth:
         return self._error(np.flatnonzero(self.inside))
 
     def errors(self, centres: np.ndarray, diameter: float) -> np.ndarray:
-        """The law's error over a disc or ball of this `diameter` around each of the (n, gdim) `centres`."""
-        errors, tree = np.zeros(len(centres)), KDTree(self.points)
+        """The law's error over a disc or ball of this `diameter` around each (n, gdim) centre."""
+        errors = np.zeros(len(centres))
+        tree = KDTree(self.points)
         to_patch = KDTree(self.points[self.inside]).query(centres)[0]
         for i in np.flatnonzero(to_patch < diameter / 2):
             errors[i] = self._error(np.array(tree.query_ball_point(centres[i], diameter / 2)))

@@ -2,7 +2,15 @@
 
 from mevi_fenics.planting.change import Change
 from mevi_fenics.planting.recovery import Recovery
-from mevi_fenics.report.numbers import count, listed, number, percent, place, quantity, with_interval
+from mevi_fenics.report.numbers import (
+    count,
+    listed,
+    number,
+    percent,
+    place,
+    quantity,
+    with_interval,
+)
 from mevi_fenics.result.records import Result
 
 
@@ -47,27 +55,30 @@ def _contrast(recovery: Recovery, result: Result) -> str:
         return 'The prior "uniform" gives no map, and so no contrast.'
     mean, interval = with_interval(recovery.contrast)
     # What the place read before may be noise, or the specimen's own contrast.
-    least, most = sorted([recovery.true_contrast, recovery.true_contrast * recovery.contrast_before])
+    true = recovery.true_contrast
+    least, most = sorted([true, true * recovery.contrast_before])
     is_missed = recovery.contrast["upper"] < least or recovery.contrast["lower"] > most
+    remark = ", which that interval misses" if is_missed and not recovery.as_violation else ""
     return (
-        f"Its contrast reads {mean} ({interval}), for a true {number(recovery.true_contrast)}"
-        f"{', which that interval misses' if is_missed and not recovery.as_violation else ''}. "
+        f"Its contrast reads {mean} ({interval}), for a true {number(true)}{remark}. "
         f"Without it, that place reads {number(recovery.contrast_before)}."
     )
 
 
 def _verdicts(recovery: Recovery, result: Result) -> str:
-    shares = listed([f"{percent(share)} {verdict}" for verdict, share in recovery.shares.items() if share])
-    sentences = [f"The patch is {shares}."]
+    shares = [f"{percent(share)} {verdict}" for verdict, share in recovery.shares.items() if share]
+    sentences = [f"The patch is {listed(shares)}."]
     if recovery.true_error:
         sentences.append(
             f"The law is off by {percent(recovery.true_error)} in it. Over discs of "
             f"{quantity(recovery.resolution, result.summary.length_unit)} that is "
-            f"{percent(recovery.true_error_at_resolution)}, against a bound of {percent(recovery.error_bound)}, "
-            f"which holds in {percent(recovery.bound_holds)} of the patch."
+            f"{percent(recovery.true_error_at_resolution)}, against a bound of "
+            f"{percent(recovery.error_bound)}, which holds in {percent(recovery.bound_holds)} of "
+            "the patch."
         )
     if recovery.wrongly_supported:
-        sentences.append(f"{percent(recovery.wrongly_supported)} of the patch is wrongly supported.")
+        share = percent(recovery.wrongly_supported)
+        sentences.append(f"{share} of the patch is wrongly supported.")
     return " ".join(sentences)
 
 
