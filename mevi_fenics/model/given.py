@@ -34,7 +34,7 @@ def with_values(expression: Any, change: Callable[[np.ndarray], np.ndarray]) -> 
     """A UFL expression or form whose functions and constants hold other values.
 
     Args:
-        expression: It is left as it is.
+        expression: The original, which is not changed.
         change: From the values of one function or constant to those of its replacement. One
             whose own array comes back is not replaced.
     """
@@ -45,13 +45,16 @@ def with_values(expression: Any, change: Callable[[np.ndarray], np.ndarray]) -> 
     replacements = {}
     for function in extract_coefficients(expression):
         old = function.x.array
-        if (new := change(old)) is not old:
+        new = change(old)
+        if new is not old:
             vector = la.vector(function.x.index_map, function.x.block_size, new.dtype)
             vector.array[:] = new
-            replacements[function] = fem.Function(function.function_space, vector, function.name, new.dtype)
+            space = function.function_space
+            replacements[function] = fem.Function(space, vector, function.name, new.dtype)
     for constant in extract_constants(expression):
         old = constant.value
-        if (new := change(old)) is not old:
+        new = change(old)
+        if new is not old:
             replacements[constant] = fem.Constant(constant.ufl_domain(), new)
     return ufl.replace(expression, replacements) if replacements else expression
 
@@ -62,13 +65,14 @@ def mesh_keywords(given: Any, **explicit: Any) -> dict[str, Any]:
     Args:
         given: The `MeshData` of `dolfinx.io.gmsh`, or what `read_mesh` returns. Anything else
             is taken for the mesh alone.
-        **explicit: Tags and names that were given beside it. Those that are not empty prevail.
+        **explicit: Tags and names given beside the mesh. Those that are not empty prevail.
     """
     found = {"mesh": given}
     if hasattr(given, "physical_groups"):
         tdim = given.mesh.topology.dim
-        if given.mesh.geometry.dim != tdim:
-            raise InputError(f"This mesh has {tdim}D cells in {given.mesh.geometry.dim}D. Read it with gdim={tdim}.")
+        gdim = given.mesh.geometry.dim
+        if gdim != tdim:
+            raise InputError(f"This mesh has {tdim}D cells in {gdim}D. Read it with gdim={tdim}.")
         names: dict[int, dict[str, int]] = {tdim - 1: {}, tdim: {}}
         for name, (dim, tag) in given.physical_groups.items():
             names.setdefault(dim, {})[name] = tag

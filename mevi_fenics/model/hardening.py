@@ -1,14 +1,14 @@
 """Flow curves, each as a multiple h(p) of the yield stress at the equivalent plastic strain p.
 
-=========  =====================================================  ================================
-linear     ``1 + slope · p``                                      ``relative_slope``
-swift      ``(1 + p / offset) ** exponent``                       ``swift_offset``, ``swift_exponent``
-voce       ``1 + gain · (1 − exp(−rate · p))``                    ``voce_gain``, ``voce_rate``
-free       Straight between `KNOTS`, and never falling            ``hardening_1``, ``hardening_2``, …
-=========  =====================================================  ================================
+======  ===========================================  ====================================
+linear  ``1 + slope · p``                            ``relative_slope``
+swift   ``(1 + p / offset) ** exponent``             ``swift_offset``, ``swift_exponent``
+voce    ``1 + gain · (1 − exp(−rate · p))``          ``voce_gain``, ``voce_rate``
+free    Straight between `KNOTS`, and never falling  ``hardening_1``, ``hardening_2``, …
+======  ===========================================  ====================================
 
-The first parameter of the free curve is its rise up to the first knot. Each further one is the ratio
-of a rise to the one before, so the prior is a random walk in the logarithm of the slope.
+The first parameter of the free curve is its rise up to the first knot. Each further one is the
+ratio of a rise to the one before, so the prior is a random walk in the logarithm of the slope.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,8 @@ class Rule(NamedTuple):
 
     Attributes:
         parameters: Its unknowns, with priors that cover the common metals.
-        curve: Takes an array of each, in that order, with one value or one for each point.
+        curve: Makes the flow curve from an array for each of the `parameters`, in their order. An
+            array holds one value, or one for each point.
     """
 
     parameters: tuple[Parameter, ...]
@@ -40,7 +41,10 @@ class Rule(NamedTuple):
 
 
 def _linear(slope: np.ndarray) -> Curve:
-    return lambda plastic: (1 + slope * plastic, slope + 0 * plastic)
+    def curve(plastic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return 1 + slope * plastic, slope + 0 * plastic
+
+    return curve
 
 
 def _swift(offset: np.ndarray, exponent: np.ndarray) -> Curve:
@@ -61,7 +65,8 @@ def _voce(gain: np.ndarray, rate: np.ndarray) -> Curve:
 
 def _free(*ratios: np.ndarray) -> Curve:
     rises = np.cumprod(np.broadcast_arrays(*ratios), axis=0)
-    starts, slopes = 1 + np.cumsum(rises, axis=0) - rises, rises / np.diff(KNOTS)[:, None]
+    starts = 1 + np.cumsum(rises, axis=0) - rises
+    slopes = rises / np.diff(KNOTS)[:, None]
     points = np.arange(rises.shape[1])
 
     def curve(plastic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from math import inf, isfinite
 from typing import Any, Literal, get_args
 
 from mevi_fenics.errors import InputError
+from mevi_fenics.model.checks import all_instances
 
 Prior = Literal["adaptive", "jumps", "vague", "uniform", "regions"]
 Kinematics = Literal["strain", "deformation_gradient", "gradient"]
@@ -15,6 +16,12 @@ type State = dict[str, Any]
 """By name, an array with a row for each point."""
 type Curves = dict[str, tuple[Any, Any]]
 """By name, the (n,) abscissae of a curve, and its (n, draws) values."""
+
+CURVE_POINTS = 41
+"""The number of abscissae in each of a built-in law's `Curves`."""
+UPDATE_TOLERANCE = 1e-13
+"""Where the iteration in a built-in law's update stops. The fit differentiates the root
+numerically, so this is near round-off."""
 
 
 def is_map(prior: Prior) -> bool:
@@ -26,8 +33,8 @@ def is_map(prior: Prior) -> bool:
 class Parameter:
     """An unknown field with one value in each cell.
 
-    Inference works on an unbounded variable: the logarithm of the distance to a single bound, the logit between
-    two bounds, or the value itself when there is none.
+    Inference works on an unbounded variable: the logarithm of the distance to a single bound, the
+    logit between two bounds, or the value itself when there is none.
 
     Attributes:
         name: The keyword that the law receives it by, and its name in the results.
@@ -35,15 +42,17 @@ class Parameter:
         lower: Its lower bound.
         upper: Its upper bound.
         prior: ``"adaptive"`` learns by evidence both a smooth variation and sharp edges.
-            ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to another.
-            ``"uniform"`` is one value for the specimen, and ``"regions"`` one for each cell tag or region of interest.
+            ``"jumps"`` is the paper's piecewise-constant prior. ``"vague"`` ties no cell to
+            another. ``"uniform"`` is one value for the specimen, and ``"regions"`` one for each
+            cell tag or region of interest.
         spread: The prior's standard deviation about `initial`, on the unbounded variable.
-        sparse: Whether it is a uniform weight that is zero, unless the evidence asks for a positive one. It then has
-            no bounds, and starts at 0.
+        sparse: Whether the parameter is a uniform weight that is zero, unless the evidence asks for
+            a positive one. It then has no bounds, and starts at 0.
 
     Example:
         >>> from math import exp
-        >>> Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior="uniform").bounded(0, exp)
+        >>> poisson = Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior="uniform")
+        >>> poisson.bounded(0, exp)
         -0.25
     """
 
@@ -59,16 +68,20 @@ class Parameter:
     def __post_init__(self) -> None:
         if not self.name.isidentifier():
             raise InputError(f"The parameter name {self.name!r} is not a Python identifier.")
+        bounds = f"{self.lower} to {self.upper}"
         if not self.lower < self.upper:
-            raise InputError(f"The bounds of {self.name} are empty: {self.lower} to {self.upper}.")
+            raise InputError(f"The bounds of {self.name} are empty: {bounds}.")
         if self.initial is not None and not self.lower < self.initial < self.upper:
-            raise InputError(f"{self.name} starts at {self.initial}, outside its bounds {self.lower} to {self.upper}.")
+            raise InputError(f"{self.name} starts at {self.initial}, outside its bounds {bounds}.")
         if self.prior not in get_args(Prior):
-            raise InputError(f"Unknown prior {self.prior!r}. The priors are {', '.join(get_args(Prior))}.")
+            known = ", ".join(get_args(Prior))
+            raise InputError(f"Unknown prior {self.prior!r}. The priors are {known}.")
         if not (isfinite(self.spread) and self.spread > 0):
             raise InputError(f"The spread of {self.name} must be positive, not {self.spread}.")
-        if self.sparse and (self.initial, self.lower, self.upper, self.prior) != (0, -inf, inf, "uniform"):
-            raise InputError(f'The sparse weight {self.name} needs initial=0, lower=-inf and prior="uniform".')
+        is_unbounded = self.lower == -inf and self.upper == inf
+        if self.sparse and not (is_unbounded and self.initial == 0 and self.prior == "uniform"):
+            wanted = 'initial=0, lower=-inf and prior="uniform"'
+            raise InputError(f"The sparse weight {self.name} needs {wanted}.")
 
     def bounded(self, unbounded: Any, exp: Callable[[Any], Any]) -> Any:
         """The parameter's value, computed with the `exp` of NumPy, UFL or torch."""
@@ -100,10 +113,12 @@ class Balance:
             ``"gradient"``: the gradient of a scalar field.
         field: The measured field's name in the results.
         flux: The flux's name in the results.
-        sign: 1 if the flux points up the gradient, as stress does; −1 if down, as heat and fluid do.
+        sign: 1 if the flux points up the gradient, as stress does; −1 if down, as heat and fluid
+            do.
 
     Example:
-        >>> Balance().components(3), Balance("gradient", field="pressure", flux="flow", sign=-1).components(3)
+        >>> darcy = Balance("gradient", field="pressure", flux="flow", sign=-1)
+        >>> Balance().components(3), darcy.components(3)
         (3, 1)
     """
 
@@ -115,7 +130,8 @@ class Balance:
 
     def __post_init__(self) -> None:
         if self.kinematics not in get_args(Kinematics):
-            raise InputError(f"Unknown kinematics {self.kinematics!r}. Use one of {', '.join(get_args(Kinematics))}.")
+            known = ", ".join(get_args(Kinematics))
+            raise InputError(f"Unknown kinematics {self.kinematics!r}. Use one of {known}.")
         if self.sign not in (1, -1):
             raise InputError(f"A balance law's sign is 1 or -1, not {self.sign}.")
 
@@ -135,30 +151,37 @@ class Law:
     Attributes:
         stress: Gives the stress, or flux.
         energy: Gives the energy density, whose derivative is the stress.
-        update: For a law with memory, such as plasticity. It takes the kinematic variable as a batch, the `state`
-            before it, and each parameter by keyword as (n,) values. It gives the stress and the new state, and changes
-            none of its arguments. It is differentiated numerically, so any iteration in it must converge fully.
+        update: For a law with memory, such as plasticity. It takes the kinematic variable as a
+            batch, the `state` before it, and each parameter by keyword as (n,) values. It gives the
+            stress and the new state, and changes none of its arguments. It is differentiated
+            numerically, so any iteration in it must converge fully.
         state: The shape of each variable of the state at one point, by its name. All start at zero.
-        curves: Gives the curves that describe the material, by name: (m,) abscissae and (m, draws) stresses. It takes
-            the kinematic variables that the test reached, its last state, and (draws,) values of each parameter.
+        curves: Gives the curves that describe the material, by name: (m,) abscissae and (m, draws)
+            stresses. It takes the kinematic variables that the test reached, its last state, and
+            (draws,) values of each parameter.
         formula: Gives the law as text, from each parameter's value.
-        stable: Says from the same whether the law is stable. A choice of sparse weights keeps to that.
-        parameters: The unknown fields. The first is the modulus: it is positive, and model error is measured
-            relative to it.
+        stable: Says whether the law is stable, from each parameter's value. Sparse weights are
+            chosen so that it is.
+        parameters: The unknown fields. The first is the modulus: it is positive, and model error is
+            measured relative to it.
         balance: The equation that this law closes.
         name: Its name in the results.
         gdim: The dimension that it holds in, or None for any.
-        complex: Whether it is a law for complex amplitudes. Its stress then takes and gives (real, imaginary) pairs.
-        bulk_ratio: Lamé's first parameter over the shear modulus, if known. A large one switches on the
-            treatment against locking.
+        complex: Whether it is a law for complex amplitudes. Its stress then takes and gives (real,
+            imaginary) pairs.
+        bulk_ratio: Lamé's first parameter over the shear modulus, if known. A large one switches on
+            the treatment against locking.
         constants: Fixed values to record with the result.
-        in_torch: Whether the function takes torch tensors. It is set by itself for a `torch.nn.Module`.
+        in_torch: Whether the function takes torch tensors. It is set by itself for a
+            `torch.nn.Module`.
 
     Example:
         A solid with no Poisson effect, by its energy:
 
         >>> import ufl
-        >>> cork = Law(energy=lambda strain, E: E / 2 * ufl.inner(strain, strain), parameters=[Parameter("E")])
+        >>> def energy(strain, E):
+        ...     return E / 2 * ufl.inner(strain, strain)
+        >>> cork = Law(energy=energy, parameters=[Parameter("E")])
         >>> stress = cork(ufl.as_matrix([[0.01, 0], [0, 0]]), E=200)
         >>> float(stress[0, 0](()))
         2.0
@@ -181,32 +204,38 @@ class Law:
     in_torch: bool = False
 
     def __post_init__(self) -> None:
-        if (torch := sys.modules.get("torch")) and any(
-            isinstance(f, torch.nn.Module) for f in (self.stress, self.energy)
-        ):
+        if _is_torch_module(self.stress) or _is_torch_module(self.energy):
             object.__setattr__(self, "in_torch", True)
         object.__setattr__(self, "parameters", tuple(self.parameters))
-        if not all(isinstance(p, Parameter) for p in self.parameters):
-            raise InputError(f'A law takes parameters such as [Parameter("E")], not {list(self.parameters)}.')
+        if not all_instances(self.parameters, Parameter):
+            given = list(self.parameters)
+            raise InputError(f'A law takes parameters such as [Parameter("E")], not {given}.')
         if [self.stress, self.energy, self.update].count(None) != 2:
-            raise InputError("A law takes either a stress or an energy, or an update if it has a state.")
+            raise InputError(
+                "A law takes either a stress or an energy, or an update if it has a state.",
+            )
         if (self.state or self.curves) and self.update is None:
             raise InputError("A law with a state or with curves needs an update.")
         if self.complex and self.stress is None:
             raise InputError("A law for complex amplitudes has no energy. Give its stress.")
-        names = [p.name for p in self.parameters]
+        names = parameter_names(self)
         if not names or len(set(names)) < len(names):
-            raise InputError(f"A law needs at least one parameter, each with its own name, not {names}.")
+            wanted = "at least one parameter, each with its own name"
+            raise InputError(f"A law needs {wanted}, not {names}.")
         if self.parameters[0].lower < 0:
-            raise InputError(f"The first parameter, {names[0]}, is the law's modulus and cannot be negative.")
+            raise InputError(
+                f"The first parameter, {names[0]}, is the law's modulus and cannot be negative.",
+            )
         for parameter in self.parameters[1:]:
             if parameter.initial is None:
                 raise InputError(f"The parameter {parameter.name} needs an initial value.")
 
     def __call__(self, kinematic: Any, **values: Any) -> Any:
-        """The stress as a UFL expression or a tensor, given the kinematic variable and the parameters' values."""
+        """The stress in UFL or in torch, from the kinematic variable and the parameters' values."""
         if self.update is not None:
-            raise InputError(f"The law {self.name} is an update in NumPy, and has no form in UFL or in torch.")
+            raise InputError(
+                f"The law {self.name} is an update in NumPy, and has no form in UFL or in torch.",
+            )
         if self.in_torch:
             from mevi_fenics.model.torch_calls import called, energy_gradient
 
@@ -224,18 +253,31 @@ class Law:
         return ufl.sym(stress) if self.balance.kinematics == "strain" else stress
 
 
+def _is_torch_module(function: Any) -> bool:
+    """Whether a function is a `torch.nn.Module`. Torch is not imported to find out."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(function, torch.nn.Module)
+
+
+def parameter_names(law: Law) -> list[str]:
+    """The names of a law's parameters, in their order."""
+    return [parameter.name for parameter in law.parameters]
+
+
 def with_priors(law: Law, priors: Priors) -> Law:
     """The law with this prior on every parameter, or with one for each that a table names.
 
-    In a table, ``"other"`` stands for the rest, and ``"yield_stress"`` for the ``yield_strain`` that gives it. A sparse
-    weight stays uniform.
+    In a table, ``"other"`` stands for the rest, and ``"yield_stress"`` for the ``yield_strain``
+    that gives it. A sparse weight stays uniform.
     """
     table: dict[str, Prior] = {"other": priors} if isinstance(priors, str) else dict(priors)
-    names = [parameter.name for parameter in law.parameters]
+    names = parameter_names(law)
     if "yield_stress" in table and "yield_stress" not in names:
         table["yield_strain"] = table.pop("yield_stress")
-    if unknown := sorted(table.keys() - {*names, "other"}):
-        raise InputError(f"The prior names {unknown[0]}, and the law {law.name} has {', '.join(names)}.")
+    unknown = sorted(table.keys() - {*names, "other"})
+    if unknown:
+        known = ", ".join(names)
+        raise InputError(f"The prior names {unknown[0]}, and the law {law.name} has {known}.")
     parameters = []
     for parameter in law.parameters:
         prior = table.get(parameter.name, table.get("other", parameter.prior))

@@ -15,7 +15,15 @@ from mevi_fenics.model.dispersion import dispersive
 from mevi_fenics.model.law import Balance, Law, Parameter, Prior
 from mevi_fenics.model.plasticity import hill48, von_mises
 from mevi_fenics.model.problem import Problem
-from mevi_fenics.model.rubber import fibre_reinforced, gent, hyperelastic, mooney_rivlin, ogden, thin_neo_hookean, yeoh
+from mevi_fenics.model.rubber import (
+    fibre_reinforced,
+    gent,
+    hyperelastic,
+    mooney_rivlin,
+    ogden,
+    thin_neo_hookean,
+    yeoh,
+)
 
 __all__ = [
     "anisotropic",
@@ -39,8 +47,9 @@ __all__ = [
 ]
 
 PRESSURE_RATIO = 1e4
-"""An incompressible law's pressure is ``−PRESSURE_RATIO · G · div u``. This perturbed constraint lets each cell's
-pressure be eliminated, and changes the shear modulus that data imply by about its inverse."""
+"""An incompressible law's pressure is ``−PRESSURE_RATIO · G · div u``. This perturbed constraint
+lets each cell's pressure be eliminated. The shear modulus that data imply changes by a share of
+about ``1 / PRESSURE_RATIO``."""
 
 
 type Direction = Sequence[float] | Callable[[Any], Any]
@@ -49,24 +58,30 @@ type Direction = Sequence[float] | Callable[[Any], Any]
 
 @dataclass(frozen=True)
 class DirectionField:
-    """A direction that varies with the place. As one of a law's `constants`, it reaches the stress by its name."""
+    """A direction that varies with the place.
+
+    As one of a law's `constants`, it is passed to the stress under that constant's name.
+    """
 
     function: Callable[[Any], Any]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """The unit vectors at (gdim, n) coordinates. A zero vector stays zero, and there is no axis there."""
+        """The unit vectors at (gdim, n) coordinates. A zero vector, for no axis, stays zero."""
         vectors = np.asarray(self.function(x), dtype=float)
         if vectors.shape != x.shape or not np.isfinite(vectors).all():
-            raise InputError(f"The directions at {x.shape} coordinates must be finite and alike, not {vectors.shape}.")
+            subject = f"The directions at {x.shape} coordinates"
+            raise InputError(f"{subject} must be finite and alike, not {vectors.shape}.")
         return vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
 
     def __str__(self) -> str:
-        """What the settings record."""
+        """The text that a result's settings record in place of the function."""
         return "varies with the place"
 
 
 def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
-    """Isotropic linear elasticity of a thick specimen. With `poisson` None, the ratio is an unknown field.
+    """Isotropic linear elasticity of a thick specimen.
+
+    With `poisson` None, the ratio is an unknown field.
 
     Example:
         >>> plane_strain(0.4).constants
@@ -76,7 +91,9 @@ def plane_strain(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
 
 
 def plane_stress(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
-    """Isotropic linear elasticity of a thin specimen. With `poisson` None, the ratio is an unknown field.
+    """Isotropic linear elasticity of a thin specimen.
+
+    With `poisson` None, the ratio is an unknown field.
 
     Example:
         >>> [parameter.name for parameter in plane_stress(None, prior="uniform").parameters]
@@ -96,39 +113,54 @@ def isotropic(poisson: float | None, *, prior: Prior = "adaptive") -> Law:
 
 
 def incompressible(*, prior: Prior = "adaptive") -> Law:
-    """Isotropic tissue or gel, in 3D or plane strain: ``σ = 2 G ε − p I`` with ``div u = 0``, and ``E = 3 G``.
+    """Isotropic tissue or gel, in 3D or plane strain.
 
-    The pressure p is an unknown that no data need to measure. See `model.slices` for a slice of a 3D wave.
+    The law is ``σ = 2 G ε − p I`` with ``div u = 0``, and ``E = 3 G``. The pressure p is an unknown
+    that no data need to measure. See `model.slices` for a slice of a 3D wave.
 
     Example:
         >>> [parameter.name for parameter in incompressible().parameters]
         ['youngs_modulus']
     """
+
+    def stress(strain: Any, youngs_modulus: Any) -> Any:
+        return youngs_modulus * _hooke(strain, 0.5, thin=False)
+
     return Law(
-        stress=lambda strain, youngs_modulus: youngs_modulus * _hooke(strain, 0.5, False),
+        stress=stress,
         parameters=[Parameter("youngs_modulus", prior=prior)],
         name="incompressible",
         bulk_ratio=PRESSURE_RATIO,
     )
 
 
-def orthotropic(direction: Direction, poisson: float | None = None, *, prior: Prior = "adaptive") -> Law:
-    """A composite with its stiffer axis 1 along `direction`: a thin sheet in 2D, or isotropic about that axis in 3D.
+def orthotropic(
+    direction: Direction,
+    poisson: float | None = None,
+    *,
+    prior: Prior = "adaptive",
+) -> Law:
+    """A composite with its stiffer axis 1 along `direction`.
 
-    The unknowns are ``youngs_modulus`` E₁, ``transverse_ratio`` E₂/E₁, ``shear_ratio`` G₁₂/E₁, ``poisson`` ν₁₂ unless
-    it is given, and in 3D ``transverse_poisson`` ν₂₃. The ratios need no force. Results also hold E₂ as
-    ``transverse_modulus`` and G₁₂ as ``shear_modulus``.
+    In 2D it is a thin sheet, and in 3D it is isotropic about that axis.
+
+    The unknowns are ``youngs_modulus`` E₁, ``transverse_ratio`` E₂/E₁, ``shear_ratio`` G₁₂/E₁,
+    ``poisson`` ν₁₂ unless it is given, and in 3D ``transverse_poisson`` ν₂₃. The ratios need no
+    force. Results also hold E₂ as ``transverse_modulus`` and G₁₂ as ``shear_modulus``.
 
     Example:
         >>> [parameter.name for parameter in orthotropic([1, 1], poisson=0.3).parameters]
         ['youngs_modulus', 'transverse_ratio', 'shear_ratio']
     """
     if callable(direction):
-        raise InputError("The law orthotropic takes one direction. For a field of them, use transversely_isotropic.")
+        cure = "For a field of them, use transversely_isotropic."
+        raise InputError(f"The law orthotropic takes one direction. {cure}")
     axis = ufl.as_vector(unit_vector(direction))
     check_number(poisson)
     if poisson is not None and not -1 < poisson < 1:
-        raise InputError(f"An orthotropic law's Poisson ratio lies between -1 and 1, and is {poisson}.")
+        raise InputError(
+            f"An orthotropic law's Poisson ratio lies between -1 and 1, and is {poisson}.",
+        )
 
     def stress(
         strain: Any,
@@ -140,48 +172,71 @@ def orthotropic(direction: Direction, poisson: float | None = None, *, prior: Pr
     ) -> Any:
         along = ufl.outer(axis, axis)
         across = ufl.Identity(len(axis)) - along
-        stretch, swelling = ufl.inner(along, strain), ufl.inner(across, strain)
+        stretch = ufl.inner(along, strain)
+        swelling = ufl.inner(across, strain)
         shear = 4 * shear_ratio * ufl.sym(along * strain * across)
         # The stiffness against swelling across the axis, when there is no stretch along it.
         if transverse_poisson is None:
             stiffness = transverse_ratio / (1 - poisson**2 * transverse_ratio)
             lateral = stiffness * (swelling + poisson * stretch)
-            return youngs_modulus * ((stretch + poisson * lateral) * along + lateral * across + shear)
-        stiffness = transverse_ratio / (2 - 2 * transverse_poisson - 4 * poisson**2 * transverse_ratio)
-        lateral = stiffness * (swelling + 2 * poisson * stretch)
-        shear += transverse_ratio / (1 + transverse_poisson) * (across * strain * across - swelling / 2 * across)
-        return youngs_modulus * ((stretch + 2 * poisson * lateral) * along + lateral * across + shear)
+            axial = stretch + poisson * lateral
+        else:
+            divisor = 2 - 2 * transverse_poisson - 4 * poisson**2 * transverse_ratio
+            stiffness = transverse_ratio / divisor
+            lateral = stiffness * (swelling + 2 * poisson * stretch)
+            transverse_deviator = across * strain * across - swelling / 2 * across
+            shear += transverse_ratio / (1 + transverse_poisson) * transverse_deviator
+            axial = stretch + 2 * poisson * lateral
+        return youngs_modulus * (axial * along + lateral * across + shear)
 
     parameters = [
         Parameter("youngs_modulus", prior=prior),
         Parameter("transverse_ratio", initial=0.3, prior=prior),
         Parameter("shear_ratio", initial=0.15, prior=prior),
     ]
-    unknown_ratios = ["poisson"] * (poisson is None) + ["transverse_poisson"] * (len(axis) == 3)
-    parameters += [Parameter(name, initial=0.3, lower=-1, upper=1, prior=prior, spread=0.7) for name in unknown_ratios]
-    constants = {"direction": list(direction)} | ({} if poisson is None else {"poisson": poisson})
-    return Law(stress=stress, parameters=parameters, name="orthotropic", gdim=len(axis), constants=constants)
+    constants: dict[str, Any] = {"direction": list(direction)}
+    unknown_poisson = Parameter("poisson", initial=0.3, lower=-1, upper=1, prior=prior, spread=0.7)
+    if poisson is None:
+        parameters.append(unknown_poisson)
+    else:
+        constants["poisson"] = poisson
+    if len(axis) == 3:
+        parameters.append(replace(unknown_poisson, name="transverse_poisson"))
+    return Law(
+        stress=stress,
+        parameters=parameters,
+        name="orthotropic",
+        gdim=len(axis),
+        constants=constants,
+    )
 
 
 def transversely_isotropic(
     poisson: float, direction: Direction, *, thin: bool = False, prior: Prior = "adaptive"
 ) -> Law:
-    """An isotropic matrix with fibres along `direction`, in 2D (plane strain, or plane stress if `thin`) or 3D.
+    """An isotropic matrix with fibres along `direction`.
 
-    Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus, and the shear
-    modulus in planes that hold them by the share ``shear_anisotropy``. Both are unknown fields. With a `poisson` of 0.5
-    the matrix is `incompressible`. The direction may be a function of the place.
+    It holds in 3D, and in 2D in plane strain, or in plane stress if `thin`.
+
+    Stiffness along the fibres rises by ``tensile_anisotropy`` times the matrix's Young's modulus,
+    and the shear modulus in planes that hold them by the share ``shear_anisotropy``. Both are
+    unknown fields. With a `poisson` of 0.5 the matrix is `incompressible`. The direction may be a
+    function of the place.
 
     Example:
         >>> rings = transversely_isotropic(0.3, lambda x: x[::-1] * [[-1], [1]], thin=True)
         >>> [parameter.name for parameter in rings.parameters]
         ['youngs_modulus', 'tensile_anisotropy', 'shear_anisotropy']
     """
-    check_poisson(poisson, True)
+    check_poisson(poisson, half_allowed=True)
     fixed = None if callable(direction) else ufl.as_vector(unit_vector(direction))
 
     def stress(
-        strain: Any, youngs_modulus: Any, tensile_anisotropy: Any, shear_anisotropy: Any, direction: Any = fixed
+        strain: Any,
+        youngs_modulus: Any,
+        tensile_anisotropy: Any,
+        shear_anisotropy: Any,
+        direction: Any = fixed,
     ) -> Any:
         a = direction
         along = ufl.dot(a, strain * a) * ufl.outer(a, a)
@@ -189,10 +244,14 @@ def transversely_isotropic(
         extra = tensile_anisotropy * along + shear_anisotropy * across / (1 + poisson)
         return youngs_modulus * (_hooke(strain, poisson, thin) + extra)
 
-    extras = [Parameter(f"{n}_anisotropy", initial=0, lower=-1, prior=prior) for n in ("tensile", "shear")]
+    parameters = [
+        Parameter("youngs_modulus", prior=prior),
+        Parameter("tensile_anisotropy", initial=0, lower=-1, prior=prior),
+        Parameter("shear_anisotropy", initial=0, lower=-1, prior=prior),
+    ]
     return Law(
         stress=stress,
-        parameters=[Parameter("youngs_modulus", prior=prior), *extras],
+        parameters=parameters,
         name="transversely_isotropic",
         gdim=None if callable(direction) else len(direction),
         bulk_ratio=_bulk_ratio(poisson, thin),
@@ -207,20 +266,23 @@ def transversely_isotropic(
 def anisotropic(poisson: float, *, thin: bool = False, prior: Prior = "adaptive") -> Law:
     """Any linear elastic material in 2D: an isotropic one, plus five unknown departures from it.
 
-    Each departure is relative to Young's modulus. ``bulk_excess`` changes the resistance to a change of area.
-    ``coupling_cos`` and ``coupling_sin`` tie area to shear, and turn with twice the material's angle;
-    ``shear_cos`` and ``shear_sin`` make shear depend on direction, and turn with four times that angle.
+    Each departure is relative to Young's modulus. ``bulk_excess`` changes the resistance to a
+    change of area. ``coupling_cos`` and ``coupling_sin`` tie area to shear, and turn with twice the
+    material's angle; ``shear_cos`` and ``shear_sin`` make shear depend on direction, and turn with
+    four times that angle.
 
     Example:
         >>> [parameter.name for parameter in anisotropic(0.3).parameters]
         ['youngs_modulus', 'bulk_excess', 'coupling_cos', 'coupling_sin', 'shear_cos', 'shear_sin']
     """
-    check_poisson(poisson, True)
+    check_poisson(poisson, half_allowed=True)
     names = ("bulk_excess", "coupling_cos", "coupling_sin", "shear_cos", "shear_sin")
 
     def stress(strain: Any, youngs_modulus: Any, **departures: Any) -> Any:
         bulk, c2, s2, c4, s4 = (departures[name] for name in names)
-        area, stretch, shear = ufl.tr(strain), strain[0, 0] - strain[1, 1], 2 * strain[0, 1]
+        area = ufl.tr(strain)
+        stretch = strain[0, 0] - strain[1, 1]
+        shear = 2 * strain[0, 1]
         mean = bulk * area + c2 * stretch + s2 * shear
         normal = c2 * area + c4 * stretch + s4 * shear
         skew = s2 * area + s4 * stretch - c4 * shear
@@ -239,9 +301,10 @@ def anisotropic(poisson: float, *, thin: bool = False, prior: Prior = "adaptive"
 
 
 def neo_hookean(poisson: float, *, thin: bool = False, prior: Prior = "adaptive") -> Law:
-    """Finite strain, in plane strain, in plane stress if `thin`, or in 3D: ``W = μ/2 (Ī₁ − 3) + K/2 (J − 1)²``.
+    """A solid at finite strain, with the energy ``W = μ/2 (Ī₁ − 3) + K/2 (J − 1)²``.
 
-    Young's modulus and `poisson` are those at small strain, and set μ and K.
+    It holds in 3D, and in 2D in plane strain, or in plane stress if `thin`. Young's modulus and
+    `poisson` are those at small strain, and set μ and K.
 
     Example:
         >>> neo_hookean(0.45).balance.kinematics
@@ -249,11 +312,12 @@ def neo_hookean(poisson: float, *, thin: bool = False, prior: Prior = "adaptive"
     """
     if thin:
         return thin_neo_hookean(poisson, prior)
-    check_poisson(poisson, False)
+    check_poisson(poisson, half_allowed=False)
 
     def energy(F: Any, youngs_modulus: Any) -> Any:
-        J, first = ufl.det(F), ufl.inner(F, F) + (3 - F.ufl_shape[0])
-        shape = (J ** (-2 / 3) * first - 3) / (4 * (1 + poisson))
+        J = ufl.det(F)
+        first_invariant = ufl.inner(F, F) + (3 - F.ufl_shape[0])
+        shape = (J ** (-2 / 3) * first_invariant - 3) / (4 * (1 + poisson))
         return youngs_modulus * (shape + (J - 1) ** 2 / (6 * (1 - 2 * poisson)))
 
     return Law(
@@ -261,21 +325,27 @@ def neo_hookean(poisson: float, *, thin: bool = False, prior: Prior = "adaptive"
         parameters=[Parameter("youngs_modulus", prior=prior)],
         balance=Balance("deformation_gradient"),
         name="neo_hookean",
-        bulk_ratio=_bulk_ratio(poisson, False),
+        bulk_ratio=_bulk_ratio(poisson, thin=False),
         constants={"poisson": poisson},
     )
 
 
 def antiplane_shear(poisson: float = 0.5, *, prior: Prior = "adaptive") -> Law:
-    """A slice that moves only across its plane. `poisson` only turns the shear modulus into Young's.
+    """A slice that moves only across its plane.
+
+    `poisson` only turns the shear modulus into Young's.
 
     Example:
         >>> antiplane_shear().constants
         {'poisson': 0.5}
     """
-    check_poisson(poisson, True)
+    check_poisson(poisson, half_allowed=True)
+
+    def stress(gradient: Any, youngs_modulus: Any) -> Any:
+        return youngs_modulus / (2 + 2 * poisson) * gradient
+
     return Law(
-        stress=lambda gradient, youngs_modulus: youngs_modulus / (2 + 2 * poisson) * gradient,
+        stress=stress,
         parameters=[Parameter("youngs_modulus", prior=prior)],
         balance=Balance("gradient"),
         name="antiplane_shear",
@@ -285,58 +355,71 @@ def antiplane_shear(poisson: float = 0.5, *, prior: Prior = "adaptive") -> Law:
 
 
 def viscoelastic(elastic: Law) -> Law:
-    """A linear law with a complex modulus: its stress times ``1 + i · loss_factor``, with that factor unknown.
+    """A linear law with a complex modulus: its stress times ``1 + i · loss_factor``.
 
-    Complex data apply this to any law by themselves.
+    The loss factor is unknown. Any law that is fitted to complex data gains one by itself.
 
     Example:
         >>> [parameter.name for parameter in viscoelastic(plane_strain(0.45)).parameters]
         ['youngs_modulus', 'loss_factor']
     """
     if elastic.complex or elastic.update or elastic.balance.kinematics == "deformation_gradient":
-        raise InputError(f"Complex amplitudes need a linear elastic law, and {elastic.name} is not one.")
+        raise InputError(
+            f"Complex amplitudes need a linear elastic law, and {elastic.name} is not one.",
+        )
 
     def stress(strains: Any, loss_factor: Any, **values: Any) -> Any:
         real, imaginary = (elastic(strain, **values) for strain in strains)
         return real - loss_factor * imaginary, imaginary + loss_factor * real
 
-    loss = Parameter("loss_factor", initial=0.1, lower=-inf, prior=elastic.parameters[0].prior, spread=0.5)
-    return replace(elastic, stress=stress, energy=None, parameters=[*elastic.parameters, loss], complex=True)
+    prior = elastic.parameters[0].prior
+    loss = Parameter("loss_factor", initial=0.1, lower=-inf, prior=prior, spread=0.5)
+    parameters = [*elastic.parameters, loss]
+    return replace(elastic, stress=stress, energy=None, parameters=parameters, complex=True)
 
 
 def for_problem(problem: Problem, complex_data: bool) -> Law:
-    """The law that is fitted: the problem's, with a loss factor for complex data, and then its dispersion.
+    """The law to fit: the problem's, with a loss factor for complex data, and then its dispersion.
 
-    With no reference frequency given, the maps are at the geometric mean of the experiments' frequencies.
+    With no reference frequency given, the maps are at the geometric mean of the experiments'
+    frequencies.
     """
     law = viscoelastic(problem.law) if complex_data and not problem.law.complex else problem.law
     if problem.dispersion is None or "dispersion" in law.constants:
         return law
     if not complex_data:
-        raise InputError("Dispersion comes with damping, so it needs complex amplitudes, and these data are real.")
-    middle = float(f"{geometric_mean(e.frequency for e in problem.experiments):.12g}")
-    return dispersive(law, problem.dispersion, problem.reference_frequency or middle)
+        reason = "Dispersion comes with damping"
+        raise InputError(f"{reason}, so it needs complex amplitudes, and these data are real.")
+    middle = geometric_mean(experiment.frequency for experiment in problem.experiments)
+    rounded = float(f"{middle:.12g}")
+    return dispersive(law, problem.dispersion, problem.reference_frequency or rounded)
 
 
 def has_pressure(law: Law) -> bool:
-    """Whether the law is incompressible, so that the mean of its normal stresses says nothing about the material."""
+    """Whether the law is incompressible, so that its mean stress says nothing of the material."""
     return law.bulk_ratio >= PRESSURE_RATIO and law.balance.kinematics == "strain"
 
 
 def direction_fields(law: Law) -> dict[str, DirectionField]:
     """The known vector fields that a law's stress takes besides its parameters, by keyword."""
-    return {name: value for name, value in law.constants.items() if isinstance(value, DirectionField)}
+    constants = law.constants.items()
+    return {name: value for name, value in constants if isinstance(value, DirectionField)}
 
 
 def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:
+    """Isotropic linear elasticity, with a `fixed` Poisson ratio or else an unknown one."""
     thin = name == "plane_stress"
     parameters = [Parameter("youngs_modulus", prior=prior)]
     if fixed is None:
         parameters.append(Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior=prior))
     else:
-        check_poisson(fixed, thin)
+        check_poisson(fixed, half_allowed=thin)
+
+    def stress(strain: Any, youngs_modulus: Any, poisson: Any = fixed) -> Any:
+        return youngs_modulus * _hooke(strain, poisson, thin)
+
     return Law(
-        stress=lambda strain, youngs_modulus, poisson=fixed: youngs_modulus * _hooke(strain, poisson, thin),
+        stress=stress,
         parameters=parameters,
         name=name,
         gdim=gdim,
@@ -346,12 +429,13 @@ def _linear(name: str, gdim: int, fixed: float | None, prior: Prior) -> Law:
 
 
 def _hooke(strain: Any, poisson: Any, thin: bool) -> Any:
-    """Isotropic stress for a Young's modulus of 1."""
+    """Isotropic stress for a Young's modulus of 1: ``(ε + λ/2μ · tr ε · I) / (1 + ν)``."""
     trace = _bulk_ratio(poisson, thin) / 2 * ufl.tr(strain)
     return (strain + trace * ufl.Identity(strain.ufl_shape[0])) / (1 + poisson)
 
 
 def _bulk_ratio(poisson: Any, thin: bool) -> Any:
+    """Lamé's ratio ``λ/μ = 2ν / (1 − 2ν)``, or ``2ν / (1 − ν)`` in plane stress."""
     if isinstance(poisson, float) and poisson == 0.5 and not thin:
         return PRESSURE_RATIO
     return 2 * poisson / (1 - (1 if thin else 2) * poisson)

@@ -24,12 +24,23 @@ import numpy as np
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.checks import check_poisson, unit_vector
 from mevi_fenics.model.hardening import RULES, Curve, Hardening
-from mevi_fenics.model.law import Balance, Curves, Law, Parameter, Priors, State, with_priors
+from mevi_fenics.model.law import (
+    CURVE_POINTS,
+    UPDATE_TOLERANCE,
+    Balance,
+    Curves,
+    Law,
+    Parameter,
+    Priors,
+    State,
+    with_priors,
+)
 from mevi_fenics.model.stretches import Stretches
 
 ANISOTROPY = ("r0", "r45", "r90")
-MOST_ITERATIONS, RESIDUAL = 50, 1e-13
-"""Of the step's one equation. The fit differentiates its root numerically."""
+"""The names of Lankford's ratios at 0°, 45° and 90° from the rolling direction."""
+MOST_ITERATIONS = 50
+"""The most Newton iterations for the plastic multiplier γ of one step."""
 
 
 def von_mises(
@@ -46,10 +57,11 @@ def von_mises(
 
     Args:
         poisson: The elastic Poisson ratio, or None if it is unknown.
-        hardening: ``"linear"``, ``"swift"``, ``"voce"``, or ``"free"``: any curve that does not fall.
+        hardening: ``"linear"``, ``"swift"``, ``"voce"``, or ``"free"``: any curve that does not
+            fall.
         finite_strain: Whether the change of shape counts, as it does in any measurement.
-        prior: Of the modulus and the yield stress; or a table by parameter, with ``"other"`` for the
-            rest. A map of the yield stress scales the whole flow curve.
+        prior: Of the modulus and the yield stress; or a table by parameter, with ``"other"`` for
+            the rest. A map of the yield stress scales the whole flow curve.
 
     Example:
         >>> [parameter.name for parameter in von_mises(0.3, "voce").parameters]
@@ -79,12 +91,18 @@ def hill48(
         raise InputError("The law hill48 takes one rolling direction, and no field of them.")
     axis = unit_vector(direction)
     if any(axis[2:]):
-        raise InputError(f"The rolling direction lies in the plane of x and y, and {list(direction)} does not.")
+        rule = "The rolling direction lies in the plane of x and y"
+        raise InputError(f"{rule}, and {list(direction)} does not.")
     return _law("hill48", poisson, hardening, list(direction), finite_strain, prior)
 
 
 def _law(
-    name: str, poisson: float | None, hardening: str, direction: list[float] | None, finite: bool, prior: Priors
+    name: str,
+    poisson: float | None,
+    hardening: str,
+    direction: list[float] | None,
+    finite: bool,
+    prior: Priors,
 ) -> Law:
     if hardening not in RULES:
         raise InputError(f"Unknown hardening {hardening!r}. Use one of {', '.join(RULES)}.")
@@ -95,14 +113,17 @@ def _law(
     ]
     constants: dict[str, Any] = {"hardening": hardening, "finite_strain": finite}
     if poisson is None:
-        parameters.append(Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior="uniform", spread=0.7))
+        ratio = Parameter("poisson", initial=0.3, lower=-1, upper=0.5, prior="uniform", spread=0.7)
+        parameters.append(ratio)
     else:
         check_poisson(poisson, half_allowed=False)
         constants["poisson"] = poisson
+    angle = 0.0
     if direction is not None:
-        parameters += [Parameter(ratio, initial=1.0, prior="uniform", spread=0.6) for ratio in ANISOTROPY]
+        for lankford in ANISOTROPY:
+            parameters.append(Parameter(lankford, initial=1.0, prior="uniform", spread=0.6))
         constants["direction"] = direction
-    angle = 0.0 if direction is None else float(np.arctan2(direction[1], direction[0]))
+        angle = float(np.arctan2(direction[1], direction[0]))
     metal = _Metal(hardening, poisson, angle, finite)
     law = Law(
         update=metal.update,
@@ -113,29 +134,37 @@ def _law(
         name=name,
         constants=constants,
     )
-    return with_priors(law, {"youngs_modulus": prior, "yield_strain": prior} if isinstance(prior, str) else prior)
+    if isinstance(prior, str):
+        return with_priors(law, {"youngs_modulus": prior, "yield_strain": prior})
+    return with_priors(law, prior)
 
 
 @dataclass(frozen=True)
 class _Metal:
-    """The settings of a law. `angle` is that of the rolling direction from x."""
+    """The settings of a metal's law. `angle` runs from x to the rolling direction, in radians."""
 
     hardening: str
     poisson: float | None
     angle: float
     finite: bool
 
-    def update(self, kinematic: np.ndarray, state: State, **values: np.ndarray) -> tuple[np.ndarray, State]:
-        """See `Law.update`."""
+    def update(
+        self,
+        kinematic: np.ndarray,
+        state: State,
+        **values: np.ndarray,
+    ) -> tuple[np.ndarray, State]:
+        """The stress and the state after one step of backward Euler. See `Law.update`."""
         gdim = kinematic.shape[1]
         basis = _basis(gdim, self.angle)
         stretches = Stretches.of(kinematic) if self.finite else None
         strain = (stretches.log_strain if stretches else kinematic).reshape(-1, gdim**2) @ basis.T
         plastic = state["plastic_components"][:, : len(basis)]
 
-        poisson = _shared(values.get("poisson", np.atleast_1d(self.poisson or 0.0)))
+        poisson = _collapsed(values.get("poisson", np.atleast_1d(self.poisson or 0.0)))
         roots = np.sqrt(_elasticity(gdim, poisson))
-        surface = _surface(gdim, *(_shared(values.get(ratio, np.ones(1))) for ratio in ANISOTROPY))
+        lankford = [_collapsed(values.get(ratio, np.ones(1))) for ratio in ANISOTROPY]
+        surface = _surface(gdim, *lankford)
         moduli, modes = np.linalg.eigh(roots[:, :, None] * surface * roots[:, None])
         moduli = moduli.clip(0)
         trial = _rotated(roots * (strain - plastic), modes)
@@ -151,37 +180,56 @@ class _Metal:
         return stretches.nominal(stress) if stretches else stress, after
 
     def curves(self, kinematic: np.ndarray, state: State, **values: np.ndarray) -> Curves:
-        """See `Law.curves`."""
-        if not (reached := state["plastic_strain"].max()):
+        """The flow curve, up to the largest plastic strain in the test. See `Law.curves`."""
+        reached = state["plastic_strain"].max()
+        if not reached:
             return {}
-        strains = reached * np.linspace(0, 1, 41) ** 2
+        strains = reached * np.linspace(0, 1, CURVE_POINTS) ** 2
         curve = self._curve(values, slice(None))
-        heights = np.array([curve(np.full(len(values["yield_strain"]), each))[0] for each in strains])
-        return {"flow_stress": (strains, values["youngs_modulus"] * values["yield_strain"] * heights)}
+        draws = len(values["yield_strain"])
+        heights = np.array([curve(np.full(draws, strain))[0] for strain in strains])
+        stresses = values["youngs_modulus"] * values["yield_strain"] * heights
+        return {"flow_stress": (strains, stresses)}
 
     def _curve(self, values: Mapping[str, np.ndarray], points: Any) -> Curve:
+        """The hardening curve at the `points`, which index each parameter's values."""
         rule = RULES[self.hardening]
-        return rule.curve(*(_shared(values[parameter.name][points]) for parameter in rule.parameters))
+        constants = [_collapsed(values[parameter.name][points]) for parameter in rule.parameters]
+        return rule.curve(*constants)
 
     def _flow(
-        self, trial: np.ndarray, moduli: np.ndarray, before: np.ndarray, values: Mapping[str, np.ndarray]
+        self,
+        trial: np.ndarray,
+        moduli: np.ndarray,
+        before: np.ndarray,
+        values: Mapping[str, np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         """By point, γ and Δp. Both are zero where the step is elastic."""
         weights = moduli * trial**2
-        flow_strain = values["yield_strain"] * self._curve(values, slice(None))(before)[0]
+        height, _ = self._curve(values, slice(None))(before)
+        flow_strain = values["yield_strain"] * height
         flows = np.flatnonzero(weights.sum(1) > flow_strain**2)
         multiplier, step = np.zeros((2, len(trial)))
         if len(flows):
-            curve, moduli = self._curve(values, flows), moduli if len(moduli) == 1 else moduli[flows]
-            found = _returned(weights[flows].T, moduli.T, before[flows], values["yield_strain"][flows], curve)
+            curve = self._curve(values, flows)
+            yield_strain = values["yield_strain"][flows]
+            if len(moduli) > 1:
+                moduli = moduli[flows]
+            found = _return_map(weights[flows].T, moduli.T, before[flows], yield_strain, curve)
             multiplier[flows], step[flows] = found
         return multiplier, step
 
 
-def _returned(
-    weights: np.ndarray, moduli: np.ndarray, before: np.ndarray, yield_strain: np.ndarray, curve: Curve
+def _return_map(
+    weights: np.ndarray,
+    moduli: np.ndarray,
+    before: np.ndarray,
+    yield_strain: np.ndarray,
+    curve: Curve,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Solve ``flow stress / σ̄ = 1`` for γ, by Newton's method within a bracket. That ratio is nearly linear.
+    """Solve ``flow stress / σ̄ = 1`` for γ, by Newton's method within a bracket.
+
+    The ratio on the left is nearly linear in γ.
 
     Args:
         weights: (modes, points), ``m a²``.
@@ -194,24 +242,28 @@ def _returned(
         γ and Δp.
     """
     weights = np.ascontiguousarray(weights)
-    multiplier, low, high = np.zeros(len(before)), np.zeros(len(before)), np.full(len(before), np.inf)
+    multiplier = np.zeros(len(before))
+    low = np.zeros(len(before))
+    high = np.full(len(before), np.inf)
     for _ in range(MOST_ITERATIONS):
         relief = 1 / (1 + multiplier * moduli)
         squares = weights * relief**2
         equivalent = np.sqrt(squares.sum(0))
-        fall = (squares * relief * moduli).sum(0) / equivalent
+        fall = (squares * relief * moduli).sum(0) / equivalent  # −dσ̄/dγ
         height, slope = curve(before + multiplier * equivalent)
         ratio = yield_strain * height / equivalent
-        if not abs(ratio - 1).max() > RESIDUAL:
+        if not abs(ratio - 1).max() > UPDATE_TOLERANCE:
             break
-        growth = (yield_strain * slope * (equivalent - multiplier * fall) + ratio * fall) / equivalent
-        low, high = np.where(ratio < 1, multiplier, low), np.where(ratio > 1, multiplier, high)
-        guess = multiplier - (ratio - 1) / growth
+        flow_growth = yield_strain * slope * (equivalent - multiplier * fall)
+        ratio_growth = (flow_growth + ratio * fall) / equivalent
+        low = np.where(ratio < 1, multiplier, low)
+        high = np.where(ratio > 1, multiplier, high)
+        guess = multiplier - (ratio - 1) / ratio_growth
         multiplier = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
     return multiplier, multiplier * equivalent
 
 
-def _shared(values: np.ndarray) -> np.ndarray:
+def _collapsed(values: np.ndarray) -> np.ndarray:
     """The first value alone if all are the same, so that what follows from it is found once."""
     return values[:1] if (values == values[0]).all() else values
 
@@ -229,7 +281,7 @@ def _normal_modes(gdim: int) -> np.ndarray:
 
 @cache
 def _basis(gdim: int, angle: float) -> np.ndarray:
-    """(modes, gdim²), orthonormal strains in which C is diagonal: the normal modes, then the shears."""
+    """(modes, gdim²), orthonormal strains in which C is diagonal: normal modes, then shears."""
     axes = np.eye(gdim)
     axes[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
     normal = np.einsum("ma,ai,aj->mij", _normal_modes(gdim), axes, axes)
@@ -245,12 +297,19 @@ def _elasticity(gdim: int, poisson: np.ndarray) -> np.ndarray:
 
 
 def _surface(gdim: int, r0: np.ndarray, r45: np.ndarray, r90: np.ndarray) -> np.ndarray:
-    """(points, modes, modes), P of ``F (σ₂−σ₃)² + G (σ₃−σ₁)² + H (σ₁−σ₂)² + 2N σ₁₂² + 3σ₁₃² + 3σ₂₃²``."""
+    """(points, modes, modes), the matrix P of Hill's yield surface, from Lankford's ratios.
+
+    In the axes of rolling, with ``G + H = 1``::
+
+        σ̄² = F (σ₂−σ₃)² + G (σ₃−σ₁)² + H (σ₁−σ₂)² + 2N σ₁₂² + 3σ₁₃² + 3σ₂₃²
+    """
     r0, r45, r90 = np.broadcast_arrays(r0, r45, r90)
     g = 1 / (1 + r0)
-    f, h = r0 * g / r90, r0 * g
+    h = r0 * g
+    f = h / r90
     differences = np.array([[0.0, 1, -1], [-1, 0, 1], [1, -1, 0]])[:, :gdim] @ _normal_modes(gdim).T
+    normal = np.einsum("kn,ki,kj->nij", np.array([f, g, h]), differences, differences)
     surface = np.tile(1.5 * np.eye(gdim * (gdim + 1) // 2), (len(g), 1, 1))
-    surface[:, :gdim, :gdim] = np.einsum("kn,ki,kj->nij", np.array([f, g, h]), differences, differences)
+    surface[:, :gdim, :gdim] = normal
     surface[:, gdim, gdim] = (f + g) * (r45 + 0.5)
     return surface

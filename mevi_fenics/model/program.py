@@ -14,10 +14,16 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "Division": operator.truediv,
     "Power": operator.pow,
 }
-"""By the names of UFL's classes, which stored operators keep. These take numbers as well as arrays."""
+"""Operations that take numbers as well as arrays. The keys here and in `OPERATORS` and `FUNCTIONS`
+are the names of UFL's classes, which stored operators keep."""
 OPERATORS: dict[str, Callable[..., Any]] = {
     **ARITHMETIC,
-    **{name: getattr(operator, name.lower()) for name in ("EQ", "NE", "LE", "GE", "LT", "GT")},
+    "EQ": operator.eq,
+    "NE": operator.ne,
+    "LE": operator.le,
+    "GE": operator.ge,
+    "LT": operator.lt,
+    "GT": operator.gt,
 }
 FUNCTIONS = {
     **{name: name.lower() for name in ("Abs", "Sqrt", "Exp", "Erf", "Cos", "Sin", "Tan")},
@@ -30,11 +36,11 @@ FUNCTIONS = {
     "OrCondition": "logical_or",
     "NotCondition": "logical_not",
 }
-"""Likewise, the names that torch has, and NumPy or else SciPy."""
+"""The name that each function has in torch, and in NumPy or else SciPy."""
 
 
 class Listing(TypedDict):
-    """A program as plain data. Its values stand in numbered slots, and the first slots are its inputs.
+    """A program as plain data. Its values stand in numbered slots, which begin with its inputs.
 
     Attributes:
         values: For each slot, a number or an array if that is known beforehand, and otherwise None.
@@ -48,9 +54,14 @@ class Listing(TypedDict):
 
 
 class Program:
-    """A listing that runs in one `library`, once `convert` has made its arrays that library's own."""
+    """A listing that runs in one `library`, on arrays that `convert` makes that library's own."""
 
-    def __init__(self, listing: Listing, library: ModuleType = np, convert: Callable[[Any], Any] = np.asarray) -> None:
+    def __init__(
+        self,
+        listing: Listing,
+        library: ModuleType = np,
+        convert: Callable[[Any], Any] = np.asarray,
+    ) -> None:
         self._values: list[Any] = []
         for value in listing["values"]:
             self._values.append(convert(value) if isinstance(value, np.ndarray) else value)

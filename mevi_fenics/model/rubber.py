@@ -9,36 +9,85 @@ takes the thickness at which no stress acts across it.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.checks import check_poisson, unit_vector
-from mevi_fenics.model.law import Balance, Curves, Law, Parameter, Priors, State, with_priors
+from mevi_fenics.model.law import (
+    CURVE_POINTS,
+    UPDATE_TOLERANCE,
+    Balance,
+    Curves,
+    Law,
+    Parameter,
+    Priors,
+    State,
+    with_priors,
+)
 from mevi_fenics.model.stretches import Stretches
 
 STIFFEST_POISSON = 0.4995
-"""It stands for ½ in a thick body, whose bulk modulus is then a thousand times its shear modulus."""
-MOST_ITERATIONS, RESIDUAL = 40, 1e-13
-"""Of the equation for a sheet's thickness. The fit differentiates its root numerically."""
+"""The Poisson ratio that stands for ½ in a thick body. The bulk modulus is then a thousand times
+the shear modulus."""
+MOST_ITERATIONS = 40
+"""The most secant iterations for the thickness of a sheet."""
 
 type Shape = Callable[..., np.ndarray]
 """From the (3, n) logarithms of λ̄ and the parameters, to the derivatives of the energy by them."""
 
-TERMS: dict[str, tuple[str, int, float, Callable[[np.ndarray], np.ndarray]]] = {
-    "term_i2": ("(I₂ − 3)", 2, 1.0, lambda i: 1 + 0 * i),
-    "term_root_i1": ("2√3 (√I₁ − √3)", 1, 1.0, lambda i: np.sqrt(3 / i)),
-    "term_root_i2": ("2√3 (√I₂ − √3)", 2, 1.0, lambda i: np.sqrt(3 / i)),
-    "term_i1_squared": ("(I₁ − 3)²", 1, 0.0, lambda i: 2 * (i - 3)),
-    "term_i1_cubed": ("(I₁ − 3)³", 1, 0.0, lambda i: 3 * (i - 3) ** 2),
-    "term_i2_squared": ("(I₂ − 3)²", 2, 0.0, lambda i: 2 * (i - 3)),
+
+class Term(NamedTuple):
+    """A term of an energy, as a function of one invariant.
+
+    Attributes:
+        formula: The term as text.
+        invariant: 1 for Ī₁, or 2 for Ī₂.
+        slope_at_rest: The term's derivative by the invariant, where the invariant is 3.
+        slope: The derivative at any value of the invariant.
+    """
+
+    formula: str
+    invariant: int
+    slope_at_rest: float
+    slope: Callable[[np.ndarray], np.ndarray]
+
+
+def _linear_slope(invariant: np.ndarray) -> np.ndarray:
+    return 1 + 0 * invariant
+
+
+def _root_slope(invariant: np.ndarray) -> np.ndarray:
+    return np.sqrt(3 / invariant)
+
+
+def _square_slope(invariant: np.ndarray) -> np.ndarray:
+    return 2 * (invariant - 3)
+
+
+def _cube_slope(invariant: np.ndarray) -> np.ndarray:
+    return 3 * (invariant - 3) ** 2
+
+
+TERMS = {
+    "term_i2": Term("(I₂ − 3)", 2, 1.0, _linear_slope),
+    "term_root_i1": Term("2√3 (√I₁ − √3)", 1, 1.0, _root_slope),
+    "term_root_i2": Term("2√3 (√I₂ − √3)", 2, 1.0, _root_slope),
+    "term_i1_squared": Term("(I₁ − 3)²", 1, 0.0, _square_slope),
+    "term_i1_cubed": Term("(I₁ − 3)³", 1, 0.0, _cube_slope),
+    "term_i2_squared": Term("(I₂ − 3)²", 2, 0.0, _square_slope),
 }
-"""The library of `hyperelastic`: each term's formula, its invariant, and its slope by that at rest and
-anywhere. With incompressibility each is polyconvex, and so is any sum with positive weights."""
+"""The library of `hyperelastic`. With incompressibility each term is polyconvex, and so is any sum
+with positive weights."""
 
 
-def mooney_rivlin(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "uniform") -> Law:
+def mooney_rivlin(
+    poisson: float | None = 0.5,
+    *,
+    thin: bool = False,
+    prior: Priors = "uniform",
+) -> Law:
     """Rubber at moderate stretch: ``W = C₁₀ (Ī₁ − 3) + C₀₁ (Ī₂ − 3)``, with ``C₁₀ + C₀₁ = μ/2``.
 
     The further unknown is ``second_share``, ``C₀₁ / (C₁₀ + C₀₁)``. Results hold the curves
@@ -78,9 +127,9 @@ def yeoh(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "un
 
 
 def ogden(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "uniform") -> Law:
-    """One of Ogden's terms: ``W = 2μ/α² (λ̄₁^α + λ̄₂^α + λ̄₃^α − 3)``, with the unknown ``exponent`` α.
+    """One of Ogden's terms: ``W = 2μ/α² (λ̄₁^α + λ̄₂^α + λ̄₃^α − 3)``.
 
-    See `mooney_rivlin` for the arguments.
+    The further unknown is the ``exponent`` α. See `mooney_rivlin` for the arguments.
 
     Example:
         >>> [parameter.name for parameter in ogden(None).parameters]
@@ -94,9 +143,9 @@ def ogden(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "u
 
 
 def gent(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "uniform") -> Law:
-    """Rubber whose chains lock: ``W = −μ/2 Jₘ log(1 − (Ī₁ − 3) / Jₘ)``, with the unknown ``extensibility`` Jₘ.
+    """Rubber whose chains lock: ``W = −μ/2 Jₘ log(1 − (Ī₁ − 3) / Jₘ)``.
 
-    See `mooney_rivlin` for the arguments.
+    The further unknown is the ``extensibility`` Jₘ. See `mooney_rivlin` for the arguments.
 
     Example:
         >>> [parameter.name for parameter in gent().parameters]
@@ -113,7 +162,11 @@ def gent(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "un
 
 
 def fibre_reinforced(
-    direction: Sequence[float], poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "uniform"
+    direction: Sequence[float],
+    poisson: float | None = 0.5,
+    *,
+    thin: bool = False,
+    prior: Priors = "uniform",
 ) -> Law:
     """Soft tissue: a neo-Hookean matrix, with one family of fibres that bear only tension.
 
@@ -127,13 +180,21 @@ def fibre_reinforced(
     """
     if callable(direction):
         raise InputError("The law fibre_reinforced takes one direction, and no field of them.")
-    unit_vector(direction)
-    fibres = [Parameter(name, initial=0.5, prior="uniform", spread=2.0) for name in ("fibre_ratio", "fibre_stiffening")]
-    return _law("fibre_reinforced", neo_hookean_shape, fibres, poisson, thin, prior, list(direction))
+    unit_vector(direction)  # refuses what is no direction
+    fibres = [
+        Parameter("fibre_ratio", initial=0.5, prior="uniform", spread=2.0),
+        Parameter("fibre_stiffening", initial=0.5, prior="uniform", spread=2.0),
+    ]
+    return _law("fibre_reinforced", _neo_hookean, fibres, poisson, thin, prior, list(direction))
 
 
-def hyperelastic(poisson: float | None = 0.5, *, thin: bool = False, prior: Priors = "uniform") -> Law:
-    """The energy that the data choose: ``Ī₁ − 3``, and those of the `TERMS` that the evidence asks for.
+def hyperelastic(
+    poisson: float | None = 0.5,
+    *,
+    thin: bool = False,
+    prior: Priors = "uniform",
+) -> Law:
+    """The energy that the data choose: ``Ī₁ − 3``, and the `TERMS` that the evidence asks for.
 
     No weight is negative, so the energy is stable. ``summary.energy`` has its formula. See
     `mooney_rivlin` for the arguments.
@@ -144,36 +205,45 @@ def hyperelastic(poisson: float | None = 0.5, *, thin: bool = False, prior: Prio
     """
 
     def shape(logs: np.ndarray, **weights: np.ndarray) -> np.ndarray:
-        invariants = {order: _invariant(logs, order) for order in (1, 2)}
+        invariants = {1: _invariant(logs, 1), 2: _invariant(logs, 2)}
         slopes = {1: _first_weight(weights), 2: 0.0}
-        for name, (_, order, _, slope) in TERMS.items():
-            slopes[order] = slopes[order] + weights[name] * slope(invariants[order][0])
+        for name, term in TERMS.items():
+            value, _ = invariants[term.invariant]
+            slopes[term.invariant] = slopes[term.invariant] + weights[name] * term.slope(value)
         return slopes[1] * invariants[1][1] + slopes[2] * invariants[2][1]
 
     def formula(youngs_modulus: float, poisson: Any = poisson, **weights: float) -> str:
         half_shear = youngs_modulus / (4 * (1 + poisson))
-        terms = [(_first_weight(weights), "(I₁ − 3)"), *((weights[name], TERMS[name][0]) for name in TERMS)]
-        text = " + ".join(f"{half_shear * weight:.4g} · {term}" for weight, term in terms if weight)
-        return f"W = {text}".replace("+ -", "− ")
+        by_formula = {"(I₁ − 3)": _first_weight(weights)}
+        for name, term in TERMS.items():
+            by_formula[term.formula] = weights[name]
+        summands = []
+        for text, weight in by_formula.items():
+            if weight:
+                summands.append(f"{half_shear * weight:.4g} · {text}")
+        return f"W = {' + '.join(summands)}".replace("+ -", "− ")
 
-    weights = [Parameter(name, initial=0.0, lower=-np.inf, prior="uniform", spread=1.0, sparse=True) for name in TERMS]
+    def stable(**values: float) -> bool:
+        return _first_weight(values) >= 0
+
+    weights = [replace(_signed(name, spread=1.0), sparse=True) for name in TERMS]
     law = _law("hyperelastic", shape, weights, poisson, thin, prior)
-    return replace(law, formula=formula, stable=lambda **values: _first_weight(values) >= 0)
+    return replace(law, formula=formula, stable=stable)
 
 
 def thin_neo_hookean(poisson: float | None, prior: Priors) -> Law:
     """`laws.neo_hookean` for a sheet."""
-    return _law("neo_hookean", neo_hookean_shape, [], poisson, True, prior)
+    return _law("neo_hookean", _neo_hookean, [], poisson, True, prior)
 
 
-def neo_hookean_shape(logs: np.ndarray, **others: np.ndarray) -> np.ndarray:
+def _neo_hookean(logs: np.ndarray, **others: np.ndarray) -> np.ndarray:
     """The `Shape` of ``Ī₁ − 3``."""
     return _invariant(logs, 1)[1]
 
 
 def _first_weight(weights: dict[str, Any]) -> Any:
-    """That of ``Ī₁ − 3``, which is what the other terms leave of the stiffness at rest."""
-    return 1 - sum(at_rest * weights[name] for name, (_, _, at_rest, _) in TERMS.items())
+    """The weight of ``Ī₁ − 3``, which is what the other terms leave of the stiffness at rest."""
+    return 1 - sum(term.slope_at_rest * weights[name] for name, term in TERMS.items())
 
 
 def _invariant(logs: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
@@ -184,6 +254,7 @@ def _invariant(logs: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _signed(name: str, initial: float = 0.0, spread: float = 0.5) -> Parameter:
+    """A uniform parameter that may have either sign."""
     return Parameter(name, initial=initial, lower=-np.inf, prior="uniform", spread=spread)
 
 
@@ -196,8 +267,13 @@ def _law(
     prior: Priors,
     direction: list[float] | None = None,
 ) -> Law:
+    """The law of a `shape`, which takes the `further` parameters, with any fibres' `direction`."""
     parameters = [Parameter("youngs_modulus", prior="uniform"), *further]
-    constants: dict[str, Any] = {"thin": thin} | ({"direction": direction} if direction else {})
+    constants: dict[str, Any] = {"thin": thin}
+    fibres = None
+    if direction:
+        constants["direction"] = direction
+        fibres = np.array(unit_vector(direction))
     bulk_ratio = 0.0
     if poisson is None:
         parameters.append(Parameter("poisson", initial=0.45, lower=0, upper=0.5, prior="uniform"))
@@ -207,14 +283,15 @@ def _law(
         if not thin:
             poisson = min(poisson, STIFFEST_POISSON)
             bulk_ratio = 2 * poisson / (1 - 2 * poisson)
-    rubber = _Rubber(shape, poisson, thin, direction and np.array(unit_vector(direction)))
+    rubber = _Rubber(shape, poisson, thin, fibres)
+    gdim = len(direction) if direction else None
     law = Law(
         update=rubber.update,
         curves=None if direction else rubber.curves,
         parameters=parameters,
         balance=Balance("deformation_gradient"),
         name=name,
-        gdim=2 if thin else len(direction) if direction else None,
+        gdim=2 if thin else gdim,
         bulk_ratio=bulk_ratio,
         constants=constants,
     )
@@ -223,16 +300,25 @@ def _law(
 
 @dataclass(frozen=True, eq=False)
 class _Rubber:
-    """The settings of a law. `poisson` is None if it is unknown, and `fibres` is their unit direction, if any."""
+    """The settings of a rubber's law.
+
+    `poisson` is None if it is unknown, and `fibres` is the fibres' unit direction, or None.
+    """
 
     shape: Shape
     poisson: Any
     thin: bool
     fibres: Any
 
-    def update(self, gradient: np.ndarray, state: State, **values: np.ndarray) -> tuple[np.ndarray, State]:
-        """See `Law.update`."""
-        stretches, gdim = Stretches.of(gradient), gradient.shape[1]
+    def update(
+        self,
+        gradient: np.ndarray,
+        state: State,
+        **values: np.ndarray,
+    ) -> tuple[np.ndarray, State]:
+        """The first Piola–Kirchhoff stress, and the state unchanged. See `Law.update`."""
+        stretches = Stretches.of(gradient)
+        gdim = gradient.shape[1]
         logs = np.zeros((3, len(gradient)))
         logs[:gdim] = stretches.logs
         principal = self._relaxed(logs, [2], values) if self.thin else self._kirchhoff(logs, values)
@@ -247,23 +333,54 @@ class _Rubber:
         return stress, state
 
     def curves(self, gradient: np.ndarray, state: State, **values: np.ndarray) -> Curves:
-        """See `Law.curves`. The equibiaxial curve ends at the Ī₁ of the uniaxial one's end."""
+        """The nominal stress against the stretch in three standard tests. See `Law.curves`.
+
+        The uniaxial and planar curves end at the test's most extreme stretch. The equibiaxial curve
+        ends at the Ī₁ of the uniaxial one's end.
+        """
         logs = Stretches.of(gradient).logs
         reach = logs.flat[abs(logs).argmax()]
-        both = np.linspace(0, abs(reach))
-        biaxial = np.interp(np.exp(2 * reach) + 2 * np.exp(-reach), 2 * np.exp(2 * both) + np.exp(-4 * both), both)
-        modes = {"uniaxial": (reach, 0, [1, 2]), "planar": (reach, 0, [2]), "equibiaxial": (biaxial, 1, [2])}
-        found, draws = {}, len(values["youngs_modulus"])
-        for name, (end, across, free) in modes.items():
-            steps = np.sort(np.linspace(0, end, 41))
-            stresses = [self._relaxed(np.outer([1, across, 0], np.full(draws, s)), free, values)[0] for s in steps]
-            found[name] = (np.exp(steps), np.array(stresses) / np.exp(steps)[:, None])
-        return found
+        uniaxial_invariant = np.exp(2 * reach) + 2 * np.exp(-reach)
+        candidates = np.linspace(0, abs(reach))
+        biaxial_invariants = 2 * np.exp(2 * candidates) + np.exp(-4 * candidates)
+        biaxial_reach = np.interp(uniaxial_invariant, biaxial_invariants, candidates)
+        return {
+            "uniaxial": self._curve(reach, values, driven=[1, 0, 0], free=[1, 2]),
+            "planar": self._curve(reach, values, driven=[1, 0, 0], free=[2]),
+            "equibiaxial": self._curve(biaxial_reach, values, driven=[1, 1, 0], free=[2]),
+        }
 
-    def _kirchhoff(self, logs: np.ndarray, values: dict[str, np.ndarray], *, swelling: bool = True) -> np.ndarray:
-        """The (3, n) principal stresses ``∂W/∂log λ``. Without `swelling`, the pressure is left out."""
-        further = {name: value for name, value in values.items() if name not in ("youngs_modulus", "poisson")}
-        modulus, poisson = values["youngs_modulus"], values.get("poisson", self.poisson)
+    def _curve(
+        self, end: float, values: dict[str, np.ndarray], *, driven: list[int], free: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Stretches λ, and the (stretches, draws) nominal stresses along the first axis.
+
+        Args:
+            end: The ``log λ`` that the curve reaches.
+            values: Each parameter's draws.
+            driven: For each axis, 1 if it takes the stretch λ, and else 0.
+            free: The indices of the axes that bear no stress.
+        """
+        draws = len(values["youngs_modulus"])
+        steps = np.sort(np.linspace(0, end, CURVE_POINTS))
+        stresses = []
+        for step in steps:
+            logs = np.outer(driven, np.full(draws, step))
+            stresses.append(self._relaxed(logs, free, values)[0])
+        stretches = np.exp(steps)
+        return stretches, np.array(stresses) / stretches[:, None]
+
+    def _kirchhoff(
+        self,
+        logs: np.ndarray,
+        values: dict[str, np.ndarray],
+        *,
+        swelling: bool = True,
+    ) -> np.ndarray:
+        """The (3, n) principal stresses ``∂W/∂log λ``, with no pressure unless `swelling`."""
+        further = dict(values)
+        modulus = further.pop("youngs_modulus")
+        poisson = further.pop("poisson", self.poisson)
         slopes = self.shape(logs - logs.mean(0), **further)
         stress = modulus / (4 * (1 + poisson)) * (slopes - slopes.mean(0))
         if not swelling:
@@ -271,25 +388,33 @@ class _Rubber:
         growth = np.expm1(logs.sum(0))
         return stress + modulus / (3 * (1 - 2 * poisson)) * growth * (1 + growth)
 
-    def _relaxed(self, logs: np.ndarray, free: list[int], values: dict[str, np.ndarray]) -> np.ndarray:
-        """The principal stresses, once the `free` stretches have taken the one value that unloads them.
+    def _relaxed(
+        self,
+        logs: np.ndarray,
+        free: list[int],
+        values: dict[str, np.ndarray],
+    ) -> np.ndarray:
+        """The principal stresses, once the `free` stretches take the one value that unloads them.
 
-        It keeps the volume, or else is found from there by the secant method.
+        In an incompressible rubber, that value keeps the volume. In any other, the secant method
+        starts from there.
         """
         logs = logs.copy()
         logs[free] = -np.delete(logs, free, axis=0).sum(0) / len(free)
         stress = self._kirchhoff(logs, values, swelling=False)
         if self.poisson == 0.5:
             return stress - stress[free[0]]
-        modulus, poisson = values["youngs_modulus"], values.get("poisson", self.poisson)
+        modulus = values["youngs_modulus"]
+        poisson = values.get("poisson", self.poisson)
         slope = modulus * (len(free) / (3 * (1 - 2 * poisson)) + 1 / (2 * (1 + poisson)))
         for _ in range(MOST_ITERATIONS):
             before = stress[free[0]]
             step = np.clip(-before / slope, -0.5, 0.5)
-            if not abs(step).max() > RESIDUAL:
+            if not abs(step).max() > UPDATE_TOLERANCE:
                 break
             logs[free] += step
             stress = self._kirchhoff(logs, values)
-            moved = abs(step) > RESIDUAL
-            slope = np.where(moved, abs(stress[free[0]] - before) / np.where(moved, abs(step), 1), slope)
+            moved = abs(step) > UPDATE_TOLERANCE
+            secant = abs(stress[free[0]] - before) / np.where(moved, abs(step), 1)
+            slope = np.where(moved, secant, slope)
         return stress - stress[free[0]]

@@ -1,7 +1,6 @@
 """Principal stretches of a batch of deformation gradients, and the stresses that go with them."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -10,7 +9,8 @@ import numpy as np
 class Stretches:
     """The spectral form ``FᵀF = Σ λᵢ² Nᵢ ⊗ Nᵢ`` at n points.
 
-    The points run along the last axis here, which makes products of small matrices several times faster.
+    The points run along the last axis here, which makes products of small matrices several times
+    faster.
 
     Attributes:
         gradient: (gdim, gdim, n), F.
@@ -35,7 +35,9 @@ class Stretches:
         return np.moveaxis(_product(self.axes * self.logs, self._rows), 2, 0)
 
     def nominal(self, conjugate: np.ndarray) -> np.ndarray:
-        """The (n, gdim, gdim) first Piola–Kirchhoff stress ``P = T : ∂E/∂F`` of a stress T that works on E.
+        """The (n, gdim, gdim) first Piola–Kirchhoff stress ``P = T : ∂E/∂F``.
+
+        T is the stress that is work-`conjugate` to Hencky's strain E.
 
         In the axes N, the second Piola–Kirchhoff stress is ``Sᵢⱼ = Tᵢⱼ d / (λᵢ λⱼ sinh d)``, with
         ``d = log λᵢ − log λⱼ``.
@@ -47,7 +49,11 @@ class Stretches:
         return np.moveaxis(_product(self.gradient, self.axes, factors * in_axes, self._rows), 2, 0)
 
     def nominal_of_principal(self, kirchhoff: np.ndarray) -> np.ndarray:
-        """The (n, gdim, gdim) first Piola–Kirchhoff stress, from the (gdim, n) principal values of Kirchhoff's."""
+        """The (n, gdim, gdim) first Piola–Kirchhoff stress.
+
+        Args:
+            kirchhoff: (gdim, n), the principal values of the Kirchhoff stress.
+        """
         second = kirchhoff * np.exp(-2 * self.logs)
         return np.moveaxis(_product(self.gradient, self.axes * second, self._rows), 2, 0)
 
@@ -61,7 +67,11 @@ def _points_last(matrices: np.ndarray) -> np.ndarray:
 
 
 def _product(*matrices: np.ndarray) -> np.ndarray:
-    return reduce(lambda left, right: np.einsum("ijn,jkn->ikn", left, right), matrices)
+    """The product of (gdim, gdim, n) matrices at each point, taken from the left."""
+    product = matrices[0]
+    for factor in matrices[1:]:
+        product = np.einsum("ijn,jkn->ikn", product, factor)
+    return product
 
 
 def _eigen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +80,8 @@ def _eigen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, vectors = np.linalg.eigh(np.moveaxis(matrices, 2, 0))
         return values.T, _points_last(vectors)
     (first, shear), (_, second) = matrices
-    middle, radius = (first + second) / 2, np.hypot((first - second) / 2, shear)
+    middle = (first + second) / 2
+    radius = np.hypot((first - second) / 2, shear)
     angle = np.arctan2(2 * shear, first - second) / 2
     cos, sin = np.cos(angle), np.sin(angle)
     return np.array([middle - radius, middle + radius]), np.array([[-sin, cos], [cos, sin]])

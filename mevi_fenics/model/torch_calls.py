@@ -13,9 +13,9 @@ def energy_gradient(name: str, energy: Any, kinematic: Tensor, values: dict[str,
     """The derivative of an energy by the kinematic variable, at n points.
 
     Args:
-        name: The law's, for a message.
+        name: The law's name, for a message.
         energy: A module, or a function of tensors.
-        kinematic: Its first argument.
+        kinematic: The energy's first argument.
         values: Each parameter's values, shaped to multiply a stress.
     """
     values = {key: value.flatten() for key, value in values.items()}
@@ -27,7 +27,10 @@ def energy_gradient(name: str, energy: Any, kinematic: Tensor, values: dict[str,
 
 
 def called(function: Any, kinematic: Any, values: dict[str, Any]) -> Any:
-    """A module runs in evaluation mode, with the type and device of its input, and is left as it was."""
+    """The value of a law's function or module.
+
+    A module runs in evaluation mode, with the type and device of its input, and is left as it was.
+    """
     if not isinstance(function, torch.nn.Module):
         return function(kinematic, **values)
     like = kinematic[0] if isinstance(kinematic, tuple) else kinematic
@@ -43,7 +46,7 @@ def called(function: Any, kinematic: Any, values: dict[str, Any]) -> Any:
 
 
 def check_shape(name: str, what: str, given: Any, shape: Sequence[int]) -> None:
-    """Refuse `what` the law of this name has `given`, unless it is a tensor of that shape."""
+    """Refuse a law's output unless it is a tensor of this shape. `what` names it in the message."""
     if not isinstance(given, Tensor) or given.shape != shape:
         found = tuple(given.shape) if isinstance(given, Tensor) else type(given).__name__
         raise InputError(f"The law {name!r} must give {what} of shape {tuple(shape)}, not {found}.")

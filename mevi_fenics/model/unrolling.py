@@ -20,7 +20,12 @@ def scalars(vector: Any) -> list[Any]:
     return [_entry(plain, (i,), {}, known) for i in range(len(vector))]
 
 
-def _entry(node: Any, component: tuple[int, ...], indices: dict[int, int], known: dict[tuple[Any, ...], Any]) -> Any:
+def _entry(
+    node: Any,
+    component: tuple[int, ...],
+    indices: dict[int, int],
+    known: dict[tuple[Any, ...], Any],
+) -> Any:
     """One component of an expression, at these values of its free indices.
 
     UFL's own `expand_indices` does the same. It keeps no `known` entries, and so takes a hundred
@@ -36,7 +41,7 @@ def _entry(node: Any, component: tuple[int, ...], indices: dict[int, int], known
     elif not operands:
         found = node[component] if component else node
     elif isinstance(node, classes.Indexed):
-        chosen = [int(i) if isinstance(i, classes.FixedIndex) else indices[i.count()] for i in operands[1]]
+        chosen = [_index_value(index, indices) for index in operands[1]]
         found = _entry(operands[0], tuple(chosen), indices, known)
     elif isinstance(node, classes.ComponentTensor):
         bound = {index.count(): value for index, value in zip(operands[1], component, strict=True)}
@@ -45,7 +50,9 @@ def _entry(node: Any, component: tuple[int, ...], indices: dict[int, int], known
         found = _entry(operands[component[0]], component[1:], indices, known)
     elif isinstance(node, classes.IndexSum):
         summed = node.index().count()
-        found = sum(_entry(operands[0], component, indices | {summed: n}, known) for n in range(node.dimension()))
+        found = 0
+        for n in range(node.dimension()):
+            found += _entry(operands[0], component, indices | {summed: n}, known)
     elif isinstance(node, classes.Variable | classes.Conj | classes.Real):
         found = _entry(operands[0], component, indices, known)
     elif isinstance(node, classes.Grad):  # of a known function, since derivatives were applied
@@ -60,17 +67,31 @@ def _entry(node: Any, component: tuple[int, ...], indices: dict[int, int], known
     return found
 
 
+def _index_value(index: Any, indices: dict[int, int]) -> int:
+    """The value of a fixed index, or the one that `indices` gives a free index by its count."""
+    return int(index) if isinstance(index, classes.FixedIndex) else indices[index.count()]
+
+
 def depends(expression: Any, *coefficients: Any) -> bool:
     """Whether an expression holds any of these coefficients."""
-    return any(t is c for t in traverse_unique_terminals(expression) for c in coefficients)
+    for terminal in traverse_unique_terminals(expression):
+        for coefficient in coefficients:
+            if terminal is coefficient:
+                return True
+    return False
 
 
 class Writer:
-    """Lists scalar UFL expressions of some vector coefficients. Equal subexpressions are computed once."""
+    """Lists scalar UFL expressions of some vector coefficients.
+
+    Equal subexpressions are computed once.
+    """
 
     def __init__(self, inputs: Sequence[Any]) -> None:
         self._inputs = inputs
-        entries = [coefficient[i] for coefficient in inputs for i in range(len(coefficient))]
+        entries = []
+        for coefficient in inputs:
+            entries += [coefficient[i] for i in range(len(coefficient))]
         self._slots: dict[Any, int] = {entry: slot for slot, entry in enumerate(entries)}
         self._values: list[Any] = [None] * len(self._slots)
         self._steps: list[tuple[int, str, list[int]]] = []
@@ -81,8 +102,9 @@ class Writer:
 
         Args:
             outputs: The expressions, as `scalars` gives them.
-            evaluate: Gives a UFL vector's values as (cells, points, entries). It is called once, for the
-                subexpressions that depend on no input, such as coordinates, constants and functions.
+            evaluate: Gives a UFL vector's values as (cells, points, entries). It is called once,
+                for the subexpressions that depend on no input, such as coordinates, constants and
+                functions.
 
         Raises:
             NotImplementedError: If an input passes through an operation that arrays lack. The
@@ -96,6 +118,7 @@ class Writer:
         return Listing(values=self._values, steps=self._steps, outputs=slots)
 
     def _add(self, expression: Any, *, number: bool = False) -> int:
+        """The slot of an expression. With `number`, a literal is kept as a float, not an array."""
         if isinstance(expression, classes.RealValue | classes.Zero):
             return self._new(float(expression) if number else np.array(float(expression)))
         if expression in self._slots:
@@ -104,7 +127,8 @@ class Writer:
         if isinstance(expression, classes.Condition) or depends(expression, *self._inputs):
             if name not in OPERATORS | FUNCTIONS:
                 raise NotImplementedError(name)
-            operands = [self._add(operand, number=name in ARITHMETIC) for operand in expression.ufl_operands]
+            is_arithmetic = name in ARITHMETIC
+            operands = [self._add(each, number=is_arithmetic) for each in expression.ufl_operands]
             slot = self._new(None)
             self._steps.append((slot, name, operands))
         else:
