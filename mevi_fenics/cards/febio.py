@@ -3,12 +3,23 @@
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from mevi_fenics.cards.comments import wrapped
-from mevi_fenics.cards.materials import Axes, Card, Fibres, Gent, Hill, Mises, Ogden, Orthotropic, Polynomial
+from mevi_fenics.cards.materials import (
+    Axes,
+    Card,
+    Fibres,
+    Gent,
+    Hill,
+    Mises,
+    Ogden,
+    Orthotropic,
+    Polynomial,
+)
 
 _QUADRATIC_PRESSURE = 2
 """The ``pressure_model`` whose energy is ``K/2 (J − 1)²``."""
 _MOST_FLOW_POINTS = 30
-"""Each is a family of bonds with a state of its own. The manual advises no more."""
+"""Each point of a flow curve is a family of bonds with a state of its own. The manual advises no
+more points than this."""
 
 
 def febio(card: Card) -> list[str] | None:
@@ -20,7 +31,8 @@ def febio(card: Card) -> list[str] | None:
     if card.density:
         material.insert(0, _numbers("density", card.density))
     indent(material)
-    return ["<!--", *wrapped(card.notes), "-->", *tostring(material, encoding="unicode").splitlines()]
+    lines = tostring(material, encoding="unicode").splitlines()
+    return ["<!--", *wrapped(card.notes), "-->", *lines]
 
 
 def _material(card: Card) -> Element:
@@ -32,38 +44,48 @@ def _material(card: Card) -> Element:
     volume = {"k": m.bulk, "pressure_model": _QUADRATIC_PRESSURE}
     match m:
         case Mises():
-            card.notes.append("FEBio's hardening is kinematic. It matches the fit only while the load does not turn.")
+            limit = "It matches the fit only while the load does not turn."
+            card.notes.append(f"FEBio's hardening is kinematic. {limit}")
             return _plastic(m)
         case Polynomial():
             return _polynomial(m, volume)
         case Ogden():
-            # Its term is c₁/m₁² (λ̄₁^m₁ + λ̄₂^m₁ + λ̄₃^m₁ − 3).
+            # FEBio's term is c₁/m₁² (λ̄₁^m₁ + λ̄₂^m₁ + λ̄₃^m₁ − 3).
             return _typed("material", "Ogden", {"c1": 2 * m.shear, "m1": m.exponent} | volume)
         case Gent():
             return _typed("material", "Gent", {"G": m.shear, "Jm": m.extensibility} | volume)
         case Fibres():
-            # It has two families, at ±gamma, which here coincide.
+            # FEBio's law has two families of fibres, at ±gamma, which here coincide.
             constants = {"c": m.shear, "k1": m.k1 / 2, "k2": m.k2, "kappa": 0, "gamma": 0}
-            return _with_axes(_typed("material", "Holzapfel-Gasser-Ogden", constants | volume), m.axes)
+            tissue = _typed("material", "Holzapfel-Gasser-Ogden", constants | volume)
+            return _with_axes(tissue, m.axes)
     return _typed("material", "isotropic elastic", {"E": m.modulus, "v": m.poisson})
 
 
 def _plastic(metal: Mises) -> Element:
-    """The flow curve is of the total strain."""
+    """The element of a metal. FEBio's flow curve is a function of the total strain."""
     material = _typed("material", "reactive plasticity", {"isochoric": 1})
-    material.append(_typed("elastic", "natural neo-Hookean", {"E": metal.modulus, "v": metal.poisson}))
+    elastic = _typed("elastic", "natural neo-Hookean", {"E": metal.modulus, "v": metal.poisson})
+    material.append(elastic)
     SubElement(material, "yield_criterion", type="DC von Mises stress")
-    response = SubElement(SubElement(material, "flow_curve", type="PFC user"), "plastic_response", type="point")
-    points, stride = SubElement(response, "points"), len(metal.flow) // _MOST_FLOW_POINTS + 1
+    flow_curve = SubElement(material, "flow_curve", type="PFC user")
+    response = SubElement(flow_curve, "plastic_response", type="point")
+    points = SubElement(response, "points")
+    stride = len(metal.flow) // _MOST_FLOW_POINTS + 1
     for strain, stress in [*metal.flow[:-1:stride], metal.flow[-1]]:
         points.append(_numbers("point", strain + stress / metal.modulus, stress))
     return material
 
 
 def _polynomial(rubber: Polynomial, volume: dict[str, float]) -> Element:
-    """FEBio's own polynomial stops at squares, and its Yeoh has no Ī₂. A mixture of the two has any term."""
+    """The element of a polynomial rubber.
+
+    FEBio's own polynomial stops at squares, and its Yeoh has no Ī₂. A mixture of the two has any
+    term.
+    """
     c10, c20, c30, c01, c02 = rubber.coefficients(10, 20, 30, 1, 2)
-    first, second = {"c1": c10, "c2": c20, "c3": c30}, {"c01": c01, "c02": c02}
+    first = {"c1": c10, "c2": c20, "c3": c30}
+    second = {"c01": c01, "c02": c02}
     if rubber.order == 1:
         return _typed("material", "Mooney-Rivlin", {"c1": c10, "c2": c01} | volume)
     if rubber.is_reduced:
@@ -74,13 +96,16 @@ def _polynomial(rubber: Polynomial, volume: dict[str, float]) -> Element:
 
 
 def _with_axes(material: Element, axes: Axes) -> Element:
-    SubElement(material, "mat_axis", type="vector").extend([_numbers("a", *axes[0]), _numbers("d", *axes[1])])
+    vectors = SubElement(material, "mat_axis", type="vector")
+    vectors.extend([_numbers("a", *axes[0]), _numbers("d", *axes[1])])
     return material
 
 
 def _typed(tag: str, kind: str, constants: dict[str, float]) -> Element:
+    """An element with the attribute ``type=kind``, and a child for each constant."""
     element = Element(tag, type=kind)
-    element.extend([_numbers(name, value) for name, value in constants.items()])
+    for name, value in constants.items():
+        element.append(_numbers(name, value))
     return element
 
 

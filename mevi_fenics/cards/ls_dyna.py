@@ -1,13 +1,27 @@
 """Cards for LS-DYNA, in its fixed format. The material and its curve both have the number 1."""
 
 from mevi_fenics.cards.comments import wrapped
-from mevi_fenics.cards.materials import Axes, Card, Fibres, Gent, Hill, Mises, Ogden, Orthotropic, Polynomial
+from mevi_fenics.cards.materials import (
+    Axes,
+    Card,
+    Fibres,
+    Gent,
+    Hill,
+    Mises,
+    Ogden,
+    Orthotropic,
+    Polynomial,
+)
 from mevi_fenics.errors import InputError
 
-_ID, _GLOBAL_AXES, _BY_CURVE, _YEOH, _HOLZAPFEL = 1, 2.0, 3.0, -2, 1
-"""The number of the material and its curve, and values of AOPT, HR, ITYPE and FTYPE."""
+_FIELD_WIDTH = 10  # in columns
+_ID = 1  # of the material and of its curve
+_GLOBAL_AXES = 2.0  # a value of AOPT
+_BY_CURVE = 3.0  # a value of HR
+_YEOH = -2  # a value of ITYPE
+_HOLZAPFEL = 1  # a value of FTYPE
 _LEAST_RUBBER_POISSON = 0.49
-"""The manual advises against less."""
+"""The manual advises against a smaller Poisson ratio for a rubber."""
 
 type Entry = float | int | str | None
 
@@ -21,20 +35,22 @@ def ls_dyna(card: Card) -> list[str] | None:
         if material.poisson < 0:
             raise InputError("LS-DYNA has no rubber with a negative Poisson ratio.")
         if material.poisson < _LEAST_RUBBER_POISSON:
-            card.notes.append("This rubber changes volume, and the program's energy of volume is not that of the fit.")
+            mismatch = "the program's energy of volume is not that of the fit"
+            card.notes.append(f"This rubber changes volume, and {mismatch}.")
     if isinstance(material, Hill):
         card.notes.append("This material is for shells.")
     if not card.density:
         card.notes.append("The density is not known. Set RO.")
-    comments = [f"$ {line}" for line in wrapped(card.notes)]
+    comments = wrapped(card.notes, "$ ")
     return ["*KEYWORD", *comments, *_keywords(card), "*END"]
 
 
 def _keywords(card: Card) -> list[str]:
     first: dict[str, Entry] = {"mid": _ID, "ro": card.density or 0.0}
-    match m := card.material:
+    m = card.material
+    match m:
         case Orthotropic():
-            # Its Poisson ratios are the minor ones.
+            # LS-DYNA takes the minor Poisson ratios.
             minor = {"prba": m.nu12 * m.e2 / m.e1, "prca": m.nu13 * m.e2 / m.e1, "prcb": m.nu23}
             return [
                 "*MAT_ORTHOTROPIC_ELASTIC",
@@ -61,10 +77,11 @@ def _keywords(card: Card) -> list[str]:
                 *_curve(m.flow),
             ]
         case Polynomial():
-            terms: dict[str, Entry] = {f"c{name:02}": m.coefficients(name)[0] for name in (10, 1, 11, 20, 2, 30)}
-            return ["*MAT_HYPERELASTIC_RUBBER", *_row(**first, pr=m.poisson, n=0), *_row(**terms)]
+            c10, c01, c11, c20, c02, c30 = m.coefficients(10, 1, 11, 20, 2, 30)
+            terms = _row(c10=c10, c01=c01, c11=c11, c20=c20, c02=c02, c30=c30)
+            return ["*MAT_HYPERELASTIC_RUBBER", *_row(**first, pr=m.poisson, n=0), *terms]
         case Ogden():
-            # Its term is μ₁/α (λ̄₁^α + λ̄₂^α + λ̄₃^α − 3).
+            # LS-DYNA's term is μ₁/α (λ̄₁^α + λ̄₂^α + λ̄₃^α − 3).
             term = [*_row(mu1=2 * m.shear / m.exponent), *_row(alpha1=m.exponent)]
             return ["*MAT_OGDEN_RUBBER", *_row(**first, pr=m.poisson, n=0), *term]
         case Fibres():
@@ -91,20 +108,27 @@ def _axes(axes: Axes) -> list[str]:
 
 def _curve(flow: list[tuple[float, float]]) -> list[str]:
     points = [_field(strain, 20) + _field(stress, 20) for strain, stress in flow]
-    return ["*DEFINE_CURVE", *_row(lcid=_ID, sidr=0, sfa=1.0, sfo=1.0), f"$#{'a1':>18}{'o1':>20}", *points]
+    settings = _row(lcid=_ID, sidr=0, sfa=1.0, sfo=1.0)
+    return ["*DEFINE_CURVE", *settings, f"$#{'a1':>18}{'o1':>20}", *points]
 
 
 def _row(**entries: Entry) -> list[str]:
     """A comment that names the fields, and their values."""
-    names = "".join(name.rjust(10) for name in entries)
-    return [f"$#{names[2:]}", "".join(_field(value, 10) for value in entries.values())]
+    names = values = ""
+    for name, value in entries.items():
+        names += name.rjust(_FIELD_WIDTH)
+        values += _field(value, _FIELD_WIDTH)
+    return [f"$#{names[2:]}", values]
 
 
 def _field(value: Entry, width: int) -> str:
-    """A real number keeps as many digits as fit, up to eight."""
+    """A value in a field of this width. A real number keeps as many digits as fit, up to eight."""
     if value is None or isinstance(value, str):
         return (value or "").ljust(width)
     if isinstance(value, int):
         return str(value).rjust(width)
-    spellings = (f"{value + 0.0:#.{digits}g}".replace("e+0", "e").replace("e-0", "e-") for digits in range(8, 0, -1))
-    return next(text for text in spellings if len(text) < width).rjust(width)
+    for digits in range(8, 0, -1):
+        text = f"{value + 0.0:#.{digits}g}".replace("e+0", "e").replace("e-0", "e-")
+        if len(text) < width:
+            break
+    return text.rjust(width)

@@ -13,9 +13,14 @@ from mevi_fenics.model.rubber import STIFFEST_POISSON, TERMS
 from mevi_fenics.result.records import Summary
 
 ISOTROPIC_LAWS = ("plane_stress", "plane_strain", "isotropic", "incompressible", "antiplane_shear")
-_POWERS = {"term_i2": (0, 1), "term_i1_squared": (2, 0), "term_i1_cubed": (3, 0), "term_i2_squared": (0, 2)}
-"""The terms of the law ``hyperelastic`` that a polynomial has, with their powers of Ī₁ − 3 and Ī₂ − 3."""
-_DROPPED = 1e-7
+_POWERS = {
+    "term_i2": (0, 1),
+    "term_i1_squared": (2, 0),
+    "term_i1_cubed": (3, 0),
+    "term_i2_squared": (0, 2),
+}
+"""The terms of ``hyperelastic`` that a polynomial has, with their powers of Ī₁ − 3 and Ī₂ − 3."""
+_LEAST_WEIGHT = 1e-7
 """A fit leaves less than this of the weight of a term that it did not choose."""
 
 type Axes = tuple[list[float], list[float]]
@@ -31,12 +36,12 @@ class Isotropic:
 
     @property
     def shear(self) -> float:
-        """μ."""
+        """The shear modulus μ."""
         return self.modulus / (2 * (1 + self.poisson))
 
     @property
     def bulk(self) -> float:
-        """K. A rubber's energy of volume is ``K/2 (J − 1)²``."""
+        """The bulk modulus K. A rubber's energy of volume is ``K/2 (J − 1)²``."""
         return self.modulus / (3 * (1 - 2 * self.poisson))
 
 
@@ -67,7 +72,7 @@ class Mises(Isotropic):
 
 @dataclass(frozen=True)
 class Hill(Mises):
-    """A rolled metal, with Lankford's ratios at 0°, 45° and 90°. The flow stress is that along axis 1."""
+    """A rolled metal, with Lankford's ratios at 0°, 45° and 90°. `flow` holds along axis 1."""
 
     lankford: tuple[float, ...]
     axes: Axes
@@ -75,12 +80,12 @@ class Hill(Mises):
 
 @dataclass(frozen=True)
 class Polynomial(Isotropic):
-    """A rubber, ``W = Σ Cᵢⱼ (Ī₁ − 3)ⁱ (Ī₂ − 3)ʲ``. The `terms` are the Cᵢⱼ that are not zero, by (i, j)."""
+    """A rubber, ``W = Σ Cᵢⱼ (Ī₁ − 3)ⁱ (Ī₂ − 3)ʲ``. `terms` has each non-zero Cᵢⱼ, by (i, j)."""
 
     terms: Mapping[tuple[int, int], float]
 
     def coefficients(self, *names: int) -> list[float]:
-        """Those with these usual names, such as 10 for C₁₀ and 1 for C₀₁."""
+        """The coefficients with these usual names, such as 10 for C₁₀ and 1 for C₀₁."""
         return [self.terms.get(divmod(name, 10), 0.0) for name in names]
 
     @property
@@ -90,7 +95,7 @@ class Polynomial(Isotropic):
 
     @property
     def is_reduced(self) -> bool:
-        """Whether Ī₂ has no part in it."""
+        """Whether the energy is free of Ī₂."""
         return not any(j for _, j in self.terms)
 
 
@@ -110,7 +115,7 @@ class Gent(Isotropic):
 
 @dataclass(frozen=True)
 class Fibres(Isotropic):
-    """Soft tissue, ``W = μ/2 (Ī₁ − 3) + k₁/2k₂ (exp(k₂ (I₄ − 1)²) − 1)`` with fibres along axis 1."""
+    """Soft tissue, ``W = μ/2 (Ī₁ − 3) + k₁/2k₂ (exp(k₂ (I₄ − 1)²) − 1)``. Fibres follow axis 1."""
 
     k1: float
     k2: float
@@ -126,7 +131,7 @@ class Card:
 
     Attributes:
         law: The built-in law's name.
-        material: Its constants.
+        material: The law's constants.
         density: In consistent units, if it is known.
         notes: What a user of the card should know. The writer may add to them.
     """
@@ -140,7 +145,8 @@ class Card:
 def card_of(summary: Summary, factor: float) -> Card:
     """The posterior means of a result's constants, with stresses multiplied by `factor`."""
     reader = _Reader(summary, factor)
-    material, density = reader.material(), summary.settings.get("density")
+    material = reader.material()
+    density = summary.settings.get("density")
     return Card(reader.law, material, density and density * factor, reader.notes)
 
 
@@ -148,82 +154,126 @@ class _Reader:
     """Takes a material from a summary, and notes what it had to assume."""
 
     def __init__(self, summary: Summary, factor: float) -> None:
-        self.summary, self.factor, self.law = summary, factor, str(summary.settings.get("law"))
+        self.summary = summary
+        self.factor = factor
+        self.law = str(summary.settings.get("law"))
         self.notes: list[str] = []
 
     def material(self) -> Material:
-        """That of the result's law."""
+        """The material of the result's law."""
         makers = dict.fromkeys(ISOTROPIC_LAWS, self._isotropic) | {
             "orthotropic": self._orthotropic,
             "transversely_isotropic": self._transversely_isotropic,
             "von_mises": self._metal,
             "hill48": self._metal,
-            "neo_hookean": lambda: self._polynomial({}),
-            "mooney_rivlin": lambda: self._polynomial({(0, 1): self._value("second_share")}),
-            "yeoh": lambda: self._polynomial({(2, 0): self._value("quadratic"), (3, 0): self._value("cubic")}),
+            "neo_hookean": self._neo_hookean,
+            "mooney_rivlin": self._mooney_rivlin,
+            "yeoh": self._yeoh,
             "hyperelastic": self._chosen_energy,
-            "ogden": lambda: Ogden(*self._elastic(), self._value("exponent")),
-            "gent": lambda: Gent(*self._elastic(), self._value("extensibility")),
+            "ogden": self._ogden,
+            "gent": self._gent,
             "fibre_reinforced": self._fibres,
         }
         if self.law not in makers:
-            raise InputError(f"There is no card for the law {self.law!r}. There is one for {', '.join(makers)}.")
+            cure = f"There is one for {', '.join(makers)}."
+            raise InputError(f"There is no card for the law {self.law!r}. {cure}")
         if "loss_factor" in self.summary.parameters:
-            self.notes.append("The modulus is the storage modulus at the test's frequency. Damping is left out.")
+            meaning = "The modulus is the storage modulus at the test's frequency."
+            self.notes.append(f"{meaning} Damping is left out.")
         return makers[self.law]()
 
     def _isotropic(self) -> Material:
         return Isotropic(*self._elastic())
 
     def _orthotropic(self) -> Material:
-        modulus, poisson = self._modulus(), self._value("poisson")
-        across, shear = (modulus * self._value(ratio) for ratio in ("transverse_ratio", "shear_ratio"))
+        e1 = self._modulus()
+        nu12 = self._value("poisson")
+        e2 = e1 * self._value("transverse_ratio")
+        g12 = e1 * self._value("shear_ratio")
         if "transverse_poisson" in self.summary.parameters:
-            return Orthotropic(
-                modulus, across, poisson, poisson, self._value("transverse_poisson"), shear, self._axes()
-            )
-        self.notes.append("Use it in plane stress only. The constants through the thickness were not measured.")
-        return Orthotropic(modulus, across, poisson, 0.0, 0.0, shear, self._axes())
+            nu23 = self._value("transverse_poisson")
+            return Orthotropic(e1, e2, nu12, nu12, nu23, g12, self._axes())
+        reason = "The constants through the thickness were not measured."
+        self.notes.append(f"Use it in plane stress only. {reason}")
+        return Orthotropic(e1, e2, nu12, 0.0, 0.0, g12, self._axes())
 
     def _transversely_isotropic(self) -> Material:
-        """Fibres add tE to one entry of the matrix's stiffness, so the compliance follows by Sherman and Morrison."""
-        matrix, gain = Isotropic(*self._elastic()), self._value("tensile_anisotropy")
-        poisson, relief = matrix.poisson, gain * matrix.poisson**2 / (1 + gain)
-        along, across = matrix.modulus * (1 + gain), matrix.modulus / (1 - relief)
-        shear = matrix.shear * (1 + self._value("shear_anisotropy"))
-        return Orthotropic(along, across, poisson, poisson, (poisson + relief) / (1 - relief), shear, self._axes())
+        """The engineering constants of a matrix with fibres.
+
+        Fibres add ``tensile_anisotropy · E`` to one entry of the matrix's stiffness, so the
+        compliance follows by the formula of Sherman and Morrison.
+        """
+        matrix = Isotropic(*self._elastic())
+        gain = self._value("tensile_anisotropy")
+        relief = gain * matrix.poisson**2 / (1 + gain)
+        return Orthotropic(
+            e1=matrix.modulus * (1 + gain),
+            e2=matrix.modulus / (1 - relief),
+            nu12=matrix.poisson,
+            nu13=matrix.poisson,
+            nu23=(matrix.poisson + relief) / (1 - relief),
+            g12=matrix.shear * (1 + self._value("shear_anisotropy")),
+            axes=self._axes(),
+        )
 
     def _metal(self) -> Material:
         elastic = self._elastic()
         self._value("yield_strain")  # refuses a map
-        if not (curve := self.summary.curves.get("flow_stress")):
+        curve = self.summary.curves.get("flow_stress")
+        if not curve:
             self.notes.append("The specimen did not yield, so the card is elastic.")
             return Isotropic(*elastic)
-        flow = [(strain, stress * self.factor) for strain, stress in zip(curve["at"], curve["mean"], strict=True)]
-        self.notes.append(f"The flow curve ends at a plastic strain of {flow[-1][0]:.3g}, the most in the test.")
+        stresses = [stress * self.factor for stress in curve["mean"]]
+        flow = list(zip(curve["at"], stresses, strict=True))
+        end = f"a plastic strain of {flow[-1][0]:.3g}"
+        self.notes.append(f"The flow curve ends at {end}, the most in the test.")
         if self.law == "von_mises":
             return Mises(*elastic, flow)
-        return Hill(*elastic, flow, tuple(self._value(ratio) for ratio in ANISOTROPY), self._axes())
+        lankford = tuple(self._value(ratio) for ratio in ANISOTROPY)
+        return Hill(*elastic, flow, lankford, self._axes())
+
+    def _neo_hookean(self) -> Material:
+        return self._polynomial({})
+
+    def _mooney_rivlin(self) -> Material:
+        return self._polynomial({(0, 1): self._value("second_share")})
+
+    def _yeoh(self) -> Material:
+        return self._polynomial({(2, 0): self._value("quadratic"), (3, 0): self._value("cubic")})
 
     def _polynomial(self, weights: dict[tuple[int, int], float]) -> Material:
-        """`weights` are over μ/2. C₁₀ is what C₀₁ leaves of that."""
+        """The rubber with ``Cᵢⱼ = μ/2 · weights[i, j]``, and ``C₁₀ = μ/2 − C₀₁``."""
         elastic = self._elastic()
         weights = {(1, 0): 1 - weights.get((0, 1), 0.0)} | weights
         half_shear = Isotropic(*elastic).shear / 2
-        return Polynomial(*elastic, {powers: half_shear * weight for powers, weight in weights.items() if weight})
+        terms = {powers: half_shear * weight for powers, weight in weights.items() if weight}
+        return Polynomial(*elastic, terms)
 
     def _chosen_energy(self) -> Material:
-        chosen = {name: weight for name in TERMS if abs(weight := self._value(name)) > _DROPPED}
-        if others := [TERMS[name][0] for name in chosen if name not in _POWERS]:
-            raise InputError(
-                f"The chosen energy has the term {others[0]}, and no program's polynomial has it. "
-                "Fit mooney_rivlin, yeoh or ogden for a card, or give the program the result's curves as test data."
-            )
-        return self._polynomial({_POWERS[name]: weight for name, weight in chosen.items()})
+        """The polynomial of the terms that the law ``hyperelastic`` chose."""
+        weights = {name: self._value(name) for name in TERMS}
+        chosen = {}
+        for name, weight in weights.items():
+            if abs(weight) > _LEAST_WEIGHT:
+                if name not in _POWERS:
+                    raise InputError(
+                        f"The chosen energy has the term {TERMS[name].formula}, and no program's "
+                        "polynomial has it. Fit mooney_rivlin, yeoh or ogden for a card, or give "
+                        "the program the result's curves as test data."
+                    )
+                chosen[_POWERS[name]] = weight
+        return self._polynomial(chosen)
+
+    def _ogden(self) -> Material:
+        return Ogden(*self._elastic(), self._value("exponent"))
+
+    def _gent(self) -> Material:
+        return Gent(*self._elastic(), self._value("extensibility"))
 
     def _fibres(self) -> Material:
         modulus, poisson = self._elastic()
-        self.notes.append("Where the volume changes, the program's fibres differ from those of the fit.")
+        note = "Where the volume changes, the program's fibres differ from those of the fit."
+        self.notes.append(note)
         stiffness = modulus * self._value("fibre_ratio")
         return Fibres(modulus, poisson, stiffness, self._value("fibre_stiffening"), self._axes())
 
@@ -231,7 +281,8 @@ class _Reader:
         """Young's modulus, and a Poisson ratio that leaves the bulk modulus finite."""
         poisson = 0.5 if self.law == "incompressible" else self._value("poisson")
         if poisson > STIFFEST_POISSON:
-            self.notes.append(f"A Poisson ratio of {STIFFEST_POISSON} stands for 0.5. Use elements that do not lock.")
+            advice = "Use elements that do not lock."
+            self.notes.append(f"A Poisson ratio of {STIFFEST_POISSON} stands for 0.5. {advice}")
         return self._modulus(), min(poisson, STIFFEST_POISSON)
 
     def _modulus(self) -> float:
@@ -242,19 +293,22 @@ class _Reader:
         if name in self.summary.constants:
             return self.summary.constants[name]["mean"]
         if name in self.summary.parameters:
-            raise InputError(
-                f'A card takes one value of {name}, and this result has a map. Infer again with prior = "uniform".'
-            )
+            cure = 'Infer again with prior = "uniform".'
+            raise InputError(f"A card takes one value of {name}, and this result has a map. {cure}")
         return self._setting(name, int | float)
 
     def _axes(self) -> Axes:
+        """Axis 1 follows the law's direction. Axis 2 is normal to it, in the plane of x and y."""
         if isinstance(self.summary.settings.get("direction"), str):
             raise InputError("A card takes one direction, and this result's varies with the place.")
-        first = np.array([*unit_vector(self._setting("direction", list)), 0.0][:3])
+        direction = unit_vector(self._setting("direction", list))
+        first = np.array([*direction, 0.0][:3])
         second = np.cross([0, 0, 1], first) if first[:2].any() else np.array([1.0, 0, 0])
         return first.tolist(), (second / np.linalg.norm(second)).tolist()
 
     def _setting(self, name: str, kind: Any) -> Any:
-        if not isinstance(value := self.summary.settings.get(name), kind):
-            raise InputError(f"The result has no {name}, so its law is not the built-in {self.law}, and has no card.")
+        value = self.summary.settings.get(name)
+        if not isinstance(value, kind):
+            consequence = f"its law is not the built-in {self.law}, and has no card"
+            raise InputError(f"The result has no {name}, so {consequence}.")
         return value
