@@ -1,4 +1,7 @@
-"""A comparison that the evidence alone cannot rank, as text and as HTML. `report.display` shows the others."""
+"""A comparison that the evidence alone cannot rank, as text and as HTML.
+
+`report.display` shows a comparison by evidence.
+"""
 
 from collections.abc import Mapping
 from textwrap import fill
@@ -13,21 +16,29 @@ from mevi_fenics.report.tables import Table
 from mevi_fenics.report.templates import render
 from mevi_fenics.result.records import VERDICTS
 
-_BASIS = (
-    "The laws were fitted to different frames, so they are ranked over all frames: by the share supported less the "
-    "share violated, and then by the bound on the error. The log evidence orders only laws that were fitted to the "
-    f"same frames. The best of those has 0, and within {TIE} is a tie."
+_RANKING_NOTE = (
+    "The laws were fitted to different frames, so they are ranked over all frames: by the share "
+    "supported less the share violated, and then by the bound on the error. The log evidence "
+    "orders only laws that were fitted to the same frames. The best of those has 0, and within "
+    f"{TIE} is a tie."
 )
+_TEXT_WIDTH = 100
 
 
 def as_text(results: Results) -> str:
     """The laws from best to worst, how they were ranked, and the conclusion."""
-    table, lines = _table(results), []
+    table = _table(results)
+    paragraphs = []
     for law, *cells in table.rows:
-        figures = [f"{head.lower()} {cell}" for head, cell in zip(table.head[1:], cells, strict=True) if cell]
-        lines += [f"{law}: {'; '.join(figures)}", *(f"  Warning: {text}" for text in results[law].summary.warnings)]
-    paragraphs = [fill(line, 100, subsequent_indent="  ", break_on_hyphens=False) for line in lines]
-    return "\n".join([*paragraphs, *(fill(text, 100) for text in (table.note, _conclusion(results)) if text)])
+        columns = zip(table.head[1:], cells, strict=True)
+        figures = [f"{head.lower()} {cell}" for head, cell in columns if cell]
+        paragraphs.append(_hanging(f"{law}: {'; '.join(figures)}"))
+        for warning in results[law].summary.warnings:
+            paragraphs.append(_hanging(f"  Warning: {warning}"))
+    if table.note:
+        paragraphs.append(fill(table.note, _TEXT_WIDTH))
+    paragraphs.append(fill(_conclusion(results), _TEXT_WIDTH))
+    return "\n".join(paragraphs)
 
 
 def as_html(results: Results) -> str:
@@ -41,14 +52,26 @@ def page(results: Results, folders: Mapping[str, str]) -> bytes:
 
     laws = []
     for law in ranking.ranked(results):
-        result, link = results[law], f"{quote(folders[law], safe='')}/report.html"
-        verdict = {"outcome": words.outcome(result.summary), "verdict": words.verdict_text(result)}
-        laws.append({"name": law, "link": link, "picture": maps_png(result), "warnings": result.summary.warnings})
-        laws[-1] |= verdict
+        result = results[law]
+        section = {
+            "name": law,
+            "link": f"{quote(folders[law], safe='')}/report.html",
+            "outcome": words.outcome(result.summary),
+            "verdict": words.verdict_text(result),
+            "picture": maps_png(result),
+            "warnings": result.summary.warnings,
+        }
+        laws.append(section)
     return render("comparison_page.html.j2", **_content(results), laws=laws)
 
 
+def _hanging(text: str) -> str:
+    """A wrapped paragraph whose later lines are indented."""
+    return fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def _content(results: Results) -> dict[str, Any]:
+    """What the notebook's template and the page's both take."""
     best = results[ranking.ranked(results)[0]].summary
     return {
         "data": words.subject(best)[0],
@@ -59,25 +82,42 @@ def _content(results: Results) -> dict[str, Any]:
 
 
 def _table(results: Results) -> Table:
-    evidence, rows = ranking.log_evidence(results), []
-    alone = [group[0] for group in ranking.groups(results) if len(group) == 1]
+    """A row for each law, best first. A law with no other on the same frames shows no evidence."""
+    evidence = ranking.log_evidence(results)
+    rows = []
     for law in ranking.ranked(results):
-        summary, bound = results[law].summary, ranking.median_bound(results[law])
+        summary = results[law].summary
         shares = [percent(summary.shares.get(verdict, 0)) for verdict in VERDICTS]
-        used = runs([number for number, frame in enumerate(summary.frames, 1) if frame.get("used")])
-        weight = "" if law in alone else f"{evidence[law]:.0f}"
-        rows.append([law, *shares, f"{bound:.1%}" if bound < 1 else "over 100%", used, weight])
-    head = ["Law", *map(str.capitalize, VERDICTS), "Median bound on the error", "Fitted to frames", "Log evidence"]
-    return Table("Laws", head, rows, _BASIS if len(results) > 1 else "")
+        bound = ranking.median_bound(results[law])
+        used = [number for number, frame in enumerate(summary.frames, 1) if frame.get("used")]
+        weight = f"{evidence[law]:.0f}" if len(_peers(results, law)) > 1 else ""
+        shown_bound = f"{bound:.1%}" if bound < 1 else "over 100%"
+        rows.append([law, *shares, shown_bound, runs(used), weight])
+    verdicts = [verdict.capitalize() for verdict in VERDICTS]
+    head = ["Law", *verdicts, "Median bound on the error", "Fitted to frames", "Log evidence"]
+    return Table("Laws", head, rows, _RANKING_NOTE if len(results) > 1 else "")
+
+
+def _peers(results: Results, law: str) -> list[str]:
+    """The laws that were fitted to the same frames as this one, itself included."""
+    return next(group for group in ranking.groups(results) if law in group)
+
+
+def _is_tied(results: Results, best: str, law: str) -> bool:
+    """Whether a law is as good as the best.
+
+    On the same frames their evidences decide. On different frames, both must be supported.
+    """
+    if law in _peers(results, best):
+        return ranking.log_evidence(results)[law] >= -TIE
+    outcomes = {words.outcome(results[best].summary), words.outcome(results[law].summary)}
+    return outcomes == {"supported"}
 
 
 def _conclusion(results: Results) -> str:
-    """The best of some laws need not be a good one, so its own verdict goes with it."""
+    """Which law the data favour, with its own verdict, since the best need not be a good one."""
     best, *others = ranking.ranked(results)
-    evidence = ranking.log_evidence(results)
-    peers = next(group for group in ranking.groups(results) if best in group)
-    holding = [law for law in results if words.outcome(results[law].summary) == "supported"]
-    tied = [law for law in others if (evidence[law] >= -TIE if law in peers else {law, best} <= set(holding))]
+    tied = [law for law in others if _is_tied(results, best, law)]
     if not others:
         text = "No other built-in law is likely to do better. Name any that you want weighed."
     elif tied:
@@ -85,6 +125,7 @@ def _conclusion(results: Results) -> str:
     else:
         text = f"Of {len(results)} laws, the data favour {best}."
     text += f" Under {best}: {' '.join(words.headlines(results[best].summary))}"
-    if unsettled := [law for law in others if not results[law].summary.converged]:
+    unsettled = [law for law in others if not results[law].summary.converged]
+    if unsettled:
         text += f" The ranking is provisional, since {listed(unsettled)} did not converge."
     return text

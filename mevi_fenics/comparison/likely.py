@@ -14,14 +14,15 @@ _RUBBERS = ("hyperelastic", "fibre_reinforced")
 
 
 def likely_law(name: str, failed: Law, summary: Summary, gdim: int, keys: Mapping[str, Any]) -> Law:
-    """The built-in law of this name, with the plane, the Poisson ratio and the direction of one that has failed.
+    """The built-in law of this name, with the plane, Poisson ratio and direction of a failed law.
 
     Args:
         name: One of the summary's ``laws_to_try``.
-        failed: The law of that summary.
-        summary: Its first region with a direction gives one, if `keys` and the failed law have none.
+        failed: The law that was fitted, and failed.
+        summary: The failed law's result. Its first region with a direction gives one, if `keys` and
+            the failed law have none.
         gdim: The specimen's dimension.
-        keys: Those of a case's ``[material]``, which come first.
+        keys: The keys of a case's ``[material]``, which take precedence.
 
     Raises:
         InputError: If the law cannot be set up for this specimen.
@@ -34,17 +35,34 @@ def likely_law(name: str, failed: Law, summary: Summary, gdim: int, keys: Mappin
     settings = {"thin": is_thin} | _poisson(name, failed)
     if name == "orthotropic":
         settings["prior"] = failed.parameters[0].prior
-    directions = [failed.constants.get("direction"), *(region.direction for region in summary.regions)]
-    if direction := next(filter(None, directions), None):
+    direction = _direction(failed, summary)
+    if direction:
         settings["direction"] = direction
-    settings |= {key: value for key, value in keys.items() if not (key == "direction" and material.is_image(value))}
-    if name == "transversely_isotropic" and "poisson" in summary.constants:  # it cannot infer that ratio
-        settings["poisson"] = summary.constants["poisson"]["mean"]
-    return material.make(name, material.find(name, gdim=gdim, thin=is_thin, folder=Path()), settings, gdim)
+    for key, value in keys.items():
+        is_image = key == "direction" and material.is_image(value)
+        if not is_image:
+            settings[key] = value
+    if name == "transversely_isotropic" and "poisson" in summary.constants:
+        settings["poisson"] = summary.constants["poisson"]["mean"]  # this law cannot infer it
+    maker = material.find(name, gdim=gdim, thin=is_thin, folder=Path())
+    return material.make(name, maker, settings, gdim)
+
+
+def _direction(failed: Law, summary: Summary) -> Any:
+    """The failed law's direction, or else that of the first region with one, or else None."""
+    if failed.constants.get("direction"):
+        return failed.constants["direction"]
+    for region in summary.regions:
+        if region.direction:
+            return region.direction
+    return None
 
 
 def _poisson(name: str, failed: Law) -> dict[str, Any]:
-    """The keyword for the Poisson ratio. A linear law's says nothing of a rubber, which is then incompressible."""
+    """The keyword for the Poisson ratio.
+
+    A linear law's ratio says nothing of a rubber, which is then left incompressible.
+    """
     if name in _RUBBERS and failed.balance.kinematics != "deformation_gradient":
         return {}
     return {"poisson": 0.5 if failed.name == "incompressible" else failed.constants.get("poisson")}

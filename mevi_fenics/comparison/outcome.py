@@ -21,8 +21,11 @@ from mevi_fenics.report import display
 from mevi_fenics.result.records import VERDICTS, Result
 
 FORMAT_VERSION = 1
-TABLE, PAGE = "comparison.json", "comparison.html"
+TABLE = "comparison.json"
+PAGE = "comparison.html"
 _PAGE_MARK = b"\n<!-- a comparison by mevi_fenics -->\n"
+_SAME_PLACE_OVERLAP = 0.25
+"""Two regions are one place if they share more than this part of the larger one's cells."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,58 +44,72 @@ class Comparison:
         table = Path(folder) / TABLE
         try:
             content = json.loads(table.read_bytes())
-            version, laws = content["format_version"], list(content["log_evidence"].keys())
+            version = content["format_version"]
+            laws = list(content["log_evidence"].keys())
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-            raise InputError(f"Cannot read a comparison from {table} ({error}). Give a comparison's folder.") from error
+            cure = "Give a comparison's folder."
+            raise InputError(f"Cannot read a comparison from {table} ({error}). {cure}") from error
         check_version(version, table, FORMAT_VERSION)
         return cls({name: load(table.with_name(folder_name(name))) for name in laws})
 
     @property
     def log_evidence(self) -> dict[str, float]:
-        """By law, the log evidence that it holds everywhere, relative to the best in its set of `same_data`."""
+        """By law, the log evidence that it holds everywhere.
+
+        Each is relative to the best in its set of `same_data`.
+        """
         return ranking.log_evidence(self._results)
 
     @property
     def same_data(self) -> list[list[str]]:
-        """The laws, in sets that were fitted to the same frames. Only within one can evidences be compared."""
+        """The laws, in sets fitted to the same frames. Evidences compare only within a set."""
         return ranking.groups(self._results)
 
     @property
     def ranking(self) -> list[str]:
-        """The laws, best first: by their evidence, and between sets of `same_data` by their verdicts."""
+        """The laws, best first: by evidence, and between sets of `same_data` by their verdicts."""
         return ranking.ranked(self._results)
 
     @property
     def regions(self) -> list[dict[str, Any]]:
-        """Each place that some law is violated in: its ``centre``, its ``size``, and how the ``laws`` fare there.
+        """Each place that some law is violated in.
 
-        A law has its commonest ``verdict`` there, and the ``log_bayes_factor`` against it, which is 0 if it needed
-        no help.
+        A place has its ``centre``, its ``size``, and how the ``laws`` fare there.
+
+        A law has its commonest ``verdict`` there, and the ``log_bayes_factor`` against it, which is
+        0 if it needed no help.
         """
         found = self._results
-        places: list[tuple[np.ndarray, dict[str, Any]]] = []
+        places = []
+        masks: list[np.ndarray] = []
         for result in found.values():
             for number, region in enumerate(result.summary.regions, 1):
                 mask = result.cell_data["region"] == number
-                known = any((mask & other).sum() > 0.25 * max(mask.sum(), other.sum()) for other, _ in places)
-                if region.verdict == "violated" and mask.any() and not known:
+                is_known = any(_is_same_place(mask, earlier) for earlier in masks)
+                if region.verdict == "violated" and mask.any() and not is_known:
                     laws = {name: _standing(other, mask) for name, other in found.items()}
-                    places.append((mask, {"centre": region.centre, "size": region.size, "laws": laws}))
-        return [place for _, place in places]
+                    places.append({"centre": region.centre, "size": region.size, "laws": laws})
+                    masks.append(mask)
+        return places
 
     def as_text(self) -> str:
         """The comparison in plain words."""
-        return display.comparison_text(*self._shown) if self._is_by_evidence else by_verdict.as_text(self._results)
+        if self._is_by_evidence:
+            return display.comparison_text(*self._shown)
+        return by_verdict.as_text(self._results)
 
     def __repr__(self) -> str:
         return self.as_text()
 
     def _repr_html_(self) -> str:
-        return display.comparison_html(*self._shown) if self._is_by_evidence else by_verdict.as_html(self._results)
+        if self._is_by_evidence:
+            return display.comparison_html(*self._shown)
+        return by_verdict.as_html(self._results)
 
     @property
     def _is_by_evidence(self) -> bool:
-        return len(self.same_data) == 1 < len(self.posteriors)
+        """Whether there are several laws, all fitted to the same frames."""
+        return len(self.same_data) == 1 and len(self.posteriors) > 1
 
     @property
     def _results(self) -> dict[str, Result]:
@@ -103,12 +120,20 @@ class Comparison:
         return self._results, self.log_evidence, self.regions
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Write each law's result into a folder of its name, beside ``comparison.json`` and ``comparison.html``."""
-        folder, comm = Path(folder), next(iter(self.posteriors.values())).mesh.comm
+        """Write ``comparison.json``, ``comparison.html``, and a folder for each law's result."""
+        folder = Path(folder)
+        comm = next(iter(self.posteriors.values())).mesh.comm
         folders = {name: folder_name(name) for name in self.posteriors}
 
+        def check() -> None:
+            check_destination(folder, list(folders))
+
         def store() -> None:
-            content = {"format_version": FORMAT_VERSION, "log_evidence": self.log_evidence, "regions": self.regions}
+            content = {
+                "format_version": FORMAT_VERSION,
+                "log_evidence": self.log_evidence,
+                "regions": self.regions,
+            }
             if len(self.same_data) > 1:
                 content |= {"ranking": self.ranking, "same_data": self.same_data}
             swap.replace_file(folder / TABLE, (json.dumps(content, indent=2) + "\n").encode())
@@ -118,7 +143,7 @@ class Comparison:
                 page = by_verdict.page(self._results, folders)
             swap.replace_file(folder / PAGE, page + _PAGE_MARK)
 
-        on_first_rank(comm, lambda: check_destination(folder, list(folders)))
+        on_first_rank(comm, check)
         for name, posterior in self.posteriors.items():
             posterior.write(folder / folders[name])
         on_first_rank(comm, store)
@@ -128,18 +153,27 @@ def check_destination(folder: Path, laws: Sequence[str]) -> None:
     """Refuse a folder in which a comparison of these laws would overwrite the user's own files."""
     for path, mark in ((folder / TABLE, b'"log_evidence"'), (folder / PAGE, _PAGE_MARK.strip())):
         if path.exists() and mark not in path.read_bytes():
-            raise InputError(f"{path} is not a comparison, and would be lost. Choose another folder.")
+            cure = "Choose another folder."
+            raise InputError(f"{path} is not a comparison, and would be lost. {cure}")
     for name in laws:
         results.check_destination(folder / folder_name(name))
 
 
+def _is_same_place(mask: np.ndarray, other: np.ndarray) -> bool:
+    return (mask & other).sum() > _SAME_PLACE_OVERLAP * max(mask.sum(), other.sum())
+
+
 def _standing(result: Result, mask: np.ndarray) -> dict[str, Any]:
+    """A law's commonest verdict on the cells of `mask`, and the log Bayes factor against it there.
+
+    Each of the law's own regions counts by the share of its cells that lie in the mask.
+    """
     labels = result.cell_data["region"]
-    against = sum(
-        region.log_bayes_factor * mask[labels == number].mean()
-        for number, region in enumerate(result.summary.regions, 1)
-        if (labels == number).any()
-    )
+    against = 0.0
+    for number, region in enumerate(result.summary.regions, 1):
+        inside = labels == number
+        if inside.any():
+            against += region.log_bayes_factor * mask[inside].mean()
     return {
         "verdict": VERDICTS[np.bincount(result.cell_data["verdict"][mask]).argmax()],
         "log_bayes_factor": float(against),
@@ -147,5 +181,5 @@ def _standing(result: Result, mask: np.ndarray) -> dict[str, Any]:
 
 
 def folder_name(name: str) -> str:
-    """That of a law's result, inside the folder of a comparison."""
+    """The name of the folder for a law's result, inside the folder of a comparison."""
     return re.sub(r"[^\w-]", "_", name) or "_"

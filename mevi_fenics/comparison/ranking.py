@@ -16,8 +16,10 @@ def groups(results: Mapping[str, Result]) -> list[list[str]]:
     found: dict[object, list[str]] = {}
     for law, result in results.items():
         summary = result.summary
-        frames = tuple(frame.get("used") for frame in summary.frames), len(summary.experiments)
-        found.setdefault(law if summary.log_evidence is None else frames, []).append(law)
+        used = tuple(frame.get("used") for frame in summary.frames)
+        data = (used, len(summary.experiments))
+        key = law if summary.log_evidence is None else data  # with no evidence, a law is alone
+        found.setdefault(key, []).append(law)
     return list(found.values())
 
 
@@ -27,16 +29,24 @@ def log_evidence(results: Mapping[str, Result]) -> dict[str, float]:
     for law, result in results.items():
         against = sum(region.log_bayes_factor for region in result.summary.regions)
         found[law] = (result.summary.log_evidence or 0.0) - against
-    best = {law: max(found[other] for other in group) for group in groups(results) for law in group}
-    return {law: value - best[law] for law, value in found.items()}
+    for group in groups(results):
+        best = max(found[law] for law in group)
+        for law in group:
+            found[law] -= best
+    return found
 
 
 def ranked(results: Mapping[str, Result]) -> list[str]:
-    """The laws, best first. Verdicts give each group its places, and the evidence shares them out within it."""
-    order, evidence = sorted(results, key=lambda law: _shortfall(results[law])), log_evidence(results)
+    """The laws, best first.
+
+    Verdicts give each group its places, and the evidence shares them out within the group.
+    """
+    order = sorted(results, key=lambda law: _shortfall(results[law]))
+    evidence = log_evidence(results)
     for group in groups(results):
         places = sorted(order.index(law) for law in group)
-        for place, law in zip(places, sorted(group, key=lambda law: -evidence[law]), strict=True):
+        by_evidence = sorted(group, key=lambda law: -evidence[law])
+        for place, law in zip(places, by_evidence, strict=True):
             order[place] = law
     return order
 
@@ -47,6 +57,9 @@ def median_bound(result: Result) -> float:
 
 
 def _shortfall(result: Result) -> tuple[float, float]:
-    """The share violated less that supported, to the percent that is shown; and then the bound."""
+    """A key to sort by: the share violated less the share supported, and then the error's bound.
+
+    The difference of the shares is rounded to the percent that is shown.
+    """
     shares = result.summary.shares
     return round(shares.get("violated", 0) - shares.get("supported", 0), 2), median_bound(result)
