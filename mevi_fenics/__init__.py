@@ -1,7 +1,7 @@
 """Stiffness from measured displacements, with credible intervals and a map of where the law fails.
 
-The names in ``__all__`` are the public interface. They load on first use, so importing the package is quick and
-changes no global state.
+The names in ``__all__`` are the public interface. They load on first use, so importing the package
+is quick and changes no global state.
 """
 
 from importlib import import_module
