@@ -272,7 +272,7 @@ def with_priors(law: Law, priors: Priors) -> Law:
     """
     table: dict[str, Prior] = {"other": priors} if isinstance(priors, str) else dict(priors)
     names = parameter_names(law)
-    if "yield_stress" in table and "yield_stress" not in names:
+    if "yield_stress" in table and "yield_stress" not in names and "yield_strain" in names:
         table["yield_strain"] = table.pop("yield_stress")
     unknown = sorted(table.keys() - {*names, "other"})
     if unknown:
