@@ -85,10 +85,11 @@ class Patterns:
             columns.append(fields.nearby_stress * slopes[:, None] / slopes.std())
         self.stresses = np.stack(columns, axis=1, dtype=np.float32).reshape(places, len(columns), -1)
 
-        scores = self.stresses @ posterior.scores.reshape(places, self.stresses.shape[2], -1)
+        by_stress = posterior.scores
+        scores = self.stresses @ by_stress.reshape(places, self.stresses.shape[2], -1)
         self.observed, self._simulated = scores[..., 0].astype(float), scores[..., 1:]
         noise, count = posterior.strain_noise, posterior.strain_noise.shape[-1]
-        moments = np.einsum("nras,nrbs->nabs", posterior.scores[..., 1 : count + 1], noise)
+        moments = np.einsum("nras,nrbs->nabs", by_stress[..., 1 : count + 1], noise)
         self._by_noise = np.einsum("pab,nabs->nps", symmetric_basis(fluxes) * fluxes**0.5, moments).astype(np.float32)
         self._posterior, self._volumes = posterior, posterior.domain.volumes
         weights = (self._volumes / self._volumes.mean()).astype(np.float32)

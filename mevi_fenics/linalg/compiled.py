@@ -1,13 +1,14 @@
-"""The loops of ``fronts.c``, compiled on first use by the C compiler that DOLFINx needs for its forms."""
+"""Loops in C, compiled on first use by the compiler that DOLFINx needs for its forms."""
 
 import ctypes
 import hashlib
 import os
 import platform
+import re
 import shlex
 import subprocess
 import tempfile
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,17 +22,29 @@ THREADED_FROM = 1500
 """The rows of the largest front from which threads gain more on it than they lose on the small ones."""
 
 
-@cache
-def library() -> ctypes.CDLL | None:
-    """The compiled loops, or None if they can be neither found nor built."""
-    digest = hashlib.sha256(SOURCE.read_bytes()).hexdigest()
+def compiled(source: Path) -> ctypes.CDLL | None:
+    """The functions of a C file, or None if they can be neither found nor built.
+
+    They use all of this processor's instructions. Machines of a cluster may share a cache, so those
+    instructions are part of the library's name.
+    """
+    instructions = _instructions()
+    digest = hashlib.sha256(source.read_bytes() + instructions.encode()).hexdigest()
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mevi_fenics"
-        path = folder / f"fronts-{platform.machine()}-{digest}.so"
+        path = folder / f"{source.stem}-{platform.machine()}-{digest}.so"
         if not path.exists():
-            _build(path)
-        loops = ctypes.CDLL(str(path))
+            _build(source, path, ["-march=native"] if instructions else [])
+        return ctypes.CDLL(str(path))
     except (OSError, RuntimeError, subprocess.CalledProcessError):
+        return None
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    """The loops of ``fronts.c``, or None if they cannot be built."""
+    loops = compiled(SOURCE)
+    if loops is None:
         return None
     integers, reals = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.float64))
     common: list[Any] = [ctypes.c_void_p, ctypes.c_int64, integers, integers, reals, reals]
@@ -64,11 +77,20 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _build(path: Path) -> None:
+def _instructions() -> str:
+    """The extensions of an x86 processor as Linux lists them, or nothing."""
+    with suppress(OSError):
+        listed = re.search(r"^flags\s*:(.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+        return listed[1] if listed else ""
+    return ""
+
+
+def _build(source: Path, path: Path, flags: list[str]) -> None:
     """Compile beside `path` and then rename, so that no other process loads half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    compiler = shlex.split(os.environ.get("CC") or "cc")
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        built, compiler = Path(scratch) / path.name, shlex.split(os.environ.get("CC") or "cc")
-        command = [*compiler, "-O3", "-shared", "-fPIC", str(SOURCE), "-o", str(built), "-lm"]
+        built = Path(scratch) / path.name
+        command = [*compiler, "-O3", *flags, "-shared", "-fPIC", str(source), "-o", str(built), "-lm"]
         subprocess.run(command, check=True, capture_output=True)
         built.replace(path)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
+from mevi_fenics.backends.voxel import loops
 from mevi_fenics.linalg.devices import find_device
 
 AXES = (-3, -2, -1)
@@ -52,17 +53,25 @@ class Arrays:
         """Whole numbers, on the device."""
         return labels
 
-    def multiply(self, one: Any, other: Any, out: Any) -> Any:
-        """The product, written into `out`."""
-        return np.multiply(one, other, out=out)
-
     def fft(self, values: Any, real: bool, spent: bool = False) -> Any:
-        """The transform; for `real` values, its half with no redundancy. `spent` values may be overwritten."""
-        return (scipy.fft.rfftn if real else scipy.fft.fftn)(values, None, AXES, "ortho", spent)
+        """The transform, or half of it for `real` values. `spent` values may be overwritten."""
+        if real:
+            return scipy.fft.rfftn(values, None, AXES, "ortho", spent)
+        out = loops.transformed(values, -1, spent)
+        return scipy.fft.fftn(values, None, AXES, "ortho", spent) if out is None else out
 
     def ifft(self, values: Any, shape: tuple[int, ...], real: bool, spent: bool = False) -> Any:
         """The inverse of `fft`."""
-        return (scipy.fft.irfftn if real else scipy.fft.ifftn)(values, shape, AXES, "ortho", spent)
+        if real:
+            return scipy.fft.irfftn(values, shape, AXES, "ortho", spent)
+        out = loops.transformed(values, 1, spent)
+        return scipy.fft.ifftn(values, shape, AXES, "ortho", spent) if out is None else out
+
+    def filtered(self, field: Any, symbol: Any) -> Any:
+        """A real field whose whole spectrum is multiplied by a real and even symbol."""
+        spectrum = self.fft(field + 0j, False, spent=True)
+        spectrum *= symbol
+        return self.ifft(spectrum, field.shape, False, spent=True).real
 
 
 class TorchArrays(Arrays):
@@ -100,9 +109,6 @@ class TorchArrays(Arrays):
 
     def index(self, labels: np.ndarray) -> Any:
         return self._torch.tensor(labels, device=self._device)
-
-    def multiply(self, one: Any, other: Any, out: Any) -> Any:
-        return self._torch.mul(one, other, out=out)
 
     def fft(self, values: Any, real: bool, spent: bool = False) -> Any:
         return (self._torch.fft.rfftn if real else self._torch.fft.fftn)(values, dim=AXES, norm="ortho")

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.material import Response
 from mevi_fenics.backends.voxel.model import Model
-from mevi_fenics.backends.voxel.spectral import BAND, Table
 from mevi_fenics.backends.voxel.state import State
+from mevi_fenics.backends.voxel.tables import Table, Term
 
 GRAIN = 0.5
 """The law's least error, as a strain, over the noise's deviation a spacing. The solver's iterations grow as its
@@ -70,21 +71,16 @@ class VoxelBalance:
         self.variance = self.grain + (np.float32(state.floor) + state.excess) * self.size
         self.weight = scan.taper / (self.stiffness * np.sqrt(self.variance))
         self.precision = scan.weights * state.trust[number] / noise[:, None, None, None] ** 2
-        self.information = self.weight**2 * (abs(self.sensitivity) ** 2).sum(1) * (0.1 if model.pressure else 0.3)
+        self.information = self.weight**2 * (abs(self.sensitivity) ** 2).sum(1) * model.seen_share
 
-        scaled = {id(entry): entry / self.scale for entry in response.tangent.values()}
-        self._tangent = Table({place: scaled[id(entry)] for place, entry in response.tangent.items()}, (n, n), xp)
-        self._cotangent = self._tangent.adjoint()
-        self._sensitivity, self._weight, self._precision = map(xp.put, (self.sensitivity, self.weight, self.precision))
-        self._symbols(float(np.mean(noise**2)), shear, longitudinal)
+        self._law = self._linearised(response)
+        self._force = self._spectral.divergence.plus(self.inertia)
+        self._pull = self._spectral.strain.adjoint.plus(self.inertia)
+        self._weight, self._precision = xp.put(self.weight), xp.put(self.precision)
         self._field = xp.put(state.fields[number])
+        self._symbols(float(np.mean(noise**2)), shear, longitudinal)
         unbalanced = self._unbalanced(xp.put(self.stress.copy()), self._field)
-        # The error is relative to the modulus, as in the direct solver. Otherwise the fit would gain by softening, and
-        # would take whatever is sharp in a measured field, such as slip at a membrane, for short waves.
-        self._relative = 1 * unbalanced
-        # In a wave that holds for whatever else stiffens the law, or the fit would gain by lowering the loss factor.
-        squares = _inner(self.stress, self.stress) + 1e-30
-        self._growths = [xp.put(_inner(self.stress, s) / squares) for s in self.sensitivity[1:] if scan.inertia]
+        self._weighing, self._growths = self._relative_to_modulus(xp.get(unbalanced))
         self.residual = self._whitened(unbalanced)
 
     @property
@@ -96,47 +92,47 @@ class VoxelBalance:
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
         """The change of the law's stress under these changes of the field's spectrum and the parameters."""
-        stress = self._tangent(self._spectral.ifft(self._spectral.strain(field), spent=True))
-        for sensitivity, change in zip(self._sensitivity, parameters, strict=True):
-            for component, slope in zip(stress, sensitivity, strict=True):
-                component += slope * change
-        return stress
+        strain = self._spectral.ifft(self._spectral.strain(field), spent=True)
+        return self._law(strain, parameters)
 
     def forward(self, field: Any, parameters: Any) -> Any:
         """The change of the whitened residual."""
         unbalanced = self._unbalanced(self.stress_change(field, parameters), field)
-        growths = zip(self._growths, parameters[1:], strict=False)
-        unbalanced -= self._relative * (parameters[0] + sum(growth * change for growth, change in growths))
-        return self._whitened(unbalanced)
+        stiffening = parameters[0]
+        for growth, change in zip(self._growths, parameters[1:], strict=False):
+            stiffening = stiffening + growth * change
+        weighed = self._weighing(unbalanced, [stiffening])
+        return self._filter(self._spectral.fft(weighed, spent=True))
 
-    def backward(self, residual: Any) -> tuple[Any, list[Any]]:
+    def backward(self, residual: Any) -> tuple[Any, Any]:
         """The adjoint of `forward`."""
-        spectral = self._spectral
-        tested, force, virtual = self._tests(residual)
-        parameters = [_inner(sensitivity, virtual) for sensitivity in self._sensitivity]
-        relative = _inner(self._relative, tested)
-        for parameter, growth in zip(parameters, [1, *self._growths], strict=False):
-            parameter -= growth * relative
-        force *= self.inertia
-        force -= spectral.divergence(spectral.fft(self._cotangent(virtual), spent=True))
-        return force, parameters
+        spectral, fluxes = self._spectral, len(self.stress)
+        stiffening, force, virtual = self._tests(residual)
+        pulled = self._law.adjoint(virtual)
+        parameters = pulled[fluxes:].real
+        parameters[0] += stiffening
+        for parameter, growth in zip(parameters[1:], self._growths, strict=False):
+            parameter += growth * stiffening
+        strain = spectral.fft(pulled[:fluxes], spent=True)
+        return self._pull(strain, force), parameters
 
     def score(self, residual: Any) -> Any:
         """The gradient of ``½ |residual|²`` by an error of the stress."""
         return self._tests(residual)[2]
 
     def of_stress(self, stress: Any) -> Any:
-        """The whitened residual that an error of the stress causes. It is the adjoint of `score`."""
-        return self._whitened(self._unbalanced(1 * stress, 0))
+        """The whitened residual under an error of the stress, which is overwritten.
+
+        It is the adjoint of `score`.
+        """
+        return self._whitened(self._unbalanced(stress, None))
 
     def field_product(self, field: Any) -> Any:
         """The product of a field with the precision that the data and P give it."""
         spectral = self._spectral
         values = spectral.ifft(field)
         values *= self._precision
-        product = spectral.fft(values, spent=True)
-        product += spectral.split(field, *self._prior)
-        return product
+        return self._prior(field, spectral.fft(values, spent=True))
 
     def field_gradient(self) -> Any:
         """The gradient of the data's term and of P's, at the state."""
@@ -147,54 +143,89 @@ class VoxelBalance:
         """Unit normals for the data and for the residual; and what those of the data and of P add to a right side."""
         spectral, put = self._spectral, self.model.xp.put
         noise, error, free = (spectral.white(rng) for _ in range(3))
-        prior = spectral.split(spectral.fft(put(free)), *(symbol**0.5 for symbol in self._prior))
+        prior = spectral.scaling(*np.sqrt(self._prior_symbols))(spectral.fft(put(free), spent=True))
         return noise, spectral.fft(put(error)), spectral.fft(put(np.sqrt(self.precision) * noise)) + prior
 
     def precondition(self, field: Any) -> Any:
         """The inverse of the field's block in a uniform solid with no edge, where it is diagonal in k."""
-        return self._spectral.split(field, *self._inverse)
+        return self._inverse(field)
 
-    def _unbalanced(self, stress: Any, field: Any) -> Any:
-        """L f. The stress is overwritten."""
+    def _linearised(self, response: Response) -> Table:
+        """The table from changes of the strain and of the parameters to that of the stress."""
+        fluxes, terms = len(self.stress), []
+        for (row, column), entry in response.tangent.items():
+            terms.append(Term(row, column, entry, 1 / self.scale))
+        for number, sensitivity in enumerate(self.sensitivity):
+            terms += [Term(row, fluxes + number, slope) for row, slope in enumerate(sensitivity)]
+        return Table.of(terms, (fluxes, fluxes + len(self.sensitivity)), self.model.xp)
+
+    def _relative_to_modulus(self, unbalanced: np.ndarray) -> tuple[Table, list[Any]]:
+        """The change of ``ω L f``, for the present value `unbalanced` of L f.
+
+        The error is relative to the modulus, so ω falls as the law stiffens. Otherwise the fit
+        would gain by softening, and would take whatever is sharp in a measured field, such as slip
+        at a membrane, for short waves. In a wave the further parameters count too, or the fit would
+        gain by lowering the loss factor.
+
+        Returns:
+            The table from the changes of L f and of the log stiffness; and the derivative of the
+            log stiffness by each further parameter.
+        """
+        xp, terms = self.model.xp, []
+        for row, component in enumerate(unbalanced):
+            terms += [Term(row, row, self.weight), Term(row, 3, self.weight * component, -1)]
+        squares = _inner(self.stress, self.stress) + 1e-30
+        further = self.sensitivity[1:] if self.inertia else []
+        growths = [xp.put(_inner(self.stress, sensitivity) / squares) for sensitivity in further]
+        return Table.of(terms, (3, 4), xp), growths
+
+    def _unbalanced(self, stress: Any, field: Any | None) -> Any:
+        """L f of a stress, which is overwritten, and of any field's inertia."""
         spectral = self._spectral
-        force = spectral.divergence(spectral.fft(stress, spent=True))
-        force += self.inertia * field
+        stress = spectral.fft(stress, spent=True)
+        force = spectral.divergence(stress) if field is None else self._force(stress, field)
         return spectral.ifft(spectral.curl(force) if self.model.pressure else force, spent=True)
 
     def _whitened(self, unbalanced: Any) -> Any:
         """``W ω`` times L f, which is overwritten."""
         unbalanced *= self._weight
-        return self._filtered(self._spectral.fft(unbalanced, spent=True))
-
-    def _filtered(self, spectrum: Any) -> Any:
-        return self._filter[0] * spectrum if self.model.pressure else self._spectral.split(spectrum, *self._filter)
+        return self._filter(self._spectral.fft(unbalanced, spent=True))
 
     def _tests(self, residual: Any) -> tuple[Any, Any, Any]:
-        """The residual carried back to L f, to the spectrum of f, and to the stress."""
+        """The residual carried back to the log stiffness, the spectrum of f, and the stress."""
         spectral = self._spectral
-        tested = spectral.ifft(self._filtered(residual), spent=True)
-        tested *= self._weight
-        force = spectral.curl(spectral.fft(tested)) if self.model.pressure else spectral.fft(tested)
-        return tested, force, spectral.ifft(spectral.strain(-force), spent=True)
+        tested = self._weighing.adjoint(spectral.ifft(self._filter(residual), spent=True))
+        force = spectral.fft(tested[:3], spent=True)
+        if self.model.pressure:
+            force = spectral.curl(force)
+        virtual = spectral.ifft(spectral.divergence.adjoint(force), spent=True)
+        return tested[3].real, force, virtual
 
     def _symbols(self, noise: float, shear: complex, longitudinal: complex) -> None:
-        """W, P and the preconditioner, each across and along the wavevector."""
-        model, host, mask = self.model, self.model.host, self.model.grid.mask
-        squares, shifted = host.squares, host.squares + max(self.wavenumber, LONGEST) ** 2
-        across = np.sqrt(2) * host.passed / (shifted if model.pressure else np.sqrt(shifted))
-        along = across * (0 if model.pressure else min(1, 2 * abs(shear / longitudinal)))
-        band = (np.minimum((host.radians / BAND) ** 16, 1e4) + 1e-4 * squares**2) / noise
-        prior = band, band + (SOLENOIDAL * squares / noise if model.pressure else 0)
-        weight = np.mean((self.weight * self.stiffness)[mask] ** 2) / np.mean(self.scan.taper[mask] ** 2)
-        inverse = []
-        for modulus, whitening, held in zip((shear, longitudinal), (across, along), prior, strict=True):
+        """W, P and the preconditioner, each across and along the wavevector.
+
+        The preconditioner's weights are means over the whole box, which give the uniform solid that
+        is nearest to the true block (T. Chan, SIAM J. Sci. Stat. Comput. 9, 1988).
+        """
+        host, pressure = self.model.host, self.model.pressure
+        squares = host.squares
+        shifted = squares + max(self.wavenumber, LONGEST) ** 2
+        across = np.sqrt(2) * host.passed / (shifted if pressure else np.sqrt(shifted))
+        along = across * (0 if pressure else min(1, 2 * abs(shear / longitudinal)))
+        self._filter = self._spectral.scaling(across, None if pressure else along)
+
+        band = host.beyond_band / noise
+        self._prior_symbols = band, band + (SOLENOIDAL * squares / noise if pressure else 0)
+        self._prior = self._spectral.scaling(*self._prior_symbols).plus(1)
+
+        weight, inverse = np.mean((self.weight * self.stiffness) ** 2), []
+        waves = zip((shear, longitudinal), (across, along), self._prior_symbols, strict=True)
+        for modulus, whitening, prior in waves:
             # The modulus varies, which blurs the resonance.
             force = abs(modulus * squares - self.inertia) ** 2 + (0.3 * self.inertia) ** 2
-            balance = weight * whitening**2 * force * (squares if model.pressure else 1)
-            inverse.append(1 / (self.precision[:, mask].mean() + held + balance))
-        self._filter, self._prior, self._inverse = (
-            [model.xp.put(symbol) for symbol in pair] for pair in ((across, along), prior, inverse)
-        )
+            balance = weight * whitening**2 * force * (squares if pressure else 1)
+            inverse.append(1 / (self.precision.mean() + prior + balance))
+        self._inverse = self._spectral.scaling(*inverse)
 
 
 def _inner(one: Any, other: Any) -> Any:

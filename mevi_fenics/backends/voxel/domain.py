@@ -28,11 +28,16 @@ class Voxels:
         """The volume of each voxel."""
         return np.full(self.grid.count, self.grid.spacing**3)
 
-    def boxed(self, values: np.ndarray) -> np.ndarray:
-        """Values of the voxels, along the last axis, on the box. They are 0 outside the specimen."""
-        box = np.zeros((*values.shape[:-1], *self.grid.shape), values.dtype)
-        box[..., self.grid.mask] = values
-        return box
+    @cached_property
+    def places(self) -> np.ndarray:
+        """The index of each voxel in the flattened box."""
+        return np.flatnonzero(self.grid.mask)
+
+    def boxed(self, values: np.ndarray, where: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Values of all voxels or some, along the last axis, on the box. They are 0 elsewhere."""
+        box = np.zeros((*values.shape[:-1], self.grid.mask.size), values.dtype)
+        box[..., self.places[where]] = values
+        return box.reshape(*values.shape[:-1], *self.grid.shape)
 
     def grown(self, mask: np.ndarray) -> np.ndarray:
         """The marked voxels, and all that touch them."""

@@ -9,16 +9,14 @@ from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.learning import Remainder, remainder
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
-from mevi_fenics.backends.voxel.solver import MatrixFree
+from mevi_fenics.backends.voxel.solver import FEWEST, MatrixFree
 from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.backends.voxel.team import Team
 from mevi_fenics.inference.intervals import FLOOR_BIAS
 from mevi_fenics.inference.loop import Levels, Stage
 
-ITERATIONS = 15
-"""The conjugate gradients of a step's solves. Each step goes on from the last, so none is exact."""
 LAG = 2
-"""The steps that those solves need to catch up with the start. No variance is learned before."""
+"""The steps that the solves need to catch up with the start. No variance is learned before."""
 EASED_FROM = 7
 """The step from which the excess moves ever more slowly. Inexact solves would keep it swinging."""
 
@@ -53,7 +51,10 @@ class VoxelFit:
         return Levels(self.state.floor, self.state.excess.ravel(), self.state.noise.ravel())
 
     def solved(self) -> "VoxelStep":
-        """Solve for the data and for the simulated source, side by side."""
+        """Solve for the data and for the simulated source, side by side.
+
+        Each step goes on from the last, so no solve need be exact.
+        """
         posterior = VoxelPosterior(self.model, self.state)
         solver = MatrixFree(posterior, self.team)
 
@@ -61,7 +62,7 @@ class VoxelFit:
             source = posterior.simulated((self.seed, 0)) if is_simulated else posterior.observed()
             has_start = is_simulated and self.simulation is not None
             start = self.model.xp.put(self.simulation) if has_start else None
-            return remainder(posterior, source, solver.column(source.side, ITERATIONS, start))
+            return remainder(posterior, source, solver.column(source.side, FEWEST, start))
 
         return VoxelStep(self, posterior, *self.team.map(solve, [False, True]))
 

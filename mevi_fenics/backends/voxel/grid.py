@@ -57,6 +57,13 @@ class Grid:
         return self.origin + np.argwhere(self.mask) @ self.steps
 
     @cached_property
+    def spanned(self) -> np.ndarray:
+        """The voxels of the specimen's bounding box. The rest of the box is padding."""
+        spanned = np.zeros(self.shape, dtype=bool)
+        spanned[nd.find_objects(self.mask.astype(np.int8))[0]] = True
+        return spanned
+
+    @cached_property
     def taper(self) -> np.ndarray:
         """A weight that vanishes at the specimen's edge, so that the balance needs no boundary condition."""
         return taper(self.mask)

@@ -94,6 +94,14 @@ class Model:
         return len(self.basis) == 5
 
     @property
+    def seen_share(self) -> float:
+        """The share of a squared error that the fit shows.
+
+        Balance sees two of a stress's five parts, or three of six, as far as it is tested.
+        """
+        return (2 / 5 if self.pressure else 1 / 2) * self.grid.tested_share
+
+    @property
     def parts(self) -> int:
         """The real numbers in a value."""
         return 1 + self.material.law.complex

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mevi_fenics.backends.voxel.balance import LONGEST, VoxelBalance
+from mevi_fenics.backends.voxel.balance import VoxelBalance
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.priors import prior_of
 from mevi_fenics.backends.voxel.state import State
@@ -46,12 +46,9 @@ class VoxelPosterior:
         self.model, self.state, self._xp = model, state, model.xp
         self.balances = [VoxelBalance(model, state, i) for i in range(len(model.scans))]
         information = sum(balance.information for balance in self.balances)
-        # A wave shows the modulus itself, and a static test only its changes.
-        squares = model.host.squares[..., : model.grid.shape[2] // 2 + 1]
-        visible = np.ones(1) if model.driven else (squares + LONGEST**2 / 4) / (squares + LONGEST**2)
-        self.priors = [
-            prior_of(model, state, i, each, visible, loosened) for i, each in enumerate(np.asarray(information))
-        ]
+        self.priors = []
+        for number, own in enumerate(np.asarray(information)):
+            self.priors.append(prior_of(model, state, number, own, loosened))
         self._split = 2 * state.fields.size
         self.size = self._split + state.parameters.size
         self._like = self._xp.put(np.zeros(1))

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from mevi_fenics.backends.voxel.balance import LONGEST
 from mevi_fenics.backends.voxel.grid import Grid, blur, despeckled
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.state import State
@@ -21,8 +22,9 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.inference.intervals import UNSEEN_TREND
 from mevi_fenics.model.law import is_map
 
-OUTSIDE = 0.1
-"""The weight of a jump outside the specimen, where the field is only continued."""
+IN_PADDING = 0.1
+"""The weight of a jump in the box's padding, where the field only joins its periodic image. Across
+a hole a jump has its full weight, since the tissue on both sides is alike."""
 EDGE = 3.0
 """A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a part of it."""
 ROUGHEST = 0.3**2
@@ -37,16 +39,17 @@ class FieldPrior:
         precisions: (3, ...), of the jump to the next voxel along each axis, in NumPy.
     """
 
-    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
-        """`information` is the data's precision for a voxel, and `visible` its share by wavevector."""
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
+        """`information` is the precision that the data give each voxel."""
         grid, self._xp, parameter = model.grid, model.xp, model.law.parameters[number]
         values, self._shape = state.parameters[number], grid.shape
         lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
-        inside = np.array([grid.mask & np.roll(grid.mask, -1, axis) for axis in AXES])
-        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape[:2]), np.fft.rfftfreq(grid.shape[2]), indexing="ij")
-        differences = (2 * np.sin(np.pi * np.array(turns))) ** 2
-        laplacian, flat = (differences / lengths**2).sum(0) + 1e-30, min(state.flat[number], ROUGHEST)
-        bend = state.flat[number] - flat
+        inside = np.array([grid.spanned & np.roll(grid.spanned, -1, axis) for axis in AXES])
+        turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape), indexing="ij", sparse=True)
+        differences = [(2 * np.sin(np.pi * each.astype(np.float32))) ** 2 for each in turns]
+        laplacian = _weighted_sum(lengths.ravel() ** -2, differences) + 1e-30
+        flat = min(float(state.flat[number]), ROUGHEST)
+        bend = float(state.flat[number]) - flat
         kept = laplacian / (laplacian + bend / flat)
         self._filter = self._xp.put(np.sqrt(kept)) if bend else None
         blocks = self._xp.get(self._blocks(self._xp.put(values)))
@@ -54,7 +57,7 @@ class FieldPrior:
         # Single voxels that were free to stand out would stand in for an error of the law, so they are no edges.
         edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (blocks, despeckled(blocks))))
         variances = flat + EDGE * edges
-        self.precisions = (np.where(inside, 1, OUTSIDE) / (variances * lengths**2)).astype(np.float32)
+        self.precisions = (np.where(inside, 1, IN_PADDING) / (variances * lengths**2)).astype(np.float32)
         self._pull = 1 / (parameter.spread**2 * values.size)
         if parameter.prior == "vague":
             self.precisions, self._pull = 0 * self.precisions, parameter.spread**-2
@@ -63,8 +66,10 @@ class FieldPrior:
 
         # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule adds the difference.
         usual = [np.median(self.precisions[axis][grid.mask]) for axis in AXES]
-        roughness = kept * np.tensordot(usual, differences, 1)
+        roughness = kept * _weighted_sum(usual, differences)
         level = information[grid.mask].mean() + self._pull
+        # The field follows a long wave of the parameter, which so tells less than a short one.
+        visible = (laplacian + LONGEST**2 / 4) / (laplacian + LONGEST**2)
         self._symbol = self._xp.put(1 / (level * visible + roughness + self._pull))
         diagonal = information + self._pull + sum(p + np.roll(p, 1, axis) for axis, p in enumerate(self.precisions))
         self._softer = self._xp.put(np.maximum(1 / diagonal - 1 / (level + 2 * sum(usual)), 0))
@@ -95,14 +100,13 @@ class FieldPrior:
 
     def precondition(self, residual: Any) -> Any:
         """An approximate inverse of the parameter's block."""
-        smooth = self._xp.ifft(self._symbol * self._xp.fft(residual, True), self._shape, True)
-        return smooth + self._softer * residual
+        return self._xp.filtered(residual, self._symbol) + self._softer * residual
 
     def _blocks(self, field: Any) -> Any:
         """``F field``."""
         if self._filter is None:
             return field
-        return self._xp.ifft(self._filter * self._xp.fft(field, True), self._shape, True)
+        return self._xp.filtered(field, self._filter)
 
 
 class TrendPrior(FieldPrior):
@@ -112,12 +116,12 @@ class TrendPrior(FieldPrior):
     slab. With P the jumps' precision, the field's is ``P − P B M Bᵀ P``, where ``M = (I/v + Bᵀ P B)⁻¹``.
     """
 
-    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray) -> None:
-        super().__init__(model, state, number, information, visible)
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
+        super().__init__(model, state, number, information)
         shapes, put = trends(model.grid), self._xp.put
         pushed = np.array([self._xp.get(FieldPrior.product(self, put(trend))).ravel() for trend in shapes])
         self._own = len(shapes) / UNSEEN_TREND**2
-        seen = np.array([np.sum(information * trend**2) for trend in shapes]) * visible.min()
+        seen = np.array([np.sum(information * trend**2) for trend in shapes]) * (1 if model.driven else 1 / 4)
         shapes = shapes.reshape(len(shapes), -1)
         self._mixing = np.linalg.inv(self._own * np.eye(len(shapes)) + pushed.astype(float) @ shapes.T)
         self._trends, self._pushed, self._loose = put(shapes), put(pushed), put(1 / (self._own + seen))
@@ -168,13 +172,13 @@ class PiecePrior:
 
 
 def prior_of(
-    model: Model, state: State, number: int, information: np.ndarray, visible: np.ndarray, loosened: bool
+    model: Model, state: State, number: int, information: np.ndarray, loosened: bool
 ) -> FieldPrior | PiecePrior:
     """The prior that the law names for a parameter."""
     kind = model.law.parameters[number].prior
     if not is_map(kind):
         return PiecePrior(model, state, number, information)
-    return (TrendPrior if loosened and kind == "adaptive" else FieldPrior)(model, state, number, information, visible)
+    return (TrendPrior if loosened and kind == "adaptive" else FieldPrior)(model, state, number, information)
 
 
 def trends(grid: Grid) -> np.ndarray:
@@ -198,6 +202,11 @@ def labels(model: Model, prior: str) -> np.ndarray:
 def jumps(values: np.ndarray) -> np.ndarray:
     """(3, ...), to the next voxel along each axis."""
     return np.array([np.roll(values, -1, axis) - values for axis in AXES])
+
+
+def _weighted_sum(weights: Any, by_axis: list[np.ndarray]) -> np.ndarray:
+    """The sum over the box of three arrays, each of which runs along one axis."""
+    return weights[0] * by_axis[0] + weights[1] * by_axis[1] + weights[2] * by_axis[2]
 
 
 def _edges(slopes: np.ndarray) -> np.ndarray:

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.team import Team
 
-ITERATIONS, TOLERANCE = 25, 1e-3
-"""The most iterations of a solve, and the fall of the preconditioned residual at which it stops sooner."""
+FEWEST = 12
+"""The iterations of any solve. They give a step of the fit, or the square of an error to a few percent."""
+MOST, TOLERANCE = 40, 0.05
+"""A draw goes on to so many, or until its preconditioned residual has fallen to this share. Until
+then the scores of its long waves are too large, and the test would overrate what the data tell."""
+ROUND_OFF = 1e-12
 
 
 def conjugate_gradients(
@@ -19,22 +21,27 @@ def conjugate_gradients(
     iterations: int,
     *,
     start: Any = None,
-    tolerance: float = TOLERANCE,
+    tolerance: float = 0.0,
 ) -> Any:
-    """An approximate solution. Arrays may be of any shape, real or complex, in NumPy or torch."""
+    """An approximate solution. Arrays may be of any shape, real or complex, in NumPy or torch.
+
+    It takes so many `iterations`, but stops after `FEWEST` once the preconditioned residual has
+    fallen by `tolerance`. What `product` and `precondition` return may be overwritten.
+    """
     solution = 0 * side if start is None else 1 * start
     residual = 1 * side if start is None else side - product(start)
     direction = precondition(residual)
     size = first = dot(residual, direction)
-    for _ in range(iterations):
-        if size <= tolerance**2 * first:
+    for done in range(iterations):
+        if size <= (tolerance if done >= FEWEST else ROUND_OFF) ** 2 * first:
             break
         image = product(direction)
         curvature = dot(direction, image)
         if not curvature > 0:
             raise FloatingPointError("The posterior has no curvature.")
         solution += size / curvature * direction
-        residual -= size / curvature * image
+        image *= size / curvature
+        residual -= image
         preconditioned = precondition(residual)
         size, before = dot(residual, preconditioned), size
         direction *= size / before
@@ -53,16 +60,10 @@ class MatrixFree:
     def __init__(self, posterior: VoxelPosterior, team: Team) -> None:
         self._posterior, self.team = posterior, team
 
-    def column(self, side: Any, iterations: int = ITERATIONS, start: Any = None, tolerance: float = TOLERANCE) -> Any:
+    def column(self, side: Any, iterations: int = MOST, start: Any = None) -> Any:
         """Solve for one vector on the device, in this thread."""
         operator = self._posterior.product, self._posterior.precondition
-        return conjugate_gradients(*operator, side, iterations, start=start, tolerance=tolerance)
-
-    def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
-        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer."""
-        xp, sides = self._posterior.model.xp, np.sum(self.team.gather(share), axis=0)
-        effort = (100 * ITERATIONS, None, TOLERANCE**2) if checked else ()
-        return np.array(self.team.map(lambda side: xp.get(self.column(xp.put(side), *effort)), [*sides.T])).T
+        return conjugate_gradients(*operator, side, iterations, start=start, tolerance=TOLERANCE)
 
     def close(self) -> None:
         """Let go of the operator."""

@@ -1,47 +1,21 @@
 """Derivatives on the periodic box, by Fourier transforms. Lengths are in units of the grid's spacing.
 
-A symmetric tensor is a vector of its components in an orthonormal basis. Each operator is a sparse table of
-coefficients by wavevector, so its adjoint is the same table read the other way.
+A symmetric tensor is a vector of its components in an orthonormal basis. Each operator is a sparse
+table of coefficients by wavevector.
 """
 
-from itertools import combinations
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from mevi_fenics.backends.voxel.arrays import Arrays
 from mevi_fenics.backends.voxel.grid import Grid
+from mevi_fenics.backends.voxel.tables import Table, Term
 
 BAND = 2.3
 """The wavenumber, in radians a voxel, above which the field holds nothing and the balance is not tested."""
-
-
-class Table:
-    """A linear map between stacks of fields, which acts voxel by voxel: ``out[i] = Σ_j entries[i, j] · in[j]``."""
-
-    def __init__(self, entries: dict[tuple[int, int], np.ndarray], shape: tuple[int, int], xp: Arrays) -> None:
-        self.entries, self.shape, self._xp = entries, shape, xp
-        self._rows: list[list[tuple[int, Any]]] = [[] for _ in range(shape[0])]
-        placed: dict[int, Any] = {}  # equal entries are often one array
-        for (i, j), entry in entries.items():
-            self._rows[i].append((j, placed.setdefault(id(entry), xp.put(entry))))
-
-    def adjoint(self) -> "Table":
-        """The conjugate transpose."""
-        conjugates = {id(entry): np.conj(entry) for entry in self.entries.values()}
-        entries = {(j, i): conjugates[id(entry)] for (i, j), entry in self.entries.items()}
-        return Table(entries, (self.shape[1], self.shape[0]), self._xp)
-
-    def __call__(self, fields: Any) -> Any:
-        """The image of a stack of fields."""
-        out = self._xp.empty((self.shape[0], *fields.shape[1:]), fields)
-        term = self._xp.empty(fields.shape[1:], fields)
-        for total, row in zip(out, self._rows, strict=True):
-            first, entry = row[0] if row else (0, 0)
-            self._xp.multiply(fields[first], entry, total)
-            for j, entry in row[1:]:
-                total += self._xp.multiply(fields[j], entry, term)
-        return out
 
 
 def tensor_basis(kinematics: str, pressure: bool) -> np.ndarray:
@@ -83,18 +57,27 @@ class Spectral:
         inverse = np.linalg.inv(grid.steps / grid.spacing).astype(np.float32)
         self.wavevectors = k = np.tensordot(inverse, angles, 1)
         self.squares = (k**2).sum(0)
-        rows = {(a, i): row for a, tensor in enumerate(basis) for i, row in enumerate(tensor) if row.any()}
-        entries = {place: 1j * np.tensordot(row.astype(np.float32), k, 1) for place, row in rows.items()}
-        self.strain = Table(entries, (len(basis), 3), xp)
-        self.divergence = Table({(i, a): entry for (a, i), entry in entries.items()}, (3, len(basis)), xp)
-        turning = {(i, (i + 2) % 3): 1j * k[(i + 1) % 3] for i in range(3)}
-        self.curl = Table(turning | {(j, i): -entry for (i, j), entry in turning.items()}, (3, 3), xp)
-        self._directions = xp.put((k / np.sqrt(np.maximum(self.squares, 1e-12))).astype(np.complex64))
+        slopes = list(k)  # so that the terms share each array
+        gradient, divergence, curl = [], [], []
+        for a, i, j in np.argwhere(basis).tolist():
+            gradient.append(Term(a, i, slopes[j], 1j * float(basis[a, i, j])))
+            divergence.append(gradient[-1]._replace(row=i, column=a))
+        for i in range(3):
+            second, third = (i + 1) % 3, (i + 2) % 3
+            curl += [Term(i, third, slopes[second], 1j), Term(i, second, slopes[third], -1j)]
+        self.strain = Table.of(gradient, (len(basis), 3), xp)
+        self.divergence = Table.of(divergence, (3, len(basis)), xp)
+        self.curl = Table.of(curl, (3, 3), xp)
 
-    @property
+    @cached_property
     def passed(self) -> np.ndarray:
         """A filter that is 1 well inside the `BAND`, and falls smoothly to 0 beyond it."""
         return np.exp(-np.minimum((self.radians / BAND) ** 8, 20))
+
+    @cached_property
+    def beyond_band(self) -> np.ndarray:
+        """A precision that is next to 0 inside the `BAND`, and far above 1 beyond it."""
+        return np.minimum((self.radians / BAND) ** 16, 1e4) + 1e-4 * self.squares**2
 
     def fft(self, values: Any, *, spent: bool = False) -> Any:
         """From voxels to the spectrum. `spent` values may be overwritten, which saves fresh memory."""
@@ -107,14 +90,22 @@ class Spectral:
         """The inverse of `fft`, which is also its adjoint."""
         return self.xp.ifft(spectrum * self._half if self.real else spectrum, self.shape, self.real, spent or self.real)
 
-    def split(self, spectrum: Any, across: Any, along: Any) -> Any:
-        """Scale a vector's part across its wavevector by one symbol, and its part along it by another."""
-        projection = sum(direction * part for direction, part in zip(self._directions, spectrum, strict=True))
-        projection *= along - across
-        scaled = across * spectrum
-        for part, direction in zip(scaled, self._directions, strict=True):
-            part += direction * projection
-        return scaled
+    def scaling(self, across: np.ndarray, along: np.ndarray | None = None) -> Table:
+        """The table ``across · (I − n nᵀ) + along · n nᵀ``, for the wavevector's direction n.
+
+        With no symbol `along`, it scales all of a vector alike.
+        """
+        if along is None:
+            return Table.of([Term(i, i, across) for i in range(3)], (3, 3), self.xp)
+        difference = ((along - across) / np.maximum(self.squares, 1e-12)).astype(np.float32)
+        terms = []
+        for i, j in combinations_with_replacement(range(3), 2):
+            entry = difference * self.wavevectors[i] * self.wavevectors[j]
+            if i == j:
+                terms.append(Term(i, i, entry + across))
+            else:
+                terms += [Term(i, j, entry), Term(j, i, entry)]
+        return Table.of(terms, (3, 3), self.xp)
 
     def white(self, rng: np.random.Generator, count: int = 3) -> np.ndarray:
         """NumPy fields of independent numbers, with a variance of 1 in each real part."""

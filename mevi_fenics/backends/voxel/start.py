@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mevi_fenics.backends.voxel.balance import SOLENOIDAL
+from mevi_fenics.backends.voxel.balance import NEAR, SOLENOIDAL
+from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.model import Model, Scan
-from mevi_fenics.backends.voxel.solver import conjugate_gradients, dot
+from mevi_fenics.backends.voxel.solver import conjugate_gradients
 from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.errors import InputError
 
@@ -46,15 +47,15 @@ def start(model: Model) -> tuple[Model, State]:
 def smoothed(model: Model, scan: Scan) -> np.ndarray:
     """The spectrum of a smoothing spline through the data, which also continues them over the box."""
     host, weights = model.host, np.minimum(scan.weights, 1)
-    roughness = (host.radians / CUT) ** 8 + 1e-2 * (host.radians / CUT) ** 4
-    prior = roughness, roughness + (SOLENOIDAL * host.squares if model.pressure else 0)
-    inverse = [1 / (0.3 + symbol) for symbol in prior]
-    return conjugate_gradients(
-        lambda field: host.fft(weights * host.ifft(field)) + host.split(field, *prior),
-        lambda field: host.split(field, *inverse),
-        host.fft(weights * scan.values),
-        40,
-    )
+    across = (host.radians / CUT) ** 8 + 1e-2 * (host.radians / CUT) ** 4
+    along = across + (SOLENOIDAL * host.squares if model.pressure else 0)
+    inverse = host.scaling(1 / (0.3 + across), 1 / (0.3 + along))
+    prior = host.scaling(across, along).plus(1)
+
+    def product(field: np.ndarray) -> np.ndarray:
+        return prior(field, host.fft(weights * host.ifft(field), spent=True))
+
+    return conjugate_gradients(product, inverse, host.fft(weights * scan.values), 40, tolerance=1e-3)
 
 
 def _noise(model: Model, scan: Scan, field: np.ndarray) -> np.ndarray:
@@ -67,13 +68,22 @@ def _noise(model: Model, scan: Scan, field: np.ndarray) -> np.ndarray:
 
 
 def _shear_modulus(model: Model, scan: Scan, field: np.ndarray) -> complex:
-    """From ``G ∇²q + ρω² q = 0`` for the curl q, which holds no compression wave."""
-    host = model.host
-    curl = host.curl(field)
-    rotation, bending = (scan.taper**2 * host.ifft(each) for each in (curl, host.squares * curl))
-    if not (overlap := np.vdot(rotation, bending)).real > 0:
-        raise InputError("The data hold no shear wave. Check the frequency, the mask and the order of the axes.")
-    return scan.inertia * dot(rotation, rotation) / complex(overlap)
+    """From ``G ∇²q + ρω² q = 0`` for the curl q, which holds no compression wave.
+
+    Noise and fluid both read soft. The quotient over all voxels suits waves that fade into noise,
+    and the median of local quotients suits a head with its fluid. So the stiffer is taken.
+    """
+    host, curl = model.host, model.host.curl(field)
+    rotation = scan.taper**2 * host.ifft(curl)
+    bending = scan.taper**2 * host.ifft(host.squares * curl)
+    overlaps, squares = (rotation.conj() * bending).sum(0), (abs(rotation) ** 2).sum(0)
+    overall = complex(overlaps.sum() / (squares.sum() + 1e-30))
+    if not overall.real > 0:
+        cure = "Check the frequency, the mask and the order of the axes."
+        raise InputError(f"The data hold no shear wave. {cure}")
+    tested = scan.taper > scan.taper.max() / 2
+    usual = np.median(abs(blur(overlaps, NEAR))[tested] / (blur(squares, NEAR)[tested] + 1e-30))
+    return scan.inertia / overall * max(abs(overall) / usual, 1)
 
 
 def _matched(model: Model, waves: dict[int, complex]) -> np.ndarray:

@@ -13,7 +13,7 @@ from mevi_fenics.backends.voxel.draws import Draw, as_rows
 from mevi_fenics.backends.voxel.grid import blur, despeckled
 from mevi_fenics.backends.voxel.learning import Remainder, least_error, remainder
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
-from mevi_fenics.backends.voxel.solver import MatrixFree
+from mevi_fenics.backends.voxel.solver import FEWEST, MatrixFree
 from mevi_fenics.judge.protocols import Answer, Design, Fields
 from mevi_fenics.judge.verdicts import MESH
 from mevi_fenics.model.law import is_map
@@ -89,7 +89,7 @@ class VoxelView:
             nearby_strain=strain,
             nearby_stress=stress,
             power=((stress + error) ** 2).sum((1, 2), dtype=float),
-            missed=(error**2).sum((1, 2), dtype=float) / self._visible,
+            missed=(error**2).sum((1, 2), dtype=float) / model.seen_share,
             excess=excess[grid.mask].astype(float),
             floor=state.floor,
             modulus=state.parameters[0][grid.mask].astype(float),
@@ -102,7 +102,10 @@ class VoxelView:
     def scores(self) -> np.ndarray:
         """The scores of the data, and then of each draw."""
         observed = as_rows(self.posterior.model, self._observed.scores)
-        return np.stack([observed, *(draw.scores for draw in self.draws)], axis=-1) * self._units[..., None]
+        scores = np.stack([observed, *(draw.scores for draw in self.draws)], axis=-1)
+        scores *= self._units[..., None]
+        scores[..., 1:] /= np.sqrt(self._inflation(scores[..., 1:]))
+        return scores
 
     @cached_property
     def feigned(self) -> np.ndarray:
@@ -124,17 +127,21 @@ class VoxelView:
 
         def missed(number: int) -> np.ndarray:
             source = self.posterior.noise_alone((self.seed, 3 + number))
-            errors = self._errors(remainder(self.posterior, source, self.solver.column(source.side)))
+            solution = self.solver.column(source.side)
+            errors = self._errors(remainder(self.posterior, source, solution))
             return (errors**2).sum((1, 2))
 
         # Where little is tested, a patch has few independent values, so more simulations make up for that.
-        count = min(round(1 / self.posterior.model.grid.tested_share), len(self.draws))
-        return self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0)) / self._visible
+        count = min(round(1 / self.posterior.model.grid.tested_share), len(self.draws) // 2)
+        return (
+            self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0))
+            / self.posterior.model.seen_share
+        )
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
         posterior, model, errors = self.posterior, self.posterior.model, self._whitened(stress)
-        solution, scores = self.solver.column(posterior.pushed(errors)), []
+        solution, scores = self.solver.column(posterior.pushed(errors), FEWEST), []
         for balance, left in zip(posterior.balances, posterior.left(errors, solution), strict=True):
             scores.append(model.xp.get(balance.score(left)))
         parameters = posterior.on_host(model.xp.get(solution))[1]
@@ -155,14 +162,15 @@ class VoxelView:
         """
         fields, near = self.fields, self.domain.grown(outline)
         relief = near * (fields.modulus - np.median(fields.modulus[near]))
-        free = [fields.stress * factor[:, None, None].astype(np.float32) for factor in (outline, relief)]
         columns = [self._around([balance.residual for balance in self.posterior.balances], near)]
-        for k in range(stresses.shape[-1]):
-            stress = np.zeros_like(fields.stress)
-            stress[outline] = stresses[..., k]
-            columns.append(self._around(self._whitened(stress), near))
-        table = np.array(columns + [self._around(self._whitened(stress), near) for stress in free])
-        gram, count = (table.conj() @ table.T).real.astype(float), len(columns)
+        for stress in np.moveaxis(stresses, -1, 0):
+            columns.append(self._around(self._whitened(stress, outline), near))
+        count = len(columns)
+        for factor in (outline, relief):
+            stress = fields.stress[near] * factor[near, None, None]
+            columns.append(self._around(self._whitened(stress, near), near))
+        table = np.array(columns)
+        gram = (table.conj() @ table.T).real.astype(float)
         gram -= gram[:, count:] @ np.linalg.pinv(gram[count:, count:], 1e-8) @ gram[count:]
         return gram[:count, :count]
 
@@ -175,16 +183,28 @@ class VoxelView:
         """They take no solve here, so they are always tried. Misread axes may leave little imbalance."""
         return other_axes(self.posterior)
 
-    @property
-    def _visible(self) -> float:
-        """The share of a squared error that balance sees: two components of five, or three of six, if tested."""
-        model = self.posterior.model
-        return (2 / 5 if model.pressure else 1 / 2) * model.grid.tested_share
+    def _inflation(self, simulated: np.ndarray) -> float:
+        """The factor by which the draws' scores overstate the information, since their solves stop short.
+
+        Each block of voxels is given a random stiffness. The variance of its summed score is its
+        information, and one solve gives the total of those, which converges far sooner.
+        """
+        corners = np.argwhere(self.posterior.model.grid.mask) // FINEST
+        blocks = np.unique(corners, axis=0, return_inverse=True)[1]
+        fluxes, rng = simulated.shape[2], np.random.default_rng([self.seed, 2])
+        stiffnesses = rng.standard_normal((blocks.max() + 1, fluxes, fluxes), np.float32)
+        stress = self.fields.strain @ stiffnesses[blocks]
+        from_draws = 0.0
+        for scores in np.einsum("nrf,nrfs->sn", stress, simulated):
+            from_draws += np.sum(np.bincount(blocks, scores) ** 2) / simulated.shape[3]
+        exact = np.sum(stress * self.answer(stress).scores, dtype=float)
+        return max(from_draws / exact, 1.0)
 
     @cached_property
     def _observed(self) -> Remainder:
+        """What one more step of the fit leaves of the data."""
         source = self.posterior.observed()
-        return remainder(self.posterior, source, self.solver.column(source.side))
+        return remainder(self.posterior, source, self.solver.column(source.side, FEWEST))
 
     @cached_property
     def _units(self) -> np.ndarray:
@@ -198,16 +218,20 @@ class VoxelView:
         pairs = zip(self.posterior.balances, left.scores, strict=True)
         return as_rows(self.posterior.model, [b.variance * b.stiffness**2 * q for b, q in pairs]) / self._units
 
-    def _whitened(self, stress: np.ndarray) -> list:
-        """Each experiment's whitened residual under one of the judge's stresses."""
+    def _whitened(self, stress: np.ndarray, where: np.ndarray | slice = slice(None)) -> list:
+        """Each experiment's whitened residual under a stress that the judge puts in some voxels."""
         model, residuals = self.posterior.model, []
         rows = (stress * self._units).astype(np.float32).transpose(1, 2, 0)
-        for balance, own in zip(self.posterior.balances, np.split(rows, len(model.scans)), strict=True):
+        by_experiment = np.split(rows, len(model.scans))
+        for balance, own in zip(self.posterior.balances, by_experiment, strict=True):
             values = own[0] + 1j * own[1] if model.parts == 2 else own[0]
-            residuals.append(balance.of_stress(model.xp.put(self.domain.boxed(values))))
+            residuals.append(balance.of_stress(model.xp.put(self.domain.boxed(values, where))))
         return residuals
 
     def _around(self, residuals: list, near: np.ndarray) -> np.ndarray:
         """Whitened residuals at some of the voxels, as one vector."""
-        model, places = self.posterior.model, self.domain.boxed(near)
-        return np.concatenate([model.xp.get(model.spectral.ifft(each))[:, places].ravel() for each in residuals])
+        model, places, found = self.posterior.model, self.domain.places[near], []
+        for residual in residuals:
+            values = model.xp.get(model.spectral.ifft(residual))
+            found.append(values.reshape(len(values), -1).take(places, axis=1))
+        return np.concatenate(found, axis=None)

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import mevi_fenics as mevi
+from mevi_fenics.backends.voxel.solver import MatrixFree, conjugate_gradients
 from mevi_fenics.cli import main
 from mevi_fenics.result.records import SUPPORTED, VIOLATED
 
@@ -59,6 +60,22 @@ def test_fluid_in_a_slab_whose_slices_move_is_found_and_spares_the_tissue(make_s
     assert np.mean(fields["verdict"][specimen.distance == 0] == VIOLATED) > 0.5
     assert np.mean(fields["verdict"][clear] == VIOLATED) < 0.02
     assert covered(at(result, specimen.points[clear]), specimen.modulus[clear]) > 0.9
+
+
+def test_a_slabs_bound_is_that_of_solves_that_are_run_to_their_end(make_slab, monkeypatch):
+    """The draws of short solves alone would give half of it."""
+    problem = make_slab(7303).problem()
+    shipped = mevi.infer(problem).result.summary.ladder[0]["median_bound"]
+    column = MatrixFree.column
+
+    def to_the_end(self, side, iterations=None, start=None):
+        if iterations is None:
+            return conjugate_gradients(self._posterior.product, self._posterior.precondition, side, 150)
+        return column(self, side, iterations, start)
+
+    monkeypatch.setattr(MatrixFree, "column", to_the_end)
+    monkeypatch.setattr("mevi_fenics.backends.voxel.view.VoxelView._inflation", lambda self, scores: 1.0)
+    assert shipped == pytest.approx(mevi.infer(problem).result.summary.ladder[0]["median_bound"], rel=0.2)
 
 
 def test_frequencies_that_disagree_need_dispersion(gel):

@@ -134,7 +134,7 @@ def test_a_field_has_the_spectrum_of_its_jumps_plus_its_smooth_part(gel, device)
         replace(model, grid=grid, xp=arrays_on(device)),
         replace(state, flat=state.flat * 0 + ROUGHEST + bend),
     )
-    prior = FieldPrior(model, state, 0, np.ones(grid.shape), np.ones(1))
+    prior = FieldPrior(model, state, 0, np.ones(grid.shape))
     for turns in ([1, 0, 0], [2, 3, 1]):
         k = 2 * np.pi * np.array(turns) / grid.shape
         wave, laplacian = np.cos(np.indices(grid.shape).T @ k).T, np.sum(2 - 2 * np.cos(k))
