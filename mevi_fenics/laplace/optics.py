@@ -2,8 +2,13 @@
 
 import numpy as np
 
+from mevi_fenics.inference.intervals import UNSEEN_TREND
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.terms.lens import slopes_of
+
+TREND_PER_LENS = 3.0
+"""The trend of the log modulus that a lens can stand in for, over its share of the strain. Fits with
+the lens held at zero give 2.2 to 4.4, on simulated and on measured fields."""
 
 
 def distorted_share(posterior: Laplace) -> float:
@@ -16,6 +21,17 @@ def distorted_share(posterior: Laplace) -> float:
             slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
             shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
     return float(max(shares))
+
+
+def trend_behind_lens(posterior: Laplace) -> float:
+    """The deviation of the trend of the log modulus that the fitted lens may have taken.
+
+    Most of what a graded material does to the field is in balance, as if its edges were loaded
+    otherwise. So a slight lens can take the rest, and leave the map flat. A trend far above the
+    usual ones is no likely material, and counts ever less.
+    """
+    trend = TREND_PER_LENS * distorted_share(posterior)
+    return trend / (1 + (trend / (2 * UNSEEN_TREND)) ** 2)
 
 
 def hidden_moves(posterior: Laplace) -> np.ndarray:

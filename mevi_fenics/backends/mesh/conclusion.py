@@ -9,12 +9,12 @@ from mevi_fenics.backends.mesh.estimate import MeshEstimate
 from mevi_fenics.backends.mesh.tractions import Stretch, with_stretch
 from mevi_fenics.backends.mesh.view import MeshView
 from mevi_fenics.inference.estimate import with_every_term
-from mevi_fenics.inference.intervals import UNSEEN_TREND, Unknowns, along_the_stress, of_causes
+from mevi_fenics.inference.intervals import Unknowns, along_the_stress, of_causes
 from mevi_fenics.judge.examination import examine, with_other_readings
 from mevi_fenics.laplace.draws import BATCH, DRAWS, draw
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
-from mevi_fenics.laplace.optics import distorted_share, hidden_moves
+from mevi_fenics.laplace.optics import distorted_share, hidden_moves, trend_behind_lens
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.unreached import find_unreached
 from mevi_fenics.terms.crossing import likely_bias, unseen_bias
@@ -119,8 +119,7 @@ def _unknowns(posterior: Laplace) -> Unknowns:
     sides = abs(model.cells.jumps).T
     squares = sides @ (model.cells.jumps @ state.parameters) ** 2
     jumps = np.sqrt(squares / np.maximum(sides.sum(1), 1)[:, None])
-    # What was taken for a lens may be a gradient of the modulus, as far as that would be a modest one.
-    shown = np.hypot(priors[0].trend.fields.std(), min(distorted_share(posterior), UNSEEN_TREND / 3))
+    shown = np.hypot(priors[0].trend.fields.std(), trend_behind_lens(posterior))
     return Unknowns(
         numbers=state.priors.index,
         jumps=jumps * [prior.by_cell for prior in priors],
