@@ -1,5 +1,6 @@
 """Which laws a comparison tries by itself, and how it ranks a series. The results are made by hand."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import mevi_fenics as mevi
 from mevi_fenics import laws
 from mevi_fenics.comparison import running
+from mevi_fenics.result.next_law import laws_to_try
 from tests.report.specimens import estimate, series, specimen
 
 
@@ -36,6 +38,14 @@ def test_a_series_is_ranked_by_verdicts_and_by_evidence_only_on_the_same_frames(
         assert "fitted to different frames" in words and "the data favour hill" in words
     fits["hill"].summary.log_evidence = 120
     assert "do not choose between hill and mises" in " ".join(comparison.as_text().split())
+
+
+@pytest.mark.parametrize(("supported", "wanted"), [(0.0, ["hill48"]), (0.9, [])])
+def test_a_listed_region_suggests_a_law_only_if_most_of_the_specimen_is_in_doubt(supported, wanted):
+    summary = specimen().summary
+    summary.settings["law"], summary.shares["supported"] = "von_mises", supported
+    summary.regions = [replace(summary.regions[0], verdict="undetermined", cause="unexplained")]
+    assert laws_to_try(summary) == wanted
 
 
 @pytest.fixture

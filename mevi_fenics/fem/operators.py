@@ -134,6 +134,12 @@ class Operators:
         np.minimum.at(paths, self.cells.gather(self.nodes), self.cells.paths[:, None])
         return paths
 
+    @cached_property
+    def stress_points(self) -> np.ndarray:
+        """(local cells, stress points, dimension), their coordinates."""
+        shapes = self.V.element.basix_element.tabulate(0, self.quadrature[0])[0, :, :, 0]
+        return shapes @ self.coordinates[self.nodes]
+
     def at_stress_points(self, expression: Any) -> np.ndarray:
         """A UFL expression's values at the stress points of this rank's cells."""
         msh = self.V.mesh

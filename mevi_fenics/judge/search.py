@@ -175,8 +175,7 @@ class Search:
         """
         posterior, others, faint = self._posterior, [], []
         least, width = self._tolerance / 4, 3 * posterior.design.spacing
-        # The outlines' errors are still in the scatter, so half of its logarithm counts as noise.
-        scatter = np.sqrt(self._ladder.scatters(self._scores)[0])
+        scatter = self._ladder.scatters(self._scores)[0]
         for mask in patches.outlines(posterior, least, width):
             suspect = self._outline(mask, scatter)
             if suspect.reading.is_violation(self._tolerance):

@@ -7,7 +7,6 @@ as closely, but with b over 1: its stress falls as its strain rises, which no st
 
 import numpy as np
 
-from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Posterior
 from mevi_fenics.judge.reading import Reading
 from mevi_fenics.judge.verdicts import NONLINEAR, region_of
@@ -22,7 +21,7 @@ FOLLOWS_STRAIN = (
 def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.ndarray] | None:
     """The region in which such a law has left its linear range, and its places, if one fits the map.
 
-    The map may be true, so the error's lower bound is 0, and the region is never violated.
+    It need explain only most of the map, whose rest mimics the flow's other Poisson ratio. The map may be true, so the error's lower bound is 0, and the region is never violated.
     """
     domain, fields = posterior.domain, posterior.fields
     if not (posterior.design.static and posterior.design.free_modulus):
@@ -43,7 +42,7 @@ def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.n
     error = -np.expm1(-abs(slopes[best]) * beyond[best])
     upper = 2**0.5 * error  # a prior shrinks the map, which shows at least half of the square
     inside = upper >= tolerance
-    if explained < 1 - POLICY.named or slopes[best] >= 1 or not inside.any():
+    if explained < 1 / 2 or slopes[best] >= 1 or not inside.any():
         return None
     size = float(np.sqrt(np.average(error[inside] ** 2, weights=weights[inside])))
     reading = Reading(size, 0.0, float(upper.max()), 0.0)

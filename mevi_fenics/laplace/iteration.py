@@ -12,6 +12,7 @@ from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.optics import distorted_share
 from mevi_fenics.laplace.posterior import Laplace, Probes, Solution
 from mevi_fenics.laplace.state import State
+from mevi_fenics.terms.crossing import unseen_bias
 from mevi_fenics.terms.lens import CONFOUNDING
 from mevi_fenics.terms.priors import Priors
 
@@ -124,9 +125,13 @@ class MeshStep:
 
     @property
     def variances(self) -> np.ndarray:
-        """(cells, parameters), the mean square of the draws."""
+        """(cells, parameters), the mean square of the draws, and a part of a slice's unseen bias.
+
+        A step that is small beside that bias does not matter, however well the draws fix it.
+        """
         draws = self.solution.parameters[..., 1:]
-        return np.einsum("cps,cps->cp", draws, draws) / PROBES
+        unseen = unseen_bias(self.posterior.state.crossings) / 2
+        return np.einsum("cps,cps->cp", draws, draws) / PROBES + unseen**2
 
     def taken(self, change: np.ndarray, share: float, stage: Stage) -> MeshFit:
         """The fit at the next state, with the variances that this `stage` may learn."""

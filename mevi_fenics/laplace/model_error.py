@@ -48,10 +48,9 @@ def updated_errors(posterior: Laplace, solution: Solution, *, local: bool) -> tu
 
 
 def _staircase(posterior: Laplace) -> float:
-    """The square of the usual jump of the log modulus. Cells follow a graded material only in such steps.
+    """The square of the usual jump of the log modulus between cells, to which a map is right.
 
-    Under a lower floor, exact data would reward a flat map for having none, and a lens for taking the
-    gradient over.
+    Under a lower floor, a wild map and a lens would together fit exact data of a wrong law.
     """
     jumps = posterior.model.cells.jumps @ posterior.state.parameters[:, 0]
     return min(float(np.median(jumps**2)), MOST_FLOOR)

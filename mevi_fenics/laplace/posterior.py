@@ -104,7 +104,8 @@ class Laplace:
     def laws(self) -> list[Linearised]:
         """The law at the state, for each experiment."""
         state, along = self.state, self.state.along[self.model.cells.mine]
-        return linearise(self.model, state.fields, state.parameters, state.stresses, along)
+        within = state.priors.each[0].within_cells(self.model.operators.stress_points)
+        return linearise(self.model, state.fields, state.parameters, state.stresses, along, within)
 
     @cached_property
     def step(self) -> Solution:

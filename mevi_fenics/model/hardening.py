@@ -81,10 +81,12 @@ def _constant(name: str, initial: float, spread: float = 1.0) -> Parameter:
     return Parameter(name, initial=initial, prior="uniform", spread=spread)
 
 
+_FIRST_RISE = Parameter("hardening_1", initial=0.03, upper=0.5, prior="uniform", spread=1.0)
+"""Noise rounds the knee of a curve. With no limit, a steep first piece would stand in for elasticity."""
 _RATIOS = tuple(_constant(f"hardening_{n}", 1.2, spread=0.6) for n in range(2, len(KNOTS)))
 RULES = {
     "linear": Rule((_constant("relative_slope", 5.0, spread=2.0),), _linear),
     "swift": Rule((_constant("swift_offset", 0.01), _constant("swift_exponent", 0.2)), _swift),
     "voce": Rule((_constant("voce_gain", 0.5), _constant("voce_rate", 30.0)), _voce),
-    "free": Rule((_constant("hardening_1", 0.03), *_RATIOS), _free),
+    "free": Rule((_FIRST_RISE, *_RATIOS), _free),
 }

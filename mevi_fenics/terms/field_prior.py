@@ -143,6 +143,13 @@ class FieldPrior:
         direct = np.vstack([anchored, self.trend.kicks(on_knots)])
         return direct + self.stencil.differences.T @ (on_jumps / np.sqrt(self.jumps)[:, None])
 
+    def within_cells(self, points: np.ndarray) -> np.ndarray:
+        """How the trend departs from its mean at these (cells, points, dimension) places."""
+        if self.splines is None:
+            return np.zeros(points.shape[:2])
+        trend = self.splines.field(self.trend.coefficients[0], points)
+        return trend - trend.mean(1, keepdims=True)
+
     def moved(self, step: np.ndarray) -> "FieldPrior":
         """The prior after the trend has taken its part of a step in the unknowns."""
         return replace(self, trend=self.trend.moved(step[self.size - self.trend.size :]))

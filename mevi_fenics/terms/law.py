@@ -57,6 +57,7 @@ def linearise(
     parameters: np.ndarray,
     balanced: list[np.ndarray],
     along: np.ndarray,
+    within: np.ndarray,
 ) -> list[Linearised]:
     """The law in each experiment, at its field and beside its stress that is in balance.
 
@@ -66,6 +67,7 @@ def linearise(
         parameters: (cells, parameters), unbounded.
         balanced: By experiment, the stress that is in balance.
         along: See `Linearised.along`.
+        within: (local cells, stress points), how the unbounded modulus varies within each cell.
     """
     strains, local = model.strains(fields), parameters[model.cells.mine]
     if model.material.memory:
@@ -73,6 +75,8 @@ def linearise(
     else:
         frequencies = [loading.experiment.frequency for loading in model.loadings]
         responses = [model.material(strain, local, f) for strain, f in zip(strains, frequencies, strict=True)]
+        if within.any() and model.material.proportional:
+            responses = _graded(model, local[:, :1], within, responses)
     each = zip(model.loadings, fields, strains, responses, balanced, strict=True)
     laws: list[Linearised] = []
     for experiment in each:
@@ -80,6 +84,23 @@ def linearise(
         inherited = laws[-1].scale if laws and model.remembers else 0.0
         laws.append(_linearised(model, local, along, inherited, *experiment))
     return laws
+
+
+def _graded(
+    model: Discretisation, unbounded: np.ndarray, within: np.ndarray, responses: list[Response]
+) -> list[Response]:
+    """The responses with a modulus that follows its trend within each cell.
+
+    A modulus in steps would miss a graded material's stress by half a step. Exact data would then
+    reward a flat map for having no steps, and a lens for taking the gradient over.
+    """
+    modulus = model.law.parameters[0]
+    factors = modulus.bounded(unbounded + within, np.exp) / modulus.bounded(unbounded, np.exp)
+    graded = []
+    for response in responses:
+        parts = response.stress, response.tangent, response.sensitivity
+        graded.append(Response(*((part.T * factors.T).T for part in parts)))
+    return graded
 
 
 def _linearised(

@@ -43,10 +43,15 @@ class Splines:
 
     def at(self, points: np.ndarray) -> sp.csr_array:
         """The (points, splines) values of the splines."""
-        places = np.clip((points - self.lower) / self.pitches, 0, self.spans - 1e-9)
-        matrix = NdBSpline.design_matrix(places, tuple(np.arange(-2.0, n + 3) for n in self.spans), 2)
+        matrix = NdBSpline.design_matrix(self._places(points), self._knots, 2)
         whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(points), np.prod(self.spans + 2)))
         return whole[:, self.used]
+
+    def field(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The sum of the splines with these coefficients, at (..., dimension) points."""
+        lattice = np.zeros(self.spans + 2)
+        lattice.flat[self.used] = coefficients
+        return NdBSpline(self._knots, lattice, 2)(self._places(points))
 
     def kernels(self, lengths: np.ndarray | None = None) -> np.ndarray:
         """The coefficients' (lengths, splines, splines) correlations. By default, lengths double up to the box's."""
@@ -56,6 +61,14 @@ class Splines:
         places = np.column_stack(np.unravel_index(self.used, self.spans + 2)) * self.pitches
         squares = ((places[:, None] - places) ** 2).sum(2)
         return np.exp(-squares / (2 * lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
+
+    @property
+    def _knots(self) -> tuple[np.ndarray, ...]:
+        return tuple(np.arange(-2.0, count + 3) for count in self.spans)
+
+    def _places(self, points: np.ndarray) -> np.ndarray:
+        """The points in units of the pitches, within the box."""
+        return np.clip((points - self.lower) / self.pitches, 0, self.spans - 1e-9)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,17 @@ def test_a_graded_specimen_is_no_staircase(slab):
     assert covered(posterior, truth) > 0.9 and not posterior.summary.shares["violated"]
 
 
+def test_a_lens_does_not_take_the_gradient_of_a_static_specimen_with_no_noise(monkeypatch):
+    """With a modulus in steps it did, and the map was 9% off."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    calibration = importlib.import_module("calibration")
+    specimen = calibration.specimen(7141, violated=False)
+    result = mevi.infer(specimen.problem()).result
+    assert {"static", "quiet"} <= set(specimen.description.split(", ")) and specimen.modulus.std() > 0.1
+    assert not any("distortion" in text for text in result.summary.instrument)
+    assert calibration.judge(specimen, result).error < 0.015
+
+
 @pytest.mark.parametrize(("prior", "error"), [("adaptive", 0.02), ("jumps", 0.02), ("vague", 0.25)])
 def test_a_stiff_inclusion_is_a_modulus_and_no_violation(slab, pulled, prior, error):
     law, reference = mevi.laws.plane_strain(0.3, prior=prior), mevi.Reference([[0, 0], [24, 6]], modulus=2.0)

@@ -103,9 +103,8 @@ class VoxelView:
         """The scores of the data, and then of each draw."""
         observed = as_rows(self.posterior.model, self._observed.scores)
         scores = np.stack([observed, *(draw.scores for draw in self.draws)], axis=-1)
-        scores *= self._units[..., None]
-        scores[..., 1:] /= np.sqrt(self._inflation(scores[..., 1:]))
-        return scores
+        scores[..., 1:] /= np.sqrt(self._inflation)
+        return scores * self._units[..., None]
 
     @cached_property
     def feigned(self) -> np.ndarray:
@@ -123,7 +122,11 @@ class VoxelView:
 
     @cached_property
     def missed_by_noise(self) -> np.ndarray:
-        """The square of the errors that the fit finds in data with none. Patches average it."""
+        """The square of the errors that the fit finds in data with none. Patches average it.
+
+        Short solves raise it as they raise the draws' scores, and the specimen's scatter is measured
+        against those. So the same factor comes off.
+        """
 
         def missed(number: int) -> np.ndarray:
             source = self.posterior.noise_alone((self.seed, 3 + number))
@@ -133,10 +136,8 @@ class VoxelView:
 
         # Where little is tested, a patch has few independent values, so more simulations make up for that.
         count = min(round(1 / self.posterior.model.grid.tested_share), len(self.draws) // 2)
-        return (
-            self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0))
-            / self.posterior.model.seen_share
-        )
+        squares = self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0))
+        return squares / self.posterior.model.seen_share / self._inflation
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
@@ -183,20 +184,22 @@ class VoxelView:
         """They take no solve here, so they are always tried. Misread axes may leave little imbalance."""
         return other_axes(self.posterior)
 
-    def _inflation(self, simulated: np.ndarray) -> float:
+    @cached_property
+    def _inflation(self) -> float:
         """The factor by which the draws' scores overstate the information, since their solves stop short.
 
         Each block of voxels is given a random stiffness. The variance of its summed score is its
         information, and one solve gives the total of those, which converges far sooner.
         """
-        corners = np.argwhere(self.posterior.model.grid.mask) // FINEST
-        blocks = np.unique(corners, axis=0, return_inverse=True)[1]
-        fluxes, rng = simulated.shape[2], np.random.default_rng([self.seed, 2])
-        stiffnesses = rng.standard_normal((blocks.max() + 1, fluxes, fluxes), np.float32)
-        stress = self.fields.strain @ stiffnesses[blocks]
-        from_draws = 0.0
-        for scores in np.einsum("nrf,nrfs->sn", stress, simulated):
-            from_draws += np.sum(np.bincount(blocks, scores) ** 2) / simulated.shape[3]
+        grid, strain = self.posterior.model.grid, self.fields.strain
+        corners = (np.argwhere(grid.mask) // FINEST).astype(int)
+        blocks = np.unique(np.ravel_multi_index(corners.T, grid.shape), return_inverse=True)[1]
+        shape = blocks.max() + 1, strain.shape[2], strain.shape[2]
+        stiffnesses = np.random.default_rng([self.seed, 2]).standard_normal(shape, np.float32)
+        stress, from_draws = strain @ stiffnesses[blocks], 0.0
+        for draw in self.draws:
+            scores = (stress * draw.scores * self._units).sum((1, 2))
+            from_draws += np.sum(np.bincount(blocks, scores) ** 2) / len(self.draws)
         exact = np.sum(stress * self.answer(stress).scores, dtype=float)
         return max(from_draws / exact, 1.0)
 

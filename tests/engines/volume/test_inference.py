@@ -74,7 +74,7 @@ def test_a_slabs_bound_is_that_of_solves_that_are_run_to_their_end(make_slab, mo
         return column(self, side, iterations, start)
 
     monkeypatch.setattr(MatrixFree, "column", to_the_end)
-    monkeypatch.setattr("mevi_fenics.backends.voxel.view.VoxelView._inflation", lambda self, scores: 1.0)
+    monkeypatch.setattr("mevi_fenics.backends.voxel.view.VoxelView._inflation", 1.0)
     assert shipped == pytest.approx(mevi.infer(problem).result.summary.ladder[0]["median_bound"], rel=0.2)
 
 
