@@ -2,9 +2,13 @@
 
 from functools import cached_property
 from itertools import combinations_with_replacement
+from weakref import WeakSet
 
 import numpy as np
 from scipy.spatial import KDTree
+
+MOST_KEPT = 10**6
+"""The most indices of one search that a cloud keeps for the next frame."""
 
 
 class Cloud:
@@ -21,6 +25,7 @@ class Cloud:
 
     def __init__(self, points: np.ndarray) -> None:
         self.points = points
+        self._nearest: dict[tuple, np.ndarray] = {}
         gdim = points.shape[1]
         extent = np.ptp(points, axis=0)
 
@@ -78,10 +83,17 @@ class Cloud:
         A grid is full of ties. They are broken in the same way whatever the rounding of the
         coordinates.
         """
+        is_whole = isinstance(centres, slice) and centres == slice(None)
+        key = count, *np.ravel(shift)
+        if is_whole and key in self._nearest:
+            return self._nearest[key]
         nudge = np.array([0.0131, 0.0047, 0.0017])[: self.points.shape[1]]
         targets = self.scaled[centres] + shift - nudge
-        found = self.tree.query(targets, min(count, len(self.points)))[1]
-        return found.reshape(len(found), -1)
+        found = self.tree.query(targets, min(count, len(self.points)))[1].reshape(len(targets), -1)
+        if is_whole and found.size <= MOST_KEPT:
+            found.setflags(write=False)
+            self._nearest[key] = found
+        return found
 
     def sample(self, count: int) -> np.ndarray:
         """The indices of at most `count` points, spread over the cloud."""
@@ -104,3 +116,16 @@ class Cloud:
         """The largest distance from a site of the full grid to a point, in spacings."""
         axes = [np.arange(round(n) + 1) for n in extent / self.spacings]
         return float(self.tree.query(np.stack(np.meshgrid(*axes), axis=-1))[0].max())
+
+
+_IN_USE: WeakSet[Cloud] = WeakSet()
+
+
+def cloud_of(points: np.ndarray) -> Cloud:
+    """The cloud of these points. The frames of a series mostly have the same, and share its searches."""
+    for cloud in list(_IN_USE):
+        if np.array_equal(cloud.points, points):
+            return cloud
+    cloud = Cloud(points)
+    _IN_USE.add(cloud)
+    return cloud

@@ -160,8 +160,9 @@ def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[fl
     freedom = np.maximum(clean[neighbours].sum(1) - basis.shape[2], 1)
     scores, variances = [], []
     for correlation in CORRELATIONS:
-        root = np.linalg.cholesky(correlation**distances + nugget)
-        squares = np.linalg.qr(np.linalg.solve(root, data), mode="r") ** 2 + 1e-200
+        covariance = np.exp(np.log(correlation) * distances) if correlation else distances == 0
+        root = np.linalg.cholesky(covariance + nugget)
+        squares = np.linalg.qr(_solved(root, data), mode="r") ** 2 + 1e-200
         if not correlation:
             left_by_quadratic = squares[:, comb(gdim + 2, 2) :, -1].sum(1)
             left_by_cubic = squares[:, -1, -1]
@@ -174,6 +175,15 @@ def patch_noise(cloud: Cloud, values: np.ndarray, clean: np.ndarray) -> tuple[fl
         scores.append(-(log_det_covariance + log_det_normal) - freedom * np.log(variances[-1]))
     best = int(np.argmax(np.median(np.array(scores) - scores[0], axis=1)))
     return float(np.sqrt(np.median(variances[best]))), CORRELATIONS[best]
+
+
+def _solved(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """``lower⁻¹ right`` for many small triangular matrices, by substitution in all at once."""
+    solution = np.empty(right.shape)
+    for row in range(lower.shape[1]):
+        known = (lower[:, row, None, :row] @ solution[:, :row])[:, 0]
+        solution[:, row] = (right[:, row] - known) / lower[:, row, row, None]
+    return solution
 
 
 def _fit(basis: np.ndarray, weights: np.ndarray, terms: slice) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from mevi_fenics.data.cloud import Cloud
+from mevi_fenics.data.cloud import Cloud, cloud_of
 from mevi_fenics.data.survey import Survey, survey, wavelength
 from mevi_fenics.errors import InputError
 from mevi_fenics.fem.builds import real_if_possible
@@ -122,7 +122,7 @@ class Measurement:
     @cached_property
     def cloud(self) -> Cloud:
         """The points' geometry."""
-        return Cloud(self.points)
+        return cloud_of(self.points)
 
     @cached_property
     def survey(self) -> Survey:

@@ -37,6 +37,7 @@ typedef struct {
     double sign, *square, *side;
 } Block;
 
+enum { AHEAD = 64 }; /* how many values early their place is fetched */
 enum { DONE, WRONG_SIGN, NO_MEMORY };
 
 static double ONE = 1.0;
@@ -77,15 +78,23 @@ static int eliminate(const Blas *blas, Block block, int border, double slack, do
     return DONE;
 }
 
-/* Add a front's rest to its parent. `places` are those of its border among the parent's pivots and border. */
+/* Add a front's rest to its parent. `places` are those of its border among the parent's pivots and border.
+ *
+ * They mostly follow each other, so a column is added in runs. `ends` has room for where each place's run ends.
+ */
 static void pass_on(const double *rest, int64_t border, const int64_t *places, const Front *parent, double *entries,
-                    double *parents_rest) {
+                    double *parents_rest, int64_t *ends) {
+    for (int64_t i = border - 1; i >= 0; i--) ends[i] = i + 1 < border && places[i + 1] == places[i] + 1 ? ends[i + 1] : i + 1;
     for (int64_t j = 0; j < border; j++) {
         int64_t skipped = places[j] < parent->pivots ? 0 : parent->pivots;
         double *column = skipped || !parent->pivots
                              ? parents_rest + (places[j] - skipped) * parent->border
                              : entries + parent->panel + places[j] * (parent->pivots + parent->border);
-        for (int64_t i = j; i < border; i++) column[places[i] - skipped] += rest[i + j * border];
+        for (int64_t first = j; first < border; first = ends[first]) {
+            double *restrict to = column + places[first] - skipped;
+            const double *restrict from = rest + first + j * border;
+            for (int64_t i = 0, count = ends[first] - first; i < count; i++) to[i] += from[i];
+        }
     }
 }
 
@@ -100,13 +109,19 @@ static double *rest_of(double **rests, const Front *fronts, int64_t n) {
 /* Make `size` entries the sums of the `count` values that have their places. */
 void gather(int64_t size, double *entries, int64_t count, const int64_t *places, const double *values) {
     memset(entries, 0, size * sizeof(double));
-    for (int64_t i = 0; i < count; i++) entries[places[i]] += values[i];
+    for (int64_t i = 0; i < count; i++) {
+        if (i + AHEAD < count) __builtin_prefetch(entries + places[i + AHEAD], 1);
+        entries[places[i]] += values[i];
+    }
 }
 
 int factor(const Blas *blas, int64_t count, const Front *fronts, const int64_t *in_parent, double *entries,
            double *log_determinant, double slack) {
     double **rests = calloc(count, sizeof(double *));
-    int outcome = rests ? DONE : NO_MEMORY;
+    int64_t widest = 1;
+    for (int64_t n = 0; n < count; n++) widest = fronts[n].border > widest ? fronts[n].border : widest;
+    int64_t *ends = malloc(widest * sizeof(int64_t));
+    int outcome = rests && ends ? DONE : NO_MEMORY;
     for (int64_t n = 0; n < count && outcome == DONE; n++) {
         const Front *front = fronts + n;
         double *rest = rest_of(rests, fronts, n), *parents_rest = rest_of(rests, fronts, front->parent);
@@ -114,12 +129,13 @@ int factor(const Blas *blas, int64_t count, const Front *fronts, const int64_t *
         for (int positive = 0; positive < 2 && outcome == DONE; positive++)
             outcome = eliminate(blas, block_of(front, entries, positive), front->border, slack, rest, log_determinant);
         if (outcome == DONE)
-            pass_on(rest, front->border, in_parent + front->listed, fronts + front->parent, entries, parents_rest);
+            pass_on(rest, front->border, in_parent + front->listed, fronts + front->parent, entries, parents_rest, ends);
         free(rest);
         rests[n] = NULL;
     }
     for (int64_t n = 0; rests && n < count; n++) free(rests[n]);
     free(rests);
+    free(ends);
     return outcome;
 }
 
