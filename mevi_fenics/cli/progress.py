@@ -14,11 +14,11 @@ from mevi_fenics.model.problem import MOST_FRAMES, Problem
 QUIET_SECONDS = 60.0
 """The time between two lines in a log, so that a short run writes none."""
 MANY_VALUES = 100_000
-"""The measured real numbers from which a fit takes minutes on one core."""
+"""The measured real numbers from which a fit may take minutes on one core."""
 
 
 def announce(problem: Problem, options: Mapping[str, Any]) -> None:
-    """Say so if a run will take minutes, and name the flags that would shorten it."""
+    """Say so if a run may take minutes, and name the flags that would shorten it."""
     if options.get("quick") or not ranks.is_root():
         return
     counts = []
@@ -29,7 +29,7 @@ def announce(problem: Problem, options: Mapping[str, Any]) -> None:
     if options.get("engine") == "svi":
         print("SVI will take minutes or more. --steps limits it, and --engine newton is faster.", file=sys.stderr)
     elif fitted >= MANY_VALUES:
-        print(f"A fit of {fitted:,} values will take minutes. --thin 2 or --crop shortens it.", file=sys.stderr)
+        print(f"A fit of {fitted:,} values may take minutes. --thin 2 or --crop shortens it.", file=sys.stderr)
 
 
 @contextmanager
