@@ -1,1 +1,1 @@
-"""The Gaussian factors of the posterior, one to a file: the noise, the instrument, the law's error and the priors."""
+"""The posterior's Gaussian factors, one to a file: noise, instrument, law's error and priors."""

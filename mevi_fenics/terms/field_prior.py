@@ -1,11 +1,14 @@
 """The prior of one parameter, and its map from unknowns to cells: ``m = offset + P θ``.
 
-P gives each cell the unknown of its group, which is the cell itself, a region or the whole specimen. A field by cell
-is a smooth trend plus blocks with sharp edges. The blocks have the paper's prior: each jump between neighbours has its
-own variance, and most fall to nothing. The evidence sets these variances and the trend's, so a graded field ends with
-a trend and no edges, an inclusion with a ring of edges and no trend, and a mixture with both::
+P gives each cell the unknown of its group, which is the cell itself, a region or the whole
+specimen. A field by cell is a smooth trend plus blocks with sharp edges. The blocks have the
+paper's prior: each jump between neighbours has its own variance, and most fall to nothing. The
+evidence sets these variances and the trend's, so a graded field ends with a trend and no edges, an
+inclusion with a ring of edges and no trend, and a mixture with both::
 
-    −2 log p = Σ_cells anchor (m − centre)² + Σ_facets (jump of m − offset − trend)² / variance + the trend's own
+    −2 log p = Σ_cells anchor (m − centre)²
+             + Σ_facets (jump of m − offset − trend)² / variance
+             + the trend's own
 """
 
 from dataclasses import dataclass, replace
@@ -22,11 +25,14 @@ from mevi_fenics.terms.smooth import Smooth, Splines
 
 LEAST_JUMP, FIRST_JUMP, MOST_JUMP = 1e-6, 1e-2, 1.0
 FASTEST = 4.0
-"""The largest factor by which a jump's variance changes in a step. A jump that is pruned too soon seldom returns."""
+"""The largest factor by which a jump's variance changes in a step. A jump that is pruned too soon
+seldom returns."""
 FIRST_TREND = 1e-5
 """The trend starts far below the jumps, or it would blur the edges before they were found."""
 TREND_PITCH = 3.0
 """The least distance between the trend's knots, in cells."""
+WITH_JUMPS = ("adaptive", "jumps")
+"""The kinds of prior that tie each cell to its neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,8 @@ class Stencil:
         if trend is None:
             pairs, differences = cells.pairs[:0], sp.csr_array((0, unknowns))
         else:
-            pairs, differences = cells.pairs, sp.hstack([cells.jumps, -cells.jumps @ trend.basis], format="csr")
+            pairs = cells.pairs
+            differences = sp.hstack([cells.jumps, -cells.jumps @ trend.basis], format="csr")
         return cls(pairs, differences, *_products(differences[cells.comm.rank :: cells.comm.size]))
 
 
@@ -70,7 +77,8 @@ class FieldPrior:
         trend: The smooth part.
         splines: The trend's basis, if it has one.
         stencil: See `Stencil`.
-        outline_doubt: By cell, the variance that other outlines of its proposed inclusions would give.
+        outline_doubt: By cell, the variance that other outlines of its proposed inclusions would
+            give.
     """
 
     cells: Cells
@@ -87,19 +95,37 @@ class FieldPrior:
 
     @classmethod
     def of(
-        cls, cells: Cells, kind: Prior, groups: np.ndarray, centre: np.ndarray, spread: float, knots: int
+        cls,
+        cells: Cells,
+        kind: Prior,
+        groups: np.ndarray,
+        centre: np.ndarray,
+        spread: float,
+        knots: int,
     ) -> "FieldPrior":
-        """The first prior. `spread` is the deviation of a cell, or of the mean of cells that are tied together."""
+        """The first prior. `spread` is the deviation of a cell, or of the mean of tied cells."""
         own, whole = np.arange(cells.count), np.zeros(cells.count, dtype=int)
         members = {"uniform": whole, "regions": groups}.get(kind, own)
         splines, trend = None, Smooth.none(cells.count)
         if kind == "adaptive":
-            splines = Splines.over(cells.points, cells.centres, TREND_PITCH * np.median(cells.sizes), knots)
+            pitch = TREND_PITCH * np.median(cells.sizes)
+            splines = Splines.over(cells.points, cells.centres, pitch, knots)
             trend = Smooth.of(splines.at(cells.centres), splines.kernels(), FIRST_TREND, MOST_JUMP)
-        stencil = Stencil.of(cells, members.max() + 1, trend if kind in ("adaptive", "jumps") else None)
-        anchor, jumps = _anchor(kind, members, spread), np.full(len(stencil.pairs), FIRST_JUMP)
+        stencil = Stencil.of(cells, members.max() + 1, trend if kind in WITH_JUMPS else None)
         zeros = np.zeros(cells.count)
-        return cls(cells, kind, members, zeros, centre, anchor, jumps, trend, splines, stencil, zeros)
+        return cls(
+            cells=cells,
+            kind=kind,
+            members=members,
+            offset=zeros,
+            centre=centre,
+            anchor=_anchor(kind, members, spread),
+            jumps=np.full(len(stencil.pairs), FIRST_JUMP),
+            trend=trend,
+            splines=splines,
+            stencil=stencil,
+            outline_doubt=zeros,
+        )
 
     @property
     def by_cell(self) -> bool:
@@ -116,7 +142,8 @@ class FieldPrior:
         """The unknowns, for the solver. Those that several cells share belong to the first rank."""
         owners, paths = np.zeros(self.size, dtype=int), np.full(self.size, EVERYWHERE)
         if self.by_cell:
-            owners[: self.cells.count], paths[: self.cells.count] = self.cells.owners, self.cells.paths
+            owners[: self.cells.count] = self.cells.owners
+            paths[: self.cells.count] = self.cells.paths
         return Unknowns(owners, paths, np.zeros(self.size, dtype=bool))
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
@@ -133,11 +160,16 @@ class FieldPrior:
 
     def pull(self, field: np.ndarray) -> np.ndarray:
         """The gradient of the log prior at this field and the present trend."""
-        direct = np.r_[np.bincount(self.members, self.anchor * (self.centre - field)), self.trend.pull()]
+        anchored = np.bincount(self.members, self.anchor * (self.centre - field))
+        direct = np.r_[anchored, self.trend.pull()]
         return direct - self.stencil.differences.T @ (self._steps(field) / self.jumps)
 
     def kicks(self, normal: np.ndarray) -> np.ndarray:
-        """(unknowns, draws) vectors whose covariance is the precision, from (jumps + unknowns, draws) unit normals."""
+        """(unknowns, draws) vectors whose covariance is the precision.
+
+        Args:
+            normal: (jumps + unknowns, draws), unit normal numbers.
+        """
         on_jumps, on_groups, on_knots = self._split(normal)
         anchored = np.sqrt(np.bincount(self.members, self.anchor))[:, None] * on_groups
         direct = np.vstack([anchored, self.trend.kicks(on_knots)])
@@ -155,11 +187,13 @@ class FieldPrior:
         return replace(self, trend=self.trend.moved(step[self.size - self.trend.size :]))
 
     def updated(self, field: np.ndarray, normal: np.ndarray, draws: np.ndarray) -> "FieldPrior":
-        """The prior with its variances learned from the mean and from the draws of these `kicks`."""
+        """The prior with variances learned from the mean and from the draws of these `kicks`."""
         if self.kind == "vague":  # it is centred on the field, but for cells whose value is known
-            return replace(self, centre=np.where(self.anchor > self.anchor.min(), self.centre, np.median(field)))
+            is_known = self.anchor > self.anchor.min()
+            return replace(self, centre=np.where(is_known, self.centre, np.median(field)))
         on_jumps, _, on_knots = self._split(normal)
-        # As in the paper, each jump counts as free, though there are more jumps than cells. That favours few edges.
+        # As in the paper, each jump counts as free, though there are more jumps than cells. That
+        # favours few edges.
         drawn = self.stencil.differences @ draws / np.sqrt(self.jumps)[:, None] - on_jumps
         resolved = np.einsum("js,js->j", drawn, drawn) / drawn.shape[1] + 1e-12
         factor = np.clip(self._steps(field) ** 2 / (resolved * self.jumps), 1 / FASTEST, FASTEST)
@@ -167,32 +201,34 @@ class FieldPrior:
         return replace(self, jumps=np.clip(self.jumps * factor, LEAST_JUMP, MOST_JUMP), trend=trend)
 
     def within(self, spread: float) -> "FieldPrior":
-        """The prior with this deviation of a cell, or of the mean of cells that are tied together."""
+        """The prior with this deviation of a cell, or of the mean of tied cells."""
         return replace(self, anchor=_anchor(self.kind, self.members, spread))
 
     def afresh(self) -> "FieldPrior":
         """The prior with no jump pruned, and no trend."""
         trend = self.without_trend().trend
-        return replace(self, jumps=np.maximum(self.jumps, FIRST_JUMP), trend=trend.moved(-trend.coefficients))
+        jumps = np.maximum(self.jumps, FIRST_JUMP)
+        return replace(self, jumps=jumps, trend=trend.moved(-trend.coefficients))
 
     def without_trend(self) -> "FieldPrior":
         """The prior with the trend's variances as small as at first."""
-        return replace(self, trend=replace(self.trend, variances=np.full_like(self.trend.variances, FIRST_TREND)))
+        return self._with_trend_variances(np.full_like(self.trend.variances, FIRST_TREND))
 
     def with_longest_trend(self) -> "FieldPrior":
         """The prior with the variances of all but the longest trend as small as at first."""
         variances = self.trend.variances.copy()
         variances[:-1] = np.minimum(variances[:-1], FIRST_TREND)
-        return replace(self, trend=replace(self.trend, variances=variances))
+        return self._with_trend_variances(variances)
 
     def with_edges(self, outlines: list[np.ndarray], doubt: np.ndarray) -> "FieldPrior":
-        """The prior with free jumps around each of these masks of the cells, and their `outline_doubt`."""
+        """The prior with free jumps around each of these masks, and their `outline_doubt`."""
         crossed = np.any([outline[self.stencil.pairs].sum(1) == 1 for outline in outlines], axis=0)
         return replace(self, jumps=np.where(crossed, MOST_JUMP, self.jumps), outline_doubt=doubt)
 
     def freed(self, variances: np.ndarray) -> "FieldPrior":
         """The prior with no jump's variance below the larger of these at its two cells."""
-        return replace(self, jumps=np.maximum(self.jumps, variances[self.stencil.pairs].max(1, initial=0)))
+        least = variances[self.stencil.pairs].max(1, initial=0)
+        return replace(self, jumps=np.maximum(self.jumps, least))
 
     def loosened(self, excess: np.ndarray) -> "FieldPrior":
         """Allow for the variances' own uncertainty, which the fitted ones leave out.
@@ -207,11 +243,15 @@ class FieldPrior:
         jumps = np.maximum(self.jumps, 0.3 * around[self.stencil.pairs].mean(1))
         unseen = np.minimum(self.trend.errors, UNSEEN_TREND**2)
         unseen[-1:] = UNSEEN_TREND**2
-        variances = self.trend.variances + unseen
-        return replace(self, jumps=jumps, trend=replace(self.trend, variances=variances))
+        return replace(self, jumps=jumps)._with_trend_variances(self.trend.variances + unseen)
 
-    def inheriting(self, coarse: "FieldPrior", parents: np.ndarray, marked: np.ndarray) -> "FieldPrior":
-        """The prior with a coarser mesh's variances and trend. In its marked cells, an edge may move."""
+    def inheriting(
+        self,
+        coarse: "FieldPrior",
+        parents: np.ndarray,
+        marked: np.ndarray,
+    ) -> "FieldPrior":
+        """The prior with a coarser mesh's variances and trend. Edges may move in `marked` cells."""
         if not len(self.jumps):
             return self
         pairs, old = parents[self.stencil.pairs], coarse.cells
@@ -224,7 +264,8 @@ class FieldPrior:
         if coarse.splines is None:
             return inherited
         trend = replace(coarse.trend, basis=coarse.splines.at(self.cells.centres))
-        return replace(inherited, trend=trend, splines=coarse.splines, stencil=Stencil.of(self.cells, 0, trend))
+        stencil = Stencil.of(self.cells, 0, trend)
+        return replace(inherited, trend=trend, splines=coarse.splines, stencil=stencil)
 
     def log_density(self, field: np.ndarray) -> float:
         """The log prior, without its powers of 2π."""
@@ -232,13 +273,19 @@ class FieldPrior:
         solver.factor(self.values())
         volume = solver.log_determinant()
         solver.close()
-        squares = self._steps(field) ** 2 @ (1 / self.jumps) + self.anchor @ (field - self.centre) ** 2
+        squares = self._steps(field) ** 2 @ (1 / self.jumps)
+        squares += self.anchor @ (field - self.centre) ** 2
         return float(volume - squares + self.trend.coefficients.ravel() @ self.trend.pull()) / 2
 
+    def _with_trend_variances(self, variances: np.ndarray) -> "FieldPrior":
+        return replace(self, trend=replace(self.trend, variances=variances))
+
     def _steps(self, field: np.ndarray) -> np.ndarray:
+        """By facet, the jump of the blocks: of the field, less the offset and the trend."""
         if not len(self.jumps):
             return self.jumps
-        return self.stencil.differences @ np.r_[field - self.offset, self.trend.coefficients.ravel()]
+        unknowns = np.r_[field - self.offset, self.trend.coefficients.ravel()]
+        return self.stencil.differences @ unknowns
 
     def _around(self) -> np.ndarray:
         """By cell, the mean variance of the jumps near by."""
@@ -249,12 +296,13 @@ class FieldPrior:
 
 
 def _anchor(kind: Prior, members: np.ndarray, spread: float) -> np.ndarray:
-    tied = 0 * members if kind in ("adaptive", "jumps") else members
+    """By cell, the precision that gives the mean of each set of tied cells this deviation."""
+    tied = 0 * members if kind in WITH_JUMPS else members
     return 1 / spread**2 / np.bincount(tied)[tied]
 
 
 def _products(matrix: sp.csr_array) -> tuple[sp.csc_array, tuple[np.ndarray, np.ndarray]]:
-    """The map from weights to the upper entries of ``matrixᵀ · diag(weights) · matrix``, and where those lie."""
+    """The map from w to the upper entries of ``matrixᵀ diag(w) matrix``, and where those lie."""
     matrix, size = matrix.sorted_indices(), matrix.shape[1]
     pattern = sp.triu(abs(matrix).T @ abs(matrix), format="csr").sorted_indices().tocoo()
     ends = np.repeat(matrix.indptr[1:], np.diff(matrix.indptr))

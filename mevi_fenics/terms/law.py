@@ -10,7 +10,9 @@ from mevi_fenics.fem.material import Response
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """The law at the current state, on this rank's cells. `entries` counts a cell's stress points, parts and fluxes.
+    """The law at the current state, on this rank's cells.
+
+    In a shape, `entries` counts a cell's stress points, parts and fluxes.
 
     Attributes:
         strain: (cells, entries).
@@ -39,10 +41,11 @@ class Linearised:
 
     def on(self, cells: np.ndarray) -> "Linearised":
         """The law with the scale, share and direction of only these local cells."""
-        return replace(self, scale=self.scale[cells], along=self.along[cells], direction=self.direction[cells])
+        scale, along, direction = self.scale[cells], self.along[cells], self.direction[cells]
+        return replace(self, scale=scale, along=along, direction=direction)
 
     def mixed(self, along: np.ndarray, across: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """(cells, entries, columns) vectors, with their parts along and across the predicted stress scaled."""
+        """Scale (cells, entries, columns) vectors along the predicted stress, and across it."""
         result = across[:, None, None] * vectors
         differ = np.flatnonzero(along != across)
         direction = self.direction[differ]
@@ -73,14 +76,16 @@ def linearise(
     if model.material.memory:
         responses = _along_the_path(model, strains, local)
     else:
-        frequencies = [loading.experiment.frequency for loading in model.loadings]
-        responses = [model.material(strain, local, f) for strain, f in zip(strains, frequencies, strict=True)]
+        responses = []
+        for strain, loading in zip(strains, model.loadings, strict=True):
+            responses.append(model.material(strain, local, loading.experiment.frequency))
         if within.any() and model.material.proportional:
             responses = _graded(model, local[:, :1], within, responses)
     each = zip(model.loadings, fields, strains, responses, balanced, strict=True)
     laws: list[Linearised] = []
     for experiment in each:
-        # A state carries its error on, so after unloading that is a share of the stress at the peak.
+        # A state carries its error on, so after unloading that is a share of the stress at the
+        # peak.
         inherited = laws[-1].scale if laws and model.remembers else 0.0
         laws.append(_linearised(model, local, along, inherited, *experiment))
     return laws
@@ -96,10 +101,14 @@ def _graded(
     """
     modulus = model.law.parameters[0]
     factors = modulus.bounded(unbounded + within, np.exp) / modulus.bounded(unbounded, np.exp)
+
+    def scaled(part: np.ndarray) -> np.ndarray:
+        return (part.T * factors.T).T
+
     graded = []
     for response in responses:
-        parts = response.stress, response.tangent, response.sensitivity
-        graded.append(Response(*((part.T * factors.T).T for part in parts)))
+        stress, tangent = scaled(response.stress), scaled(response.tangent)
+        graded.append(Response(stress, tangent, scaled(response.sensitivity)))
     return graded
 
 
@@ -116,7 +125,8 @@ def _linearised(
 ) -> Linearised:
     cells, modulus = model.cells, model.law.parameters[0]
     strain = strain.reshape(len(cells.mine), -1)
-    stress, balanced = (model.operators.without_pressure(s.reshape(strain.shape)) for s in (response.stress, balanced))
+    stress = model.operators.without_pressure(response.stress.reshape(strain.shape))
+    balanced = model.operators.without_pressure(balanced.reshape(strain.shape))
     stiffness = modulus.bounded(local[:, 0], np.exp)
     lengths = np.sqrt(np.einsum("ce,ce->c", stress, stress))
     if field.any():
@@ -125,16 +135,20 @@ def _linearised(
         squares = cells.gather(least / stiffness**2) / strain.shape[1]
         nearby = cells.pool(squares) + 0.1 * np.median(squares) + 1e-3 * cells.mean(squares)
     else:
-        nearby = np.full(cells.count, (loading.data.strain * _own_unit(model, response, stiffness)) ** 2)
-    ceiling = 9 * np.maximum(cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1] / nearby, 1)
+        typical = loading.data.strain * _own_unit(model, response, stiffness)
+        nearby = np.full(cells.count, typical**2)
+    by_law = cells.pool(cells.gather((lengths / stiffness) ** 2)) / strain.shape[1]
+    ceiling = 9 * np.maximum(by_law / nearby, 1)
     scale = np.maximum(stiffness * np.sqrt(nearby[cells.mine]), least_scale * field.any())
     sensitivity = response.sensitivity.reshape(*strain.shape, -1).copy()
-    # The error grows with the stress. Without that, any parameter that softens the material would hide it.
-    growth = (
-        np.einsum("ce,cep->cp", stress, sensitivity) / np.maximum(lengths**2, 0.1 * strain.shape[1] * scale**2)[:, None]
-    )
+    # The error grows with the stress. Without that, any parameter that softens the material would
+    # hide it.
+    norms = np.maximum(lengths**2, 0.1 * strain.shape[1] * scale**2)
+    growth = np.einsum("ce,cep->cp", stress, sensitivity) / norms[:, None]
     if field.any() and not loading.inertia and local.shape[1] > 1 and not model.material.memory:
-        sensitivity[..., 1:], growth[:, 1:] = instrumental(model, strain, local)[..., 1:], 0
+        sensitivity[..., 1:] = instrumental(model, strain, local)[..., 1:]
+        growth[:, 1:] = 0
+    # The derivative of the log of the modulus by its unbounded value, by a complex step.
     growth[:, 0] = modulus.bounded(local[:, 0] + 1e-30j, np.exp).imag * 1e30 / stiffness
     sensitivity += (balanced - stress)[..., None] * growth[:, None]
     direction = stress / np.maximum(lengths, 1e-300)[:, None]
@@ -142,7 +156,7 @@ def _linearised(
 
 
 def _own_unit(model: Discretisation, response: Response, modulus: np.ndarray) -> float:
-    """The usual stiffness of a law at rest over its modulus, if they are in different units, and else 1.
+    """A law's usual stiffness at rest over its modulus, if their units differ, and else 1.
 
     The moduli of one solid, such as E and G, differ by less than a factor of 4.
     """
@@ -153,29 +167,33 @@ def _own_unit(model: Discretisation, response: Response, modulus: np.ndarray) ->
 
 
 def instrumental(model: Discretisation, strain: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-    """The stress's derivative by the parameters at the strain of the cells around: an instrumental variable.
+    """The stress's derivative by the parameters at the neighbours' strain, as an instrument.
 
-    A cell's own strain holds its noise and its error. Regressed on that, a parameter drifts to wherever these cost
-    least, as by inflating a stress that nothing measures. The modulus needs no such care: its derivative is the
-    stress that is in balance.
+    That strain is an instrumental variable. A cell's own strain holds its noise and its error.
+    Regressed on that, a parameter drifts to wherever these cost least, as by inflating a stress
+    that nothing measures. The modulus needs no such care: its derivative is the stress that is in
+    balance.
     """
     nearby = np.tile(_nearby(model, strain), (1, model.operators.shape[1], 1))
     return model.material(nearby, parameters).sensitivity.reshape(*strain.shape, -1)
 
 
-def _along_the_path(model: Discretisation, strains: list[np.ndarray], parameters: np.ndarray) -> list[Response]:
-    """The responses of a law with a memory. Its dependence on the earlier frames' strains is lagged.
+def _along_the_path(
+    model: Discretisation,
+    strains: list[np.ndarray],
+    parameters: np.ndarray,
+) -> list[Response]:
+    """The responses of a law with a memory, whose dependence on earlier strains is lagged.
 
-    The derivatives by the parameters are `instrumental`, but for the part that only scales the stress.
-    That is taken of the cell's own stress, so that a modulus and a yield strain can offset each other.
+    The derivatives by the parameters are `instrumental`, but for the part that only scales the
+    stress. That is taken of the cell's own stress, so that a modulus and a yield strain can offset
+    each other.
     """
     memory = model.material.memory
     assert memory is not None
     guides = strains if parameters.shape[1] == 1 else [_nearby(model, strain) for strain in strains]
-    own, guided = (
-        model.along(memory.tangents, strains, parameters),
-        model.along(memory.sensitivities, guides, parameters),
-    )
+    own = model.along(memory.tangents, strains, parameters)
+    guided = model.along(memory.sensitivities, guides, parameters)
     responses = []
     for (stress, tangent), (guide, slopes) in zip(own, guided, strict=True):
         squares = np.einsum("cqe,cqe->cq", guide, guide)
@@ -183,11 +201,13 @@ def _along_the_path(model: Discretisation, strains: list[np.ndarray], parameters
         growth = np.einsum("cqe,cqep->cqp", guide, slopes) / np.maximum(squares, least)[..., None]
         if model.material.proportional:
             growth[..., 0] = 1
-        responses.append(Response(stress, tangent, slopes + (stress - guide)[..., None] * growth[:, :, None]))
+        sensitivity = slopes + (stress - guide)[..., None] * growth[:, :, None]
+        responses.append(Response(stress, tangent, sensitivity))
     return responses
 
 
 def _nearby(model: Discretisation, strain: np.ndarray) -> np.ndarray:
     """(local cells, 1, entries), the mean strain of the cells around each."""
     ops, cells = model.operators, model.cells
-    return cells.around(cells.gather(ops.cell_mean(strain.reshape(*ops.shape[:2], -1))))[cells.mine, None]
+    means = cells.gather(ops.cell_mean(strain.reshape(*ops.shape[:2], -1)))
+    return cells.around(means)[cells.mine, None]

@@ -13,14 +13,17 @@ def nuisance(model: Discretisation, loading: Loading) -> Smooth:
     data = loading.data
     if loading.inertia:
         return wave_nuisance(model, loading)
-    if model.law.balance.kinematics == "gradient" or model.law.complex:  # no image of the specimen is taken
+    is_imaged = model.law.balance.kinematics != "gradient" and not model.law.complex
+    if not is_imaged:
         return Smooth.none(len(data.points), len(data.columns))
     return distortion(model, loading)
 
 
 def carried(field: Smooth, model: Discretisation, loading: Loading) -> Smooth:
-    """A nuisance on another mesh. Where that holds other points, it starts again from the variances."""
+    """A nuisance on another mesh. If that holds other points, only the variances are kept."""
     if field.fields.size == loading.data.values.size:
         return field
     new = nuisance(model, loading)
-    return replace(new, variances=field.variances) if new.variances.shape == field.variances.shape else new
+    if new.variances.shape != field.variances.shape:
+        return new
+    return replace(new, variances=field.variances)

@@ -15,10 +15,17 @@ from mevi_fenics.terms.smooth import Smooth
 class Observation:
     """One experiment's Ĥ. Unknowns are counted from the field's first, and the nuisance's follow.
 
-    A wave's nuisance is a sparse field for each column of the data. A lens's is one dense field over all columns.
+    A wave's nuisance is a sparse field for each column of the data. A lens's is one dense field
+    over all columns.
     """
 
-    def __init__(self, model: Discretisation, loading: Loading, nuisance: Smooth, noise: Noise) -> None:
+    def __init__(
+        self,
+        model: Discretisation,
+        loading: Loading,
+        nuisance: Smooth,
+        noise: Noise,
+    ) -> None:
         ops, comm, count = model.operators, model.cells.comm, len(loading.data.points)
         self._observe, self._size = loading.observe, ops.size
         self._mine = slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
@@ -29,24 +36,29 @@ class Observation:
             self._design = sp.hstack([loading.sampling, nuisance.basis], format="csr")
             self._lens = np.empty((len(columns), count, 0))
         else:
-            self._added, self._design, functions = nuisance.basis.toarray(), loading.sampling, 0
+            functions = 0
+            self._added = nuisance.basis.toarray()
+            self._design = loading.sampling
             self._lens = self._added.reshape(len(columns), count, -1)
 
         reach = noise.pattern[self._mine] @ abs(self._design)
         self._pairs = sp.triu(reach.T @ reach, format="csr").sorted_indices().tocoo()
-        nodal, own = ops.width * np.arange(len(ops.owners)), ops.size + np.arange(functions)
-        self._unknowns = [np.r_[nodal + column, own + n * functions] for n, column in enumerate(columns)]
+        nodal = ops.width * np.arange(len(ops.owners))
+        own = ops.size + np.arange(functions)
+        self._unknowns = []
+        for n, column in enumerate(columns):
+            self._unknowns.append(np.r_[nodal + column, own + n * functions])
 
     def forward(self, fields: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """Ĥ times columns of the field and of the nuisance's coefficients."""
         return self._observe @ fields + self._added @ coefficients
 
     def backward(self, residuals: np.ndarray) -> np.ndarray:
-        """Ĥᵀ times these."""
+        """Ĥᵀ times columns of residuals."""
         return np.concatenate([self._observe.T @ residuals, self._added.T @ residuals])
 
     def pattern(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The rows and columns of the upper entries, in the pieces of `values`. Each pair broadcasts."""
+        """The rows and columns of the upper entries, which broadcast to each of `values`."""
         lens = self._size + np.arange(self._lens.shape[2])
         first, second = np.triu_indices(len(lens))
         pieces = []
@@ -56,16 +68,18 @@ class Observation:
         return pieces
 
     def values(self, noise: Noise) -> list[np.ndarray]:
-        """This rank's share of those entries under this noise."""
+        """This rank's share of the entries at `pattern`, under this noise."""
         if self._noise is None or noise.whiten is not self._noise.whiten:
             self._noise, self._values = noise, self._normal_entries(noise)
         return self._values
 
     def _normal_entries(self, noise: Noise) -> list[np.ndarray]:
-        whitenings, by_component = [whiten[self._mine] for whiten in noise.by_component], []
+        whitenings = [whiten[self._mine] for whiten in noise.by_component]
+        by_component = []
         for whiten in whitenings:
             root = whiten @ self._design
-            normal = (root.T.tocsr() @ root).T.tocsr()  # it is symmetric, and transposing sorts its rows fastest
+            # The product is symmetric, and transposing sorts its rows fastest.
+            normal = (root.T.tocsr() @ root).T.tocsr()
             by_component.append(normal[self._pairs.row, self._pairs.col])
         pieces, upper = [], np.triu_indices(self._lens.shape[2])
         for column, lens in enumerate(self._lens):

@@ -15,7 +15,8 @@ KNOTS = 200
 PINNED = 1e5
 """The precision of a parameter that is known, in each cell."""
 ARBITRARY = 0.1
-"""The deviation of the mean log modulus where nothing sets its scale. Any value serves that keeps it from drifting."""
+"""The deviation of the mean log modulus where nothing sets its scale. Any value serves that keeps
+it from drifting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +35,33 @@ class Priors:
         cells, parameters, reference = model.cells, model.law.parameters, model.problem.reference
         centres = np.broadcast_to(centre, (cells.count, len(parameters))).T
         knots = int(KNOTS / len(parameters) ** 0.5)
-        modulus, *others = (
-            FieldPrior.of(cells, p.prior, model.groups, middle, p.spread, knots)
-            for p, middle in zip(parameters, centres, strict=True)
-        )
+        each = []
+        for parameter, values in zip(parameters, centres, strict=True):
+            kind, spread = parameter.prior, parameter.spread
+            each.append(FieldPrior.of(cells, kind, model.groups, values, spread, knots))
+        modulus, *others = each
         if reference and (reference.modulus or not model.driven):
             known = parameters[0].unbounded(reference.modulus or 1.0, np.log)
             anchor = np.where(model.reference, PINNED, modulus.anchor)
-            modulus = replace(modulus, anchor=anchor, centre=np.where(model.reference, known, modulus.centre))
+            middle = np.where(model.reference, known, modulus.centre)
+            modulus = replace(modulus, anchor=anchor, centre=middle)
         elif not model.driven:
-            # Regions, and pieces that no facet joins, are free to differ. So only the largest is held.
+            # Regions, and pieces that no facet joins, are free to differ. So only the largest is
+            # held.
             parts = model.groups if modulus.kind == "regions" else cells.pieces
             held = parts == np.bincount(parts).argmax()
-            modulus = replace(modulus, anchor=np.maximum(modulus.anchor, held / ARBITRARY**2 / held.sum()))
+            anchor = np.maximum(modulus.anchor, held / ARBITRARY**2 / held.sum())
+            modulus = replace(modulus, anchor=anchor)
         return cls((modulus, *others))
 
     @cached_property
     def places(self) -> list[slice]:
         """The range of each parameter's unknowns."""
-        ends = np.cumsum([prior.size for prior in self.each]).tolist()
-        return [slice(end - prior.size, end) for prior, end in zip(self.each, ends, strict=True)]
+        places, start = [], 0
+        for prior in self.each:
+            places.append(slice(start, start + prior.size))
+            start += prior.size
+        return places
 
     @property
     def size(self) -> int:
@@ -72,7 +80,8 @@ class Priors:
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of this rank's entries of the precision."""
-        rows, columns = np.hstack([place.start + np.array(prior.pattern()) for prior, place in self._placed])
+        patterns = [place.start + np.array(prior.pattern()) for prior, place in self._placed]
+        rows, columns = np.hstack(patterns)
         return rows, columns
 
     def values(self, damping: float = 0.0) -> np.ndarray:
@@ -81,11 +90,11 @@ class Priors:
 
     def pull(self, fields: np.ndarray) -> np.ndarray:
         """The gradient of the log prior at these (cells, parameters) fields."""
-        return np.concatenate([prior.pull(field) for prior, field in zip(self.each, fields.T, strict=True)])
+        return np.concatenate([prior.pull(fields[:, i]) for i, prior in enumerate(self.each)])
 
     def kicks(self, normals: list[np.ndarray]) -> np.ndarray:
-        """(unknowns, draws) vectors whose covariance is the precision, from each prior's unit normal numbers."""
-        return np.vstack([prior.kicks(normal) for prior, normal in zip(self.each, normals, strict=True)])
+        """(unknowns, draws) vectors whose covariance is the precision, from unit normal numbers."""
+        return np.vstack([prior.kicks(normals[i]) for i, prior in enumerate(self.each)])
 
     def moved(self, step: np.ndarray) -> "Priors":
         """The priors after the trends have taken their part of a step in the unknowns."""
@@ -93,12 +102,17 @@ class Priors:
 
     def updated(self, fields: np.ndarray, normals: list[np.ndarray], draws: np.ndarray) -> "Priors":
         """The priors with their variances learned, as in `FieldPrior.updated`."""
-        return self.mapped(lambda i, prior: prior.updated(fields[:, i], normals[i], draws[self.places[i]]))
+        learned = []
+        for i, (prior, place) in enumerate(self._placed):
+            learned.append(prior.updated(fields[:, i], normals[i], draws[place]))
+        return Priors(tuple(learned))
 
     def projected(self, fields: np.ndarray) -> np.ndarray:
         """(cells, parameters) values, with each unknown's cells at their mean."""
         index = self.index
-        return (np.bincount(index.ravel(), fields.ravel()) / np.maximum(np.bincount(index.ravel()), 1))[index]
+        sums = np.bincount(index.ravel(), fields.ravel())
+        counts = np.maximum(np.bincount(index.ravel()), 1)
+        return (sums / counts)[index]
 
     def mapped(self, change: Callable[[int, FieldPrior], FieldPrior]) -> "Priors":
         """The priors, each changed by a function of its index and itself."""

@@ -11,7 +11,8 @@ LOOSENESS = 3.0
 class Restraint:
     """A Gaussian prior on the strain of the boundary's cells, about that of a first fit.
 
-    Nodes on a boundary with an unknown traction have no equation, and take wild strains if no point is near.
+    Nodes on a boundary with an unknown traction have no equation, and take wild strains if no point
+    is near.
 
     Attributes:
         centre: The first fit; zero until there is one.
@@ -28,21 +29,22 @@ class Restraint:
     ) -> None:
         """`before` is the first fit of the frame from which a law with a memory steps to this one.
 
-        The deviation is then only that step's strain, since whatever a loose node does stays in the state.
+        The deviation is then only that step's strain, since whatever a loose node does stays in the
+        state.
         """
         cells, ops = model.cells, model.operators
         held, entries = cells.on_boundary[cells.mine], int(np.prod(ops.shape[1:]))
         self.centre = np.zeros(ops.size) if centre is None else centre
         step = self.centre if before is None else self.centre - before
-        local = np.sqrt(cells.pool(cells.gather(((ops.strain @ step).reshape(-1, entries) ** 2).mean(1))))
+        squares = ((ops.strain @ step).reshape(-1, entries) ** 2).mean(1)
+        local = np.sqrt(cells.pool(cells.gather(squares)))
         if before is None:
             self.deviations = LOOSENESS * np.maximum(local[cells.mine][held], loading.data.strain)
         else:
             typical = max(np.sqrt(cells.mean(local**2)), loading.data.strain / 100)
             self.deviations = np.maximum(local[cells.mine][held], typical)
-        self.root = (
-            ops.restrained[np.repeat(held, entries)].multiply(1 / np.repeat(self.deviations, entries)[:, None]).tocsr()
-        )
+        weights = 1 / np.repeat(self.deviations, entries)[:, None]
+        self.root = ops.restrained[np.repeat(held, entries)].multiply(weights).tocsr()
 
     def squares(self, field: np.ndarray) -> float:
         """This rank's share of the prior's χ² at a field."""

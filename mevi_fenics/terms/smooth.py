@@ -1,4 +1,4 @@
-"""Smooth random fields: a basis whose coefficients are a sum of Gaussian processes, each of a learned size."""
+"""Smooth random fields, whose coefficients are a sum of Gaussian processes of learned sizes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ VANISHED = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Splines:
-    """Quadratic splines on a lattice over a box, without those that no point of the specimen touches.
+    """Quadratic splines on a lattice over a box, less those that no point of the specimen touches.
 
     Attributes:
         lower: The box's lower corner.
@@ -34,9 +34,12 @@ class Splines:
 
     @classmethod
     def over(cls, corners: np.ndarray, points: np.ndarray, pitch: float, most: int) -> "Splines":
-        """Splines for `points` on the box of `corners`. The pitch widens until there are at `most` so many."""
+        """At `most` so many splines for `points` on the box of `corners`. The pitch may widen."""
         lower, extent = corners.min(0), np.ptp(corners, axis=0)
-        while np.prod((spans := np.ceil(extent / pitch - 1e-6).astype(int)) + 2) > max(most, 3 ** len(extent)):
+        while True:
+            spans = np.ceil(extent / pitch - 1e-6).astype(int)
+            if np.prod(spans + 2) <= max(most, 3 ** len(extent)):
+                break
             pitch *= 1.03
         whole = cls(lower, extent / spans, spans, np.arange(np.prod(spans + 2)))
         return replace(whole, used=np.unique(whole.at(points).indices))
@@ -44,7 +47,8 @@ class Splines:
     def at(self, points: np.ndarray) -> sp.csr_array:
         """The (points, splines) values of the splines."""
         matrix = NdBSpline.design_matrix(self._places(points), self._knots, 2)
-        whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (len(points), np.prod(self.spans + 2)))
+        shape = len(points), np.prod(self.spans + 2)
+        whole = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)
         return whole[:, self.used]
 
     def field(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -54,13 +58,21 @@ class Splines:
         return NdBSpline(self._knots, lattice, 2)(self._places(points))
 
     def kernels(self, lengths: np.ndarray | None = None) -> np.ndarray:
-        """The coefficients' (lengths, splines, splines) correlations. By default, lengths double up to the box's."""
+        """The coefficients' (lengths, splines, splines) correlations, which are Gaussian.
+
+        By default, the correlation lengths double up to the size of the box.
+        """
         if lengths is None:
             doublings = np.log2((self.spans * self.pitches).max() / self.pitches.max())
             lengths = 0.75 * self.pitches.max() * 2.0 ** np.arange(max(1, doublings))
-        places = np.column_stack(np.unravel_index(self.used, self.spans + 2)) * self.pitches
+        places = self.positions
         squares = ((places[:, None] - places) ** 2).sum(2)
         return np.exp(-squares / (2 * lengths[:, None, None] ** 2)) + 1e-5 * np.eye(len(places))
+
+    @property
+    def positions(self) -> np.ndarray:
+        """(splines, dimension), where each spline lies on the lattice, counted from the first."""
+        return np.column_stack(np.unravel_index(self.used, self.spans + 2)) * self.pitches
 
     @property
     def _knots(self) -> tuple[np.ndarray, ...]:
@@ -73,7 +85,7 @@ class Splines:
 
 @dataclass(frozen=True, eq=False)
 class Smooth:
-    """Independent fields ``basis @ c``, whose coefficients have the prior ``c ~ N(0, Σ_l v_l K_l)``.
+    """Independent fields ``basis @ c``, with the prior ``c ~ N(0, Σ_l v_l K_l)``.
 
     As unknowns, the coefficients run field after field. With no kernels there are none.
 
@@ -96,11 +108,25 @@ class Smooth:
     errors: np.ndarray
 
     @classmethod
-    def of(cls, basis: sp.csr_array, kernels: np.ndarray, first: float, most: float, fields: int = 1) -> "Smooth":
+    def of(
+        cls,
+        basis: sp.csr_array,
+        kernels: np.ndarray,
+        first: float,
+        most: float,
+        fields: int = 1,
+    ) -> "Smooth":
         """Fields that are zero, with every variance at `first`."""
         ones = np.ones(len(kernels))
-        zeros = np.zeros((fields, basis.shape[1]))
-        return cls(basis, kernels, first * ones, VANISHED * most * ones, most * ones, zeros, 0 * ones)
+        return cls(
+            basis=basis,
+            kernels=kernels,
+            variances=first * ones,
+            least=VANISHED * most * ones,
+            most=most * ones,
+            coefficients=np.zeros((fields, basis.shape[1])),
+            errors=0 * ones,
+        )
 
     @classmethod
     def none(cls, points: int, fields: int = 1) -> "Smooth":
@@ -128,10 +154,15 @@ class Smooth:
         count = functions.shape[1]
         kernels = np.pad(self.kernels, [(0, 1), (0, count), (0, count)])
         kernels[-1, -count:, -count:] = np.eye(count)
-        variances, least, most = (np.append(each, 1.0) for each in (self.variances, self.least, self.most))
-        basis = sp.hstack([self.basis, sp.csr_array(functions)], format="csr")
-        coefficients = np.pad(self.coefficients, [(0, 0), (0, count)])
-        return Smooth(basis, kernels, variances, least, most, coefficients, np.append(self.errors, 0))
+        return Smooth(
+            basis=sp.hstack([self.basis, sp.csr_array(functions)], format="csr"),
+            kernels=kernels,
+            variances=np.append(self.variances, 1.0),
+            least=np.append(self.least, 1.0),
+            most=np.append(self.most, 1.0),
+            coefficients=np.pad(self.coefficients, [(0, 0), (0, count)]),
+            errors=np.append(self.errors, 0),
+        )
 
     def moved(self, step: np.ndarray) -> "Smooth":
         """The fields with a step added to their coefficients."""
@@ -145,7 +176,8 @@ class Smooth:
 
     def values(self) -> np.ndarray:
         """The entries of the prior precision at `pattern`."""
-        return np.tile(self._precision[np.triu_indices(len(self._precision))], len(self.coefficients))
+        upper = self._precision[np.triu_indices(len(self._precision))]
+        return np.tile(upper, len(self.coefficients))
 
     def pull(self) -> np.ndarray:
         """The gradient of the log prior."""
@@ -171,17 +203,21 @@ class Smooth:
         return replace(self, variances=variances, errors=standard_error(scores))
 
     def without_impostors(self) -> "Smooth":
-        """The fields without the processes of a known size that the fit has pushed past `CAUTION` deviations.
+        """The fields less any process of known size that the fit pushed past `CAUTION` deviations.
 
-        Such a process stands in for something else. A false dilation, for one, invents a stress under which
-        a map's contrasts seem smaller.
+        Such a process stands in for something else. A false dilation, for one, invents a stress
+        under which a map's contrasts seem smaller.
         """
         if not self.size:
             return self
         sizes = np.diagonal(self.kernels, axis1=1, axis2=2) * (self.coefficients**2).max(0)
         is_impostor = (self.least == self.most) & (sizes.max(1) > CAUTION**2 * self.most)
-        limits = {name: np.where(is_impostor, VANISHED, getattr(self, name)) for name in ("variances", "least", "most")}
-        return replace(self, **limits)
+        return replace(
+            self,
+            variances=np.where(is_impostor, VANISHED, self.variances),
+            least=np.where(is_impostor, VANISHED, self.least),
+            most=np.where(is_impostor, VANISHED, self.most),
+        )
 
     def _by_field(self, vectors: np.ndarray) -> np.ndarray:
         return vectors.reshape(*self.coefficients.shape, vectors.shape[1])
