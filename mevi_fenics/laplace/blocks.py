@@ -19,27 +19,33 @@ class Block:
         u: The place of the field's step.
         b: That of the nuisance's coefficients.
         w: That of the multipliers: the nodes' balance, and then the load cell's sections.
-        unknowns: All three, for the solver. The multiplier of a node whose balance is not tested is held at zero.
+        unknowns: All three, for the solver. The multiplier of a node whose balance is not tested is
+            held at zero.
         observation: From the field and the coefficients to the data.
-        gradient: From the multipliers to a strain of this rank's cells. Its transpose gives a stress's forces.
+        gradient: From the multipliers to a strain of this rank's cells. Its transpose gives a
+            stress's forces.
         sections: The load cell's entries, if there is one.
         correlated: Whether the pattern has room for correlated noise.
     """
 
     def __init__(self, model: Discretisation, state: State, i: int, start: int) -> None:
-        loading = model.loadings[i]
-        ops, comm, nuisance = model.operators, model.cells.comm, state.nuisances[i]
-        self._model, self._i, self.correlated = model, i, state.noises[i].correlated
-        self._index, self._nuisance_entries = state.priors.index[model.cells.mine], nuisance.pattern()
+        loading, nuisance = model.loadings[i], state.nuisances[i]
+        ops, comm = model.operators, model.cells.comm
+        self._model, self._i = model, i
+        self.correlated = state.noises[i].correlated
+        self._index = state.priors.index[model.cells.mine]
+        self._nuisance_entries = nuisance.pattern()
         cuts = len(loading.sections.readings) if loading.sections else 0
         self.u = slice(start, start + ops.size)
         self.b = slice(self.u.stop, self.u.stop + nuisance.size)
         self.w = slice(self.b.stop, self.b.stop + ops.size + cuts)
         holders = np.repeat(ops.owners, ops.width)
-        owners = np.r_[holders, [0] * nuisance.size, np.where(loading.tested, holders, -1), [0] * cuts]
+        tested_holders = np.where(loading.tested, holders, -1)
+        owners = np.r_[holders, [0] * nuisance.size, tested_holders, [0] * cuts]
         nodal = np.repeat(ops.paths, ops.width)
         paths = np.r_[nodal, np.full(nuisance.size, EVERYWHERE), nodal, np.full(cuts, EVERYWHERE)]
-        self.unknowns = Unknowns(owners.astype(int), paths, np.arange(start, self.w.stop) >= self.w.start)
+        is_multiplier = np.arange(start, self.w.stop) >= self.w.start
+        self.unknowns = Unknowns(owners.astype(int), paths, is_multiplier)
         self.observation = Observation(model, loading, nuisance, state.noises[i])
         self.gradient, self.sections = ops.divergence_transposed, None
         if loading.sections:
@@ -48,8 +54,10 @@ class Block:
 
         self._mass = ops.mass.tocoo() if loading.inertia else sp.coo_array(ops.mass.shape)
         self._upper = np.triu_indices(ops.dofs.shape[1])
-        self._gram = self._upper_entries(ops.cell_divergence @ ops.cell_divergence.transpose(0, 2, 1))
-        # The balance is exact but for this slack, which keeps a specimen with no support from being singular.
+        divergence = ops.cell_divergence
+        self._gram = self._upper_entries(divergence @ divergence.transpose(0, 2, 1))
+        # The balance is exact but for this slack, which keeps a specimen with no support from being
+        # singular.
         self._gram *= 1 + 1e-9 * (self._upper[0] == self._upper[1])
 
         self._held = model.cells.on_boundary[model.cells.mine]
@@ -59,13 +67,16 @@ class Block:
         self._strain_gram = self._upper_entries(strain.transpose(0, 2, 1) @ strain)
         self._own = np.flatnonzero(holders == comm.rank)
         # A ridge far below any data's weight keeps the pivots of unobserved nodes from vanishing.
-        self._ridge = np.full(len(self._own), (100 * loading.data.strain * np.ptp(model.cells.points)) ** -2)
+        loose_deviation = 100 * loading.data.strain * np.ptp(model.cells.points)
+        self._ridge = np.full(len(self._own), loose_deviation**-2)
 
     def pattern(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The rows and columns of this rank's entries, in the pieces of `values`. Each pair broadcasts."""
-        ops, u, w, (first, second) = self._model.operators, self.u.start, self.w.start, self._upper
-        return [
-            *((u + rows, u + columns) for rows, columns in self.observation.pattern()),
+        """The rows and columns of this rank's entries, which broadcast to each of `values`."""
+        ops = self._model.operators
+        u, w = self.u.start, self.w.start
+        first, second = self._upper
+        pieces = [(u + rows, u + columns) for rows, columns in self.observation.pattern()]
+        pieces += [
             (u + self._own, u + self._own),
             (u + ops.dofs[self._held][:, first], u + ops.dofs[self._held][:, second]),
             (self.b.start + self._nuisance_entries[0], self.b.start + self._nuisance_entries[1]),
@@ -73,11 +84,13 @@ class Block:
             (w + ops.dofs[:, :, None], u + ops.dofs[:, None]),
             (w + ops.dofs[:, :, None], self._index[:, None]),
             (w + ops.dofs[:, first], w + ops.dofs[:, second]),
-            *(self.sections.pattern(u, w, self._index) if self.sections else []),
         ]
+        if self.sections:
+            pieces += self.sections.pattern(u, w, self._index)
+        return pieces
 
     def values(self, law: Linearised, state: State, *, loaded: bool) -> list[np.ndarray]:
-        """This rank's entries, in pieces. Unless it is `loaded`, inertia and the load cell are left out."""
+        """This rank's entries, in pieces. Inertia and the load cell enter only if `loaded`."""
         model, i = self._model, self._i
         shape, excess = model.operators.shape, state.excess[model.cells.mine]
         compliance = -((state.floor + excess) * law.scale**2)[:, None] * self._gram
@@ -86,7 +99,7 @@ class Block:
         along *= (np.sqrt((1 - law.along) * excess) * law.scale)[free, None]
         compliance[free] += along[:, self._upper[0]] * along[:, self._upper[1]]
         compliance -= loaded * state.crossings[i].compliance(self._upper)
-        return [
+        pieces = [
             *self.observation.values(state.noises[i]),
             self._ridge,
             self._strain_gram / state.restraints[i].deviations[:, None] ** 2,
@@ -96,13 +109,16 @@ class Block:
             self._forces(law.sensitivity.reshape(*shape, law.sensitivity.shape[2]))
             + state.crossings[i].sensitivity(law),
             compliance,
-            *(self.sections.values(law, state.floor, excess, loaded=loaded) if self.sections else []),
         ]
+        if self.sections:
+            pieces += self.sections.values(law, state.floor, excess, loaded=loaded)
+        return pieces
 
     def stiffness(self, law: Linearised) -> np.ndarray:
         """(cells, dofs, dofs), the derivative of the law's nodal forces by the field."""
         count, points, parts, fluxes = self._model.operators.shape
-        stresses = law.response.tangent.reshape(count, points, -1, fluxes) @ self._model.operators.cell_strain
+        tangent = law.response.tangent.reshape(count, points, -1, fluxes)
+        stresses = tangent @ self._model.operators.cell_strain
         return self._forces(stresses.reshape(count, points, parts, fluxes, -1))
 
     def _upper_entries(self, blocks: np.ndarray) -> np.ndarray:
@@ -111,7 +127,8 @@ class Block:
         return blocks[:, first % size, second % size] * (first // size == second // size)
 
     def _forces(self, stresses: np.ndarray) -> np.ndarray:
-        """From (cells, points, parts, fluxes, columns) stresses to (cells, dofs, columns) nodal forces."""
+        """(cells, dofs, columns), the forces of (cells, points, parts, fluxes, columns) stress."""
         count, points, parts, fluxes, columns = stresses.shape
         stresses = stresses.transpose(0, 2, 1, 3, 4).reshape(count, parts, points * fluxes, columns)
-        return (self._model.operators.cell_divergence[:, None] @ stresses).reshape(count, -1, columns)
+        forces = self._model.operators.cell_divergence[:, None] @ stresses
+        return forces.reshape(count, -1, columns)

@@ -13,7 +13,9 @@ DRAWS, BATCH = 64, 32
 
 @dataclass(kw_only=True, frozen=True, eq=False)
 class FittedField:
-    """One experiment. Stresses are cell means, as (cells, parts, fluxes), and their draws add a last axis.
+    """The fit of one experiment.
+
+    Stresses are cell means, as (cells, parts, fluxes), and their draws add a last axis.
 
     Attributes:
         field: The posterior mean at the nodes.
@@ -46,7 +48,8 @@ class Draws:
 
     Attributes:
         parameters: (cells, parameters, draws), less the mean.
-        statistics: What `draw` was asked to take of the step's scores, and then of each draw's, along the last axis.
+        statistics: What `draw` was asked to take of the step's scores, and then of each draw's,
+            along the last axis.
         fits: For each experiment.
     """
 
@@ -68,7 +71,8 @@ def draw(
     def averaged(stresses: np.ndarray) -> np.ndarray:
         return cells.gather(ops.cell_mean(stresses.reshape(*ops.shape, -1)))
 
-    parameters, statistics = [], [statistic([posterior.scores(i, posterior.step) for i in experiments])]
+    parameters = []
+    statistics = [statistic(posterior.all_scores(posterior.step))]
     squares = np.zeros((len(experiments), ops.size))
     balanced: list[list[np.ndarray]] = [[] for _ in experiments]
     predicted: list[list[np.ndarray]] = [[] for _ in experiments]
@@ -76,17 +80,19 @@ def draw(
         probes = posterior.probes(rng, BATCH)
         solution = posterior.draws(probes)
         parameters.append(solution.parameters.astype(np.float32))
-        scores = [posterior.scores(i, solution) for i in experiments]
+        scores = posterior.all_scores(solution)
         statistics.append(statistic(scores))
         for i, law in enumerate(posterior.laws):
             squares[i] += np.einsum("ns,ns->n", solution.fields[i], solution.fields[i])
             change = averaged(posterior.law_changes(i, solution))
             error = averaged(posterior.errors(i, scores[i]) - posterior.error_kicks(i, probes))
-            carried = averaged(law.sensitivity[..., 0] - law.response.sensitivity[..., 0].reshape(law.strain.shape))
+            by_law_alone = law.response.sensitivity[..., 0].reshape(law.strain.shape)
+            carried = averaged(law.sensitivity[..., 0] - by_law_alone)
             balanced[i].append((change + error).astype(np.float32))
             predicted[i].append((change - carried * parameters[-1][:, :1, None]).astype(np.float32))
-    fits = [
-        FittedField(
+    fits = []
+    for i, noise in enumerate(state.noises):
+        fit = FittedField(
             field=state.fields[i],
             field_deviation=np.sqrt(squares[i] / count),
             stress=averaged(state.stresses[i])[..., 0],
@@ -98,6 +104,5 @@ def draw(
             correlation=noise.correlation.mean(1),
             outliers=noise.outliers,
         )
-        for i, noise in enumerate(state.noises)
-    ]
+        fits.append(fit)
     return Draws(np.concatenate(parameters, -1), np.concatenate(statistics, -1), fits)

@@ -1,4 +1,4 @@
-"""The posterior on a mesh, as the loop's `Fit`: one factorisation gives the step and every update."""
+"""The posterior on a mesh as the loop's `Fit`. One factorisation gives the step and all updates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -45,8 +45,8 @@ class Fitted:
     def followed_by(self, later: "Fitted") -> "Fitted":
         """The later fit, with this one's history before its own."""
         before = self.history["step"][-1]
-        more = later.history | {"step": [before + step for step in later.history["step"]]}
-        history = {name: values + more[name] for name, values in self.history.items()}
+        history = {name: values + later.history[name] for name, values in self.history.items()}
+        history["step"] = self.history["step"] + [before + step for step in later.history["step"]]
         return replace(later, history=history)
 
 
@@ -136,7 +136,8 @@ class MeshStep:
     def taken(self, change: np.ndarray, share: float, stage: Stage) -> MeshFit:
         """The fit at the next state, with the variances that this `stage` may learn."""
         posterior = self.posterior
-        # It takes some steps to find which points flow. An excess would free them from the law before.
+        # It takes some steps to find which points flow. An excess would free them from the law
+        # before.
         waits = WARM_UPDATES if posterior.model.law.state else 1
         floor, excess = updated_errors(posterior, self.solution, local=stage.age >= waits)
         state = posterior.advanced(self.solution, share)

@@ -1,4 +1,4 @@
-"""What a fitted lens means for the rest of the fit: its size, and the bias that its unseen part leaves."""
+"""What a fitted lens means for the rest of the fit: its size, and the bias of its unseen part."""
 
 import numpy as np
 
@@ -7,19 +7,22 @@ from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.terms.lens import slopes_of
 
 TREND_PER_LENS = 3.0
-"""The trend of the log modulus that a lens can stand in for, over its share of the strain. Fits with
-the lens held at zero give 2.2 to 4.4, on simulated and on measured fields."""
+"""The trend of the log modulus that a lens can stand in for, over its share of the strain. Fits
+with the lens held at zero give 2.2 to 4.4, on simulated and on measured fields."""
 
 
 def distorted_share(posterior: Laplace) -> float:
     """The optics' false strain, over the usual strain."""
-    shares, cells = [0.0], posterior.model.cells
-    for loading, field, law in zip(posterior.model.loadings, posterior.state.nuisances, posterior.laws, strict=True):
+    model, state = posterior.model, posterior.state
+    shares = [0.0]
+    for loading, field, law in zip(model.loadings, state.nuisances, posterior.laws, strict=True):
         if field.size and not loading.inertia:
             points, partners = loading.data.points, loading.data.cloud.neighbour
             values = field.learned_fields.reshape(len(points), -1, order="F")
-            slopes = (values - values[partners]) / np.linalg.norm(points - points[partners], axis=1, keepdims=True)
-            shares.append(np.sqrt(np.mean(slopes**2) / np.median(cells.gather((law.strain**2).mean(1)))))
+            distances = np.linalg.norm(points - points[partners], axis=1, keepdims=True)
+            slopes = (values - values[partners]) / distances
+            usual_square = np.median(model.cells.gather((law.strain**2).mean(1)))
+            shares.append(np.sqrt(np.mean(slopes**2) / usual_square))
     return float(max(shares))
 
 
@@ -35,20 +38,23 @@ def trend_behind_lens(posterior: Laplace) -> float:
 
 
 def hidden_moves(posterior: Laplace) -> np.ndarray:
-    """(cells, parameters, causes), a deviation of each bias from the part of the distortion that is in balance.
+    """(cells, parameters, causes), a deviation of each bias from the distortion that is in balance.
 
-    A calibration makes the false strain vanish somewhere in view, and not on average. So each of its components has a
-    mean that is about as large as its variation. The variation was removed. The mean passes for the specimen's strain.
+    A calibration makes the false strain vanish somewhere in view, and not on average. So each of
+    its components has a mean that is about as large as its variation. The variation was removed.
+    The mean passes for the specimen's strain.
 
-    A law with a memory sees each frame's step from the last, in which a lasting false strain cancels. So there it is
-    in the first frame alone.
+    A law with a memory sees each frame's step from the last, in which a lasting false strain
+    cancels. So there it is in the first frame alone.
     """
     model, changes = posterior.model, []
-    for i, (loading, field) in enumerate(zip(model.loadings, posterior.state.nuisances, strict=True)):
+    for i, loading in enumerate(model.loadings):
+        field = posterior.state.nuisances[i]
         points, columns = loading.data.points, np.eye(len(loading.data.columns))
         uniform = np.kron(columns, points - points.mean(0))
         optical = field.size and not loading.inertia and not (i and model.remembers)
-        changes.append(uniform * (slopes_of(points, field.learned_fields).std(1).T.ravel() if optical else 0))
+        variation = slopes_of(points, field.learned_fields).std(1).T.ravel() if optical else 0
+        changes.append(uniform * variation)
     width = max(change.shape[1] for change in changes)
     changes = [np.pad(change, [(0, 0), (0, width - change.shape[1])]) for change in changes]
     return posterior.response_to_data(changes).parameters

@@ -1,15 +1,18 @@
-"""The posterior, linearised at a state: its mean, exact draws from it, and its response to an error of the law.
+"""The posterior, linearised at a state: its mean, exact draws, and its response to a law's error.
 
-With the law's error eliminated, the unknowns are the steps of the parameters θ and, for each experiment, of the field
-u and the nuisance b, and the balance's multiplier w. With ``Ĥ = [H Z]`` and ``û = (u, b)``::
+With the law's error eliminated, the unknowns are the steps of the parameters θ and, for each
+experiment, of the field u and the nuisance b, and the balance's multiplier w. With ``Ĥ = [H Z]``
+and ``û = (u, b)``::
 
     [ prior    0               Dᵀ   ] [δθ]   [ gradient of the log prior        ]
-    [ 0        ĤᵀτĤ + prior    Aᵀ   ] [δû] = [ Ĥᵀτ (y − Ĥ û) + that of its own  ]     error = −s Γ q,  q = s Gᵀ w
+    [ 0        ĤᵀτĤ + prior    Aᵀ   ] [δû] = [ Ĥᵀτ (y − Ĥ û) + that of its own  ]
     [ D        A            −GsΓsGᵀ ] [ w]   [ f + ρω² M u − G law(u, m)        ]
 
-G takes a stress to its forces, A and D are the derivatives of those by u and θ, τ is the noise's precision, s the
-stress near by, and Γ the relative error's covariance. Right-hand sides kicked by each Gaussian factor's own noise give
-draws of the steps, and simulated values of q.
+    error = −s Γ q,  q = s Gᵀ w
+
+G takes a stress to its forces, A and D are the derivatives of those by u and θ, τ is the noise's
+precision, s the stress near by, and Γ the relative error's covariance. Right-hand sides kicked by
+each Gaussian factor's own noise give draws of the steps, and simulated values of q.
 """
 
 from dataclasses import dataclass, field, replace
@@ -18,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.fem.discretisation import Discretisation, Loading
 from mevi_fenics.laplace.blocks import Block
 from mevi_fenics.laplace.state import State
 from mevi_fenics.laplace.workspace import Workspace
@@ -27,7 +30,7 @@ from mevi_fenics.terms.law import Linearised, linearise
 
 
 class Probes(NamedTuple):
-    """Unit normal numbers for each Gaussian factor, by parameter or by experiment, with the draws last."""
+    """Unit normal numbers for each Gaussian factor, by parameter or experiment, with draws last."""
 
     priors: list[np.ndarray]
     data: list[np.ndarray]
@@ -39,7 +42,7 @@ class Probes(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Solutions of the system, along the last axis of each array. The lists run over the experiments.
+    """Solutions of the system, along each array's last axis. The lists run over the experiments.
 
     Attributes:
         unknowns: The priors' unknowns.
@@ -57,16 +60,21 @@ class Solution(NamedTuple):
 
     def columns(self, which: slice) -> "Solution":
         """The solution with only these columns."""
-        by_experiment = ([each[:, which] for each in part] for part in (self.fields, self.nuisances, self.multipliers))
-        return Solution(self.unknowns[:, which], self.parameters[..., which], *by_experiment)
+        return Solution(
+            unknowns=self.unknowns[:, which],
+            parameters=self.parameters[..., which],
+            fields=[each[:, which] for each in self.fields],
+            nuisances=[each[:, which] for each in self.nuisances],
+            multipliers=[each[:, which] for each in self.multipliers],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Laplace:
     """The linearised posterior. It never changes, and it alone knows the layout of the unknowns.
 
-    It is factorised when it is first solved. Posteriors made by `at` share a workspace, so going back to an earlier
-    one costs a factorisation.
+    It is factorised when it is first solved. Posteriors made by `at` share a workspace, so going
+    back to an earlier one costs a factorisation.
 
     Attributes:
         model: The problem on its mesh.
@@ -87,8 +95,9 @@ class Laplace:
         return Laplace(self.model, state, damping, loaded, self._workspace)
 
     def conjugating(self, which: list[bool]) -> "Laplace":
-        """The posterior with these experiments' complex data in the other sign convention. Its factors stay."""
-        loadings = [replace(loading, conjugated=flag) for loading, flag in zip(self.model.loadings, which, strict=True)]
+        """The posterior, with the same factors, in which these experiments' data are conjugated."""
+        pairs = zip(self.model.loadings, which, strict=True)
+        loadings = [replace(loading, conjugated=flag) for loading, flag in pairs]
         return replace(self, model=replace(self.model, loadings=loadings))
 
     def close(self) -> None:
@@ -121,7 +130,7 @@ class Laplace:
         return self._solved(self._kicks(probes))
 
     def response(self, forces: list[np.ndarray]) -> Solution:
-        """The change of the solution under further (multipliers, columns) forces. Each rank passes its share."""
+        """The change of the solution under (multipliers, columns) forces: each rank's share."""
         right = np.zeros((self._blocks[-1].w.stop, forces[0].shape[1]))
         for block, force in zip(self._blocks, forces, strict=True):
             right[block.w.start : block.w.start + len(force)] = force
@@ -139,23 +148,28 @@ class Laplace:
         """The (parameters, parameters) covariance of the parameters' means over the cells."""
         index = self.state.priors.index
         right = np.zeros((self._blocks[-1].w.stop, index.shape[1]))
-        np.add.at(right, (index, np.arange(index.shape[1])), (self.model.cells.comm.rank == 0) / len(index))
+        weight = (self.model.cells.comm.rank == 0) / len(index)
+        np.add.at(right, (index, np.arange(index.shape[1])), weight)
         return self._solved(right).parameters.mean(0)
 
     def weighed(self, forces: list[np.ndarray]) -> tuple[Solution, np.ndarray, np.ndarray]:
         """Test patterns of error, given by this rank's share of their forces as in `response`.
 
         Returns:
-            The solution's change for a unit size of each, and the gradient and the information of the log evidence
-            by those sizes. Their estimate is the information's inverse times the gradient.
+            The solution's change for a unit size of each, and the gradient and the information of
+            the log evidence by those sizes. Their estimate is the information's inverse times the
+            gradient.
         """
         responses = self.response([-force for force in forces])
-        each = zip(forces, self.step.multipliers, responses.multipliers, strict=True)
-        products = self.model.cells.sum(np.sum([f.T @ np.hstack([w, answer])[: len(f)] for f, w, answer in each], 0))
+        works = []
+        for i, force in enumerate(forces):
+            multipliers = np.hstack([self.step.multipliers[i], responses.multipliers[i]])
+            works.append(force.T @ multipliers[: len(force)])
+        products = self.model.cells.sum(np.sum(works, 0))
         return responses, -products[:, 0], products[:, 1:]
 
     def forces(self, i: int, stresses: np.ndarray) -> np.ndarray:
-        """This rank's share of the (multipliers, columns) forces of stresses on its cells, with the columns last."""
+        """This rank's share of the (multipliers, columns) forces of (..., columns) stresses."""
         return self._blocks[i].gradient.T @ stresses.reshape(-1, stresses.shape[-1])
 
     def gradient(self, i: int, cells: np.ndarray) -> np.ndarray:
@@ -164,7 +178,7 @@ class Laplace:
         return self._blocks[i].gradient[(cells[:, None] * entries + np.arange(entries)).ravel()]
 
     def load(self, i: int, field: np.ndarray) -> np.ndarray:
-        """This rank's share of an experiment's known and inertial forces at a field, for each multiplier."""
+        """By multiplier, this rank's share of the known and inertial forces at a field."""
         loading, first = self.model.loadings[i], self.model.cells.comm.rank == 0
         nodal = first * loading.forces + loading.inertia * (self.model.operators.mass @ field)
         return np.r_[nodal, first * loading.sections.readings] if loading.sections else nodal
@@ -183,21 +197,31 @@ class Laplace:
     def probes(self, rng: np.random.Generator, count: int) -> Probes:
         """Random numbers for `count` draws, the same on any number of ranks."""
         cells, state, loadings = self.model.cells, self.state, self.model.loadings
-        entries, rim = int(np.prod(self.model.operators.shape[1:])), cells.on_boundary
+        entries = int(np.prod(self.model.operators.shape[1:]))
+        rim = cells.on_boundary
         my_rim = cells.mine[rim[cells.mine]]
         rim_places = (np.cumsum(rim) - 1)[my_rim]
 
         def normal(*shape: int) -> np.ndarray:
             return rng.standard_normal((*shape, count), dtype=np.float32)
 
+        def for_my_cells(width: int) -> np.ndarray:
+            return normal(cells.count, width)[cells.mine]
+
+        def for_my_rim() -> np.ndarray:
+            return normal(int(rim.sum()), entries)[rim_places].reshape(-1, count)
+
+        def for_sections(loading: Loading) -> np.ndarray:
+            return normal(sum(loading.sections.shared.shape) if loading.sections else 0)
+
         return Probes(
             priors=[normal(len(prior.jumps) + prior.size) for prior in state.priors.each],
             data=[normal(loading.observe.shape[0]) for loading in loadings],
-            errors=[normal(cells.count, entries)[cells.mine] for _ in loadings],
-            restraints=[normal(int(rim.sum()), entries)[rim_places].reshape(-1, count) for _ in loadings],
+            errors=[for_my_cells(entries) for _ in loadings],
+            restraints=[for_my_rim() for _ in loadings],
             nuisances=[normal(nuisance.size) for nuisance in state.nuisances],
-            sections=[normal(sum(loading.sections.shared.shape) if loading.sections else 0) for loading in loadings],
-            crossings=[normal(cells.count, crossing.width)[cells.mine] for crossing in state.crossings],
+            sections=[for_sections(loading) for loading in loadings],
+            crossings=[for_my_cells(crossing.width) for crossing in state.crossings],
         )
 
     def error_kicks(self, i: int, probes: Probes) -> np.ndarray:
@@ -206,11 +230,15 @@ class Laplace:
         return law.mixed(np.sqrt(along) * law.scale, np.sqrt(across) * law.scale, probes.errors[i])
 
     def scores(self, i: int, solution: Solution) -> np.ndarray:
-        """An experiment's q, as (cells, entries, columns): minus the evidence's gradient by the relative error."""
+        """(cells, entries, columns), q: minus the log evidence's gradient by the relative error."""
         law = self.laws[i]
         scores = (self._blocks[i].gradient @ solution.multipliers[i]).reshape(*law.strain.shape, -1)
         scores *= law.scale[:, None, None]
         return scores
+
+    def all_scores(self, solution: Solution) -> list[np.ndarray]:
+        """The `scores` of every experiment."""
+        return [self.scores(i, solution) for i in self.experiments]
 
     def errors(self, i: int, scores: np.ndarray) -> np.ndarray:
         """The stress errors that these scores imply."""
@@ -218,31 +246,35 @@ class Laplace:
         return law.mixed(-along * law.scale, -across * law.scale, scores)
 
     def law_changes(self, i: int, solution: Solution) -> np.ndarray:
-        """The change of an experiment's stress at a fixed relative error, as (cells, entries, columns)."""
+        """(cells, entries, columns), the change of the stress at a fixed relative error."""
         law = self.laws[i]
-        strains = (self.model.operators.strain @ solution.fields[i]).reshape(*law.response.stress.shape, -1)
+        strains = self.model.operators.strain @ solution.fields[i]
+        strains = strains.reshape(*law.response.stress.shape, -1)
         by_parameters = law.sensitivity @ solution.parameters[self.model.cells.mine]
         return (law.response.tangent @ strains).reshape(*law.strain.shape, -1) + by_parameters
 
     def advanced(self, solution: Solution, share: float = 1.0) -> State:
-        """The state after a share of the solution's first column, but for the parameters, which the caller guards.
+        """The state after a share of the solution's first column.
 
-        All of the step puts the stresses in balance exactly.
+        The parameters stay, since the caller guards their step. All of the step puts the stresses
+        in balance exactly.
         """
         state, step = self.state, solution.columns(slice(1))
-        balanced = [
-            law.stress + (self.law_changes(i, step) + self.errors(i, self.scores(i, step)))[..., 0]
-            for i, law in enumerate(self.laws)
-        ]
+        fields, nuisances, stresses, crossings = [], [], [], []
+        for i, law in enumerate(self.laws):
+            change = self.law_changes(i, step) + self.errors(i, self.scores(i, step))
+            balanced = law.stress + change[..., 0]
+            stresses.append(state.stresses[i] + share * (balanced - state.stresses[i]))
+            fields.append(state.fields[i] + share * step.fields[i][:, 0])
+            nuisances.append(state.nuisances[i].moved(share * step.nuisances[i]))
+            crossing, w = state.crossings[i], step.multipliers[i]
+            crossings.append(crossing.moved(law, w, step.parameters, self.loaded * share))
         return replace(
             state,
-            fields=[u + share * change[:, 0] for u, change in zip(state.fields, step.fields, strict=True)],
-            nuisances=[b.moved(share * change) for b, change in zip(state.nuisances, step.nuisances, strict=True)],
-            stresses=[old + share * (new - old) for old, new in zip(state.stresses, balanced, strict=True)],
-            crossings=[
-                crossing.moved(law, w, step.parameters, self.loaded * share)
-                for crossing, law, w in zip(state.crossings, self.laws, step.multipliers, strict=True)
-            ],
+            fields=fields,
+            nuisances=nuisances,
+            stresses=stresses,
+            crossings=crossings,
             priors=state.priors.moved(share * step.unknowns[:, 0]),
         )
 
@@ -251,13 +283,17 @@ class Laplace:
         return self._blocks[i].stiffness(self.laws[i])
 
     def section_root(self, i: int) -> np.ndarray:
-        """A square root of the covariance of the errors of an experiment's load cell, which may have no rows."""
+        """A square root of the covariance of a load cell's errors; empty with no load cell."""
         sections = self._blocks[i].sections
         return sections.root(self.laws[i]) if sections else np.empty((0, 0))
 
     def log_determinant(self) -> float:
         """The logarithm of the absolute determinant of the system's matrix."""
-        return self._solver.log_determinant(lambda count: self._kicks(self.probes(np.random.default_rng(0), count)))
+
+        def kicks(count: int) -> np.ndarray:
+            return self._kicks(self.probes(np.random.default_rng(0), count))
+
+        return self._solver.log_determinant(kicks)
 
     @property
     def _blocks(self) -> list[Block]:
@@ -265,22 +301,31 @@ class Laplace:
 
     @property
     def _solver(self) -> Factoriser:
-        return self._workspace.factorised(self._mark, self.model, self.state, self.laws, self.damping, self.loaded)
+        model, state, laws = self.model, self.state, self.laws
+        return self._workspace.factorised(self._mark, model, state, laws, self.damping, self.loaded)
 
     @cached_property
     def _variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """By cell, the relative error's variance along the predicted stress, and across it."""
         excess = self.state.excess[self.model.cells.mine]
         return self.state.floor + self.laws[0].along * excess, self.state.floor + excess
 
     def _solved(self, right: np.ndarray, *, checked: bool = False) -> Solution:
-        answer, blocks, priors = self._solver.solve(right, checked=checked), self._blocks, self.state.priors
-        by_experiment = ([answer[getattr(block, place)] for block in blocks] for place in "ubw")
-        return Solution(answer[: priors.size], answer[priors.index], *by_experiment)
+        answer = self._solver.solve(right, checked=checked)
+        blocks, priors = self._blocks, self.state.priors
+        return Solution(
+            unknowns=answer[: priors.size],
+            parameters=answer[priors.index],
+            fields=[answer[block.u] for block in blocks],
+            nuisances=[answer[block.b] for block in blocks],
+            multipliers=[answer[block.w] for block in blocks],
+        )
 
     def _pull_by_data(self, right: np.ndarray, i: int, whitened: np.ndarray) -> None:
-        """Set the rows of an experiment's field and nuisance to ``Ĥᵀτ r``, from the whitened residuals r."""
+        """Set the rows of a field and its nuisance to ``Ĥᵀτ r``, from the whitened residuals r."""
         block = self._blocks[i]
-        right[block.u.start : block.b.stop] = block.observation.backward(self.state.noises[i].whiten.T @ whitened)
+        weighted = self.state.noises[i].whiten.T @ whitened
+        right[block.u.start : block.b.stop] = block.observation.backward(weighted)
 
     def _right_side(self) -> np.ndarray:
         """This rank's share. What every rank knows whole is added by the first."""
@@ -292,13 +337,13 @@ class Laplace:
                 self._pull_by_data(right, i, self.misfit(i))
                 right[block.b] += state.nuisances[i].pull()
             right[block.u] += state.restraints[i].pull(state.fields[i])
-            right[block.w] = (
-                self.loaded * self.load(i, state.fields[i]) - block.gradient.T @ self.laws[i].stress.ravel()
-            )
+            load = self.loaded * self.load(i, state.fields[i])
+            right[block.w] = load - block.gradient.T @ self.laws[i].stress.ravel()
             right[block.w.start + self.model.operators.size : block.w.stop] *= self.loaded
         return right[:, None]
 
     def _kicks(self, probes: Probes) -> np.ndarray:
+        """This rank's share of the right-hand sides whose solutions are draws less the mean."""
         state, first = self.state, self.model.cells.comm.rank == 0
         right = np.zeros((self._blocks[-1].w.stop, probes.data[0].shape[1]))
         right[: state.priors.size] = first * state.priors.kicks(probes.priors)
@@ -312,3 +357,8 @@ class Laplace:
             right[block.w.start : cuts.start] += state.crossings[i].kicks(probes.crossings[i])
             right[cuts] += first * self.section_root(i) @ probes.sections[i]
         return right
+
+
+def squared_scores(scores: list[np.ndarray]) -> np.ndarray:
+    """(cells, columns), the sum of the squares of `Laplace.all_scores` in each cell."""
+    return np.sum([np.einsum("ces,ces->cs", q, q) for q in scores], axis=0)

@@ -12,18 +12,19 @@ from mevi_fenics.terms.restraint import Restraint
 from mevi_fenics.terms.smooth import Smooth
 
 ALONG = 0.1
-"""The share of a small excess that acts along the predicted stress, if each cell has a modulus of its own. Error of
-that kind is one of stiffness, and is left to the modulus."""
+"""The share of a small excess that acts along the predicted stress, if each cell has a modulus of
+its own. Error of that kind is one of stiffness, and is left to the modulus."""
 CRACK_EXCESS = 4.0
-"""The excess at which half of the rest does too. A crack carries nothing, and is too thin for a modulus to follow."""
+"""The excess at which half of the rest does too. A crack carries nothing, and is too thin for a
+modulus to follow."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """The unknowns and the variances. Each change gives a new state, and the lists run over the experiments.
+    """The unknowns and the variances. A state never changes, and its lists run over experiments.
 
-    The stress is ``law(u, m) + error``. The error's variance, relative to the stress near by, is ``floor + excess``.
-    The data are ``H u + nuisance + noise``.
+    The stress is ``law(u, m) + error``. The error's variance, relative to the stress near by, is
+    ``floor + excess``. The data are ``H u + nuisance + noise``.
 
     Attributes:
         fields: The measured field at the nodes.
@@ -51,7 +52,10 @@ class State:
 
     def of_experiment(self, i: int) -> "State":
         """The state with only the experiment of this index."""
-        lists: dict[str, Any] = {name: [each[i]] for name, each in vars(self).items() if isinstance(each, list)}
+        lists: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, list):
+                lists[name] = [value[i]]
         return replace(self, **lists)
 
     @property

@@ -16,7 +16,7 @@ FAR = 3.0
 
 
 def find_unreached(model: Discretisation, state: State) -> Idle:
-    """The yield strain if the specimen barely yields. With it the modulus, if no step is elastic."""
+    """The yield strain if the specimen barely yields, and the modulus too if no step is elastic."""
     unit, spread = np.eye(len(model.law.parameters)), model.law.parameters[1].spread
     stresses = _smooth_stresses(model, state.fields, state.parameters)
     elastic = _smooth_stresses(model, state.fields, state.parameters + FAR * spread * unit[1])
@@ -34,7 +34,8 @@ def _has_yielded(stresses: np.ndarray, elastic: np.ndarray, *, driven: bool) -> 
     """Whether yielding makes a marked change to some frame's stress.
 
     If not, the prior has only drawn the yield strain down to the largest strain. With no load, a
-    factor on a frame's stress does not count, and nor does a uniform one, since both are in balance.
+    factor on a frame's stress does not count, and nor does a uniform one, since both are in
+    balance.
     """
     changes = []
     for stress, other in zip(stresses, elastic, strict=True):
@@ -48,15 +49,21 @@ def _has_yielded(stresses: np.ndarray, elastic: np.ndarray, *, driven: bool) -> 
 
 
 def _has_elastic_step(model: Discretisation, state: State, stresses: np.ndarray) -> bool:
-    """Whether the elastic strain is a good part of some frame's step. Else the flow's errors swamp it."""
+    """Whether the elastic strain is enough of some frame's step to show above the flow's errors."""
     modulus = model.law.parameters[0].bounded(state.parameters[:, 0], np.exp)
     elastic = np.linalg.norm(stresses, axis=2) / modulus
     total = np.array([model.cells.pool(model.strain_sizes(field)) for field in state.fields])
-    own, whole = (np.linalg.norm(np.diff(each, axis=0, prepend=0), axis=1) for each in (elastic, total))
-    return bool((SEEN * own > whole).any())
+    elastic_steps = np.linalg.norm(np.diff(elastic, axis=0, prepend=0), axis=1)
+    total_steps = np.linalg.norm(np.diff(total, axis=0, prepend=0), axis=1)
+    return bool((SEEN * elastic_steps > total_steps).any())
 
 
-def _smooth_stresses(model: Discretisation, fields: list[np.ndarray], parameters: np.ndarray) -> np.ndarray:
+def _smooth_stresses(
+    model: Discretisation,
+    fields: list[np.ndarray],
+    parameters: np.ndarray,
+) -> np.ndarray:
     """(frames, cells, fluxes), the law's stress as a mean over each cell's neighbourhood."""
     shape = (*model.operators.shape[:2], -1)
-    return np.array([model.nearby_mean(stress.reshape(shape)) for stress in model.stresses(fields, parameters)])
+    stresses = model.stresses(fields, parameters)
+    return np.array([model.nearby_mean(stress.reshape(shape)) for stress in stresses])

@@ -2,8 +2,8 @@
 
 The smoothed fields are taken as exact, and the parameters as uniform. They are then fitted to the
 load cell's equations alone or, with no load, to the balance on smooth fields. That costs no
-factorisation. The law's stress is taken at the mean strain around each cell. A cell's own may hold more
-noise than the yield strain, and the parameters would run off to where that costs least.
+factorisation. The law's stress is taken at the mean strain around each cell. A cell's own may hold
+more noise than the yield strain, and the parameters would run off to where that costs least.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult, least_squares
 from scipy.spatial import KDTree
 
 from mevi_fenics.fem.discretisation import Discretisation
+from mevi_fenics.terms.parameters import prior_spreads
 from mevi_fenics.terms.priors import KNOTS
 from mevi_fenics.terms.smooth import Splines
 
@@ -24,44 +25,55 @@ SPANS = 8
 """Of the smooth fields, across the specimen. Finer ones would weigh mostly noise."""
 
 
-def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) -> np.ndarray:
-    """The (parameters,) unbounded values that best explain the readings, under a prior about the `first` ones."""
+def fitted_to_sections(
+    model: Discretisation,
+    fields: list[np.ndarray],
+    first: np.ndarray,
+) -> np.ndarray:
+    """The unbounded values that best explain the readings, under a prior about the `first` ones."""
     ops, memory, count = model.operators, model.material.memory, len(model.cells.mine)
     assert memory is not None
     strains = _nearby_strains(model, fields)
     cuts = [(i, loading.sections) for i, loading in enumerate(model.loadings) if loading.sections]
-    peak = max(abs(sections.readings).max() for _, sections in cuts)
-    spreads = np.array([parameter.spread for parameter in model.law.parameters])
+    spreads = prior_spreads(model.law)
 
     def carried(stresses: list[np.ndarray]) -> np.ndarray:
         """The scaled resultants of each frame's (cells, 1, fluxes, columns) stresses."""
         rows = []
         for i, sections in cuts:
-            at_points = np.repeat(stresses[i], ops.shape[1], axis=1).reshape(-1, stresses[i].shape[3])
+            at_points = np.repeat(stresses[i], ops.shape[1], axis=1)
+            at_points = at_points.reshape(-1, stresses[i].shape[3])
             rows.append(model.cells.sum(sections.resultants @ at_points))
         return np.vstack(rows) / errors[:, None]
 
     readings = np.concatenate([sections.readings for _, sections in cuts])
+    peak = abs(readings).max()
     # A faint frame is held no closer than one at a fifth of the peak, since its noise is as large.
-    sizes = [np.full(len(sections.readings), max(abs(sections.readings).max(), peak / 5)) for _, sections in cuts]
+    sizes = []
+    for _, sections in cuts:
+        size = max(abs(sections.readings).max(), peak / 5)
+        sizes.append(np.full(len(sections.readings), size))
     errors = MISFIT * np.concatenate(sizes)
 
-    def misfits(values: np.ndarray) -> np.ndarray:
+    def misfits(change: np.ndarray, start: np.ndarray) -> np.ndarray:
+        values = start + change
         path = model.along(memory.follow, strains, np.tile(values, (count, 1)))
         found = carried([stress[..., None] for stress, _ in path])[:, 0]
         return np.r_[found - readings / errors, (values - first) / spreads]
 
-    def slopes(values: np.ndarray) -> np.ndarray:
+    def slopes(change: np.ndarray, start: np.ndarray) -> np.ndarray:
+        values = start + change
         path = model.along(memory.sensitivities, strains, np.tile(values, (count, 1)))
         return np.vstack([carried([slope for _, slope in path]), np.diag(1 / spreads)])
 
     def fit(start: np.ndarray) -> OptimizeResult:
-        """The unknowns are the changes, so that the first step is no longer than a prior deviation."""
+        """Solve for the change from `start`, so that the first step is within a prior deviation."""
         bounds = first - start + np.outer([-REACH, REACH], spreads)
         found = least_squares(
-            lambda change: misfits(start + change),
+            misfits,
             np.zeros(len(first)).clip(*bounds),
-            lambda change: slopes(start + change),
+            slopes,
+            args=(start,),
             bounds=bounds,
             x_scale=spreads,
             loss="soft_l1",
@@ -79,20 +91,23 @@ def fitted_to_sections(model: Discretisation, fields: list[np.ndarray], first: n
 
 
 def scanned(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) -> np.ndarray:
-    """The `first` values, with the one after the modulus, such as a yield strain, above where it balances best.
+    """The `first` values, with the second, such as a yield strain, above where it balances best.
 
-    The imbalance is the part of the stress that does work on smooth fields, over all of it. It falls
-    again as the yield strain vanishes, since a stress of one size everywhere is nearly in balance. So
-    the deepest dip is taken, and not the least value. The start is halfway up its upper side. From
-    below a fit may stick, since a part that is wrongly taken to flow has no stiffness to pull with.
+    The imbalance is the part of the stress that does work on smooth fields, over all of it. It
+    falls again as the yield strain vanishes, since a stress of one size everywhere is nearly in
+    balance. So the deepest dip is taken, and not the least value. The start is halfway up its upper
+    side. From below a fit may stick, since a part that is wrongly taken to flow has no stiffness to
+    pull with.
     """
     from scipy.signal import find_peaks  # slow to import, and only laws with a state come here
 
     ops, cells, memory = model.operators, model.cells, model.material.memory
     assert memory is not None
     strains = _nearby_strains(model, fields)
-    volumes, works = np.repeat(cells.volumes[cells.mine], ops.shape[3]), _smooth_works(model)
-    inverse = np.linalg.pinv(cells.sum((works.T @ works.multiply(1 / volumes[:, None])).toarray()), hermitian=True)
+    volumes = np.repeat(cells.volumes[cells.mine], ops.shape[3])
+    works = _smooth_works(model)
+    gram = cells.sum((works.T @ works.multiply(1 / volumes[:, None])).toarray())
+    inverse = np.linalg.pinv(gram, hermitian=True)
 
     def imbalance(values: np.ndarray) -> float:
         path = model.along(memory.follow, strains, np.tile(values, (len(cells.mine), 1)))
@@ -105,7 +120,8 @@ def scanned(model: Discretisation, fields: list[np.ndarray], first: np.ndarray) 
     dips = find_peaks([-imbalance(first + size * rise) for size in sizes], width=0)[1]
     if not len(dips["prominences"]):
         return first.copy()
-    return first + rise * np.interp(dips["right_ips"][dips["prominences"].argmax()], np.arange(TRIED), sizes)
+    upper_side = dips["right_ips"][dips["prominences"].argmax()]
+    return first + rise * np.interp(upper_side, np.arange(TRIED), sizes)
 
 
 def _nearby_strains(model: Discretisation, fields: list[np.ndarray]) -> list[np.ndarray]:
@@ -114,11 +130,17 @@ def _nearby_strains(model: Discretisation, fields: list[np.ndarray]) -> list[np.
 
 
 def _smooth_works(model: Discretisation) -> sp.csr_array:
-    """(local cells × fluxes, fields), the work of each cell's stress on splines that vanish where no balance holds."""
-    ops, pitch = model.operators, model.cells.volumes.sum() ** (1 / model.cells.gdim) / SPANS
-    tested = np.all([loading.tested.reshape(-1, ops.width).all(1) for loading in model.loadings], axis=0)
+    """(local cells × fluxes, fields), the work of each cell's stress on the virtual fields.
+
+    The virtual fields are splines that vanish where no balance holds.
+    """
+    ops = model.operators
+    pitch = model.cells.volumes.sum() ** (1 / model.cells.gdim) / SPANS
+    by_experiment = [loading.tested.reshape(-1, ops.width).all(1) for loading in model.loadings]
+    tested = np.all(by_experiment, axis=0)
     taper = np.minimum(KDTree(ops.coordinates[~tested]).query(ops.coordinates)[0] / pitch, 1)
     splines = Splines.over(ops.coordinates, ops.coordinates, pitch, KNOTS).at(ops.coordinates)
     virtual = sp.kron(splines.multiply(taper[:, None]), sp.eye_array(ops.width))
-    over_points = sp.kron(sp.eye_array(ops.shape[0]), sp.kron(np.ones((1, ops.shape[1])), sp.eye_array(ops.shape[3])))
+    within_cell = sp.kron(np.ones((1, ops.shape[1])), sp.eye_array(ops.shape[3]))
+    over_points = sp.kron(sp.eye_array(ops.shape[0]), within_cell)
     return sp.csr_array(over_points @ ops.divergence_transposed @ virtual)

@@ -1,7 +1,5 @@
 """The sparse pattern and the factors, which the posteriors of one fit take turns to use."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mevi_fenics.fem.discretisation import Discretisation
@@ -18,7 +16,9 @@ WIDE = 800
 
 
 class Workspace:
-    """A cache: analysing a pattern costs several factorisations, and the factors are most of the memory.
+    """A cache of the pattern and the factors.
+
+    Analysing a pattern costs several factorisations, and the factors are most of the memory.
 
     Attributes:
         holds: Marks the matrix that the solver has factorised.
@@ -31,7 +31,8 @@ class Workspace:
 
     def blocks(self, model: Discretisation, state: State) -> list[Block]:
         """Each experiment's block of the system, with room for the state's noise."""
-        if [block.correlated for block in self._blocks] != [noise.correlated for noise in state.noises]:
+        correlated = [noise.correlated for noise in state.noises]
+        if [block.correlated for block in self._blocks] != correlated:
             self.close()
             self._blocks, start = [], state.priors.size
             for i in range(len(model.loadings)):
@@ -40,9 +41,15 @@ class Workspace:
         return self._blocks
 
     def factorised(
-        self, mark: object, model: Discretisation, state: State, laws: list[Linearised], damping: float, loaded: bool
+        self,
+        mark: object,
+        model: Discretisation,
+        state: State,
+        laws: list[Linearised],
+        damping: float,
+        loaded: bool,
     ) -> Factoriser:
-        """The solver of the matrix that `mark` stands for. It is factorised only if it holds another."""
+        """The solver of the matrix that `mark` stands for, factorised unless it is held already."""
         blocks, comm = self.blocks(model, state), model.cells.comm
         if self._solver is None:
             self._solver = _analysed(model, state, blocks)
@@ -65,15 +72,30 @@ class Workspace:
 
 
 def _analysed(model: Discretisation, state: State, blocks: list[Block]) -> Factoriser:
-    pieces: list[Sequence[np.ndarray]] = [state.priors.pattern()]
-    pieces += [np.broadcast_arrays(*piece) for block in blocks for piece in block.pattern()]
-    rows, columns = (np.concatenate([piece[i] for piece in pieces], axis=None, dtype=np.int32) for i in (0, 1))
+    rows, columns = _pattern(state, blocks)
     unknowns = Unknowns.joined([state.priors.unknowns, *(block.unknowns for block in blocks)])
     separator = len(unknowns.owners) / len(model.operators.owners) ** (1 / model.cells.gdim)
     if len(blocks) <= MOST_JOINT:
         return Direct(model.cells.comm, unknowns, rows, columns, wide=separator > WIDE)
     places = [slice(block.u.start, block.w.stop) for block in blocks]
     # The shortest waves tell most, and so does the last frame of a series.
-    typical = max(range(len(blocks)), key=lambda i: (model.loadings[i].inertia, i if model.problem.series else -i))
+    order = 1 if model.problem.series else -1
+    typical = max(range(len(blocks)), key=lambda i: (model.loadings[i].inertia, order * i))
     wide = separator > WIDE * len(blocks)
     return Condensed(model.cells.comm, unknowns, rows, columns, places, typical=typical, wide=wide)
+
+
+def _pattern(state: State, blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of this rank's entries: the priors', and then each block's."""
+    pieces = [state.priors.pattern()]
+    for block in blocks:
+        pieces += block.pattern()
+    rows, columns = [], []
+    for piece in pieces:
+        its_rows, its_columns = np.broadcast_arrays(*piece)
+        rows.append(its_rows)
+        columns.append(its_columns)
+    return (
+        np.concatenate(rows, axis=None, dtype=np.int32),
+        np.concatenate(columns, axis=None, dtype=np.int32),
+    )
