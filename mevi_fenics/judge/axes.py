@@ -23,5 +23,7 @@ def every_order(count: int) -> list[Order]:
 def in_words(reading: Order, axes: tuple[int, ...]) -> str:
     """An order as a phrase, for data whose columns were taken for these axes."""
     names = [f"u{'xyz'[axis]}" for axis in axes]
-    meant = [f"{'−' * (sign < 0)}{names[column]}" for column, sign in zip(*reading, strict=True)]
+    meant = []
+    for column, sign in zip(reading.order, reading.signs, strict=True):
+        meant.append(f"−{names[column]}" if sign < 0 else names[column])
     return f"({', '.join(meant)}) in place of ({', '.join(names)})"

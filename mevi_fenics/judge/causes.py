@@ -35,7 +35,8 @@ def weigh_causes(posterior: Posterior, suspects: Sequence[Suspect]) -> list[dict
     for suspect in suspects:
         causes = _other_materials(unmasked, suspect.mask)
         # A crack is an anisotropy too, so its signature gives the odds between the two.
-        crack, left = _crack(posterior, suspect.mask), min(1 - causes[ANISOTROPY].score, 1)
+        crack = _crack(posterior, suspect.mask)
+        left = min(1 - causes[ANISOTROPY].score, 1)
         odds = (1 - crack.score) / (crack.score + 1e-9)
         causes[CRACK] = Cause(max(crack.score, 1 - left * odds), crack.direction)
         causes[MESH] = Cause(suspect.from_mesh)
@@ -43,10 +44,13 @@ def weigh_causes(posterior: Posterior, suspects: Sequence[Suspect]) -> list[dict
             causes[FLUID] = _fluid(posterior, suspect.mask)
         found.append(causes)
     # Bad points scatter. They give no error with one pattern, and do not cover most of a specimen.
-    shares = [np.average(mask, weights=posterior.domain.volumes) for mask in outlines]
-    local = [n for n, suspect in enumerate(suspects) if suspect.scattered and shares[n] < 0.5]
+    local = []
+    for n, suspect in enumerate(suspects):
+        if suspect.scattered and np.average(suspect.mask, weights=posterior.domain.volumes) < 0.5:
+            local.append(n)
     if local:
-        for n, share in zip(local, posterior.from_bad_points([outlines[n] for n in local]), strict=True):
+        from_bad_points = posterior.from_bad_points([outlines[n] for n in local])
+        for n, share in zip(local, from_bad_points, strict=True):
             found[n][BAD_DATA] = Cause(float(share))
     return found
 
@@ -60,32 +64,42 @@ def _other_materials(posterior: Posterior, outline: np.ndarray) -> dict[str, Cau
     """
     design, fields, domain = posterior.design, posterior.fields, posterior.domain
     matrices = symmetric_basis(len(design.basis))
-    independent = POLICY.independent ** domain.centres.shape[1] * (1 + np.average(outline, weights=domain.volumes))
+    covered = np.average(outline, weights=domain.volumes)
+    independent = POLICY.independent ** domain.centres.shape[1] * (1 + covered)
     core = outline & ~domain.grown(~outline)
     shapes = [outline] if outline.all() or core.sum() < 4 else [outline, core]
-    traces = np.trace(design.basis, axis1=1, axis2=2) if design.basis.shape[1] > 1 else np.zeros(len(design.basis))
+    is_vector = design.basis.shape[1] > 1
+    traces = np.trace(design.basis, axis1=1, axis2=2) if is_vector else np.zeros(len(design.basis))
     swelling = np.tensordot(matrices, np.outer(traces, traces), 2)
     axes = _directions(design.basis.shape[2])
     fibres = np.tensordot(_fibres(design, axes), matrices, ((1, 2), (1, 2)))
 
-    tried: dict[str, list[Cause]] = {ANISOTROPY: [], POISSON: []}
+    causes: dict[str, Cause] = {}
     for shape, compliance in product(shapes, (False, True)):
-        source = (fields.balanced if compliance else fields.strain)[outline] * shape[outline, None, None]
+        acted_on = fields.balanced if compliance else fields.strain
+        source = acted_on[outline] * shape[outline, None, None]
         changes = design.stiffness @ matrices if compliance else matrices
         # Another modulus is free already. Here it would explain anything, by removing all stress.
-        modulus = np.tensordot(matrices, np.linalg.pinv(design.stiffness) if compliance else design.stiffness, 2)
+        tensor = np.linalg.pinv(design.stiffness) if compliance else design.stiffness
+        modulus = np.tensordot(matrices, tensor, 2)
         others = np.linalg.svd(modulus[None])[2][1:]
         stresses = np.tensordot(source, np.tensordot(others, changes, 1).T.astype(source.dtype), 1)
         products = posterior.products(stresses, outline)
         along_axes = fibres @ others.T
         gains = -along_axes @ products[0, 1:]
-        gains /= np.sqrt(np.einsum("ni,ij,nj->n", along_axes, products[1:, 1:], along_axes).clip(0) + 1e-300)
+        information = np.einsum("ni,ij,nj->n", along_axes, products[1:, 1:], along_axes)
+        gains /= np.sqrt(information.clip(0) + 1e-300)
         share = _explained(products, np.eye(len(others)), independent)
-        tried[ANISOTROPY].append(Cause(share, axes[gains.argmax()].round(4).tolist()))
-        tried[POISSON].append(Cause(_explained(products, (others @ swelling)[:, None], independent)))
-    causes = {name: max(each, key=lambda cause: cause.score) for name, each in tried.items()}
+        tried = {
+            ANISOTROPY: Cause(share, axes[gains.argmax()].round(4).tolist()),
+            POISSON: Cause(_explained(products, (others @ swelling)[:, None], independent)),
+        }
+        for name, cause in tried.items():
+            if name not in causes or cause.score > causes[name].score:
+                causes[name] = cause
     if design.slopes.any():
-        products = posterior.products((fields.stress[outline] * design.slopes[:, None])[..., None], outline)
+        by_frequency = fields.stress[outline] * design.slopes[:, None]
+        products = posterior.products(by_frequency[..., None], outline)
         causes[DISPERSION] = Cause(_explained(products, np.eye(1), independent))
     return causes
 
@@ -120,13 +134,14 @@ def _fluid(posterior: Posterior, outline: np.ndarray) -> Cause:
 
     Fluid bears next to no shear stress. So the strain gathers in it as in a crack, but on no plane.
     """
-    fields, (_, usual) = posterior.fields, _surroundings(posterior, outline)
+    fields = posterior.fields
+    _, usual = _surroundings(posterior, outline)
     inside = np.average(fields.strain_size[outline], weights=fields.missed[outline] + 1e-300)
     return Cause(float(1 - min(POLICY.gathered * usual / (inside + 1e-300), 1) ** 2))
 
 
 def _surroundings(posterior: Posterior, outline: np.ndarray) -> tuple[np.ndarray, float]:
-    """An outline with three layers of places, and the median strain in the outer two; infinite if there are none."""
+    """An outline grown by three layers, and the outer two's median strain; infinite with none."""
     near = posterior.domain.grown(outline)
     around = posterior.domain.grown(posterior.domain.grown(near))
     strains = posterior.fields.strain_size[around & ~near]

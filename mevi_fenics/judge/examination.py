@@ -15,8 +15,8 @@ from mevi_fenics.judge.yielding import FOLLOWS_STRAIN, follows_strain
 from mevi_fenics.result.records import Region
 
 DISPERSIVE = (
-    "The modulus differs by about {:.0%} between the lowest and the highest frequency, and the law has no "
-    'dispersion. Set dispersion to "power_law" or "kelvin_voigt".'
+    "The modulus differs by about {:.0%} between the lowest and the highest frequency, "
+    'and the law has no dispersion. Set dispersion to "power_law" or "kelvin_voigt".'
 )
 OTHER_AXES = "The data fit far better as {}. Check the signs and the order of the components."
 
@@ -43,13 +43,14 @@ def examine(posterior: Posterior, tolerance: float, resolution: float | None) ->
     regions = _regions(posterior, suspects, tolerance, known_cause)
     whole = regions[-1] if search.whole.is_listed(tolerance) else None
     extent = float(np.linalg.norm(np.ptp(domain.centres, axis=0)))
-    overall = np.linalg.norm([search.whole.upper, background, search.in_suspects(), np.median(fields.neglected)])
+    errors = [search.whole.upper, background, search.in_suspects(), np.median(fields.neglected)]
+    overall = np.full(len(domain.volumes), np.linalg.norm(errors))
     findings = Findings(
         regions=[],
         labels=np.zeros(len(domain.volumes), dtype=int),
         doubted=_helped_around(posterior, suspects, tolerance),
         error=_error_map(posterior, suspects),
-        bounds=bounds | {max(extent, 2**0.5 * diameters[-1]): np.full(len(domain.volumes), overall)},
+        bounds=bounds | {max(extent, 2**0.5 * diameters[-1]): overall},
         resolution=float(diameters[0]),
         tolerance=tolerance,
         floor=float(np.sqrt(fields.floor)),
@@ -61,8 +62,10 @@ def examine(posterior: Posterior, tolerance: float, resolution: float | None) ->
     )
     if search.dispersion >= tolerance / 2:
         findings = replace(findings, warnings=[DISPERSIVE.format(search.dispersion)])
-    findings = with_regions(domain, findings, [(r, s.mask) for r, s in zip(regions, suspects, strict=True)])
-    return replace(findings, resolution=resolution or _finest_that_serves(domain, findings, design.finest))
+    masks = [suspect.mask for suspect in suspects]
+    findings = with_regions(domain, findings, list(zip(regions, masks, strict=True)))
+    resolution = resolution or _finest_that_serves(domain, findings, design.finest)
+    return replace(findings, resolution=resolution)
 
 
 def with_other_readings(posterior: Posterior, findings: Findings) -> Findings:
@@ -73,10 +76,12 @@ def with_other_readings(posterior: Posterior, findings: Findings) -> Findings:
     domain = posterior.domain
     unbalanced = np.average(findings.labels > 0, weights=domain.volumes) > 1 / 4
     unbalanced = unbalanced or findings.floor > 2 * findings.tolerance
-    if reading := posterior.other_axes(suspected=bool(unbalanced)):
+    reading = posterior.other_axes(suspected=bool(unbalanced))
+    if reading:
         warnings = [*findings.warnings, OTHER_AXES.format(reading)]
         return replace(findings.excused(AXES), warnings=warnings).doubting(True)
-    if not findings.widespread and (found := follows_strain(posterior, findings.tolerance)):
+    found = None if findings.widespread else follows_strain(posterior, findings.tolerance)
+    if found:
         findings = with_regions(domain, findings, [*listed(findings), found])
         return replace(findings, warnings=[*findings.warnings, FOLLOWS_STRAIN]).doubting(True)
     return findings
@@ -87,13 +92,19 @@ def unknown(deviations: np.ndarray) -> np.ndarray:
     return deviations > POLICY.unknown
 
 
-def _suspects(posterior: Posterior, search: Search, background: float, tolerance: float) -> list[Suspect]:
+def _suspects(
+    posterior: Posterior,
+    search: Search,
+    background: float,
+    tolerance: float,
+) -> list[Suspect]:
     """The search's suspects, set against the rest of the specimen; and last the whole, if listed.
 
-    An error with no pattern must stand out from the rest's. A pattern's deviations hold that already.
-    A pattern that overlaps a clear outline is what that outline has left over. It is too coarse a
-    shape to widen the violation by, so it only withholds support. So does a suspect that is under
-    half of the finest patch, since a few bad points or a corner's singularity may be all there is.
+    An error with no pattern must stand out from the rest's. A pattern's deviations hold that
+    already. A pattern that overlaps a clear outline is what that outline has left over. It is too
+    coarse a shape to widen the violation by, so it only withholds support. So does a suspect that
+    is under half of the finest patch, since a few bad points or a corner's singularity may be all
+    there is.
     """
     domain = posterior.domain
     least = 2 * (posterior.design.finest / 2) ** domain.centres.shape[1]
@@ -135,23 +146,32 @@ def _with_outlines(suspects: list[Suspect], tolerance: float) -> list[Suspect]:
     return kept
 
 
-def _regions(posterior: Posterior, suspects: list[Suspect], tolerance: float, known_cause: str | None) -> list[Region]:
-    """The suspects with their causes and verdicts. Any `known_cause` is that of a widespread error."""
+def _regions(
+    posterior: Posterior,
+    suspects: list[Suspect],
+    tolerance: float,
+    known_cause: str | None,
+) -> list[Region]:
+    """The suspects with their causes and verdicts. A `known_cause` is a widespread error's."""
     regions = []
     for suspect, causes in zip(suspects, weigh_causes(posterior, suspects), strict=True):
         scores = {name: cause.score for name, cause in causes.items()}
         if suspect.mask.all() and known_cause:
             scores = {known_cause: 1.0}
         region = region_of(posterior.domain, suspect.mask, suspect.reading, scores, tolerance)
-        regions.append(replace(region, direction=causes[region.cause].direction) if region.cause in causes else region)
+        if region.cause in causes:
+            region = replace(region, direction=causes[region.cause].direction)
+        regions.append(region)
     return regions
 
 
 def _helped_around(posterior: Posterior, suspects: list[Suspect], tolerance: float) -> np.ndarray:
     """The places with an excess that are joined to a suspect. Its outline has lost that fringe."""
     labels = patches.excessive_parts(posterior, tolerance / 4)
-    joined = [np.zeros(0, dtype=int), *(labels[suspect.mask] for suspect in suspects)]
-    return (labels > 0) & np.isin(labels, np.concatenate(joined))
+    in_suspects = np.zeros(len(labels), dtype=bool)
+    for suspect in suspects:
+        in_suspects |= suspect.mask
+    return (labels > 0) & np.isin(labels, labels[in_suspects])
 
 
 def _error_map(posterior: Posterior, suspects: list[Suspect]) -> np.ndarray:
@@ -159,7 +179,8 @@ def _error_map(posterior: Posterior, suspects: list[Suspect]) -> np.ndarray:
 
     An error with a pattern is mostly in balance, so that the fit shows little of it. It is even.
     """
-    volumes, error = posterior.domain.volumes, patches.relative_error(posterior.domain, posterior.fields)
+    volumes = posterior.domain.volumes
+    error = patches.relative_error(posterior.domain, posterior.fields)
     for suspect in reversed(suspects):
         shape = error[suspect.mask] if suspect.scattered else np.ones(suspect.mask.sum())
         norm = np.sqrt(np.average(shape**2, weights=volumes[suspect.mask]))

@@ -14,7 +14,14 @@ from mevi_fenics.judge.reading import chi_squares, surplus_over_likely, upper_bo
 
 
 class Disc(NamedTuple):
-    """A disc by its `rung` and `number`, with its χ²'s `surplus` over chance and its error's `upper` bound."""
+    """A disc that stands out.
+
+    Attributes:
+        rung: The estimator of the discs of its size.
+        number: Its index among those.
+        surplus: Its χ², less what chance would give.
+        upper: The upper bound on its error.
+    """
 
     rung: Estimator
     number: int
@@ -57,12 +64,13 @@ class Ladder:
         return np.where(shares > 1 - 1e-9, scatters[0], between)
 
     def likely(self, scores: np.ndarray) -> list[Disc]:
-        """Of each rung, the disc that stands out most, if its error is likely. The likeliest is first."""
+        """Each rung's most marked disc, if its error is likely. The likeliest is first."""
         found = []
         for rung, scatter in zip(self.rungs, self.scatters(scores), strict=True):
             components, deviations = rung.components(scores), scatter * rung.deviations
             surplus = surplus_over_likely(components, deviations, rung.shares)
             best = int(surplus.argmax())
             if surplus[best] > 0:
-                found.append(Disc(rung, best, surplus[best], upper_bounds(components, deviations)[best]))
+                upper = upper_bounds(components, deviations)[best]
+                found.append(Disc(rung, best, surplus[best], upper))
         return sorted(found, key=lambda disc: -disc.surplus)

@@ -15,7 +15,11 @@ def listed(findings: Findings) -> list[tuple[Region, np.ndarray]]:
     return [(region, findings.labels == n) for n, region in enumerate(findings.regions, 1)]
 
 
-def with_regions(domain: Domain, findings: Findings, regions: Sequence[tuple[Region, np.ndarray]]) -> Findings:
+def with_regions(
+    domain: Domain,
+    findings: Findings,
+    regions: Sequence[tuple[Region, np.ndarray]],
+) -> Findings:
     """The findings with these regions and their masks, in place of their own.
 
     Violated regions come first, and otherwise the order stays. A region that touches an earlier one
@@ -34,10 +38,12 @@ def with_regions(domain: Domain, findings: Findings, regions: Sequence[tuple[Reg
         free, beside = mask & (labels == 0), domain.grown(mask)
         findings = findings.doubting(beside)
         least[mask] = np.maximum(least[mask], region.error_upper or 0)
-        alike = [n for n in np.unique(labels[beside]) if n and kept[n - 1].verdict == region.verdict]
+        touched = np.unique(labels[beside])
+        alike = [n for n in touched if n and kept[n - 1].verdict == region.verdict]
+        takes_any_rest = region.verdict == "violated" or mask.all()
         if alike and region.size <= total / 2:
             labels[free] = alike[0]
-        elif free.sum() > mask.sum() / 2 or (free.any() and (region.verdict == "violated" or mask.all())):
+        elif free.sum() > mask.sum() / 2 or (free.any() and takes_any_rest):
             kept.append(region)
             labels[free] = len(kept)
     sizes = np.bincount(labels, domain.volumes, len(kept) + 1)[1:]

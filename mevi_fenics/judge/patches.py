@@ -78,7 +78,12 @@ def discs(domain: Domain, diameter: float) -> Patches:
     return Patches(members, bins, tree.query(domain.centres)[1])
 
 
-def inclusions(domain: Domain, modulus: np.ndarray, contrast: float, least: float) -> list[np.ndarray]:
+def inclusions(
+    domain: Domain,
+    modulus: np.ndarray,
+    contrast: float,
+    least: float,
+) -> list[np.ndarray]:
     """The parts that stand out from a map, which may be another material that the map mimics.
 
     Args:
@@ -110,7 +115,7 @@ def relative_error(domain: Domain, fields: Fields) -> np.ndarray:
 
 
 def excessive_parts(posterior: Posterior, least: float) -> np.ndarray:
-    """Labels of the places with an excess over `least` and the floor. A part may have small gaps."""
+    """Labels of the places with an excess over `least` and the floor, across small gaps."""
     excessive = posterior.fields.excess > max(posterior.fields.floor, least**2)
     return posterior.domain.components(posterior.domain.grown(excessive)) * excessive
 
@@ -124,10 +129,12 @@ def outlines(posterior: Posterior, least: float, width: float) -> list[np.ndarra
         width: The side of a cube that an outline must fill.
     """
     domain, fields = posterior.domain, posterior.fields
-    if not (labels := excessive_parts(posterior, least)).any():
+    labels = excessive_parts(posterior, least)
+    if not labels.any():
         return []
     error = np.minimum(relative_error(domain, fields), 1)
-    # An error fades as it nears twice the noise's, so that a crack does not run on into a noisy rim.
+    # An error fades as it nears twice the noise's, so that a crack does not run on into a noisy
+    # rim.
     missed, by_noise = domain.pool(fields.missed), domain.pool(posterior.missed_by_noise)
     clearness = missed / (missed + 2**2 * by_noise + 1e-300)
     nearby = np.sqrt(error * np.sqrt(domain.pool(error**2))) * clearness**2
@@ -164,7 +171,8 @@ def _filled(domain: Domain, core: np.ndarray) -> np.ndarray:
     near = np.flatnonzero(distances < reach)
     heights = ((centres[near] - origin) / reach @ hull[:, :-1].T + hull[:, -1]).max(1)
     near = near[heights <= domain.volumes[near] ** (1 / dimension) / reach / 4]
-    if (far := (distances >= reach) & np.isfinite(distances)).any():
+    far = (distances >= reach) & np.isfinite(distances)
+    if far.any():
         near = near[KDTree(centres[far]).query(centres[near])[0] >= reach]
     filled = core.copy()
     filled[near] = True
@@ -172,11 +180,12 @@ def _filled(domain: Domain, core: np.ndarray) -> np.ndarray:
 
 
 def _binned(domain: Domain, side: float) -> tuple[sp.csr_array, np.ndarray]:
-    """The (bins, places) members of the boxes of a lattice about the centroid, and their centroids."""
+    """The (bins, places) members and the centroids of the boxes of a lattice about the centroid."""
     offsets = domain.centres - np.average(domain.centres, axis=0, weights=domain.volumes)
     boxes = np.floor(offsets / side + 0.5).astype(int)
     boxes -= boxes.min(0)
     numbers = np.unique(np.ravel_multi_index(boxes.T, boxes.max(0) + 1), return_inverse=True)[1]
     ones = np.ones(len(numbers), dtype=np.float32)
     bins = sp.csr_array((ones, (numbers, np.arange(len(numbers)))))
-    return bins, (bins @ (domain.centres * domain.volumes[:, None])) / (bins @ domain.volumes)[:, None]
+    moments = bins @ (domain.centres * domain.volumes[:, None])
+    return bins, moments / (bins @ domain.volumes)[:, None]

@@ -1,9 +1,9 @@
 """The errors of the law that are the same throughout a patch, and their estimates.
 
 The patterns are another modulus, each change of the stiffness tensor and, with several frequencies,
-a modulus that changes between them. With the sizes a, they add the stress ``Σ aₚ sₚ``. Summed over a
-patch, the data's scores give the gradient g of the log evidence by a. Those of simulated data give
-its covariance J, which is the information. So ``g ≈ J a + noise``.
+a modulus that changes between them. With the sizes a, they add the stress ``Σ aₚ sₚ``. Summed over
+a patch, the data's scores give the gradient g of the log evidence by a. Those of simulated data
+give its covariance J, which is the information. So ``g ≈ J a + noise``.
 
 The fitted strain that a pattern acts on holds some noise and error. They alone would give an
 information n, and may bias g by as much. It matters where J is small: under
@@ -79,18 +79,20 @@ class Patterns:
         fields, slopes = posterior.fields, posterior.design.slopes
         places, _, fluxes = fields.stress.shape
         columns = [fields.nearby_stress]
-        for matrix in symmetric_basis(fluxes) * fluxes**0.5:
+        changes = symmetric_basis(fluxes) * fluxes**0.5
+        for matrix in changes:
             columns.append(fields.nearby_strain @ matrix)
         if slopes.any():
             columns.append(fields.nearby_stress * slopes[:, None] / slopes.std())
-        self.stresses = np.stack(columns, axis=1, dtype=np.float32).reshape(places, len(columns), -1)
+        stacked = np.stack(columns, axis=1, dtype=np.float32)
+        self.stresses = stacked.reshape(places, len(columns), -1)
 
         by_stress = posterior.scores
         scores = self.stresses @ by_stress.reshape(places, self.stresses.shape[2], -1)
         self.observed, self._simulated = scores[..., 0].astype(float), scores[..., 1:]
         noise, count = posterior.strain_noise, posterior.strain_noise.shape[-1]
         moments = np.einsum("nras,nrbs->nabs", by_stress[..., 1 : count + 1], noise)
-        self._by_noise = np.einsum("pab,nabs->nps", symmetric_basis(fluxes) * fluxes**0.5, moments).astype(np.float32)
+        self._by_noise = np.einsum("pab,nabs->nps", changes, moments).astype(np.float32)
         self._posterior, self._volumes = posterior, posterior.domain.volumes
         weights = (self._volumes / self._volumes.mean()).astype(np.float32)
         self._products = weights[:, None, None] * self.stresses @ self.stresses.transpose(0, 2, 1)
@@ -129,13 +131,15 @@ class Patterns:
     def answer(self, mask: np.ndarray, sizes: np.ndarray) -> Answer:
         """The effect of the patterns at these sizes in a patch, with (places, patterns) scores."""
         stress = (sizes @ self.stresses) * mask[:, None]
-        scores, mimicry = self._posterior.answer(stress.reshape(self._posterior.fields.stress.shape))
-        by_pattern = np.einsum("npe,ne->np", self.stresses, scores.reshape(stress.shape), dtype=float)
+        by_row = stress.reshape(self._posterior.fields.stress.shape)
+        scores, mimicry = self._posterior.answer(by_row)
+        scores = scores.reshape(stress.shape)
+        by_pattern = np.einsum("npe,ne->np", self.stresses, scores, dtype=float)
         return Answer(by_pattern, mimicry)
 
 
 def posterior_of(information: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For one pattern: the factor from its score to its size's posterior mean, and the deviation."""
+    """The factor from one pattern's score to its size's posterior mean, and the deviation."""
     trust = information / (information + bias**2 + 1e-300)
     variance = 1 / (trust * information + POLICY.spread**-2)
     return variance * trust, np.sqrt(variance)

@@ -8,8 +8,9 @@ from scipy.special import chdtri, ndtri
 from mevi_fenics.judge.policy import POLICY
 
 CONFIDENCE = 0.95
+"""The probability of every interval in a result."""
 UPPER = float(ndtri(CONFIDENCE))
-"""That of every interval in a result, and the deviations by which an upper bound exceeds its estimate."""
+"""The deviations by which an upper bound exceeds its estimate."""
 BISECTIONS = 24
 """They find a lower bound to about six digits."""
 
@@ -74,10 +75,18 @@ def critical(freedom: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     return chdtri(np.maximum(freedom, 1), POLICY.chance * np.clip(share, 1e-9, 1))
 
 
-def surplus_over_likely(components: np.ndarray, deviations: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
-    """By patch, its χ² less what as many separate patches as fill the specimen stay under, at `CONFIDENCE`."""
+def surplus_over_likely(
+    components: np.ndarray,
+    deviations: np.ndarray,
+    shares: np.ndarray | float,
+) -> np.ndarray:
+    """By patch, its χ² less a limit for chance.
+
+    As many separate patches as fill the specimen all stay under that limit, at `CONFIDENCE`.
+    """
     freedom = np.maximum(counted(deviations).sum(-1), 1)
-    return chi_squares(components, deviations) - chdtri(freedom, (1 - CONFIDENCE) * np.clip(shares, 1e-9, 1))
+    limit = chdtri(freedom, (1 - CONFIDENCE) * np.clip(shares, 1e-9, 1))
+    return chi_squares(components, deviations) - limit
 
 
 def upper_bounds(components: np.ndarray, deviations: np.ndarray) -> np.ndarray:
@@ -85,19 +94,22 @@ def upper_bounds(components: np.ndarray, deviations: np.ndarray) -> np.ndarray:
     return np.linalg.norm(components, axis=1) + UPPER * deviations.max(1)
 
 
-def lower_bounds(components: np.ndarray, deviations: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+def lower_bounds(
+    components: np.ndarray,
+    deviations: np.ndarray,
+    shares: np.ndarray | float,
+) -> np.ndarray:
     """By patch, the least ``‖a‖`` for which ``Σ ((c − a) / d)²`` is within a limit.
 
     The limit is the `critical` χ² for a patch that barely passes it, so that its bound is 0. A
     patch that passes it by far was not chosen for its luck, and the limit falls towards the usual
     one for `CONFIDENCE`. The least a is ``c / (1 + t d²)``, with t found by bisection.
     """
-    bounds, squares, freedom = (
-        np.zeros(len(components)),
-        chi_squares(components, deviations),
-        counted(deviations).sum(1),
-    )
-    searched, usual = critical(freedom, shares), chdtri(np.maximum(freedom, 1), 1 - CONFIDENCE)
+    bounds = np.zeros(len(components))
+    squares = chi_squares(components, deviations)
+    freedom = counted(deviations).sum(1)
+    searched = critical(freedom, shares)
+    usual = chdtri(np.maximum(freedom, 1), 1 - CONFIDENCE)
     clear = squares > searched
     c, d = components[clear], deviations[clear]
     limits = (usual + (searched - usual) * searched / (squares + 1e-150))[clear]

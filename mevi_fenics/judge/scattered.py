@@ -21,7 +21,8 @@ def clear_of_noise(posterior: Posterior, patches: Patches, scatter: float) -> np
     """
     seen, noise = _relative(posterior, patches)
     volumes = posterior.domain.volumes
-    freedom, shares = patches.sums(np.ones(len(volumes))).clip(1), patches.sums(volumes) / volumes.sum()
+    freedom = patches.sums(np.ones(len(volumes))).clip(1)
+    shares = patches.sums(volumes) / volumes.sum()
     allowance = POLICY.louder * scatter * np.sqrt(critical(freedom, shares) / freedom)
     return np.maximum(seen - allowance * noise, 0)
 
@@ -44,7 +45,10 @@ def background_reading(posterior: Posterior, discs: Patches, scatter: float) -> 
 
 
 def _reading(seen: float, noise: float, lower: float, places: int, scatter: float) -> Reading:
-    """The reading of a relative norm of ê, beside the noise's. Balance sees half of its square or more."""
+    """The reading of the relative norm of ê, beside the noise's.
+
+    Balance sees half of the error's square or more, which gives the upper bound.
+    """
     factor = log_bayes_factor(places * (seen / (scatter * noise + 1e-100)) ** 2, places)
     size = np.sqrt(max(seen**2 - noise**2, 0))
     return Reading(float(size), float(lower), float(2**0.5 * (seen + noise)), factor)

@@ -1,8 +1,8 @@
 """The search for the patches in which the law fails, and the bounds that hold everywhere else.
 
 It is a forward selection. The patch whose error stands out most is measured exactly, and its effect
-is taken off the data's scores, so that it raises no ghosts around it. The whole specimen is one more
-patch. What is left in the end shows how much this specimen's own discs scatter.
+is taken off the data's scores, so that it raises no ghosts around it. The whole specimen is one
+more patch. What is left in the end shows how much this specimen's own discs scatter.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +25,12 @@ from mevi_fenics.judge.reading import (
     surplus_over_likely,
     upper_bounds,
 )
-from mevi_fenics.judge.scattered import background_reading, clear_of_noise, from_interfaces, scattered_reading
+from mevi_fenics.judge.scattered import (
+    background_reading,
+    clear_of_noise,
+    from_interfaces,
+    scattered_reading,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,17 +100,20 @@ class Search:
         """For each diameter, the upper bound on the error in the disc around each place.
 
         A disc sees only a pattern that ends at its own rim, and neither a larger one nor a smaller.
-        So each disc whose error is likely, though not clear, lends its bound to all that overlap it.
-        The error that all share is added, and so are the suspects' errors, any that has no pattern,
-        and the balance's own.
+        So each disc whose error is likely, though not clear, lends its bound to all that overlap
+        it. The error that all share is added, and so are the suspects' errors, any that has no
+        pattern, and the balance's own.
         """
         ladder, found = self._ladder, []
-        lent = self._by_place([(disc.rung.patches.mask(disc.number), disc.upper) for disc in self._likely])
+        lent = np.zeros(len(self._scores))
+        for disc in self._likely:
+            lent = np.maximum(lent, disc.rung.patches.mask(disc.number) * disc.upper)
         everywhere = self.shared**2 + self._posterior.fields.neglected**2
         for rung, scatter in zip(ladder.rungs, ladder.scatters(self._scores), strict=True):
             discs = rung.patches
             own = upper_bounds(rung.components(self._scores), scatter * rung.deviations)
-            patterned = np.maximum(own, self._over(discs, lent)).clip(self._lent_by_whole)[discs.nearest]
+            patterned = np.maximum(own, self._over(discs, lent))
+            patterned = patterned.clip(self._lent_by_whole)[discs.nearest]
             scattered = clear_of_noise(self._posterior, discs, scatter)
             others = np.maximum(scattered, self._of_suspects(discs))[discs.nearest]
             found.append(np.sqrt(np.maximum(patterned, lent) ** 2 + others**2 + everywhere))
@@ -116,13 +124,12 @@ class Search:
         return float(self._of_suspects(self._top.patches)[0])
 
     def _of_suspects(self, where: Patches) -> np.ndarray:
-        """By patch, the root mean square of the upper bounds of the suspects in it, and beside it."""
-        grown = self._posterior.domain.grown
-        return self._over(where, self._by_place([(grown(each.mask), each.reading.upper) for each in self.suspects]))
-
-    def _by_place(self, bounds: list[tuple[np.ndarray, float]]) -> np.ndarray:
-        """The largest of the bounds whose masks hold each place, or 0."""
-        return np.max([np.zeros(len(self._scores)), *(mask * bound for mask, bound in bounds)], axis=0)
+        """By patch, the root mean square of the upper bounds of the suspects in and beside it."""
+        bounds = np.zeros(len(self._scores))
+        for suspect in self.suspects:
+            beside = self._posterior.domain.grown(suspect.mask)
+            bounds = np.maximum(bounds, beside * suspect.reading.upper)
+        return self._over(where, bounds)
 
     def _over(self, where: Patches, errors: np.ndarray) -> np.ndarray:
         """The relative error of each patch, from those of the places."""
@@ -130,26 +137,34 @@ class Search:
         return np.sqrt(where.sums(errors**2 * power) / (where.sums(power) + 1e-300))
 
     def _read_whole(self) -> None:
-        """Read what all of the specimen shares: a pattern, a dispersion, or an error with no pattern."""
+        """Read what the whole specimen shares: a pattern, a dispersion, or a scattered error."""
         posterior, doubt = self._posterior, self._posterior.design.doubt
         components, deviations = (self._shared or self._measured(self._top, 0))[:2]
         seen = Reading.of(components, deviations, 1.0)
         with_lens = np.hypot(deviations, doubt * counted(deviations))
         with_setup = np.hypot(with_lens, POLICY.systematic * counted(deviations))
-        # Against an alarm, the lens may have left all of its doubt in any one component. For support, they share it.
+        # Against an alarm, the lens may have left all of its doubt in any one component. For
+        # support, they share it.
         lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
         is_likely = surplus_over_likely(components, np.hypot(deviations, lens_each), 1.0) > 0
-        # The lens's size was learned from the same misfit, so it excuses no error that is clear without it.
+        # The lens's size was learned from the same misfit, so it excuses no error that is clear
+        # without it.
         lends = (is_likely or seen.lower > 0) and seen.size >= self._tolerance / 2
         self._lent_by_whole = seen.upper if lends else 0.0
-        lowers = [Reading.of(components, widened, 1.0).lower for widened in (with_lens, with_setup)]
-        # An error that the setup may have caused is still listed, since the map is no better for that.
-        self.whole = replace(seen, lower=max(lowers[1], min(lowers[0], POLICY.slight)))
+        beyond_lens = Reading.of(components, with_lens, 1.0).lower
+        beyond_setup = Reading.of(components, with_setup, 1.0).lower
+        # An error that the setup may have caused is still listed, since the map is no better for
+        # that.
+        self.whole = replace(seen, lower=max(beyond_setup, min(beyond_lens, POLICY.slight)))
         self.shared = float(np.sqrt(seen.size * seen.lower))
 
-        if posterior.design.slopes.any() and (dispersion := self._read_dispersion()).lower > self.whole.lower:
-            self.whole, self.shared = dispersion, max(self.shared, dispersion.size)
-            self.dispersion = float(dispersion.size * np.ptp(posterior.design.slopes) / posterior.design.slopes.std())
+        slopes = posterior.design.slopes
+        if slopes.any():
+            dispersion = self._read_dispersion()
+            if dispersion.lower > self.whole.lower:
+                self.whole = dispersion
+                self.shared = max(self.shared, dispersion.size)
+                self.dispersion = float(dispersion.size * np.ptp(slopes) / slopes.std())
         scatter = self._ladder.scatters(self._scores)[0]
         self.background = background_reading(posterior, self._ladder.rungs[0].patches, scatter)
         if self.background.lower > max(self.whole.lower, self._tolerance / 2):
@@ -195,25 +210,31 @@ class Search:
         """
         posterior, domain = self._posterior, self._posterior.domain
         least = posterior.design.finest ** domain.centres.shape[1]
-        whole = best = self._suspect(mask, scattered_reading(posterior, mask, scatter), scattered=True)
+
+        def read(places: np.ndarray) -> Suspect:
+            reading = scattered_reading(posterior, places, scatter)
+            return self._suspect(places, reading, scattered=True)
+
+        whole = best = read(mask)
         while not best.reading.is_violation(self._tolerance):
             core = best.mask & ~domain.grown(~best.mask)
             if not best.reading.is_listed(self._tolerance) or domain.volumes[core].sum() < least:
                 return whole
-            peeled = self._suspect(core, scattered_reading(posterior, core, scatter), scattered=True)
+            peeled = read(core)
             if peeled.reading.lower <= best.reading.lower:
                 return whole
             best = peeled
         return replace(best, mask=mask)
 
     def _with_pattern(self, suspect: Suspect) -> Suspect:
-        """The suspect with its pattern's reading, if that shows more. The fit's error is shrunken."""
+        """The suspect with its pattern's reading, if that shows more than the shrunken error."""
         family = self._estimator(Patches.of([suspect.mask]))
         measured = self._measured(family, 0)
         reading = Reading.of(measured.components, measured.deviations, family.shares[0])
         if reading.lower:
             self._take(measured)
-        return max(suspect, self._suspect(suspect.mask, reading), key=lambda each: each.reading.lower)
+        patterned = self._suspect(suspect.mask, reading)
+        return patterned if patterned.reading.lower > suspect.reading.lower else suspect
 
     def _suspect(self, mask: np.ndarray, reading: Reading, *, scattered: bool = False) -> Suspect:
         """A suspect with this reading, once interfaces and its own outline are allowed for.
@@ -223,7 +244,8 @@ class Search:
         if not scattered:
             reading = replace(reading, upper=2**0.5 * reading.upper)
         mesh = from_interfaces(self._posterior, mask)
-        return Suspect(mask, reading.beyond(mesh), min(mesh / (reading.size + 1e-9), 1) ** 2, scattered)
+        from_mesh = min(mesh / (reading.size + 1e-9), 1) ** 2
+        return Suspect(mask, reading.beyond(mesh), from_mesh, scattered)
 
     def _select(self, shapes: Estimator | None) -> None:
         """Take the patch that stands out most, until none does.
@@ -235,7 +257,7 @@ class Search:
         tried = np.zeros(len(families), dtype=bool)
         for _ in range(POLICY.few):
             lenient = np.sqrt(self._ladder.scatters(self._scores))
-            merits = [self._merits(family, self._ladder.scatter_at(lenient, family.shares)) for family in families]
+            merits = [self._merits(family, lenient) for family in families]
             bests = np.array([merit.max() for merit in merits]) * ~tried
             if bests.max() <= 0:
                 return
@@ -243,12 +265,13 @@ class Search:
             number = int(merits[bests.argmax()].argmax())
             measured = self._measured(family, number)
             reading = Reading.of(measured.components, measured.deviations, family.shares[number])
-            taken = bool(reading.lower) if family is self._top else reading.is_listed(self._tolerance)
-            tried[bests.argmax()] = family is self._top or not taken
+            is_whole = family is self._top
+            taken = bool(reading.lower) if is_whole else reading.is_listed(self._tolerance)
+            tried[bests.argmax()] = is_whole or not taken
             if not taken:
                 continue
             self._take(measured)
-            if family is self._top:
+            if is_whole:
                 self._shared = measured
             else:
                 self.suspects.append(self._suspect(family.patches.mask(number), reading))
@@ -261,15 +284,19 @@ class Search:
     def _mimicry_of(self, disc: Disc) -> list[np.ndarray]:
         """The map's mimicry of a disc's error, if that is still likely when measured exactly."""
         measured = self._measured(disc.rung, disc.number)
-        surplus = surplus_over_likely(measured.components, measured.deviations, disc.rung.shares[disc.number])
+        share = disc.rung.shares[disc.number]
+        surplus = surplus_over_likely(measured.components, measured.deviations, share)
         return [measured.mimicry] if surplus > 0 else []
 
-    def _merits(self, family: Estimator, scatters: np.ndarray) -> np.ndarray:
-        """By patch, its χ² less what the search would find by chance; 0 if it would not be listed."""
-        components, deviations = family.components(self._scores), scatters[:, None] * family.deviations
+    def _merits(self, family: Estimator, rung_scatters: np.ndarray) -> np.ndarray:
+        """By patch, its χ² less what a search would find by chance; 0 if it would not be listed."""
+        scatters = self._ladder.scatter_at(rung_scatters, family.shares)
+        components = family.components(self._scores)
+        deviations = scatters[:, None] * family.deviations
         clear = lower_bounds(components, deviations, family.shares) >= POLICY.slight
         large = np.linalg.norm(components, axis=1) >= self._tolerance / 2
-        surplus = chi_squares(components, deviations) - critical(counted(deviations).sum(1), family.shares)
+        by_chance = critical(counted(deviations).sum(1), family.shares)
+        surplus = chi_squares(components, deviations) - by_chance
         return clear * (large | (family is self._top)) * surplus
 
     def _measured(self, family: Estimator, number: int) -> _Measured:
@@ -286,7 +313,8 @@ class Search:
         informations = np.maximum([rough, exact], 1e-150) / (sizes @ sizes + 1e-150)
         gains, deviations = posterior_of(informations, family.bias[number])
         gain, widening = gains[1] / (gains[0] + 1e-300), deviations[1] / deviations[0]
-        scatter = self._ladder.scatter_at(self._ladder.scatters(self._scores - gain * effect), family.shares[number])
+        scatters_left = self._ladder.scatters(self._scores - gain * effect)
+        scatter = self._ladder.scatter_at(scatters_left, family.shares[number])
         components = gain * family.to_components[number] @ gradient
         errors = scatter * widening * family.deviations[number]
         return _Measured(components, errors, gain * effect, gain * mimicry)

@@ -16,7 +16,13 @@ from mevi_fenics.judge.reading import UPPER, Reading
 from mevi_fenics.judge.verdicts import NONLINEAR, Findings, region_of
 
 
-def with_secant(domain: Domain, findings: Findings, change: np.ndarray, draws: np.ndarray, width: float) -> Findings:
+def with_secant(
+    domain: Domain,
+    findings: Findings,
+    change: np.ndarray,
+    draws: np.ndarray,
+    width: float,
+) -> Findings:
     """A frame's findings, with a region wherever its modulus has clearly moved.
 
     Args:
@@ -34,11 +40,13 @@ def with_secant(domain: Domain, findings: Findings, change: np.ndarray, draws: n
         for mask in parts(domain, domain.components(moved & (sign * change > 0)), width):
             weights = mask * domain.volumes / domain.volumes[mask].sum()
             shift, spread = weights @ change, np.sqrt(np.mean((weights @ draws) ** 2))
-            logs = Reading.of(np.array([shift]), np.array([spread]), np.average(mask, weights=domain.volumes))
+            share = np.average(mask, weights=domain.volumes)
+            logs = Reading.of(np.array([shift]), np.array([spread]), share)
             size, lower, upper = _as_error(np.array([logs.size, logs.lower, logs.upper])).tolist()
             reading = Reading(size, lower, upper, logs.log_bayes_factor)
             if reading.is_listed(tolerance):
-                regions.append((region_of(domain, mask, reading, {NONLINEAR: 1.0}, tolerance), mask))
+                region = region_of(domain, mask, reading, {NONLINEAR: 1.0}, tolerance)
+                regions.append((region, mask))
     regions.sort(key=lambda pair: -pair[0].log_bayes_factor)
     findings = replace(findings, error=np.hypot(findings.error, error))
     findings = findings.bounded_by(_as_error(abs(change) + UPPER * deviation))

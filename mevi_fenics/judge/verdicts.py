@@ -8,6 +8,7 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Domain
 from mevi_fenics.judge.reading import Reading
 from mevi_fenics.result.records import SUPPORTED, UNDETERMINED, VIOLATED, Region
+from mevi_fenics.result.statistics import weighted_median
 
 ANISOTROPY, POISSON, DISPERSION = "anisotropy", "another Poisson ratio", "dispersion"
 CRACK, BAD_DATA, TRACTION = "crack or slip", "bad data", "wrong boundary condition"
@@ -38,7 +39,8 @@ class Findings:
         warnings: In plain words.
         mimicries: For each error with a pattern that is found or likely, the (places, parameters)
             change by which the map has mimicked it.
-        unknown_modulus: The places that cannot be supported until something else tells their modulus.
+        unknown_modulus: The places that cannot be supported until something else tells their
+            modulus.
     """
 
     regions: list[Region]
@@ -68,24 +70,34 @@ class Findings:
 
     def bounded_by(self, least: np.ndarray | float) -> "Findings":
         """The findings with no bound under this one."""
-        return replace(self, bounds={size: np.maximum(bound, least) for size, bound in self.bounds.items()})
+        bounds = {size: np.maximum(bound, least) for size, bound in self.bounds.items()}
+        return replace(self, bounds=bounds)
 
     def excused(self, cause: str, numbers: list[int] | None = None) -> "Findings":
-        """The findings with these regions, from 1, put down to one of `NOT_THE_LAW`; by default, all."""
+        """The findings with some regions put down to one of `NOT_THE_LAW`.
+
+        The `numbers` of those regions count from 1. By default, all regions are excused.
+        """
         regions = list(self.regions)
         for n in range(1, len(regions) + 1) if numbers is None else numbers:
             scores = regions[n - 1].cause_scores | {cause: 1.0}
-            regions[n - 1] = replace(
-                regions[n - 1], verdict="undetermined", cause=cause, direction=None, cause_scores=scores
-            )
+            excused = replace(regions[n - 1], cause=cause, cause_scores=scores, direction=None)
+            regions[n - 1] = replace(excused, verdict="undetermined")
         if numbers is None:
             return replace(self, regions=regions, excuse=cause, fails_everywhere=False)
         return replace(self, regions=regions)
 
     def cleared(self) -> "Findings":
         """The findings with no region and no support, for a fit that cannot be trusted."""
-        cleared = replace(self, regions=[], labels=0 * self.labels, widespread=0.0, fails_everywhere=False)
-        return replace(cleared, excuse=None, warnings=[]).doubting(True)
+        return replace(
+            self,
+            regions=[],
+            labels=0 * self.labels,
+            widespread=0.0,
+            fails_everywhere=False,
+            excuse=None,
+            warnings=[],
+        ).doubting(True)
 
     def violations(self) -> "Findings":
         """The findings with only the violated regions."""
@@ -94,7 +106,13 @@ class Findings:
         return replace(self, regions=regions, labels=(np.cumsum(kept) * kept)[self.labels])
 
 
-def region_of(domain: Domain, mask: np.ndarray, reading: Reading, scores: dict[str, float], tolerance: float) -> Region:
+def region_of(
+    domain: Domain,
+    mask: np.ndarray,
+    reading: Reading,
+    scores: dict[str, float],
+    tolerance: float,
+) -> Region:
     """A region with its cause and its verdict.
 
     Args:
@@ -109,7 +127,8 @@ def region_of(domain: Domain, mask: np.ndarray, reading: Reading, scores: dict[s
     if scores.get(cause, 0) < POLICY.named:
         cause = UNEXPLAINED
     # A few bad points can add any error, so theirs must reach all of the tolerance.
-    violated = reading.is_violation(tolerance * (2 if cause == BAD_DATA else 1)) and cause not in NOT_THE_LAW
+    needed = tolerance * (2 if cause == BAD_DATA else 1)
+    violated = reading.is_violation(needed) and cause not in NOT_THE_LAW
     return Region(
         verdict="violated" if violated else "undetermined",
         log_bayes_factor=reading.log_bayes_factor,
@@ -124,12 +143,13 @@ def region_of(domain: Domain, mask: np.ndarray, reading: Reading, scores: dict[s
 
 
 def verdicts(findings: Findings) -> np.ndarray:
-    """Each place's verdict. The law is supported where the bound on its error is within tolerance."""
+    """Each place's verdict. The law is supported where its error's bound is within tolerance."""
     doubted = findings.doubted | findings.unknown_modulus | bool(findings.widespread)
     bounded = (findings.bound <= findings.tolerance) & ~doubted
     verdict = np.where(bounded, SUPPORTED, UNDETERMINED)
     for number, region in enumerate(findings.regions, 1):
-        verdict[findings.labels == number] = VIOLATED if region.verdict == "violated" else UNDETERMINED
+        is_violated = region.verdict == "violated"
+        verdict[findings.labels == number] = VIOLATED if is_violated else UNDETERMINED
     return verdict.astype(np.int32)
 
 
@@ -137,7 +157,7 @@ def ladder(findings: Findings, volumes: np.ndarray) -> list[dict[str, float]]:
     """For each size of patch: the median bound, and the share of the specimen within tolerance."""
     rows = []
     for size, bound in findings.bounds.items():
-        median = np.quantile(bound, 0.5, weights=volumes, method="inverted_cdf")
-        share = np.average(bound <= findings.tolerance, weights=volumes)
-        rows.append({"size": size, "median_bound": float(median), "share_under_tolerance": float(share)})
+        median = float(weighted_median(bound, volumes))
+        share = float(np.average(bound <= findings.tolerance, weights=volumes))
+        rows.append({"size": size, "median_bound": median, "share_under_tolerance": share})
     return rows

@@ -1,8 +1,9 @@
 """A map of the modulus that a uniform, nonlinear material would give as well.
 
 At one static load the secant modulus of any material is in balance, so no region shows. The map is
-therefore weighed against ``log E = c − b · max(log ε − log ε₀, 0)``. An inclusion follows the strain
-as closely, but with b over 1: its stress falls as its strain rises, which no stable material does.
+therefore weighed against ``log E = c − b · max(log ε − log ε₀, 0)``. An inclusion follows the
+strain as closely, but with b over 1: its stress falls as its strain rises, which no stable material
+does.
 """
 
 import numpy as np
@@ -19,9 +20,11 @@ FOLLOWS_STRAIN = (
 
 
 def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.ndarray] | None:
-    """The region in which such a law has left its linear range, and its places, if one fits the map.
+    """The region and the places in which a power law that fits the map is past its linear range.
 
-    It need explain only most of the map, whose rest mimics the flow's other Poisson ratio. The map may be true, so the error's lower bound is 0, and the region is never violated.
+    The result is None if no such law fits. It need explain only most of the map, whose rest mimics
+    the flow's other Poisson ratio. The map may be true, so the error's lower bound is 0, and the
+    region is never violated.
     """
     domain, fields = posterior.domain, posterior.fields
     if not (posterior.design.static and posterior.design.free_modulus):
