@@ -17,6 +17,7 @@ from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.optics import distorted_share, hidden_moves, trend_behind_lens
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.unreached import find_unreached
+from mevi_fenics.model.law import parameter_names
 from mevi_fenics.terms.crossing import likely_bias, unseen_bias
 from mevi_fenics.terms.lens import about_distortion
 
@@ -33,18 +34,20 @@ def conclude(
         evidence: Whether the law's log evidence is wanted.
     """
     posterior, model = fitted.posterior, fitted.posterior.model
-    names = [parameter.name for parameter in model.law.parameters]
+    names = parameter_names(model.law)
     log_evidence = fitted.log_evidence if evidence else None
     view, effects, estimate = _judged(fitted, rng, model.problem.resolution, DRAWS)
 
-    idle = find_unreached(model, posterior.state) if model.has_yield_strain else find_idle(posterior, rng)
-    outlines = posterior.state.priors.each[0].outline_doubt
+    state = posterior.state
+    idle = find_unreached(model, state) if model.has_yield_strain else find_idle(posterior, rng)
+    outlines = state.priors.each[0].outline_doubt
     effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
     unknowns = _unknowns(posterior)
     terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)
+    bias = _on_the_modulus(posterior, likely_bias(state.crossings))[..., 0]
     estimate = replace(
         estimate,
-        parameters=estimate.parameters - _on_the_modulus(posterior, likely_bias(posterior.state.crossings))[..., 0],
+        parameters=estimate.parameters - bias,
         draws=terms.draws,
         findings=with_other_readings(MeshView(posterior, rng), estimate.findings),
         log_evidence=log_evidence,
@@ -57,7 +60,13 @@ def conclude(
     return estimate
 
 
-def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float, *, shown: bool) -> MeshEstimate:
+def conclude_frame(
+    fitted: Fitted,
+    rng: np.random.Generator,
+    resolution: float,
+    *,
+    shown: bool,
+) -> MeshEstimate:
     """The draws and the regions of one frame of a series, at the resolution of its material.
 
     A frame is only asked whether its modulus has moved. A term in proportion to that move, as a
@@ -74,11 +83,12 @@ def conclude_frame(fitted: Fitted, rng: np.random.Generator, resolution: float, 
 def _judged(
     fitted: Fitted, rng: np.random.Generator, resolution: float | None, count: int
 ) -> tuple[MeshView, list[np.ndarray], MeshEstimate]:
-    """The judge's view under loosened priors, its `_effects`, and an estimate with so many draws of its own."""
+    """The judge's view under loosened priors, its `_effects`, and an estimate of `count` draws."""
     state, model = fitted.posterior.state, fitted.posterior.model
     loosened = state.priors.mapped(lambda _, prior: prior.loosened(state.excess))
     view = MeshView(fitted.posterior.at(replace(state, priors=loosened)), rng)
-    draws, effects = draw(view.laplace, rng, view.statistic, count), _effects(view.laplace)
+    draws = draw(view.laplace, rng, view.statistic, count)
+    effects = _effects(view.laplace)
     view = replace(view, drawn=draws.statistics)
     findings = examine(view, model.problem.tolerance, resolution)
     estimate = MeshEstimate(

@@ -21,11 +21,13 @@ class Frame:
         field: The fitted field at the nodes.
         verdict: By cell.
         error: Each cell's relative stress error.
-        secant: The log of its modulus over the material's, for the specimen as a whole; None if it is not known.
+        secant: The log of its modulus over the material's, for the specimen as a whole; None if it
+            is not known.
         stress: (cells, fluxes), the stress that is in balance; None if the frame was not fitted.
         predicted_load: The load that the law gives for its field, if it has one.
         deformed: Whether it shows a deformation.
-        nonlinear: Whether the law is violated in it because some part has left the material's modulus.
+        nonlinear: Whether the law is violated in it because some part has left the material's
+            modulus.
     """
 
     name: str

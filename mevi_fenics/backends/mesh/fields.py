@@ -9,10 +9,15 @@ from mevi_fenics.result.records import Misfit
 from mevi_fenics.result.statistics import Z95
 
 
-def experiment_fields(model: Discretisation, estimate: MeshEstimate, scale: Scale) -> tuple[Fields, Fields, Fields]:
+def experiment_fields(
+    model: Discretisation,
+    estimate: MeshEstimate,
+    scale: Scale,
+) -> tuple[Fields, Fields, Fields]:
     """The stresses by cell, and the measured fields by vertex and by every node of each cell."""
     ops, cells, balance = model.operators, model.cells, model.law.balance
     basis, nodes = flux_tensors(model), cells.gather(ops.nodes)
+    factor = np.exp(scale.shift)
     by_cell, by_vertex, by_node = {}, {}, {}
     for i, (loading, fit) in enumerate(zip(model.loadings, estimate.fits, strict=True)):
         for part in range(ops.parts):
@@ -22,12 +27,12 @@ def experiment_fields(model: Discretisation, estimate: MeshEstimate, scale: Scal
                 (balance.flux, fit.stress, fit.stress_draws),
                 (f"{balance.flux}_constitutive", fit.constitutive, fit.constitutive_draws),
             ):
-                changes = draws[:, part] + mean[:, part, :, None].astype(np.float32) * scale.draws.astype(np.float32)
-                variances = np.einsum("cks,cks->ck", changes, changes).astype(float) / changes.shape[2]
-                by_cell[name + suffix] = sign * np.exp(scale.shift) * np.tensordot(mean[:, part], basis, 1)
-                by_cell[f"{name}_width{suffix}"] = (
-                    2 * Z95 * np.exp(scale.shift) * np.tensordot(variances, basis**2, 1) ** 0.5
-                )
+                means = mean[:, part, :, None].astype(np.float32)
+                changes = draws[:, part] + means * scale.draws.astype(np.float32)
+                squares = np.einsum("cks,cks->ck", changes, changes).astype(float)
+                deviations = np.tensordot(squares / changes.shape[2], basis**2, 1) ** 0.5
+                by_cell[name + suffix] = sign * factor * np.tensordot(mean[:, part], basis, 1)
+                by_cell[f"{name}_width{suffix}"] = 2 * Z95 * factor * deviations
             by_cell["strain" + suffix] = sign * cell_strain(model, fit.field, part)
             for name, values in (
                 (balance.field, sign * fit.field),
@@ -53,7 +58,8 @@ def at_vertices(model: Discretisation, field: np.ndarray, part: int = 0) -> np.n
 
 
 def _at_nodes(model: Discretisation, field: np.ndarray, part: int) -> np.ndarray:
-    return field.reshape(len(model.operators.owners), model.operators.parts, *flux_tensors(model).shape[1:-1])[:, part]
+    ops = model.operators
+    return field.reshape(len(ops.owners), ops.parts, *flux_tensors(model).shape[1:-1])[:, part]
 
 
 def flux_tensors(model: Discretisation) -> np.ndarray:
@@ -66,13 +72,11 @@ def misfits(model: Discretisation, estimate: MeshEstimate) -> list[Misfit]:
     """The data beside the fit, in the user's own sign convention."""
     found = []
     for loading, fit in zip(model.loadings, estimate.fits, strict=True):
-        measured, fitted = (
-            loading.data.values,
-            (loading.observe @ fit.field).reshape(-1, len(loading.data.points)).T + fit.nuisance,
-        )
+        points, measured = loading.data.points, loading.data.values
+        fitted = (loading.observe @ fit.field).reshape(-1, len(points)).T + fit.nuisance
         if model.law.complex:
             half = measured.shape[1] // 2
             measured = measured[:, :half] + 1j * measured[:, half:]
             fitted = fitted[:, :half] + (-1j if loading.conjugated else 1j) * fitted[:, half:]
-        found.append(Misfit(points=loading.data.points, measured=measured, fitted=fitted, outlier=fit.outliers))
+        found.append(Misfit(points=points, measured=measured, fitted=fitted, outlier=fit.outliers))
     return found

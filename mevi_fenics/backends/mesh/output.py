@@ -60,8 +60,10 @@ def result_of(model: Discretisation, estimate: MeshEstimate, run: Run) -> Result
 def _experiments(model: Discretisation, estimate: MeshEstimate) -> Iterator[Measured]:
     degree, size = model.operators.degree, np.median(model.cells.sizes)
     needed = sizing.LEAST_CELLS_PER_WAVELENGTH[degree]
-    for loading, fit, misfit in zip(model.loadings, estimate.fits, fields.misfits(model, estimate), strict=True):
-        wavelength, warnings = model.wavelength(loading, fit.field) if loading.inertia else np.inf, []
+    misfits = fields.misfits(model, estimate)
+    for loading, fit, misfit in zip(model.loadings, estimate.fits, misfits, strict=True):
+        wavelength = model.wavelength(loading, fit.field) if loading.inertia else np.inf
+        warnings = []
         if wavelength < needed * size and estimate.findings.floor > sizing.MESH_FLOOR:
             warnings.append(
                 f"The mesh has {wavelength / size:.1f} cells a wavelength, and degree {degree} "
@@ -82,14 +84,16 @@ def _experiments(model: Discretisation, estimate: MeshEstimate) -> Iterator[Meas
 
 
 def _about_the_fit(model: Discretisation, estimate: MeshEstimate) -> Iterator[str]:
-    if (limp := model.cells.mean(degenerate(model, estimate.parameters))) > 0.05:
+    limp = model.cells.mean(degenerate(model, estimate.parameters))
+    if limp > 0.05:
         yield (
             f"In {limp:.0%} of the specimen, the fitted law has almost no stiffness against some "
             "strain. Such a law can fit any data, so its parameters mean nothing. Add load cases, "
             "or use a law with fewer fields."
         )
     gaps = [loading.sections.gap_share for loading in model.loadings if loading.sections]
-    if (gap := max(gaps, default=0)) > NEGLIGIBLE:
+    gap = max(gaps, default=0)
+    if gap > NEGLIGIBLE:
         yield (
             "Every section across the force has a gap in the data. It was taken for a void, and "
             "the interval also allows for unmeasured material there, which would lower the modulus "

@@ -1,8 +1,9 @@
 """Stretches of a declared boundary that carry another traction than they were given.
 
 An error of the stress exerts no net force, so no excess can stand in for a traction. The fit would
-carry the missing force across the specimen instead, by a false stripe in the map or by a high floor.
-So a uniform extra traction in each disc is one more pattern, which is read before the others.
+carry the missing force across the specimen instead, by a false stripe in the map or by a high
+floor. So a uniform extra traction in each disc is one more pattern, which is read before the
+others.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
+from mevi_fenics.backends.mesh.view import finest_patch
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge import patches
@@ -44,19 +46,24 @@ class Stretch(NamedTuple):
 def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | None:
     """Test the declared boundary in each disc, and join those with half of the best one's χ²."""
     model, ops, cells = posterior.model, posterior.model.operators, posterior.model.cells
-    known = np.any([loading.tested.reshape(-1, ops.width).any(1) for loading in model.loadings], axis=0)
-    if not len(nodes := np.flatnonzero(known & (ops.boundary_weights > 0))):
+    tested = [loading.tested.reshape(-1, ops.width).any(1) for loading in model.loadings]
+    nodes = np.flatnonzero(np.any(tested, axis=0) & (ops.boundary_weights > 0))
+    if not len(nodes):
         return None
     beside = KDTree(cells.centres).query(ops.coordinates[nodes])[1]
-    rungs = [patches.discs(cells, size) for size in patches.diameters(cells, 3 * np.median(cells.sizes))]
+    diameters = patches.diameters(cells, finest_patch(cells))
+    rungs = [patches.discs(cells, size) for size in diameters]
     members = sp.vstack([rung.members @ rung.bins[:, beside] for rung in rungs], format="csr")
 
-    multipliers, scores = posterior.step_and_draws(posterior.probes(rng, DRAWS)).multipliers, []
+    multipliers = posterior.step_and_draws(posterior.probes(rng, DRAWS)).multipliers
+    scores = []
     for law, w in zip(posterior.laws, multipliers, strict=True):
         forces = cells.gather(law.scale)[beside] * ops.boundary_weights[nodes]
-        scores.append(forces[:, None, None] * w[: ops.size].reshape(-1, ops.width, DRAWS + 1)[nodes])
+        at_nodes = w[: ops.size].reshape(-1, ops.width, DRAWS + 1)[nodes]
+        scores.append(forces[:, None, None] * at_nodes)
     unit = (ops.shape[3] * ops.parts * len(scores)) ** 0.5  # a size of 1 is as large as the stress
-    sums = (members @ (unit * np.hstack(scores)).reshape(len(nodes), -1)).reshape(members.shape[0], -1, DRAWS + 1)
+    by_node = (unit * np.hstack(scores)).reshape(len(nodes), -1)
+    sums = (members @ by_node).reshape(members.shape[0], -1, DRAWS + 1)
     information, axes = np.linalg.eigh(sums[..., 1:] @ sums[..., 1:].transpose(0, 2, 1) / DRAWS)
     gains, deviations = posterior_of(information.clip(0), np.zeros(1))
     components = gains * np.einsum("npk,np->nk", axes, sums[..., 0])
@@ -87,6 +94,7 @@ def with_stretch(model: Discretisation, findings: Findings, stretch: Stretch) ->
     regions, beside = [(region, mask)], model.cells.grown(mask)
     for other, places in listed(findings):
         if (places & beside).any() and other.size < model.cells.volumes.sum() / 2:
-            other = replace(other, cause=TRACTION, direction=None, cause_scores=other.cause_scores | {TRACTION: 1.0})
+            scores = other.cause_scores | {TRACTION: 1.0}
+            other = replace(other, cause=TRACTION, direction=None, cause_scores=scores)
         regions.append((other, places))
     return with_regions(model.cells, findings, regions)

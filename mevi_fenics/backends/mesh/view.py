@@ -14,14 +14,19 @@ from mevi_fenics.judge.protocols import Answer, Design, Fields
 from mevi_fenics.judge.verdicts import CROSSING
 from mevi_fenics.laplace.iteration import PROBES
 from mevi_fenics.laplace.optics import distorted_share
-from mevi_fenics.laplace.posterior import Laplace, Solution
+from mevi_fenics.laplace.posterior import Laplace, Solution, squared_scores
 from mevi_fenics.model.laws import has_pressure
 from mevi_fenics.terms.field_prior import LEAST_JUMP, MOST_JUMP
 
 
+def finest_patch(cells: Cells) -> float:
+    """The diameter of the smallest patch that a mesh resolves: three of its usual cells."""
+    return 3 * float(np.median(cells.sizes))
+
+
 @dataclass(frozen=True, eq=False)
 class MeshView:
-    """See `judge.protocols.Posterior`, whose places are the cells. All arrays are whole on every rank.
+    """The judge's `Posterior`, whose places are the cells. All arrays are whole on every rank.
 
     Attributes:
         laplace: The posterior.
@@ -45,13 +50,14 @@ class MeshView:
         fluxes = model.operators.shape[3]
         tangent = cells.sum(self.laplace.laws[0].response.tangent[:, 0, :fluxes, :fluxes].sum(0))
         stiffness = self._seen.T @ tangent @ self._seen
-        frequencies = np.repeat([float(t.experiment.frequency) for t in loadings], model.operators.parts)
+        by_experiment = [float(loading.experiment.frequency) for loading in loadings]
+        frequencies = np.repeat(by_experiment, model.operators.parts)
         return Design(
             basis=np.tensordot(self._seen.T, model.operators.basis, 1),
             stiffness=stiffness / np.linalg.norm(stiffness),
             frequencies=frequencies * ("dispersion" not in model.law.constants),
             spacing=model.resolution,
-            finest=3 * float(np.median(cells.sizes)),
+            finest=finest_patch(cells),
             free_modulus=self.laplace.state.priors.each[0].by_cell,
             static=len(loadings) == 1 and not loadings[0].inertia,
             doubt=distorted_share(self.laplace),
@@ -65,12 +71,14 @@ class MeshView:
         model, state, cells = self.laplace.model, self.laplace.state, self.domain
         sizes = [model.strain_sizes(field) for field in state.fields]
         # A small-strain balance is itself off by about the strain. A wave's amplitude is often in
-        # arbitrary units, so it is exempt. That of a slice is off by the force of the waves that cross it.
+        # arbitrary units, so it is exempt. That of a slice is off by the force of the waves that
+        # cross it.
         small = model.law.balance.kinematics == "strain"
-        neglected = [
-            size * (small and not loading.inertia) for size, loading in zip(sizes, model.loadings, strict=True)
-        ]
-        neglected.append(np.full(cells.count, max(force.variance for force in state.crossings) ** 0.5))
+        neglected = []
+        for size, loading in zip(sizes, model.loadings, strict=True):
+            neglected.append(size * (small and not loading.inertia))
+        crossing = max(force.variance for force in state.crossings) ** 0.5
+        neglected.append(np.full(cells.count, crossing))
         return Fields(
             strain=self._strain * self._to_stress,
             stress=self._stress,
@@ -93,7 +101,7 @@ class MeshView:
         The first entry is their sum of squares. The rest are the judge's scores.
         """
         ops, laws = self.laplace.model.operators, self.laplace.laws
-        kept = [np.sum([np.einsum("ces,ces->cs", q, q) for q in scores], axis=0)[:, None]]
+        kept = [squared_scores(scores)[:, None]]
         for q, law, unit in zip(scores, laws, self._units[:: ops.parts], strict=True):
             summed = self._seen.T @ q.reshape(*ops.shape, -1).sum(1)
             kept.append(summed.reshape(len(q), -1, q.shape[2]) * (-unit / law.scale)[:, None, None])
@@ -115,47 +123,57 @@ class MeshView:
     @cached_property
     def strain_noise(self) -> np.ndarray:
         """Draws of what the instrument's noise adds to the neighbours' strain."""
-        strains = [self.laplace.model.operators.strain @ field for field in self._noise_alone.fields]
-        noise = [self._nearby(self._by_cell([each[:, n] for each in strains])) for n in range(PROBES)]
+        to_strain = self.laplace.model.operators.strain
+        strains = [to_strain @ field for field in self._noise_alone.fields]
+        noise = []
+        for n in range(PROBES):
+            noise.append(self._nearby(self._by_cell([each[:, n] for each in strains])))
         return np.stack(noise, axis=-1) * self._to_stress[..., None]
 
     @cached_property
     def missed_by_noise(self) -> np.ndarray:
         """The mean square of the errors that the fit finds in data with none."""
-        laplace = self.laplace
-        linear = self._squares([laplace.errors(i, laplace.scores(i, self._noise_alone)) for i in laplace.experiments])
-        return linear + self._squares(self._past_the_tangent()) if laplace.model.material.memory else linear
+        linear = self._squares(self._errors(self._noise_alone))
+        if self.laplace.model.material.memory:
+            return linear + self._squares(self._past_the_tangent())
+        return linear
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
         response = self.laplace.response(self._forces(stress[..., None]))
-        kept = self.statistic([self.laplace.scores(i, response) for i in self.laplace.experiments])
+        kept = self.statistic(self.laplace.all_scores(response))
         return Answer(kept[:, 1:, 0].reshape(stress.shape), response.parameters[..., 0])
 
     def unmasked(self, outlines: Sequence[np.ndarray], sizes: Sequence[float]) -> "MeshView":
         """The view in which no modulus mimics the error of an outline."""
         state = self.laplace.state
-        parameters, excess, prior = state.parameters.copy(), state.excess.copy(), state.priors.each[0]
+        parameters, excess = state.parameters.copy(), state.excess.copy()
+        prior = state.priors.each[0]
         for outline, size in zip(outlines, sizes, strict=True):
             patch = self.domain.grown(outline)
-            if (ring := patch & ~outline).any():
+            ring = patch & ~outline
+            if ring.any():
                 excess[patch] = min(size, 1) ** 2
                 if prior.by_cell:
                     parameters[outline, 0] = np.median(state.parameters[ring, 0])
+                    # Jumps are as they were outside, free on the rim, and pruned within.
                     inside = outline[prior.stencil.pairs].sum(1)
-                    prior = replace(prior, jumps=np.choose(inside, [prior.jumps, MOST_JUMP, LEAST_JUMP]))
-        state = replace(state, parameters=parameters, excess=excess, priors=state.priors.with_modulus(prior))
+                    jumps = np.choose(inside, [prior.jumps, MOST_JUMP, LEAST_JUMP])
+                    prior = replace(prior, jumps=jumps)
+        priors = state.priors.with_modulus(prior)
+        state = replace(state, parameters=parameters, excess=excess, priors=priors)
         return MeshView(self.laplace.at(state), self.rng)
 
     def products(self, stresses: np.ndarray, outline: np.ndarray) -> np.ndarray:
-        """The χ² of the errors in and beside an outline, as a quadratic form in the stresses' sizes."""
+        """The χ² in and beside an outline, as a quadratic form in the stresses' sizes."""
         laplace, cells = self.laplace, self.domain
         everywhere = np.zeros((cells.count, *stresses.shape[1:]))
         everywhere[outline] = stresses
-        responses, near = laplace.response(self._forces(-everywhere)), cells.grown(outline)[cells.mine]
+        responses = laplace.response(self._forces(-everywhere))
+        near = cells.grown(outline)[cells.mine]
         products = np.zeros((1 + stresses.shape[3],) * 2)
         for i, law in enumerate(laplace.laws):
-            scores = np.concatenate([laplace.scores(i, laplace.step), laplace.scores(i, responses)], axis=2)
+            scores = np.dstack([laplace.scores(i, laplace.step), laplace.scores(i, responses)])
             errors = laplace.errors(i, scores) / law.scale[:, None, None]
             products -= np.tensordot(errors[near], scores[near], ((0, 1), (0, 1)))
         return cells.sum(products)
@@ -186,19 +204,24 @@ class MeshView:
         """A reading of the components that fits far better than the given one."""
         return other_axes(self.laplace, self.rng) if suspected else None
 
+    def _errors(self, solution: Solution) -> list[np.ndarray]:
+        """By experiment, the (local cells, entries, columns) errors of the stress in a solution."""
+        laplace = self.laplace
+        return [laplace.errors(i, laplace.scores(i, solution)) for i in laplace.experiments]
+
     def _missed(self) -> list[np.ndarray]:
         """By experiment, the stress in balance less the law's.
 
-        A yield strain that the test hardly sees is still adrift when the fit ends, and the stress in
-        balance has run ahead of it. So under a law with a state, the error is solved for afresh.
+        A yield strain that the test hardly sees is still adrift when the fit ends, and the stress
+        in balance has run ahead of it. So under a law with a state, the error is solved for afresh.
         """
         laplace = self.laplace
         if laplace.model.law.state:
-            return [laplace.errors(i, laplace.scores(i, laplace.step))[..., 0] for i in laplace.experiments]
-        return [each - law.stress for each, law in zip(laplace.state.stresses, laplace.laws, strict=True)]
+            return [errors[..., 0] for errors in self._errors(laplace.step)]
+        return [laplace.state.stresses[i] - law.stress for i, law in enumerate(laplace.laws)]
 
     def _past_the_tangent(self) -> list[np.ndarray]:
-        """By experiment, (local cells, entries, draws) of the stress that noise adds beyond its linear part.
+        """By experiment, (local cells, entries, draws) of the nonlinear stress that noise adds.
 
         Where the noise in the strain nears the yield strain, a point unloads or flows by chance.
         """
@@ -207,15 +230,18 @@ class MeshView:
         for changes in np.transpose(noise.fields, (2, 0, 1)):
             shaken.append(model.stresses(list(state.fields + changes), state.parameters))
         noise = noise._replace(parameters=0 * noise.parameters)
-        linear = [law.stress[..., None] + laplace.law_changes(i, noise) for i, law in enumerate(laplace.laws)]
+        linear = []
+        for i, law in enumerate(laplace.laws):
+            linear.append(law.stress[..., None] + laplace.law_changes(i, noise))
         return list(np.stack(shaken, axis=-1) - np.array(linear))
 
     @cached_property
     def _noise_alone(self) -> Solution:
         """Fits of simulated data that hold only what the instrument adds."""
         probes = self.laplace.probes(self.rng, PROBES)
-        still = {name: [0 * each for each in getattr(probes, name)] for name in ("errors", "priors")}
-        return self.laplace.draws(probes._replace(**still))
+        no_errors = [0 * each for each in probes.errors]
+        no_priors = [0 * each for each in probes.priors]
+        return self.laplace.draws(probes._replace(errors=no_errors, priors=no_priors))
 
     @cached_property
     def _strain(self) -> np.ndarray:
@@ -254,14 +280,18 @@ class MeshView:
 
     @cached_property
     def _units(self) -> np.ndarray:
-        """By row, the root mean square of its experiment's stress. Under a law with a state, the largest so far."""
-        squares = np.array([self.domain.mean(self._square(stress)) for stress in self.laplace.state.stresses])
+        """By row, the root mean square of its experiment's stress.
+
+        Under a law with a state, it is the largest so far.
+        """
+        stresses = self.laplace.state.stresses
+        squares = np.array([self.domain.mean(self._square(stress)) for stress in stresses])
         if self.laplace.model.remembers:
             squares = np.maximum.accumulate(squares)
         return np.repeat(np.sqrt(squares) + 1e-300, self.laplace.model.operators.parts)
 
     def _square(self, stresses: np.ndarray) -> np.ndarray:
-        """By cell, the mean squared norm of (local cells, entries) stresses, with any columns last."""
+        """By cell, the mean squared norm of (local cells, entries, any columns) stresses."""
         ops = self.laplace.model.operators
         seen = self._seen.T @ stresses.reshape(*ops.shape, -1)
         return self.domain.gather(ops.cell_mean((seen**2).sum((2, 3)).mean(2)))
@@ -269,13 +299,14 @@ class MeshView:
     def _squares(self, stresses: list[np.ndarray]) -> np.ndarray:
         """The sum of `_square` over the experiments, each in its own unit."""
         units = self._units[:: self.laplace.model.operators.parts]
-        return np.sum([self._square(each) / unit**2 for each, unit in zip(stresses, units, strict=True)], axis=0)
+        pairs = zip(stresses, units, strict=True)
+        return np.sum([self._square(stress) / unit**2 for stress, unit in pairs], axis=0)
 
     def _by_cell(self, stresses: list[np.ndarray]) -> np.ndarray:
         """The (cells, rows, fluxes) means of each experiment's (local cells, entries) values."""
         ops = self.laplace.model.operators
-        means = np.concatenate([ops.cell_mean(each.reshape(ops.shape)) for each in stresses], axis=1)
-        return self.domain.gather(means @ self._seen)
+        means = [ops.cell_mean(each.reshape(ops.shape)) for each in stresses]
+        return self.domain.gather(np.concatenate(means, axis=1) @ self._seen)
 
     def _by_experiment(self, values: np.ndarray) -> np.ndarray:
         """(cells, rows) values, with the real and the imaginary row each given the sum of both."""
@@ -292,7 +323,7 @@ class MeshView:
         return forces
 
     def _coarseness(self) -> float:
-        """Linear cells miss a wave's strain by ``kh / √6``, and quadratic ones by ``(kh)² / √360``."""
+        """The cells' error in a wave's strain: ``kh / √6`` if linear, or ``(kh)² / √360``."""
         model, lengths = self.laplace.model, [np.inf]
         for loading, field in zip(model.loadings, self.laplace.state.fields, strict=True):
             if loading.inertia:
