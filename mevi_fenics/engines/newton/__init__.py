@@ -1,1 +1,1 @@
-"""Gauss–Newton steps on one sparse symmetric system, with hyperparameters learned from its draws."""
+"""Gauss–Newton steps on one sparse symmetric system, whose draws teach the hyperparameters."""

@@ -23,9 +23,14 @@ from mevi_fenics.laplace.start import start
 
 
 def run(
-    model: Discretisation, seed: int, progress: Callable[[str, float], None], *, steps: int = 60, evidence: bool = False
+    model: Discretisation,
+    seed: int,
+    progress: Callable[[str, float], None],
+    *,
+    steps: int = 60,
+    evidence: bool = False,
 ) -> tuple[Discretisation, MeshEstimate]:
-    """Infer in at most `steps` steps on each mesh, and with the law's `evidence` if it is asked for.
+    """Infer in at most `steps` steps on each mesh, with the law's `evidence` if it is asked for.
 
     Returns:
         The discretisation, which may have been refined, and the estimate on it.
@@ -36,7 +41,8 @@ def run(
     with fitting(model.law):
         fitted = _fit(model, rng, steps, progress)
         stretch = wrong_stretch(fitted.posterior, rng)
-        # Evidence is compared between laws on the same equations, and a lone load is needed for the modulus's scale.
+        # Evidence is compared between laws on the same equations, and a lone load is needed for the
+        # modulus's scale.
         freed = model.releasing(stretch.holds) if stretch and not evidence else None
         if freed and freed.loaded == model.loaded:
             fitted.posterior.close()
@@ -46,29 +52,39 @@ def run(
         estimate = conclude(fitted, rng, stretch, evidence=evidence)
         estimate = replace(estimate, draws=estimate.draws + rivals.astype(np.float32))
     fitted.posterior.close()
-    estimate = replace(
-        estimate,
-        findings=checked(fitted.posterior.model, estimate, partial(run, seed=seed, progress=progress, steps=steps)),
-    )
+    rerun = partial(run, seed=seed, progress=progress, steps=steps)
+    findings = checked(fitted.posterior.model, estimate, rerun)
     settings = {"steps": steps, "cells_before_refinement": model.cells.count}
-    return fitted.posterior.model, replace(estimate, settings=dict(settings))
+    return fitted.posterior.model, replace(estimate, findings=findings, settings=dict(settings))
 
 
-def _fit(model: Discretisation, rng: np.random.Generator, steps: int, progress: Callable[[str, float], None]) -> Fitted:
+def _fit(
+    model: Discretisation,
+    rng: np.random.Generator,
+    steps: int,
+    progress: Callable[[str, float], None],
+) -> Fitted:
+    """Fit, free the idle parameters that have come to show, restart, propose edges, and refine."""
     first = with_first_terms(start(model))
     idle = find_idle(first, rng).numbers
     fitted = iterate(holding(first, idle), rng, steps, partial(progress, "Fitting"))
     # A map of the modulus that has settled leaves more for the other parameters to show.
-    if idle and fitted.converged and (still := find_idle(fitted.posterior, rng, afresh=True).numbers) != idle:
+    still_idle = idle
+    if idle and fitted.converged:
+        still_idle = find_idle(fitted.posterior, rng, afresh=True).numbers
+    if still_idle != idle:
         held = fitted.log_evidence
-        with suppress(FloatingPointError):  # one that only seemed to show runs off or loses evidence, and stays held
-            freed = iterate(holding(fitted.posterior, still), rng, steps, partial(progress, "Freeing"), warm=True)
+        # A parameter that only seemed to show runs off or loses evidence, and stays held.
+        with suppress(FloatingPointError):
+            fewer_held = holding(fitted.posterior, still_idle)
+            freed = iterate(fewer_held, rng, steps, partial(progress, "Freeing"), warm=True)
             if freed.converged and freed.log_evidence > held:
-                fitted, idle = fitted.followed_by(freed), still
+                fitted, idle = fitted.followed_by(freed), still_idle
     if fitted.converged:
         fitted = restarted(fitted, rng, steps, partial(progress, "Restarting"))
         fitted = with_inclusions(fitted, rng, steps, partial(progress, "Proposing inclusions"))
-    if not fitted.converged or not (refined := refine(fitted.posterior, rng)):
+    refined = refine(fitted.posterior, rng) if fitted.converged else None
+    if refined is None:
         return fitted
     finer = iterate(holding(refined, idle), rng, steps, partial(progress, "Refining"), warm=True)
     return fitted.followed_by(finer)

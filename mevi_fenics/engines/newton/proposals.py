@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from mevi_fenics.backends.mesh.view import finest_patch
 from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.patches import Patches
@@ -30,11 +31,16 @@ BANDS = 12
 LEAST_CONTRAST = 0.15
 """Of the log modulus. A slighter inclusion is left to the trend, whose intervals cover it."""
 TEMPERATURE = 4.0
-"""The factor by which the χ² between rival outlines is discounted. It is that of a linearised fit, from
-draws, and the true outline is none of them."""
+"""The factor by which the χ² between rival outlines is discounted. It is that of a linearised fit,
+from draws, and the true outline is none of them."""
 
 
-def with_inclusions(fitted: Fitted, rng: np.random.Generator, steps: int, progress: Callable[[float], None]) -> Fitted:
+def with_inclusions(
+    fitted: Fitted,
+    rng: np.random.Generator,
+    steps: int,
+    progress: Callable[[float], None],
+) -> Fitted:
     """The better of this fit and one with the inclusions that it has blurred or missed."""
     state = fitted.posterior.state
     prior = state.priors.each[0]
@@ -43,11 +49,13 @@ def with_inclusions(fitted: Fitted, rng: np.random.Generator, steps: int, progre
     unblurred = prior.with_longest_trend()
     # The blocks that the map has already are taken as known, or they would be proposed again.
     blocks = state.parameters[:, 0] - (prior.trend.fields[:, 0] if prior.trend.size else 0)
-    plain = fitted.posterior.at(replace(state, priors=state.priors.with_modulus(replace(unblurred, offset=blocks))))
+    plain_priors = state.priors.with_modulus(replace(unblurred, offset=blocks))
+    plain = fitted.posterior.at(replace(state, priors=plain_priors))
     outlines, doubt = _clearest(plain, rng)
     if not outlines:
         return fitted
-    edged = plain.at(replace(state, priors=state.priors.with_modulus(unblurred.with_edges(outlines, doubt))))
+    edged_priors = state.priors.with_modulus(unblurred.with_edges(outlines, doubt))
+    edged = plain.at(replace(state, priors=edged_priors))
     # The two are compared under the same noise, since learning that moves the evidence far more.
     if fitted.log_evidence > log_evidence(edged):
         return fitted
@@ -66,31 +74,40 @@ def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.nda
     families = _candidates(posterior)
     candidates = Patches.joined(families)
     family = np.repeat(np.arange(len(families)), [each.members.shape[0] for each in families])
-    sums, shares = candidates.sums(scores), candidates.sums(cells.volumes) / cells.volumes.sum()
+    sums = candidates.sums(scores)
+    shares = candidates.sums(cells.volumes) / cells.volumes.sum()
     precisions = np.mean(sums[:, 1:] ** 2, axis=1) + POLICY.spread**-2
     # The smaller patches show how much more than the model says this specimen's scores scatter.
     small = shares <= np.median(shares)
     usual = np.median(sums[small] ** 2 / precisions[small, None], axis=0)
-    dispersion, limits = max(usual[0] / (usual[1:].mean() + 1e-300), 1), critical(np.ones(1), shares)
+    dispersion = max(usual[0] / (usual[1:].mean() + 1e-300), 1)
+    limits = critical(np.ones(1), shares)
 
-    # Where the law fails, an inclusion would only mimic that. A patch over nearly all has no edge to propose.
-    lawful = candidates.sums(1.0 * (posterior.state.excess > MARKED**2)) < candidates.sums(np.ones(cells.count)) / 2
+    # Where the law fails, an inclusion would only mimic that. A patch over nearly all has no edge
+    # to propose.
+    failing = 1.0 * (posterior.state.excess > MARKED**2)
+    lawful = candidates.sums(failing) < candidates.sums(np.ones(cells.count)) / 2
     lawful &= shares < POLICY.most
 
-    observed, found, doubt = scores[:, 0], [], np.zeros(cells.count)
+    observed = scores[:, 0]
+    found = []
+    doubt = np.zeros(cells.count)
     for _ in range(POLICY.few):
         merits = _merits(candidates.sums(observed), precisions, dispersion, limits) * lawful
         if merits.max() <= 0:
             break
-        # The draws give a precision only to a fifth, so the best of each family are measured exactly.
+        # The draws give a precision only to a fifth, so the best of each family are measured
+        # exactly.
         ranked = np.argsort(-merits)
         ranked = ranked[merits[ranked] > 0]
-        finalists = np.concatenate([ranked[family[ranked] == n][:2] for n in np.unique(family[ranked])])
+        best_two = [ranked[family[ranked] == n][:2] for n in np.unique(family[ranked])]
+        finalists = np.concatenate(best_two)
         masks = np.column_stack([candidates.mask(n) for n in finalists])
         effects = _effects(posterior, masks)
         exact = (effects * masks).sum(0).clip(0) + POLICY.spread**-2
         merits = _merits(observed @ masks, exact, dispersion, limits[finalists])
-        if merits[winner := int(merits.argmax())] <= 0:
+        winner = int(merits.argmax())
+        if merits[winner] <= 0:
             break
         best, mask = finalists[winner], masks[:, winner]
         found.append(mask)
@@ -99,20 +116,28 @@ def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.nda
         squares = contrasts**2 * precisions / dispersion
         rivals = (candidates.sums(1.0 * mask) > 0) & (shares < POLICY.most)
         weights = rivals * np.exp(np.minimum(squares - squares[best], 0) / 2 / TEMPERATURE)
-        mean, square = (candidates.spread(weights * contrasts**n) / weights.sum() for n in (1, 2))
+        mean = candidates.spread(weights * contrasts) / weights.sum()
+        square = candidates.spread(weights * contrasts**2) / weights.sum()
         doubt += square - 2 * mean * mask * contrasts[best] + mask * contrasts[best] ** 2
         observed = observed - effects[:, winner] * observed[mask].sum() / exact[winner]
     return found, doubt.clip(0)
 
 
-def _merits(sums: np.ndarray, precisions: np.ndarray, dispersion: float, limits: np.ndarray) -> np.ndarray:
+def _merits(
+    sums: np.ndarray,
+    precisions: np.ndarray,
+    dispersion: float,
+    limits: np.ndarray,
+) -> np.ndarray:
     """By patch, its χ² less what the search would find by chance; 0 if its contrast is slight."""
-    return (abs(sums / precisions) >= LEAST_CONTRAST) * (sums**2 / precisions / dispersion - limits)
+    is_marked = abs(sums / precisions) >= LEAST_CONTRAST
+    return is_marked * (sums**2 / precisions / dispersion - limits)
 
 
 def _effects(posterior: Laplace, masks: np.ndarray) -> np.ndarray:
-    """The (cells, patches) scores of data whose log modulus is higher by 1 in each of these masks."""
-    local, forces = masks[posterior.model.cells.mine, None], []
+    """The (cells, patches) scores of data whose log modulus is higher by 1 in each mask."""
+    local = masks[posterior.model.cells.mine, None]
+    forces = []
     for i, law in enumerate(posterior.laws):
         forces.append(posterior.forces(i, local * law.sensitivity[..., :1]))
     return _scores(posterior, posterior.response(forces))
@@ -128,18 +153,20 @@ def _scores(posterior: Laplace, solution: Solution) -> np.ndarray:
 
 
 def _candidates(posterior: Laplace) -> list[Patches]:
-    """Discs at twice as many sizes as the judge has, straight bands, and the contours of the map."""
+    """Discs at twice as many sizes as the judge has, straight bands, and the map's contours."""
     cells = posterior.model.cells
-    finest = 3 * float(np.median(cells.sizes))
+    finest = finest_patch(cells)
     sizes = patches.diameters(cells, finest)
     families = [patches.discs(cells, size) for size in np.r_[sizes, 2 ** (1 / 4) * sizes]]
     if cells.gdim == 2:
         for angle in np.arange(BANDS) * np.pi / BANDS:
-            families.append(_bands(cells.centres @ [np.cos(angle), np.sin(angle)], finest / 4, sizes.max()))
+            heights = cells.centres @ [np.cos(angle), np.sin(angle)]
+            families.append(_bands(heights, finest / 4, sizes.max()))
+    log_modulus = posterior.state.parameters[:, 0]
     contours = []
     for first in NEGLIGIBLE * 2 ** (np.arange(4) / 4):
         for contrast in (first, first * 2**4):
-            contours += patches.inclusions(cells, posterior.state.parameters[:, 0], contrast, finest)
+            contours += patches.inclusions(cells, log_modulus, contrast, finest)
     return [*families, Patches.of(contours)] if contours else families
 
 
@@ -147,6 +174,8 @@ def _bands(heights: np.ndarray, pitch: float, widest: float) -> Patches:
     """The bands between each two of the levels of these heights that lie `pitch` apart."""
     layers = np.unique(np.floor((heights - heights.mean()) / pitch), return_inverse=True)[1]
     numbers = np.arange(layers.max() + 1)
-    first, last = np.nonzero((numbers - numbers[:, None] > 1) & (numbers - numbers[:, None] < widest / pitch))
+    widths = numbers - numbers[:, None]
+    first, last = np.nonzero((widths > 1) & (widths < widest / pitch))
     members = (first[:, None] <= numbers) & (numbers <= last[:, None])
-    return Patches(sp.csr_array(members, dtype=float), sp.csr_array(layers == numbers[:, None], dtype=float))
+    cells_by_layer = sp.csr_array(layers == numbers[:, None], dtype=float)
+    return Patches(sp.csr_array(members, dtype=float), cells_by_layer)

@@ -1,4 +1,4 @@
-"""A second opinion on an alarm that a coarse mesh raised: the same fit on the mesh that the data would have chosen."""
+"""A second opinion on a coarse mesh's alarm: the same fit on the mesh that the data choose."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,17 +26,20 @@ def checked(
     if not findings.regions or not _coarse(model):
         return findings
     finer, second = infer(discretise(replace(model.problem, mesh=None, degree=None)))
-    if second.findings.floor > max(findings.floor, findings.tolerance):  # a fit that poor would have seen nothing
+    # A fit with so high a floor would have seen nothing.
+    if second.findings.floor > max(findings.floor, findings.tolerance):
         return findings
     nearest = KDTree(finer.cells.centres).query(cells.centres)[1]
     if findings.widespread and not second.findings.widespread:
         return findings.excused(MESH)
     violated = cells.grown((second.findings.violations().labels > 0)[nearest])
     listed = cells.grown((second.findings.labels > 0)[nearest])
-    local = len(findings.regions) - bool(findings.widespread)  # a widespread error is last, and was just confirmed
+    # A widespread error is the last region, and was just confirmed.
+    local = len(findings.regions) - bool(findings.widespread)
     faded = []
     for n, region in enumerate(findings.regions[:local], 1):
-        if not (violated if region.verdict == "violated" else listed)[findings.labels == n].any():
+        confirming = violated if region.verdict == "violated" else listed
+        if not confirming[findings.labels == n].any():
             faded.append(n)
     shift = estimate.parameters[:, 0] - second.parameters[nearest, 0]
     moved = abs(shift - model.scale_free * np.median(shift)) > findings.tolerance / 2
@@ -44,12 +47,18 @@ def checked(
 
 
 def _coarse(model: Discretisation) -> bool:
-    """Whether the user sized the mesh, and well above the data's own choice. A mesh of their own cannot be remade."""
+    """Whether the user sized the mesh, and well above the data's own choice.
+
+    A mesh that the user supplied cannot be remade, and so does not count.
+    """
     if not isinstance(model.problem.mesh, Meshing):
         return False
     data = [loading.data for loading in model.loadings]
-    wavelength = min((t.data.wavelength for t in model.loadings if t.inertia), default=np.inf)
-    degree = sizing.choose_degree(model.cells.gdim, bool(np.isfinite(wavelength)), model.law.bulk_ratio, None)
+    wavelengths = [loading.data.wavelength for loading in model.loadings if loading.inertia]
+    wavelength = min(wavelengths, default=np.inf)
+    waves = bool(np.isfinite(wavelength))
+    degree = sizing.choose_degree(model.cells.gdim, waves, model.law.bulk_ratio, None)
     sliced = all(loading.is_slice for loading in model.loadings)
-    chosen = sizing.choose_size(data, wavelength, degree, model.operators.width, sliced=sliced) / degree
-    return bool(np.median(model.cells.sizes) > COARSER * max(chosen * model.operators.degree, data[0].cloud.spacing))
+    size = sizing.choose_size(data, wavelength, degree, model.operators.width, sliced=sliced)
+    fine_enough = max(size / degree * model.operators.degree, data[0].cloud.spacing)
+    return bool(np.median(model.cells.sizes) > COARSER * fine_enough)

@@ -1,14 +1,14 @@
 """The choice of a law's sparse weights by their evidence.
 
-With all of them free, the linearised posterior has a mean m and a covariance C. The evidence for setting
-the weights Z to zero is then the Savage–Dickey ratio::
+With all of them free, the linearised posterior has a mean m and a covariance C. The evidence for
+setting the weights Z to zero is then the Savage–Dickey ratio::
 
     N(0; m_Z, C_ZZ) / N(0; 0, prior variances)
 
-The stress is linear in the modulus and in its products with the weights, so the ratio is taken of those.
-Each subset is tried, and one that leaves a negative weight is out. The best is fitted, and the choice
-is made again under that fit's variances. Its rivals stay in the intervals, since a test of one kind
-cannot tell some terms apart.
+The stress is linear in the modulus and in its products with the weights, so the ratio is taken of
+those. Each subset is tried, and one that leaves a negative weight is out. The best is fitted, and
+the choice is made again under that fit's variances. Its rivals stay in the intervals, since a test
+of one kind cannot tell some terms apart.
 """
 
 from collections.abc import Callable
@@ -22,6 +22,7 @@ from mevi_fenics.engines.newton.proposals import TEMPERATURE
 from mevi_fenics.laplace.draws import DRAWS
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.posterior import Laplace
+from mevi_fenics.terms.parameters import bounded_by_name, prior_spreads
 from mevi_fenics.terms.priors import Priors
 
 DROPPED = 1e-9
@@ -31,7 +32,13 @@ ROUNDS = 3
 
 
 class _Subset(NamedTuple):
-    """The indices of the `dropped` weights, the log evidence for that, and the (parameters,) step to its mean."""
+    """One choice of the sparse weights.
+
+    Attributes:
+        dropped: The indices of the weights that are zero.
+        evidence: The log evidence for dropping them.
+        step: (parameters,), from the state to the mean without them.
+    """
 
     dropped: list[int]
     evidence: float
@@ -47,21 +54,25 @@ def with_first_terms(posterior: Laplace) -> Laplace:
 def with_chosen_terms(
     fitted: Fitted, rng: np.random.Generator, steps: int, progress: Callable[[float], None]
 ) -> tuple[Fitted, np.ndarray]:
-    """The fit whose weights its own evidence confirms, and (parameters, draws) moves to their rivals."""
+    """The fit whose weights its evidence confirms, and (parameters, draws) moves to its rivals."""
     for _ in range(ROUNDS):
-        if not (subsets := _subsets(fitted.posterior)):
+        subsets = _subsets(fitted.posterior)
+        if not subsets:
             return fitted, np.zeros((len(fitted.posterior.model.law.parameters), DRAWS))
         if _is_kept(fitted, subsets[0]):
             break
-        fitted = fitted.followed_by(iterate(_moved_to(fitted.posterior, subsets[0]), rng, steps, progress, warm=True))
-    odds = np.exp(np.array([subset.evidence - subsets[0].evidence for subset in subsets]) / TEMPERATURE)
+        moved = _moved_to(fitted.posterior, subsets[0])
+        fitted = fitted.followed_by(iterate(moved, rng, steps, progress, warm=True))
+    evidences = np.array([subset.evidence for subset in subsets])
+    odds = np.exp((evidences - evidences[0]) / TEMPERATURE)
     rivals = rng.choice(len(odds), DRAWS, p=odds / odds.sum())
     return fitted, np.array([subsets[n].step - subsets[0].step for n in rivals]).T
 
 
 def _is_kept(fitted: Fitted, subset: _Subset) -> bool:
     """Whether a fit has dropped the weights of this subset, and no others."""
-    pairs = zip(fitted.posterior.state.priors.each, _without(fitted.posterior, subset.dropped).each, strict=True)
+    wanted_priors = _without(fitted.posterior, subset.dropped)
+    pairs = zip(fitted.posterior.state.priors.each, wanted_priors.each, strict=True)
     return all(np.array_equal(own.anchor, wanted.anchor) for own, wanted in pairs)
 
 
@@ -76,7 +87,8 @@ def _without(posterior: Laplace, dropped: list[int]) -> Priors:
 
 def _moved_to(posterior: Laplace, subset: _Subset) -> Laplace:
     parameters = posterior.state.parameters + subset.step
-    return posterior.at(replace(posterior.state, parameters=parameters, priors=_without(posterior, subset.dropped)))
+    priors = _without(posterior, subset.dropped)
+    return posterior.at(replace(posterior.state, parameters=parameters, priors=priors))
 
 
 def _subsets(posterior: Laplace) -> list[_Subset]:
@@ -85,12 +97,13 @@ def _subsets(posterior: Laplace) -> list[_Subset]:
     is_sparse = np.array([parameter.sparse for parameter in law.parameters])
     if not is_sparse.any():
         return []
-    free, sparse = posterior.at(replace(posterior.state, priors=_without(posterior, []))), np.flatnonzero(is_sparse)
+    sparse = np.flatnonzero(is_sparse)
+    free = posterior.at(replace(posterior.state, priors=_without(posterior, [])))
     to_products = np.eye(len(now))
     to_products[sparse, 0] = now[sparse]
     mean = now + to_products @ free.step.parameters[..., 0].mean(0)
     covariance = to_products @ free.covariance() @ to_products.T
-    spreads = np.array([parameter.spread for parameter in law.parameters])
+    spreads = prior_spreads(law)
 
     found = []
     for flags in product((True, False), repeat=len(sparse)):
@@ -99,10 +112,13 @@ def _subsets(posterior: Laplace) -> list[_Subset]:
         pull = np.linalg.solve(block, mean[dropped])
         left = mean - covariance[:, dropped] @ pull
         factor = max(1 + left[0] - now[0], 0.1)  # on the modulus
-        left[dropped], left[0] = 0, now[0] + np.log(factor)
+        left[dropped] = 0
+        left[0] = now[0] + np.log(factor)
         left[sparse] /= factor
-        values = {p.name: p.bounded(value, np.exp) for p, value in zip(law.parameters, left, strict=True)}
-        if all(flags) or ((left[sparse] >= 0).all() and (law.stable is None or law.stable(**values))):
+        values = bounded_by_name(law, left)
+        none_negative = (left[sparse] >= 0).all()
+        if all(flags) or (none_negative and (law.stable is None or law.stable(**values))):
             narrowing = np.log(spreads[dropped]).sum() - np.linalg.slogdet(block)[1] / 2
-            found.append(_Subset(dropped.tolist(), narrowing - mean[dropped] @ pull / 2, left - now))
+            evidence = narrowing - mean[dropped] @ pull / 2
+            found.append(_Subset(dropped.tolist(), evidence, left - now))
     return sorted(found, key=lambda subset: -subset.evidence)

@@ -44,7 +44,8 @@ def run(
         progress: Called with the stage's name and the share of it that is done.
         comm: An MPI communicator, or None.
         steps: The most to take.
-        device: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if torch has one that is large enough.
+        device: ``"cpu"``, ``"cuda"``, or ``"auto"`` for a GPU if torch has one that is large
+            enough.
         checkpoint: A file that the run saves its state in, and resumes from if it exists.
     """
     check_steps(steps)
@@ -52,9 +53,8 @@ def run(
     try:
         model = discretise(problem, arrays_on(device), team.threads)
     except UnsuitedError as reason:
-        raise InputError(
-            f'The volume back end cannot take this problem, since {reason}. Use the backend "direct".'
-        ) from None
+        message = f"The volume back end cannot take this problem, since {reason}."
+        raise InputError(f'{message} Use the backend "direct".') from None
     model = placed(model, team, chosen=device != "auto")
     team.threads = fitted_threads(model, team)
     _ = model.rois, model.reference  # a region that holds nothing is refused before the work
@@ -70,8 +70,11 @@ def run(
             stored.offer(saved)
             progress("Fitting", saved.course.done)
 
-        posterior, count = VoxelPosterior(model, saved.state, loosened=True), draw_count(model)
-        solver, batch, draws = MatrixFree(posterior, team), sum(team.gather(team.threads)), saved.draws
+        posterior = VoxelPosterior(model, saved.state, loosened=True)
+        count = draw_count(model)
+        solver = MatrixFree(posterior, team)
+        batch = sum(team.gather(team.threads))
+        draws = saved.draws
         while len(draws) < count:
             progress("Drawing", len(draws) / count)
             numbers = range(len(draws), min(len(draws) + batch, count))
@@ -87,12 +90,16 @@ def run(
         "threads": team.gather(team.threads)[0],
     }
     timings = team.gather({"assembly": started - begun, "engine": perf_counter() - started})[0]
-    return result_of(posterior, draws, replace(estimate, settings=settings), Run("newton", seed, timings))
+    estimate = replace(estimate, settings=settings)
+    return result_of(posterior, draws, estimate, Run("newton", seed, timings))
 
 
 def _fitted(model: Model, saved: Saved, team: Team, seed: int, steps: int) -> Iterator[Saved]:
     """The run after each further step. Its history has the first experiment's noise too."""
-    first, noises = VoxelFit(model, saved.state, team, seed, saved.simulation), saved.course.history.get("noise", [])
+    first = VoxelFit(model, saved.state, team, seed, saved.simulation)
+    noises = saved.course.history.get("noise", [])
     for fit, course in steps_of(first, saved.course, steps):
-        noises = [*noises, float(fit.state.noise[0].mean() * model.scans[0].unit * model.grid.spacing)]
-        yield Saved(fit.state, fit.simulation, replace(course, history=course.history | {"noise": noises}), [])
+        noise = float(fit.state.noise[0].mean() * model.scans[0].unit * model.grid.spacing)
+        noises = [*noises, noise]
+        history = course.history | {"noise": noises}
+        yield Saved(fit.state, fit.simulation, replace(course, history=history), [])
