@@ -1,1 +1,1 @@
-"""What every back end shares of a fit: the loop, the update of a variance, and the terms of the intervals."""
+"""What every back end shares: the loop, the update of a variance, and the intervals' terms."""

@@ -1,4 +1,4 @@
-"""What an engine concludes from a fit: means and draws of the parameters, and findings about the law."""
+"""What an engine concludes: means and draws of the parameters, and findings about the law."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -106,7 +106,8 @@ def with_every_term(
         findings: About the law.
         rng: For the draws.
     """
-    count, causes = draws.shape[2], np.dstack([draws[..., :0], *effects, *findings.mimicries])
+    count = draws.shape[2]
+    causes = np.dstack([draws[..., :0], *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, draws, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)
@@ -115,7 +116,8 @@ def with_every_term(
 
     trend = intervals.hidden_trend(posterior.domain.centres, draws[:, 0], unknowns.shown_trend, rng)
     total[:, 0] += trend
-    own, whole = (np.var(each - np.median(each, axis=0), axis=1) for each in (trend, total[:, 0]))
+    own = np.var(trend - np.median(trend, axis=0), axis=1)
+    whole = np.var(total[:, 0] - np.median(total[:, 0], axis=0), axis=1)
     share = min(np.median(own / whole), 1)
     text = RESTS_ON_A_PRIOR.format(share=share, prior=intervals.UNSEEN_TREND)
     return Intervals(total, {STRIPES: text})

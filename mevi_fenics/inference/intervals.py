@@ -92,7 +92,12 @@ def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> n
     return deviations[..., None] * unit_normals(rng, *deviations.shape, count)
 
 
-def along_the_stress(unknowns: Unknowns, shared: float, beside: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def along_the_stress(
+    unknowns: Unknowns,
+    shared: float,
+    beside: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
     """Draws of the bias from the part of the law's error that does not average out.
 
     A relative modulus has no common bias, so there the error is each unknown's own. A load cell
@@ -120,7 +125,12 @@ def along_the_stress(unknowns: Unknowns, shared: float, beside: np.ndarray, rng:
     return draws + of_causes(np.diag(common)[None], beside, rng)
 
 
-def hidden_trend(centres: np.ndarray, draws: np.ndarray, shown: float, rng: np.random.Generator) -> np.ndarray:
+def hidden_trend(
+    centres: np.ndarray,
+    draws: np.ndarray,
+    shown: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
     """Draws of the gradients and curvatures of the log modulus that one static load hides.
 
     Stripes along the load are in balance whatever their moduli. What the fit knows of them comes

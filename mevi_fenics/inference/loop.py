@@ -159,7 +159,8 @@ def steps_of[Own: Fit](fit: Own, course: Course, most: int) -> Iterator[tuple[Ow
 
 def _advanced[Own: Fit](fit: Own, course: Course) -> tuple[Own, Course]:
     """Take one guarded step. Late in a fit a see-saw is damped harder, in the fields too."""
-    step, is_late = fit.solved(), course.updates >= LEAST_UPDATES
+    step = fit.solved()
+    is_late = course.updates >= LEAST_UPDATES
     share = 0.5 if is_late and course.pace.turned(step.change) else 1.0
     least_share = 1 / 16 if is_late else 0.5
     pace = course.pace.after(step.change, least=least_share, most=share, longest=LONGEST_STEP)
@@ -171,7 +172,8 @@ def _advanced[Own: Fit](fit: Own, course: Course) -> tuple[Own, Course]:
         priors=bool(course.updates) or is_near,
         correlation=course.updates >= WARM_UPDATES,
     )
-    new, updates = step.taken(pace.last, share, stage), course.updates + stage.priors
+    new = step.taken(pace.last, share, stage)
+    updates = course.updates + stage.priors
 
     distance = max(deviations / SETTLED_STEP, _drift(fit.levels, new.levels, fit.weights))
     if fit.flickers:
@@ -190,7 +192,7 @@ def _advanced[Own: Fit](fit: Own, course: Course) -> tuple[Own, Course]:
 
 
 def _lengths(step: Step, weights: np.ndarray) -> tuple[float, float]:
-    """The root mean square of the step that was asked for: in posterior deviations, and as it is."""
+    """The root mean square of the undamped step: in posterior deviations, and as it is."""
     relative = np.minimum(step.change**2 / (step.variances + FINEST**2), 3**2)
     in_deviations = np.average(relative.mean(1), weights=weights)
     as_it_is = np.average((step.change**2).mean(1), weights=weights)

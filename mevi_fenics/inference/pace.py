@@ -7,7 +7,9 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Pace:
-    """The share of its step that each entry of an array takes. It halves when the step turns back, and then recovers.
+    """The share of its step that each entry of an array takes.
+
+    The share halves when the step turns back, and then recovers.
 
     Attributes:
         last: The step that was last taken.
@@ -26,8 +28,16 @@ class Pace:
         """Whether the array as a whole turns back."""
         return bool(np.vdot(step, self.last) < -0.5 * np.vdot(self.last, self.last))
 
-    def after(self, step: np.ndarray, *, least: float, most: float = 1.0, longest: float = np.inf) -> "Pace":
-        """The next pace. Its `last` is a share of the step, from `least` to `most`, and at most `longest`."""
+    def after(
+        self,
+        step: np.ndarray,
+        *,
+        least: float,
+        most: float = 1.0,
+        longest: float = np.inf,
+    ) -> "Pace":
+        """The next pace. It takes from `least` to `most` of the step, and at most `longest`."""
         recovery = 2.0 if least >= 0.5 else 1.5
-        share = (np.where(step * self.last < -0.5 * self.last**2, 0.5, recovery) * self.share).clip(least, 1)
+        turns_back = step * self.last < -0.5 * self.last**2
+        share = (np.where(turns_back, 0.5, recovery) * self.share).clip(least, 1)
         return Pace((np.minimum(share, most) * step).clip(-longest, longest), share)

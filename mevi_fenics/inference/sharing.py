@@ -20,7 +20,13 @@ from mevi_fenics.judge.policy import POLICY
 
 
 class Belief(NamedTuple):
-    """A specimen's unbounded `mean`, its (constants, draws) `draws` about that, and its prior's `centre`."""
+    """One specimen's posterior of the constants.
+
+    Attributes:
+        mean: (constants,), unbounded.
+        draws: (constants, draws), about the mean.
+        centre: The mean of the prior that it was fitted under.
+    """
 
     mean: np.ndarray
     draws: np.ndarray
@@ -33,8 +39,9 @@ class Shared(NamedTuple):
     Attributes:
         mean: (constants,), unbounded.
         root: A square root of the covariance, widened by the specimens' own scatter.
-        departures: By specimen, how far its own constants lie from the mean, if the specimens clearly
-            differ, and else 0. For positive constants that is about a share of their values.
+        departures: By specimen, how far its own constants lie from the mean, if the specimens
+            clearly differ, and else 0. For positive constants that is about a share of their
+            values.
     """
 
     mean: np.ndarray
@@ -43,7 +50,13 @@ class Shared(NamedTuple):
 
 
 class _Readings(NamedTuple):
-    """One specimen's. ``rows @ θ`` has this `information`, and the log likelihood this `gradient` where it is 0."""
+    """What one specimen's data say of the constants θ.
+
+    Attributes:
+        rows: Each reading is of ``row @ θ``.
+        information: The precision of each reading.
+        gradient: That of the log likelihood by each ``row @ θ``, where it is 0.
+    """
 
     rows: np.ndarray
     information: np.ndarray
@@ -61,14 +74,15 @@ class _Readings(NamedTuple):
 
 
 def shared(beliefs: Sequence[Belief], centre: np.ndarray, spreads: np.ndarray) -> Shared:
-    """Combine specimens under one prior, which has this `centre` and the `spreads` that each was fitted under."""
+    """Combine specimens under a prior of this `centre`, and the `spreads` they were fitted with."""
     readings = [_readings(belief, spreads) for belief in beliefs]
     rows, information, gradient = (np.concatenate(part) for part in zip(*readings, strict=True))
     covariance = np.linalg.inv(np.diag(spreads**-2.0) + rows.T @ (information[:, None] * rows))
     mean = covariance @ (centre / spreads**2 + rows.T @ gradient)
 
     chi_square, freedom, departures = 0.0, 0.0, []
-    for each in (each.clear for each in readings):
+    for reading in readings:
+        each = reading.clear
         misses = each.misses(mean)
         leverages = each.information * np.einsum("ri,ij,rj->r", each.rows, covariance, each.rows)
         chi_square += each.information @ misses**2
@@ -83,12 +97,14 @@ def shared(beliefs: Sequence[Belief], centre: np.ndarray, spreads: np.ndarray) -
 def _readings(belief: Belief, spreads: np.ndarray) -> _Readings:
     scaled = belief.draws / spreads[:, None]
     variances, axes = np.linalg.eigh(scaled @ scaled.T / scaled.shape[1])
-    rows, information = axes.T / spreads, np.maximum(1 / variances - 1, 0)
-    gradient = rows @ (belief.mean - belief.centre) / variances + information * (rows @ belief.centre)
+    rows = axes.T / spreads
+    information = np.maximum(1 / variances - 1, 0)
+    at_centre = rows @ (belief.mean - belief.centre) / variances
+    gradient = at_centre + information * (rows @ belief.centre)
     return _Readings(rows, information, gradient)
 
 
 def _widened(covariance: np.ndarray, scatter: float, spreads: np.ndarray) -> np.ndarray:
-    """A root of the covariance times the square of Birge's ratio, but nowhere wider than the prior."""
+    """A root of the covariance times Birge's ratio squared, but nowhere wider than the prior."""
     variances, axes = np.linalg.eigh(covariance / np.outer(spreads, spreads))
     return spreads[:, None] * axes * np.sqrt(np.minimum(scatter**2 * variances, 1))

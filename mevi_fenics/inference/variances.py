@@ -3,7 +3,8 @@
 import numpy as np
 
 STEEPEST_FALL, STEEPEST_RISE = 0.05, 8.0
-"""The factors by which a variance may change in a step, since each update assumes that the others stand still."""
+"""The factors by which a variance may change in a step, since each update assumes that the others
+stand still."""
 
 
 def updated(
@@ -13,17 +14,19 @@ def updated(
 
     Args:
         variance: Of some Gaussian terms.
-        scores: Along the last axis, the sum of the squared gradients of the evidence by those terms: first from the
-            data, then from each simulation.
-        caution: By how many deviations the data's score must pass the simulated ones for the variance to grow.
+        scores: Along the last axis, the sum of the squared gradients of the evidence by those
+            terms: first from the data, then from each simulation.
+        caution: By how many deviations the data's score must pass the simulated ones for the
+            variance to grow.
         negligible: The share of its standard error at which the variance stops falling.
     """
-    observed, expected, spread = scores[..., 0], scores[..., 1:].mean(-1) + 1e-300, scores[..., 1:].std(-1) + 1e-150
+    observed = scores[..., 0]
+    expected = scores[..., 1:].mean(-1) + 1e-300
+    spread = scores[..., 1:].std(-1) + 1e-150
     power = np.clip(expected / (variance * spread**2), 1, 3)
     factor = np.minimum(observed / (expected + caution * spread), STEEPEST_RISE) ** power
-    return variance * np.clip(
-        np.maximum(factor, np.minimum(negligible * standard_error(scores) / variance, 1)), STEEPEST_FALL, STEEPEST_RISE
-    )
+    least_factor = np.minimum(negligible * standard_error(scores) / variance, 1)
+    return variance * np.clip(np.maximum(factor, least_factor), STEEPEST_FALL, STEEPEST_RISE)
 
 
 def standard_error(scores: np.ndarray) -> np.ndarray:
