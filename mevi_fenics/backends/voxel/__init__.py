@@ -1,1 +1,1 @@
-"""The Newton engine's back end for large volumes. It works on the voxel grid, by Fourier transforms, with no matrix."""
+"""The back end for large volumes. It works on voxels, by Fourier transforms, with no matrix."""

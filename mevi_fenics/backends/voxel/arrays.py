@@ -22,7 +22,7 @@ class Arrays:
     name = "cpu"
 
     def free_memory(self) -> float:
-        """The bytes left on a device that has memory of its own. The machine's is counted elsewhere."""
+        """The bytes left on a device with memory of its own. The machine's is counted elsewhere."""
         return np.inf
 
     def put(self, values: Any) -> Any:
@@ -111,14 +111,20 @@ class TorchArrays(Arrays):
         return self._torch.tensor(labels, device=self._device)
 
     def fft(self, values: Any, real: bool, spent: bool = False) -> Any:
-        return (self._torch.fft.rfftn if real else self._torch.fft.fftn)(values, dim=AXES, norm="ortho")
+        transform = self._torch.fft.rfftn if real else self._torch.fft.fftn
+        return transform(values, dim=AXES, norm="ortho")
 
     def ifft(self, values: Any, shape: tuple[int, ...], real: bool, spent: bool = False) -> Any:
-        return (self._torch.fft.irfftn if real else self._torch.fft.ifftn)(values, shape, dim=AXES, norm="ortho")
+        transform = self._torch.fft.irfftn if real else self._torch.fft.ifftn
+        return transform(values, shape, dim=AXES, norm="ortho")
 
 
 def arrays_on(device: str) -> Arrays:
-    """``"cpu"`` is NumPy, and ``"auto"`` a GPU if torch has one. ``"torch:cpu"`` runs the GPU's code on the CPU."""
+    """The array operations on a device.
+
+    ``"cpu"`` is NumPy, and ``"auto"`` a GPU if torch has one. ``"torch:cpu"`` runs the GPU's code
+    on the CPU.
+    """
     if device == "auto":
         device = "cuda" if _has_gpu() else "cpu"
     return Arrays() if device == "cpu" else TorchArrays(str(device).removeprefix("torch:"))
@@ -134,7 +140,10 @@ def _has_gpu() -> bool:
 
 
 def _has_driver() -> bool:
-    """Whether NVIDIA's driver loads. Only the loader itself finds a versioned library on ``LD_LIBRARY_PATH``."""
+    """Whether NVIDIA's driver loads.
+
+    Only the loader itself finds a versioned library on ``LD_LIBRARY_PATH``.
+    """
     try:
         CDLL("libcuda.so.1")
     except OSError:

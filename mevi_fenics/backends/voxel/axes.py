@@ -12,41 +12,53 @@ from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.start import smoothed
 from mevi_fenics.judge.axes import every_order, in_words
 
-LEFT = 0.5
-"""The share of the squared imbalance that another reading of the components may leave. The noise is in both."""
+MOST_IMBALANCE = 0.5
+"""The share of the squared imbalance that another reading of the components may leave. The noise is
+in both."""
 
 
 def other_axes(posterior: VoxelPosterior) -> str | None:
-    """The reading of the components that leaves the usual voxel far less imbalance than the given one, in words."""
+    """In words, an order of the components that leaves the usual voxel far less imbalance."""
     pieces = _swellings(posterior) if posterior.model.pressure else _forces(posterior)
     if not pieces.size:
         return None
     readings = every_order(3)
-    left = [np.median((abs(np.tensordot(signs, pieces[range(3), order], 1)) ** 2).sum(0)) for order, signs in readings]
+    left = []
+    for order, signs in readings:
+        imbalance = np.tensordot(signs, pieces[range(3), order], 1)
+        left.append(np.median((abs(imbalance) ** 2).sum(0)))
     best = int(np.argmin(left))
-    return in_words(readings[best], (0, 1, 2)) if left[best] < LEFT * left[0] else None
+    return in_words(readings[best], (0, 1, 2)) if left[best] < MOST_IMBALANCE * left[0] else None
 
 
 def _swellings(posterior: VoxelPosterior) -> np.ndarray:
-    """(axes, columns, 1, voxels): the change of volume if that column of the first data lay along that axis."""
+    """(axes, columns, 1, voxels): the first data's swelling, if a column lay along an axis."""
     grid, scan = posterior.model.grid, posterior.model.scans[0]
     inner = nd.binary_erosion(scan.weights[0] > 0)
-    steps = np.array([np.roll(scan.values, -1, axis) - np.roll(scan.values, 1, axis) for axis in (1, 2, 3)]) * inner
+    values = scan.values
+    steps = np.array([np.roll(values, -1, axis) - np.roll(values, 1, axis) for axis in (1, 2, 3)])
+    steps = steps * inner
     slopes = np.tensordot(np.linalg.inv(grid.steps).astype(np.float32), steps, 1)
-    smooth = np.array([[blur(slope, 1.0)[inner] for slope in row] for row in slopes])[:, :, None]
+    smooth = np.empty((3, 3, 1, inner.sum()), slopes.dtype)
+    for axis, column in np.ndindex(3, 3):
+        smooth[axis, column, 0] = blur(slopes[axis, column], 1.0)[inner]
     return smooth - smooth.sum(-1, keepdims=True) / max(inner.sum(), 1)
 
 
 def _forces(posterior: VoxelPosterior) -> np.ndarray:
-    """(axes, columns, 3, voxels): likewise, the force that a uniform material leaves out of balance."""
+    """(axes, columns, 3, voxels): a uniform material's imbalance, if a column lay along an axis."""
     model, state = posterior.model, posterior.state
-    usual = np.median(state.parameters[:, model.grid.mask], axis=1)[:, None, None, None] + 0 * state.parameters
-    first = replace(state, fields=smoothed(model, model.scans[0])[None], parameters=usual, excess=0 * state.excess)
-    balance, tested = VoxelBalance(model, first, 0), model.grid.taper > 0.5 * model.grid.taper.max()
+    medians = np.median(state.parameters[:, model.grid.mask], axis=1)
+    usual = medians[:, None, None, None] + 0 * state.parameters
+    fields = smoothed(model, model.scans[0])[None]
+    first = replace(state, fields=fields, parameters=usual, excess=0 * state.excess)
+    balance = VoxelBalance(model, first, 0)
+    tested = model.grid.taper > 0.5 * model.grid.taper.max()
+    xp, ifft = model.xp, model.spectral.ifft
     forces = []
     for axis, column in product(range(3), repeat=2):
         field = 0 * first.fields[0]
         field[axis] = first.fields[0][column]
-        force = model.xp.get(model.spectral.ifft(balance.forward(model.xp.put(field), model.xp.put(0 * usual))))
+        force = xp.get(ifft(balance.forward(xp.put(field), xp.put(0 * usual))))
         forces.append([blur(component, 1.0)[tested] for component in force])
     return np.reshape(forces, (3, 3, 3, -1))

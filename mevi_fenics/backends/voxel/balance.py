@@ -1,13 +1,13 @@
 """One experiment's terms of the posterior, linearised.
 
-With the law's error eliminated, minus the log posterior holds, for the field u and the parameters m,
+With the law's error eliminated, minus the log posterior of the field u and the parameters m holds
 
     ½ |y − u|² / σ²  +  ½ |W ω L f|²  +  ½ uᴴ P u,        f = div law(∇u, m) + ρω² u.
 
-L is the curl if there is a pressure, which it removes, and otherwise the identity. ``ω = taper / (stiffness · √V)``
-acts on voxels, where V is the variance of the law's error as a strain. W acts on the spectrum, and turns L f back into
-the size of the stress error that would cause it. P keeps the field inside the band, and damps its divergence if
-there is a pressure.
+L is the curl if there is a pressure, which it removes, and otherwise the identity.
+``ω = taper / (stiffness · √V)`` acts on voxels, where V is the variance of the law's error as a
+strain. W acts on the spectrum, and turns L f back into the size of the stress error that would
+cause it. P keeps the field inside the band, and damps its divergence if there is a pressure.
 """
 
 from typing import Any
@@ -21,19 +21,22 @@ from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.backends.voxel.tables import Table, Term
 
 GRAIN = 0.5
-"""The law's least error, as a strain, over the noise's deviation a spacing. The solver's iterations grow as its
-inverse, whereas the data can hardly tell a smaller error from none."""
+"""The law's least error, as a strain, over the noise's deviation a spacing. The solver's iterations
+grow as its inverse, whereas the data can hardly tell a smaller error from none."""
 LONGEST = 0.15
 """The wavenumber, in radians a spacing, below which the balance gains no further weight."""
 SOLENOIDAL = 0.3
-"""The precision of a change of volume under a law with a pressure, over the data's. It is weak, since measured fields
-do swell a little, by a compression wave or the slices' timing. Held tighter, that passes for one component's noise."""
+"""The precision of a change of volume under a law with a pressure, over the data's. It is weak,
+since measured fields do swell a little, by a compression wave or the slices' timing. Held tighter,
+that passes for one component's noise."""
 NEAR = 2.5
 """The deviation, in voxels, of the neighbourhood whose stress an error is relative to."""
 
 
 class VoxelBalance:
-    """The terms at a state. Stresses are in units of `scale`. Methods take and give arrays of the solver's device.
+    """One experiment's terms at a state.
+
+    Stresses are in units of `scale`. Methods take and give arrays of the solver's device.
 
     Attributes:
         scan: The data.
@@ -52,7 +55,8 @@ class VoxelBalance:
         self.model, self.scan, self._spectral = model, model.scans[number], model.spectral
         scan, grid, xp, n = self.scan, model.grid, model.xp, len(model.basis)
         self.strain = model.strain(scan, state.fields[number])
-        response = model.material(self.strain, scan.unit, state.parameters, scan.experiment.frequency, model.known)
+        frequency = scan.experiment.frequency
+        response = model.material(self.strain, scan.unit, state.parameters, frequency, model.known)
         self.scale = float(np.median(response.stiffness[grid.mask]))
         self.stress, self.stiffness = response.stress / self.scale, response.stiffness / self.scale
         if scan.inertia:
@@ -91,7 +95,7 @@ class VoxelBalance:
         return 2 * np.pi / (self.wavenumber * longest + 1e-30)
 
     def stress_change(self, field: Any, parameters: Any) -> Any:
-        """The change of the law's stress under these changes of the field's spectrum and the parameters."""
+        """The change of the law's stress under changes of the field's spectrum and parameters."""
         strain = self._spectral.ifft(self._spectral.strain(field), spent=True)
         return self._law(strain, parameters)
 
@@ -140,14 +144,20 @@ class VoxelBalance:
         return self.field_product(self._field) - self._spectral.fft(measured)
 
     def kicks(self, rng: np.random.Generator) -> tuple[np.ndarray, Any, Any]:
-        """Unit normals for the data and for the residual; and what those of the data and of P add to a right side."""
+        """One draw of this experiment's random terms.
+
+        Returns:
+            Unit normals for the data, unit normals for the residual, and what the normals of the
+            data and of P add to a right-hand side.
+        """
         spectral, put = self._spectral, self.model.xp.put
-        noise, error, free = (spectral.white(rng) for _ in range(3))
+        noise, error, free = spectral.white(rng), spectral.white(rng), spectral.white(rng)
         prior = spectral.scaling(*np.sqrt(self._prior_symbols))(spectral.fft(put(free), spent=True))
-        return noise, spectral.fft(put(error)), spectral.fft(put(np.sqrt(self.precision) * noise)) + prior
+        kick = spectral.fft(put(np.sqrt(self.precision) * noise)) + prior
+        return noise, spectral.fft(put(error)), kick
 
     def precondition(self, field: Any) -> Any:
-        """The inverse of the field's block in a uniform solid with no edge, where it is diagonal in k."""
+        """The inverse of the field's block in a uniform solid with no edge: diagonal in k."""
         return self._inverse(field)
 
     def _linearised(self, response: Response) -> Table:
@@ -245,8 +255,9 @@ def _mean(model: Model, tangent: dict[tuple[int, int], np.ndarray]) -> np.ndarra
 
 
 def _moduli(model: Model, mean: np.ndarray) -> tuple[Any, Any]:
-    """The moduli of shear and of longitudinal waves in the isotropic solid that is nearest to the `mean` tangent."""
+    """The shear and longitudinal moduli of the isotropic solid nearest to the `mean` tangent."""
     tensor = np.einsum("ab,aij,bkl->ijkl", mean, model.basis, model.basis)
-    bulk, whole = np.einsum("iikk", tensor), (np.einsum("ijij", tensor) + np.einsum("ijji", tensor)) / 2
+    bulk = np.einsum("iikk", tensor)
+    whole = (np.einsum("ijij", tensor) + np.einsum("ijji", tensor)) / 2
     shear = (whole - bulk / 3) / 10
     return complex(shear), complex(bulk / 9 + 4 * shear / 3)

@@ -1,4 +1,4 @@
-"""A run's state on disk: a NumPy archive of plain arrays, with a JSON header that says whose it is."""
+"""A run's state on disk: a NumPy archive of plain arrays, whose JSON header says whose it is."""
 
 import json
 import os
@@ -27,7 +27,7 @@ INTERVAL, PATIENCE = 5.0, 20
 
 
 class Saved(NamedTuple):
-    """A run between two solves: its state, `VoxelFit.simulation`, its course and its draws so far."""
+    """A run between two solves: its state, `VoxelFit.simulation`, course and draws so far."""
 
     state: State
     simulation: np.ndarray | None
@@ -36,12 +36,24 @@ class Saved(NamedTuple):
 
 
 class Checkpoint:
-    """The checkpoint of one problem and seed. With no path it does nothing. Rank 0 reads and writes it."""
+    """The checkpoint of one problem and seed, which rank 0 reads and writes.
 
-    def __init__(self, path: str | os.PathLike[str] | None, model: Model, seed: int, team: Team) -> None:
-        self._path, self._team, self._due = Path(path) if path else None, team, monotonic() + INTERVAL
+    With no path it does nothing.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None,
+        model: Model,
+        seed: int,
+        team: Team,
+    ) -> None:
+        self._path = Path(path) if path else None
+        self._team = team
+        self._due = monotonic() + INTERVAL
         self._header = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
-        self._problem = np.array([_signature(array) for array in _definition(model)] if path else [])
+        definition = _definition(model) if path else []
+        self._problem = np.array([_signature(array) for array in definition])
 
     def load(self) -> Saved | None:
         """The stored fit and draws, or None if there is no file.
@@ -51,24 +63,25 @@ class Checkpoint:
         """
         found = self._team.gather(self._read() if self._team.rank == 0 else None)[0]
         if isinstance(found, str):
-            raise InputError(
-                f"The checkpoint {self._path} {found}. It is untouched: delete it to start afresh, or write elsewhere."
-            )
+            advice = "It is untouched: delete it to start afresh, or write elsewhere."
+            raise InputError(f"The checkpoint {self._path} {found}. {advice}")
         return found
 
     def offer(self, run: Saved) -> None:
-        """Save, if enough time has passed since the last save. The file is replaced whole, or not at all."""
+        """Save, if the last save is long enough ago. The file is replaced whole, or not at all."""
         failure = None
-        if self._path and self._team.rank == 0 and (begun := monotonic()) >= self._due:
+        begun = monotonic()
+        if self._path and self._team.rank == 0 and begun >= self._due:
             try:
                 self._write(self._path, run)
             except OSError as error:
                 failure = error.strerror
             self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - begun))
-        if failure := self._team.gather(failure)[0]:
+        failure = self._team.gather(failure)[0]
+        if failure:
             raise InputError(
-                f"The checkpoint {self._path} could not be written ({failure}). Any earlier one is whole. "
-                "Make room, or choose another place, and run again."
+                f"The checkpoint {self._path} could not be written ({failure}). "
+                "Any earlier one is whole. Make room, or choose another place, and run again."
             )
 
     def _write(self, path: Path, run: Saved) -> None:
@@ -116,16 +129,19 @@ class Checkpoint:
                 return "belongs to another problem: the data, noise, frequencies or law differ"
             arrays["floor"] = float(arrays["floor"])
             state = {field.name: arrays[field.name] for field in fields(State)}
-            draws = [Draw(*(arrays[f"draw_{i}_{name}"] for name in Draw._fields)) for i in range(header["draws"])]
+            draws = []
+            for i in range(header["draws"]):
+                draws.append(Draw(*(arrays[f"draw_{i}_{name}"] for name in Draw._fields)))
             pace = Pace(arrays["change"], arrays["share"])
-            course = Course(pace, header["history"], header["updates"], converged=header["converged"])
+            history, updates = header["history"], header["updates"]
+            course = Course(pace, history, updates, converged=header["converged"])
             return Saved(State(**state), arrays["simulation"], course, draws)
         except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile):
             return "is damaged, or is not a checkpoint of the volume back end"
 
 
 def _migrate_version_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Bring a header and its arrays to today's version. The priors were learned from the third step."""
+    """Bring a header and its arrays up to date. Version 1 learned priors from the third step."""
     updates = max(len(header["history"]["step"]) - 2, 0)
     header |= {"format_version": FORMAT_VERSION, "draws": 0, "updates": updates}
     arrays["change"] = arrays["change"].reshape(len(arrays["change"]), -1).T
@@ -144,7 +160,8 @@ def _definition(model: Model) -> list[Any]:
         arrays += [data.points, data.values, data.components, experiment.frequency]
         arrays += [0 if each is None else each for each in given]
         known = np.full((len(model.known), 1), 3**-0.5)
-        arrays.append(material.stress(strain, material.initial[:, None] + 0.1, experiment.frequency, known))
+        unbounded = material.initial[:, None] + 0.1
+        arrays.append(material.stress(strain, unbounded, experiment.frequency, known))
     return arrays
 
 

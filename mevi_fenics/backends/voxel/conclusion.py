@@ -12,22 +12,25 @@ from mevi_fenics.inference.estimate import Estimate, with_every_term
 from mevi_fenics.inference.intervals import Unknowns
 from mevi_fenics.inference.loop import Course
 from mevi_fenics.judge.examination import examine, with_other_readings
-from mevi_fenics.model.law import is_map
+from mevi_fenics.model.law import is_map, parameter_names
 from mevi_fenics.result.statistics import Z95
 
 KEPT = 32
 """The number of draws in a result. They are mixtures of the solved ones."""
 BLUR = 0.6
-"""The deviation, in voxels, of the blur by which an edge may be softer or sharper than the grid shows."""
+"""The deviation, in voxels, of the blur by which an edge may be softer or sharper than the grid
+shows."""
 UNDERRATED = 1 / 3
-"""The deviation of a contrast in a thin slab, over that contrast. What ends within the slab is partly missed."""
+"""The deviation of a contrast in a thin slab, over that contrast. What ends within the slab is
+partly missed."""
 
 
 def conclude(view: VoxelView, course: Course) -> Estimate:
     """Judge the law at the state of a view, and give the parameters their intervals."""
     posterior, rng = view.posterior, np.random.default_rng([view.seed, 1])
     model, state, grid = posterior.model, posterior.state, posterior.model.grid
-    findings = with_other_readings(view, examine(view, model.problem.tolerance, model.problem.resolution))
+    findings = examine(view, model.problem.tolerance, model.problem.resolution)
+    findings = with_other_readings(view, findings)
     effects = _of_the_grid(posterior)
     terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, findings, rng)
     estimate = Estimate(
@@ -39,7 +42,7 @@ def conclude(view: VoxelView, course: Course) -> Estimate:
         history=course.history,
         blind_spots=terms.blind_spots,
     )
-    names = [parameter.name for parameter in model.law.parameters]
+    names = parameter_names(model.law)
     return estimate.with_unidentified(view.domain, names, scale_free=not model.driven)
 
 
@@ -61,18 +64,20 @@ def _mixed(view: VoxelView, rng: np.random.Generator) -> np.ndarray:
 
 
 def _of_the_grid(posterior: VoxelPosterior) -> list[np.ndarray]:
-    """For each map, the (voxels, parameters, 2) effects of a `BLUR` of its edges, and of an `UNDERRATED` contrast."""
+    """By map, (voxels, parameters, 2) effects: a `BLUR` of edges, and an `UNDERRATED` contrast."""
     grid, parameters, effects = posterior.model.grid, posterior.model.law.parameters, []
     for i, values in enumerate(posterior.state.parameters):
         if is_map(parameters[i].prior):
             effects.append(np.zeros((grid.count, len(parameters), 2), np.float32))
             effects[-1][:, i, 0] = (blur(values, BLUR) - values)[grid.mask]
-            effects[-1][:, i, 1] = grid.thin * UNDERRATED * (values[grid.mask] - np.median(values[grid.mask]))
+            contrast = values[grid.mask] - np.median(values[grid.mask])
+            effects[-1][:, i, 1] = grid.thin * UNDERRATED * contrast
     return effects
 
 
 def _unknowns(posterior: VoxelPosterior) -> Unknowns:
-    model, mask, modulus = posterior.model, posterior.model.grid.mask, posterior.model.law.parameters[0]
+    model, mask = posterior.model, posterior.model.grid.mask
+    modulus = model.law.parameters[0]
     index, sizes, first = [], [], 0
     for parameter, prior, values in zip(
         model.law.parameters, posterior.priors, posterior.state.parameters, strict=True

@@ -21,8 +21,8 @@ class Draw(NamedTuple):
         parameters: (parameters, voxels).
         scores: The gradient of its evidence by an error of the stress, `as_rows`.
         score: Its `error_score`.
-        squares: (experiments, 3, voxels): the mean square of a real component of the field, of the stress that is
-            in balance, and of the law's stress.
+        squares: (experiments, 3, voxels): the mean square of a real component of the field, of the
+            stress that is in balance, and of the law's stress.
     """
 
     parameters: np.ndarray
@@ -32,7 +32,10 @@ class Draw(NamedTuple):
 
 
 def as_rows(model: Model, stresses: list[np.ndarray]) -> np.ndarray:
-    """Each experiment's (fluxes, ...) values on the box as (voxels, rows, fluxes), with two rows if complex."""
+    """The experiments' (fluxes, ...) values on the box, as (voxels, rows, fluxes).
+
+    A complex experiment has two rows.
+    """
     rows = []
     for stress in stresses:
         inside = stress[:, model.grid.mask].T
@@ -50,18 +53,19 @@ def draw(posterior: VoxelPosterior, solver: MatrixFree, seed: tuple[int, ...]) -
     model, source = posterior.model, posterior.simulated(seed)
     left = remainder(posterior, source, solver.column(source.side))
     fields, parameters = posterior.on_host(left.solution)
+    mask = model.grid.mask
     squares = []
     for balance, field, score in zip(posterior.balances, fields, left.scores, strict=True):
         stress = model.xp.get(balance.stress_change(model.xp.put(field), model.xp.put(parameters)))
-        changes = model.host.ifft(field), stress
-        field_square, law_square = ((abs(change) ** 2).mean(0) / model.parts for change in changes)
+        field_square = (abs(model.host.ifft(field)) ** 2).mean(0) / model.parts
+        law_square = (abs(stress) ** 2).mean(0) / model.parts
         # What the data do not determine of the law's error keeps its prior variance.
         prior = balance.variance * balance.stiffness**2
         error = np.maximum(prior - blur((abs(prior * score) ** 2).mean(0), 1.5) / model.parts, 0)
-        squares.append([each[model.grid.mask] for each in (field_square, law_square + error, law_square)])
+        squares.append([field_square[mask], (law_square + error)[mask], law_square[mask]])
     return Draw(
-        parameters=parameters[:, model.grid.mask],
+        parameters=parameters[:, mask],
         scores=as_rows(model, left.scores),
-        score=error_score(posterior, left)[model.grid.mask],
+        score=error_score(posterior, left)[mask],
         squares=np.array(squares),
     )

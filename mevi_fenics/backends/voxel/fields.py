@@ -17,7 +17,7 @@ CORNERS = np.arange(8)[:, None] >> np.arange(3) & 1
 
 
 class VoxelMesh(NamedTuple):
-    """Hexahedra. `places` are the vertices' indices in the box: vertex i is the first corner of voxel i."""
+    """Hexahedra. `places` index the vertices in the box: vertex i is voxel i's first corner."""
 
     points: np.ndarray
     cells: np.ndarray
@@ -25,12 +25,14 @@ class VoxelMesh(NamedTuple):
 
 
 def voxel_mesh(grid: Grid) -> VoxelMesh:
-    """The cells are in the order of the mask's voxels, and right-handed whatever the image's axes are."""
+    """The cells follow the mask's voxels, and are right-handed whatever the image's axes are."""
     corners = CORNERS if np.linalg.det(grid.steps) > 0 else CORNERS ^ [1, 0, 0]
     indices = np.argwhere(grid.mask)[:, None] + corners
-    used, cells = np.unique(np.ravel_multi_index(tuple(np.moveaxis(indices, 2, 0)), grid.shape), return_inverse=True)
+    in_box = np.ravel_multi_index(tuple(np.moveaxis(indices, 2, 0)), grid.shape)
+    used, cells = np.unique(in_box, return_inverse=True)
     places = np.unravel_index(used, grid.shape)
-    return VoxelMesh(grid.origin + (np.transpose(places) - 0.5) @ grid.steps, cells.reshape(-1, 8), places)
+    points = grid.origin + (np.transpose(places) - 0.5) @ grid.steps
+    return VoxelMesh(points, cells.reshape(-1, 8), places)
 
 
 def experiment_fields(
@@ -43,9 +45,11 @@ def experiment_fields(
     to_corners = np.exp(-0.5j * model.host.angles.sum(0))
     by_cell: Fields = {}
     by_vertex: Fields = {}
-    for i, (balance, field) in enumerate(zip(posterior.balances, posterior.state.fields, strict=True)):
-        scan, unit = balance.scan, balance.scan.unit * balance.scale * float(np.exp(scale.shift))
-        error = balance.variance * balance.stiffness**2 * -model.xp.get(balance.score(balance.residual))
+    for i, balance in enumerate(posterior.balances):
+        scan, field = balance.scan, posterior.state.fields[i]
+        unit = scan.unit * balance.scale * float(np.exp(scale.shift))
+        error = -model.xp.get(balance.score(balance.residual))
+        error = balance.variance * balance.stiffness**2 * error
         widths = [2 * Z95 * np.sqrt(grid.pool(grid.spread(square), 1.0)) for square in squares[i]]
         means = {
             names.flux: _tensors(model, unit * (balance.stress + error)),
@@ -53,14 +57,19 @@ def experiment_fields(
             "strain": _tensors(model, scan.unit * balance.strain),
         }
         moved = _displacement(model, scan, field * to_corners, mesh.places, mesh.points)
-        moved_width = np.repeat((scan.unit * grid.spacing * widths[0])[mesh.places][:, None], 3, axis=1)
+        at_vertices = (scan.unit * grid.spacing * widths[0])[mesh.places]
+        moved_width = np.repeat(at_vertices[:, None], 3, axis=1)
         for part, taken in enumerate((np.real, np.imag)[: model.parts]):
-            suffix, sign = "_imag" * part + (f"_{i + 1}" if i else ""), -1 if part and scan.conjugated else 1
+            suffix = "_imag" * part + (f"_{i + 1}" if i else "")
+            sign = -1 if part and scan.conjugated else 1
             by_cell |= {name + suffix: sign * taken(values) for name, values in means.items()}
             for name, width in zip(means, widths[1:], strict=False):
                 by_cell[f"{name}_width{suffix}"] = (unit * width[grid.mask])[:, None, None] * shares
-            by_vertex |= {names.field + suffix: sign * taken(moved), f"{names.field}_width{suffix}": moved_width}
-    by_node = {f"{name}_nodes": values.astype(np.float32)[mesh.cells] for name, values in by_vertex.items()}
+            by_vertex[names.field + suffix] = sign * taken(moved)
+            by_vertex[f"{names.field}_width{suffix}"] = moved_width
+    by_node: Fields = {}
+    for name, values in by_vertex.items():
+        by_node[f"{name}_nodes"] = values.astype(np.float32)[mesh.cells]
     return by_cell, by_vertex, by_node
 
 
@@ -72,11 +81,19 @@ def misfits(posterior: VoxelPosterior) -> list[Misfit]:
         places = model.grid.locate(data.points)
         fitted = _displacement(model, scan, field, places, data.points)[:, list(data.components)]
         fitted = fitted.conj() if scan.conjugated else fitted
-        found.append(Misfit(points=data.points, measured=data.values, fitted=fitted, outlier=trust[places] < 1))
+        lost = trust[places] < 1
+        found.append(Misfit(points=data.points, measured=data.values, fitted=fitted, outlier=lost))
     return found
 
 
-def _displacement(model: Model, scan: Scan, field: np.ndarray, places: tuple, points: np.ndarray) -> np.ndarray:
+def _displacement(
+    model: Model,
+    scan: Scan,
+    field: np.ndarray,
+    places: tuple,
+    points: np.ndarray,
+) -> np.ndarray:
+    """(points, 3) in the user's units, from a spectrum and the points' `places` in the box."""
     periodic = model.host.ifft(field)[(slice(None), *places)].T * (scan.unit * model.grid.spacing)
     return periodic + points @ scan.affine[:3] + scan.affine[3]
 

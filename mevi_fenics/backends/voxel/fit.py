@@ -69,7 +69,7 @@ class VoxelFit:
 
 @dataclass(frozen=True, eq=False)
 class VoxelStep:
-    """See `inference.loop.Step`. It holds what the solves leave of the data and of the simulation."""
+    """The loop's `Step`. It holds what the solves leave of the data and of the simulation."""
 
     fit: VoxelFit
     posterior: VoxelPosterior
@@ -84,7 +84,7 @@ class VoxelStep:
 
     @property
     def variances(self) -> np.ndarray:
-        """The square of the one draw, pooled over space, with the bias that the least error leaves."""
+        """The square of the one draw, pooled over space, plus that of the least error's bias."""
         squares = np.array([blur(draw**2, 3.0) for draw in self._parameters(self.simulated)])
         squares += FLOOR_BIAS**2 * learning.least_error(self.posterior)
         return squares.reshape(len(squares), -1).T
@@ -105,8 +105,9 @@ class VoxelStep:
         return replace(self.fit, state=state, simulation=self.simulated.solution)
 
     def _parameters(self, solved: Remainder) -> np.ndarray:
-        """A solution's parameters on the box, less a common factor on the modulus that nothing sets."""
-        model, parameters = self.fit.model, self.posterior.on_host(solved.solution)[1].copy()
+        """A solution's parameters on the box, less any factor on the modulus that nothing sets."""
+        model = self.fit.model
+        parameters = self.posterior.on_host(solved.solution)[1].copy()
         if not model.driven:
             parameters[0] -= parameters[0][model.grid.mask].mean()
         return parameters

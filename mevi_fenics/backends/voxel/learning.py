@@ -1,6 +1,7 @@
-"""The variances, by MacKay's fixed point: each grows when its score in the data exceeds its score in a simulation.
+"""The variances, by MacKay's fixed point.
 
-The simulation goes through the same solver as the data. One is enough, since a volume has so many voxels.
+Each grows when its score in the data exceeds its score in a simulation. The simulation goes through
+the same solver as the data. One is enough, since a volume has so many voxels.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +17,10 @@ LEAST_FLOOR, MOST_FLOOR = 0.01**2, 1.0
 LEAST_FLAT, MOST_FLAT = 0.003**2, 2 * ROUGHEST
 """The limits of `State.flat`. The smooth part may take as much as the jumps."""
 FASTEST = 4.0
-"""The largest factor by which a variance changes in a step, since each update assumes that the others stand still."""
+"""The largest factor by which a variance changes in a step, since each update assumes that the
+others stand still."""
 PATCH = 1.5
-"""The deviation, in voxels, of the neighbourhood that shares an excess."""
+"""The deviation, in voxels, of the neighbourhood that shares an excess, or a prior's pull."""
 CAUTION = 2.0
 """The factor by which a neighbourhood's score must pass chance for it to keep an excess."""
 OUTLIER = 4.0
@@ -50,7 +52,9 @@ def remainder(posterior: VoxelPosterior, source: Source, solution: Any) -> Remai
         for misfit, balance, field in zip(source.misfits, posterior.balances, fields, strict=True)
     ]
     errors = posterior.left(source.errors, solution)
-    scores = [model.xp.get(balance.score(error)) for balance, error in zip(posterior.balances, errors, strict=True)]
+    scores = []
+    for balance, error in zip(posterior.balances, errors, strict=True):
+        scores.append(model.xp.get(balance.score(error)))
     changes = zip(source.pulls, posterior.priors, posterior.parts(solution)[1], strict=True)
     pulls = [model.xp.get(pull - prior.product(change)) for pull, prior, change in changes]
     return Remainder(vector, misfits, scores, pulls)
@@ -58,16 +62,22 @@ def remainder(posterior: VoxelPosterior, source: Source, solution: Any) -> Remai
 
 def error_score(posterior: VoxelPosterior, left: Remainder) -> np.ndarray:
     """By voxel, the squared gradient of the evidence by the law's relative error."""
-    terms = zip(posterior.balances, left.scores, strict=True)
-    return np.sum([b.size * b.stiffness**2 * (abs(score) ** 2).sum(0) for b, score in terms], axis=0)
+    squares = []
+    for balance, score in zip(posterior.balances, left.scores, strict=True):
+        squares.append(balance.size * balance.stiffness**2 * (abs(score) ** 2).sum(0))
+    return np.sum(squares, axis=0)
 
 
 def least_error(posterior: VoxelPosterior) -> np.ndarray:
-    """By voxel, the variance of the relative error with no excess, in the experiment where that is least."""
+    """By voxel, the relative error's variance with no excess, in the experiment with the least."""
     return posterior.state.floor + np.min([b.grain / b.size for b in posterior.balances], axis=0)
 
 
-def noise_levels(posterior: VoxelPosterior, observed: Remainder, simulated: Remainder) -> tuple[np.ndarray, np.ndarray]:
+def noise_levels(
+    posterior: VoxelPosterior,
+    observed: Remainder,
+    simulated: Remainder,
+) -> tuple[np.ndarray, np.ndarray]:
     """The next `State.noise` and `State.trust`.
 
     The level is matched on smoothed misfits, since correlated noise is strong just where it mimics
@@ -77,12 +87,11 @@ def noise_levels(posterior: VoxelPosterior, observed: Remainder, simulated: Rema
     noise, trust = state.noise.copy(), state.trust.copy()
     for i, balance in enumerate(posterior.balances):
         if balance.scan.experiment.noise is None:
-            seen, chance = (
-                np.array([(abs(blur(misfit, 0.8)) ** 2).sum() for misfit in left.misfits[i]])
-                for left in (observed, simulated)
-            )
+            seen = _smoothed_squares(observed.misfits[i])
+            chance = _smoothed_squares(simulated.misfits[i])
             noise[i] = np.maximum(noise[i] * np.sqrt(_limited(seen / chance)), LEAST_NOISE)
-        squares = (abs(observed.misfits[i]) ** 2).sum(0) / state.trust[i] * np.mean((state.noise[i] / noise[i]) ** 2)
+        rescaling = np.mean((state.noise[i] / noise[i]) ** 2)
+        squares = (abs(observed.misfits[i]) ** 2).sum(0) / state.trust[i] * rescaling
         limit = OUTLIER**2 + 2 * 3 * parts
         trust[i] = limit / np.maximum(squares, limit)
     return noise, trust
@@ -93,12 +102,14 @@ def law_error(
 ) -> tuple[float, np.ndarray]:
     """The next floor and excess. The excess takes the share `pace` of its step, in logarithms.
 
-    The excess has no upper limit. Fluid misses many times its own stress, and would otherwise raise the floor.
+    The excess has no upper limit. Fluid misses many times its own stress, and would otherwise raise
+    the floor.
     """
     state, grid = posterior.state, posterior.model.grid
     least = least_error(posterior)
     total = least + state.excess
-    seen, chance = (error_score(posterior, left) * total for left in (observed, simulated))
+    seen = error_score(posterior, observed) * total
+    chance = error_score(posterior, simulated) * total
     # A little of the usual score is added to both, so that the untested rim gets no excess.
     usual = 0.1 * chance[grid.mask].mean()
     surprise = (blur(seen, PATCH) + usual) / (blur(chance, 1.5 * PATCH) + usual)
@@ -106,7 +117,8 @@ def law_error(
     plain = grid.mask * (least / (least + excess)) ** 2
     ratio = _limited(((plain * seen).sum() / (plain * chance).sum()) ** 2)
     grain = float(np.median(least[grid.mask])) - state.floor
-    floor = float(np.clip((state.floor + grain) * ratio - grain, max(LEAST_FLOOR, state.floor / FASTEST), MOST_FLOOR))
+    lowest = max(LEAST_FLOOR, state.floor / FASTEST)
+    floor = float(np.clip((state.floor + grain) * ratio - grain, lowest, MOST_FLOOR))
     moved = total * ((least + blur(excess, 0.7)) / total) ** pace
     return floor, np.maximum(moved - least, 0).astype(np.float32)
 
@@ -120,9 +132,15 @@ def flat_jumps(posterior: VoxelPosterior, observed: Remainder, simulated: Remain
     flat, tested = posterior.state.flat.copy(), posterior.model.grid.taper > 0.5
     for i, prior in enumerate(posterior.priors):
         if isinstance(prior, FieldPrior):
-            seen, chance = (np.median(blur(left.pulls[i], 1.5)[tested] ** 2) for left in (observed, simulated))
+            seen = np.median(blur(observed.pulls[i], PATCH)[tested] ** 2)
+            chance = np.median(blur(simulated.pulls[i], PATCH)[tested] ** 2)
             flat[i] *= _limited(seen / (chance + 1e-30))
     return np.clip(flat, LEAST_FLAT, MOST_FLAT)
+
+
+def _smoothed_squares(misfits: np.ndarray) -> np.ndarray:
+    """By component, the sum of the squares of the smoothed misfit."""
+    return np.array([(abs(blur(misfit, 0.8)) ** 2).sum() for misfit in misfits])
 
 
 def _limited(factor: Any) -> Any:

@@ -20,8 +20,9 @@ from mevi_fenics.model.problem import Experiment, Meshing, Problem
 from mevi_fenics.model.roi import Roi
 
 PRESSURE_FROM = 20.0
-"""The ratio of Lamé's first parameter to the shear modulus from which the pressure is an unknown of its own. That is
-a Poisson ratio of 0.476. Noisy data give the change of volume too poorly for the law to be tested on it."""
+"""The ratio of Lamé's first parameter to the shear modulus from which the pressure is an unknown of
+its own. That is a Poisson ratio of 0.476. Noisy data give the change of volume too poorly for the
+law to be tested on it."""
 THINNEST = 5
 """The voxels that a specimen needs across, for the balance to be tested in its middle."""
 
@@ -40,7 +41,8 @@ class Scan:
         values: (3, ...), and 0 where there are none. Static data are less their `affine` part.
         weights: (3, ...), the noise's relative precision, and 0 where there are no values.
         unit: The strain that counts as 1.
-        affine: (4, 3), such that the part that was taken out is ``[x, 1] @ affine``, in the user's units.
+        affine: (4, 3), such that the part that was taken out is ``[x, 1] @ affine``, in the user's
+            units.
         taper: The balance's weight.
         inertia: ``ρω²`` times the squared spacing.
         conjugated: Whether the values are the conjugates of the user's, so that they lose energy.
@@ -58,7 +60,8 @@ class Scan:
 
     def flipped(self) -> "Scan":
         """The scan in the other sign convention."""
-        return replace(self, values=self.values.conj(), affine=self.affine.conj(), conjugated=not self.conjugated)
+        values, affine = self.values.conj(), self.affine.conj()
+        return replace(self, values=values, affine=affine, conjugated=not self.conjugated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,9 @@ class Model:
     @cached_property
     def spectral(self) -> Spectral:
         """The operators, on the solver's device."""
-        return self.host if self.xp.name == "cpu" else Spectral(self.grid, self.basis, self.parts == 1, self.xp)
+        if self.xp.name == "cpu":
+            return self.host
+        return Spectral(self.grid, self.basis, self.parts == 1, self.xp)
 
     @cached_property
     def host(self) -> Spectral:
@@ -124,31 +129,40 @@ class Model:
     @cached_property
     def scans(self) -> tuple[Scan, ...]:
         """Each experiment's data on the box."""
-        scans = [_scan(self, *pair) for pair in zip(self.problem.experiments, self.data, strict=True)]
-        return tuple(scan.flipped() if i in self.conjugated else scan for i, scan in enumerate(scans))
+        scans = []
+        for i, experiment in enumerate(self.problem.experiments):
+            scan = _scan(self, experiment, self.data[i])
+            scans.append(scan.flipped() if i in self.conjugated else scan)
+        return tuple(scans)
 
     @cached_property
     def known(self) -> np.ndarray:
         """The components of the law's direction fields, on the box."""
-        fields = [field(self.grid.centres.T) for field in laws.direction_fields(self.material.law).values()]
+        directions = laws.direction_fields(self.material.law).values()
+        fields = [direction(self.grid.centres.T) for direction in directions]
         return self.grid.spread(np.array(fields, np.float32).reshape(-1, self.grid.count))
 
     @cached_property
     def rois(self) -> dict[str, np.ndarray]:
         """Which of the specimen's voxels each region of interest holds."""
-        rois = {roi.name: roi.holds(self.grid.centres) for roi in self.problem.rois}
-        for name in (name for name, inside in rois.items() if not inside.any()):
-            span = " to ".join(str(end(self.grid.centres, 0).round(6).tolist()) for end in (np.min, np.max))
-            raise InputError(f"The region {name!r} holds no voxel's centre. The data run from {span}.")
+        centres = self.grid.centres
+        rois = {roi.name: roi.holds(centres) for roi in self.problem.rois}
+        for name, inside in rois.items():
+            if not inside.any():
+                lower, upper = centres.min(0).round(6).tolist(), centres.max(0).round(6).tolist()
+                extent = f"The data run from {lower} to {upper}."
+                raise InputError(f"The region {name!r} holds no voxel's centre. {extent}")
         return rois
 
     @cached_property
     def reference(self) -> np.ndarray | None:
-        """Which of them the reference box holds, if there is one."""
+        """Which of the specimen's voxels the reference box holds, if there is one."""
         if self.problem.reference is None:
             return None
-        if not (inside := Roi("reference", box=self.problem.reference.box).holds(self.grid.centres)).any():
-            raise InputError(f"The reference box {self.problem.reference.box} holds no voxel's centre.")
+        box = self.problem.reference.box
+        inside = Roi("reference", box=box).holds(self.grid.centres)
+        if not inside.any():
+            raise InputError(f"The reference box {box} holds no voxel's centre.")
         return inside
 
     def strain(self, scan: Scan, field: np.ndarray) -> np.ndarray:
@@ -166,7 +180,8 @@ def discretise(problem: Problem, xp: Arrays, threads: int = 1) -> Model:
     """
     _check(problem)
     data = tuple(_prepared(experiment, problem) for experiment in problem.experiments)
-    if (grid := find_grid(data)) is None:
+    grid = find_grid(data)
+    if grid is None:
         raise UnsuitedError("the points do not lie on one lattice")
     if grid.taper.max() < taper(np.pad(np.ones(THINNEST, dtype=bool), 1)).max():
         raise UnsuitedError(f"the specimen is nowhere {THINNEST} voxels thick")
@@ -184,44 +199,59 @@ def discretise(problem: Problem, xp: Arrays, threads: int = 1) -> Model:
     if not (model.driven or material.proportional):
         raise UnsuitedError("the test is static, and the stress is not proportional to the modulus")
     if any(scan.inertia and _strained_as_a_whole(model, scan) for scan in model.scans):
-        raise UnsuitedError("a frequency is given, but one uniform strain is most of the field, as in a static test")
+        reason = "one uniform strain is most of the field, as in a static test"
+        raise UnsuitedError(f"a frequency is given, but {reason}")
     return model
 
 
 def _strained_as_a_whole(model: Model, scan: Scan) -> bool:
-    """Bulk motion and compression waves shear little, so a field that is mostly one shear holds no wave."""
+    """Whether the field is mostly one uniform shear, and so holds no wave.
+
+    Bulk motion and compression waves shear little.
+    """
     points, values = scan.source.points, scan.source.values[:, np.argsort(scan.source.components)]
     gradient = np.linalg.lstsq(points - points.mean(0), values - values.mean(0))[0]
     return bool(np.sum(abs(np.tensordot(model.basis, gradient, 2)) ** 2) > scan.unit**2 / 2)
 
 
 def _check(problem: Problem) -> None:
-    experiments = problem.experiments
-    if not all(isinstance(e.data, Observations) and e.data.points.shape[1] == 3 for e in experiments):
-        raise UnsuitedError("the data are not points in a volume")
+    """Raise an `UnsuitedError` for the first thing in the problem that needs a mesh."""
+    law, experiments = problem.law, problem.experiments
+    for experiment in experiments:
+        if not isinstance(experiment.data, Observations) or experiment.data.points.shape[1] != 3:
+            raise UnsuitedError("the data are not points in a volume")
+    has_mesh = problem.mesh not in (None, Meshing()) or problem.degree is not None
+    is_partial = any(len(e.data.components) < 3 for e in experiments)
+    is_loaded = any(e.boundaries or e.body_force is not None for e in experiments)
     reasons = {
-        "the law is an update in NumPy, which needs a mesh": problem.law.update is not None,
-        "a mesh or a degree is given": problem.mesh not in (None, Meshing()) or problem.degree is not None,
-        "the law is not one for a solid in 3D": problem.law.gdim == 2 or problem.law.balance.components(3) != 3,
-        "not all three components are measured": any(len(e.data.components) < 3 for e in experiments),
-        "a traction or a body force is given": any(e.boundaries or e.body_force is not None for e in experiments),
+        "the law is an update in NumPy, which needs a mesh": law.update is not None,
+        "a mesh or a degree is given": has_mesh,
+        "the law is not one for a solid in 3D": law.gdim == 2 or law.balance.components(3) != 3,
+        "not all three components are measured": is_partial,
+        "a traction or a body force is given": is_loaded,
         "a force is given": any(e.load_cell for e in experiments),
         "the experiments are a series": problem.series,
         "there are too few points": any(len(e.data.points) < THINNEST**3 for e in experiments),
     }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise UnsuitedError(reason)
+    for reason, holds in reasons.items():
+        if holds:
+            raise UnsuitedError(reason)
 
 
 def _prepared(experiment: Experiment, problem: Problem) -> Observations:
     data = experiment.data
     if experiment.noise is None:
         data = at_resolution(data, waves=bool(experiment.frequency))
-    return without_rotation(data) if problem.law.balance.kinematics == "strain" and not experiment.frequency else data
+    if problem.law.balance.kinematics == "strain" and not experiment.frequency:
+        return without_rotation(data)
+    return data
 
 
 def _swelling(grid: Grid, values: np.ndarray, measured: np.ndarray) -> complex:
-    """The mean divergence, which a periodic field cannot hold. Differences of second order would invent 1% of it."""
+    """The mean divergence, which a periodic field cannot hold.
+
+    The differences are of fourth order, since those of second order would invent 1% of it.
+    """
     inner, stencil = nd.binary_erosion(measured, iterations=2), np.array([1, -8, 0, 8, -1]) / 12
     slopes = [nd.correlate1d(values, stencil, axis)[:, inner].sum(1) for axis in (1, 2, 3)]
     return np.trace(np.linalg.solve(grid.steps, np.array(slopes))) / max(inner.sum(), 1)
@@ -236,7 +266,8 @@ def _scan(model: Model, experiment: Experiment, data: Observations) -> Scan:
     values = np.zeros((3, *grid.shape), np.complex64 if model.parts == 2 else np.float32)
     weights = np.zeros(values.shape, np.float32)
     weights[places] = 1
-    if experiment.frequency:  # only with a pressure are a uniform motion and a uniform swelling free of force
+    if experiment.frequency:
+        # Only with a pressure are a uniform motion and a uniform swelling free of force.
         values[places] = measured.T
         affine[:3] = _swelling(grid, values, weights[0] > 0) / 3 * np.eye(3)
         affine *= model.pressure
@@ -247,7 +278,8 @@ def _scan(model: Model, experiment: Experiment, data: Observations) -> Scan:
     squares = np.sum(abs(affine[:3] + affine[:3].T) ** 2) / 4
     for axis in (1, 2, 3):
         both = (weights[0] > 0) & np.roll(weights[0] > 0, 1, axis - 1)
-        squares += np.median((abs(values - np.roll(values, 1, axis)) ** 2).sum(0)[both]) if both.any() else 0
+        if both.any():
+            squares += np.median((abs(values - np.roll(values, 1, axis)) ** 2).sum(0)[both])
     if not np.sqrt(squares) > 1e-9 * abs(measured).max() / grid.spacing:
         raise InputError("The data show no deformation, so they say nothing about the material.")
     unit, tested = float(np.sqrt(squares)), grid.taper

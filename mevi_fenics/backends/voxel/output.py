@@ -40,7 +40,12 @@ def result_of(posterior: VoxelPosterior, draws: list[Draw], estimate: Estimate, 
         proportional=model.material.proportional,
         scale=_of_the_reference(model, estimate),
         fields=partial(fields.experiment_fields, posterior, mesh, draws),
-        settings={"cell_size": grid.spacing, "degree": 1, "backend": "volume", "device": model.xp.name},
+        settings={
+            "cell_size": grid.spacing,
+            "degree": 1,
+            "backend": "volume",
+            "device": model.xp.name,
+        },
         warnings=[THIN] if grid.thin else [],
         blind_spots=dict(_blind_spots(model)),
     )
@@ -55,7 +60,8 @@ def _of_the_reference(model: Model, estimate: Estimate) -> Scale | None:
     if model.driven:
         return Scale(0.0, np.zeros(1), True, [UNUSED_REFERENCE])
     shift = np.log(reference.modulus or 1) - np.median(estimate.parameters[inside, 0])
-    return Scale(float(shift), -estimate.draws[inside, 0].mean(0), reference.modulus is not None, [])
+    draws = -estimate.draws[inside, 0].mean(0)
+    return Scale(float(shift), draws, reference.modulus is not None, [])
 
 
 def _experiments(posterior: VoxelPosterior) -> Iterator[Measured]:

@@ -1,7 +1,7 @@
 """The Gaussian posterior about a state, as products with its precision.
 
-A vector of unknowns is real and flat: each experiment's spectrum, with real and imaginary parts in turn, and then
-the parameters.
+A vector of unknowns is real and flat: each experiment's spectrum, with real and imaginary parts in
+turn, and then the parameters.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from mevi_fenics.backends.voxel.state import State
 
 
 class Source(NamedTuple):
-    """A right-hand side, and the whitened terms that it came from: the data's own, or simulated ones.
+    """A right-hand side, and the whitened terms that it came from: the data's, or simulated ones.
 
     Attributes:
         side: The vector.
@@ -64,7 +64,7 @@ class VoxelPosterior:
         return fields, vector[self._split :].reshape(self.state.parameters.shape)
 
     def product(self, vector: Any) -> Any:
-        """The product of a vector with the posterior's precision, which is the Gauss–Newton Hessian."""
+        """A vector's product with the posterior's precision, which is the Gauss–Newton Hessian."""
         fields, parameters = self.parts(vector)
         pairs = list(zip(self.balances, fields, strict=True))
         return self._gathered(
@@ -84,28 +84,26 @@ class VoxelPosterior:
 
     def observed(self) -> Source:
         """The data's source. Its solution is the Gauss–Newton step."""
-        errors = [-balance.residual for balance in self.balances]
-        fields = [-balance.field_gradient() for balance in self.balances]
+        errors, fields, misfits = [], [], []
+        for balance, field in zip(self.balances, self.state.fields, strict=True):
+            errors.append(-balance.residual)
+            fields.append(-balance.field_gradient())
+            values, ifft = balance.scan.values, self.model.host.ifft
+            misfits.append(np.sqrt(balance.precision) * (values - ifft(field)))
         pulls = [-prior.gradient() for prior in self.priors]
-        misfits = [
-            np.sqrt(balance.precision) * (balance.scan.values - self.model.host.ifft(field))
-            for balance, field in zip(self.balances, self.state.fields, strict=True)
-        ]
         return Source(self._gathered(errors, fields, pulls), misfits, errors, pulls)
 
     def simulated(self, seed: tuple[int, ...]) -> Source:
-        """A source from the model's own variances. Its solution is a draw from the posterior, less the mean."""
-        rng = np.random.default_rng(seed)
-        misfits, errors, fields = zip(*(balance.kicks(rng) for balance in self.balances), strict=True)
-        pulls = [prior.kick(rng) for prior in self.priors]
-        return Source(self._gathered(errors, fields, pulls), list(misfits), list(errors), pulls)
+        """A source from the model's own variances. Its solution is a draw, less the mean."""
+        misfits, errors, fields, pulls = self._kicks(seed)
+        return Source(self._gathered(errors, fields, pulls), misfits, errors, pulls)
 
     def noise_alone(self, seed: tuple[int, ...]) -> Source:
         """A simulated source with the data's noise, in which the law holds exactly."""
-        rng = np.random.default_rng(seed)
-        misfits, errors, fields = zip(*(balance.kicks(rng) for balance in self.balances), strict=True)
-        none, pulls = [0 * error for error in errors], [0 * prior.kick(rng) for prior in self.priors]
-        return Source(self._gathered(none, fields, pulls), list(misfits), none, pulls)
+        misfits, errors, fields, pulls = self._kicks(seed)
+        errors = [0 * error for error in errors]
+        pulls = [0 * pull for pull in pulls]
+        return Source(self._gathered(errors, fields, pulls), misfits, errors, pulls)
 
     def pushed(self, errors: list[Any]) -> Any:
         """The right-hand side of whitened errors of the balance alone."""
@@ -114,9 +112,19 @@ class VoxelPosterior:
     def left(self, errors: list[Any], solution: Any) -> list[Any]:
         """What a solution leaves of each experiment's whitened errors."""
         fields, parameters = self.parts(solution)
-        return [e - b.forward(f, parameters) for e, b, f in zip(errors, self.balances, fields, strict=True)]
+        terms = zip(errors, self.balances, fields, strict=True)
+        return [error - balance.forward(field, parameters) for error, balance, field in terms]
+
+    def _kicks(self, seed: tuple[int, ...]) -> tuple[list, list, list, list]:
+        """The three parts of `VoxelBalance.kicks` by experiment, and then each prior's kick."""
+        rng = np.random.default_rng(seed)
+        by_experiment = [balance.kicks(rng) for balance in self.balances]
+        misfits, errors, fields = zip(*by_experiment, strict=True)
+        pulls = [prior.kick(rng) for prior in self.priors]
+        return list(misfits), list(errors), list(fields), pulls
 
     def _gathered(self, errors: Any, fields: Any, parameters: Any) -> Any:
+        """One vector: the adjoint of the whitened `errors`, plus terms of fields and parameters."""
         out = self._xp.empty((self.size,), self._like)
         out_fields, out_parameters = self.parts(out)
         for i, term in enumerate(parameters):

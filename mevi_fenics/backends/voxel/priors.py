@@ -1,12 +1,14 @@
 """The prior on each parameter, and the preconditioner of its block.
 
-A field's jumps between neighbouring voxels are Gaussian, with the variance ``flat + |∇m|²``. Reweighting so is the
-fixed point of a Student's t prior: small jumps are smoothed away, and an edge costs little more for being taller.
+A field's jumps between neighbouring voxels are Gaussian, with the variance ``flat + |∇m|²``.
+Reweighting so is the fixed point of a Student's t prior: small jumps are smoothed away, and an edge
+costs little more for being taller.
 
-Jumps put nearly all of a field's variance into single voxels, and too little into anatomy that spans many. So what the
-data ask for beyond `ROUGHEST` goes to a smooth part, whose Laplacian is white with the variance ``bend``. With λ the
-symbol of minus the Laplacian, the sum has the spectrum ``flat/λ + bend/λ²``. The jumps are therefore taken of ``F m``,
-where ``F² = λ / (λ + bend/flat)``. The smooth part comes last, since it would blur an edge that the jumps can draw.
+Jumps put nearly all of a field's variance into single voxels, and too little into anatomy that
+spans many. So what the data ask for beyond `ROUGHEST` goes to a smooth part, whose Laplacian is
+white with the variance ``bend``. With λ the symbol of minus the Laplacian, the sum has the spectrum
+``flat/λ + bend/λ²``. The jumps are therefore taken of ``F m``, where ``F² = λ / (λ + bend/flat)``.
+The smooth part comes last, since it would blur an edge that the jumps can draw.
 """
 
 from itertools import combinations_with_replacement
@@ -26,14 +28,17 @@ IN_PADDING = 0.1
 """The weight of a jump in the box's padding, where the field only joins its periodic image. Across
 a hole a jump has its full weight, since the tissue on both sides is alike."""
 EDGE = 3.0
-"""A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a part of it."""
+"""A jump's variance over its fitted square. The fit shrinks a jump, since the data determine only a
+part of it."""
 ROUGHEST = 0.3**2
 """The largest ``flat``. Beyond it, a map turns to speckle."""
 AXES = range(3)
 
 
 class FieldPrior:
-    """``½ Σ precision · jump(F m)² + ½ Σ pull · (m − centre)²``. The weak pull gives the field's mean its spread.
+    """A map's prior: ``½ Σ precision · jump(F m)² + ½ Σ pull · (m − centre)²``.
+
+    The weak pull gives the field's mean its spread.
 
     Attributes:
         precisions: (3, ...), of the jump to the next voxel along each axis, in NumPy.
@@ -43,7 +48,8 @@ class FieldPrior:
         """`information` is the precision that the data give each voxel."""
         grid, self._xp, parameter = model.grid, model.xp, model.law.parameters[number]
         values, self._shape = state.parameters[number], grid.shape
-        lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)[:, None, None, None]
+        lengths = (np.linalg.norm(grid.steps, axis=1) / grid.spacing).astype(np.float32)
+        lengths = lengths[:, None, None, None]
         inside = np.array([grid.spanned & np.roll(grid.spanned, -1, axis) for axis in AXES])
         turns = np.meshgrid(*map(np.fft.fftfreq, grid.shape), indexing="ij", sparse=True)
         differences = [(2 * np.sin(np.pi * each.astype(np.float32))) ** 2 for each in turns]
@@ -54,24 +60,28 @@ class FieldPrior:
         self._filter = self._xp.put(np.sqrt(kept)) if bend else None
         blocks = self._xp.get(self._blocks(self._xp.put(values)))
 
-        # Single voxels that were free to stand out would stand in for an error of the law, so they are no edges.
-        edges = np.minimum(*(_edges(jumps(each) / lengths) for each in (blocks, despeckled(blocks))))
+        # Single voxels that were free to stand out would stand in for an error of the law, so they
+        # are no edges.
+        edges = _edges(jumps(blocks) / lengths)
+        edges = np.minimum(edges, _edges(jumps(despeckled(blocks)) / lengths))
         variances = flat + EDGE * edges
-        self.precisions = (np.where(inside, 1, IN_PADDING) / (variances * lengths**2)).astype(np.float32)
+        self.precisions = np.where(inside, 1, IN_PADDING) / (variances * lengths**2)
+        self.precisions = self.precisions.astype(np.float32)
         self._pull = 1 / (parameter.spread**2 * values.size)
         if parameter.prior == "vague":
             self.precisions, self._pull = 0 * self.precisions, parameter.spread**-2
         self._offset = values - np.float32(_centre(model, state, number))
         self._precisions = self._xp.put(self.precisions)
 
-        # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule adds the difference.
+        # A uniform field's block is diagonal in k. Where an edge makes it softer, Jacobi's rule
+        # adds the difference.
         usual = [np.median(self.precisions[axis][grid.mask]) for axis in AXES]
         roughness = kept * _weighted_sum(usual, differences)
         level = information[grid.mask].mean() + self._pull
         # The field follows a long wave of the parameter, which so tells less than a short one.
         visible = (laplacian + LONGEST**2 / 4) / (laplacian + LONGEST**2)
         self._symbol = self._xp.put(1 / (level * visible + roughness + self._pull))
-        diagonal = information + self._pull + sum(p + np.roll(p, 1, axis) for axis, p in enumerate(self.precisions))
+        diagonal = information + self._pull + _of_both_sides(self.precisions)
         self._softer = self._xp.put(np.maximum(1 / diagonal - 1 / (level + 2 * sum(usual)), 0))
 
     @property
@@ -110,21 +120,26 @@ class FieldPrior:
 
 
 class TrendPrior(FieldPrior):
-    """A field that may also hold a trend ``B c``, with ``c ~ N(0, v I)``, as large as the data cannot exclude.
+    """A map that may also hold a trend ``B c``, ``c ~ N(0, v I)``, as large as the data allow.
 
-    Small learned jumps say nothing of a trend that the test does not see, such as one across a static load or a thin
-    slab. With P the jumps' precision, the field's is ``P − P B M Bᵀ P``, where ``M = (I/v + Bᵀ P B)⁻¹``.
+    Small learned jumps say nothing of a trend that the test does not see, such as one across a
+    static load or a thin slab. With P the jumps' precision, the field's is ``P − P B M Bᵀ P``,
+    where ``M = (I/v + Bᵀ P B)⁻¹``.
     """
 
     def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
         super().__init__(model, state, number, information)
         shapes, put = trends(model.grid), self._xp.put
-        pushed = np.array([self._xp.get(FieldPrior.product(self, put(trend))).ravel() for trend in shapes])
+        by_jumps = super().product
+        pushed = np.array([self._xp.get(by_jumps(put(trend))).ravel() for trend in shapes])
         self._own = len(shapes) / UNSEEN_TREND**2
-        seen = np.array([np.sum(information * trend**2) for trend in shapes]) * (1 if model.driven else 1 / 4)
+        discount = 1 if model.driven else 1 / 4
+        seen = np.array([np.sum(information * trend**2) for trend in shapes]) * discount
         shapes = shapes.reshape(len(shapes), -1)
-        self._mixing = np.linalg.inv(self._own * np.eye(len(shapes)) + pushed.astype(float) @ shapes.T)
-        self._trends, self._pushed, self._loose = put(shapes), put(pushed), put(1 / (self._own + seen))
+        gram = pushed.astype(float) @ shapes.T
+        self._mixing = np.linalg.inv(self._own * np.eye(len(shapes)) + gram)
+        self._trends, self._pushed = put(shapes), put(pushed)
+        self._loose = put(1 / (self._own + seen))
 
     def product(self, change: Any) -> Any:
         return super().product(change) - self._shared(self._xp.get(self._pushed @ change.ravel()))
@@ -143,7 +158,10 @@ class TrendPrior(FieldPrior):
 
 
 class PiecePrior:
-    """One value for each label. The preconditioner projects onto such fields, so the solver never leaves them."""
+    """One value for each label.
+
+    The preconditioner projects onto such fields, so the solver never leaves them.
+    """
 
     def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
         parameter, self._xp = model.law.parameters[number], model.xp
@@ -152,7 +170,8 @@ class PiecePrior:
         self._pulls = (1 / (parameter.spread**2 * sizes[self.labels])).astype(np.float32)
         self._offset = state.parameters[number] - np.float32(_centre(model, state, number))
         self._pull, self._labels = self._xp.put(self._pulls), self._xp.index(self.labels)
-        self._inverse = self._xp.put(1 / (np.bincount(self.labels.ravel(), information.ravel()) + parameter.spread**-2))
+        by_label = np.bincount(self.labels.ravel(), information.ravel())
+        self._inverse = self._xp.put(1 / (by_label + parameter.spread**-2))
 
     def product(self, change: Any) -> Any:
         """The product of a change with the prior's precision."""
@@ -164,11 +183,13 @@ class PiecePrior:
 
     def kick(self, rng: np.random.Generator) -> Any:
         """A random vector whose covariance is the precision."""
-        return self._xp.put(np.sqrt(self._pulls) * rng.standard_normal(self._pulls.shape, np.float32))
+        normals = rng.standard_normal(self._pulls.shape, np.float32)
+        return self._xp.put(np.sqrt(self._pulls) * normals)
 
     def precondition(self, residual: Any) -> Any:
         """An approximate inverse of the parameter's block."""
-        return (self._inverse * self._xp.sums(self._labels, residual, len(self._inverse)))[self._labels]
+        by_label = self._xp.sums(self._labels, residual, len(self._inverse))
+        return (self._inverse * by_label)[self._labels]
 
 
 def prior_of(
@@ -178,22 +199,28 @@ def prior_of(
     kind = model.law.parameters[number].prior
     if not is_map(kind):
         return PiecePrior(model, state, number, information)
-    return (TrendPrior if loosened and kind == "adaptive" else FieldPrior)(model, state, number, information)
+    if loosened and kind == "adaptive":
+        return TrendPrior(model, state, number, information)
+    return FieldPrior(model, state, number, information)
 
 
 def trends(grid: Grid) -> np.ndarray:
-    """(9, ...): the linear and quadratic changes across the specimen, orthogonal and with a mean square of 1."""
+    """(9, ...): linear and quadratic changes across the specimen, orthonormal in the mean."""
     places = np.argwhere(grid.mask).T - np.argwhere(grid.mask).mean(0)[:, None]
-    powers = [np.ones(grid.count), *places, *(a * b for a, b in combinations_with_replacement(places, 2))]
-    return grid.spread((np.linalg.qr(np.transpose(powers))[0].T[1:] * grid.count**0.5).astype(np.float32))
+    powers = [np.ones(grid.count), *places]
+    powers += [a * b for a, b in combinations_with_replacement(places, 2)]
+    shapes = np.linalg.qr(np.transpose(powers))[0].T[1:]
+    shapes = (shapes * grid.count**0.5).astype(np.float32)
+    return grid.spread(shapes)
 
 
 def labels(model: Model, prior: str) -> np.ndarray:
-    """Each voxel's piece, from 0. Under ``"regions"`` it is its smallest region of interest, or else the rest."""
+    """Each voxel's piece, from 0. Under ``"regions"`` it is its smallest region, or the rest."""
     found = np.zeros(model.grid.count, dtype=int)
     if prior == "regions":
         if not model.rois:
-            raise InputError('The prior "regions" needs regions of interest, or a mesh with cell tags.')
+            needs = "regions of interest, or a mesh with cell tags"
+            raise InputError(f'The prior "regions" needs {needs}.')
         for number, inside in enumerate(sorted(model.rois.values(), key=np.sum, reverse=True), 1):
             found[inside] = number
     return model.grid.spread(np.unique(found, return_inverse=True)[1])
@@ -210,10 +237,11 @@ def _weighted_sum(weights: Any, by_axis: list[np.ndarray]) -> np.ndarray:
 
 
 def _edges(slopes: np.ndarray) -> np.ndarray:
-    """The squared slope that each jump shares with its neighbours, so that an edge's direction does not matter.
+    """The squared slope that each jump shares with its neighbours, whatever an edge's direction.
 
-    It counts only as far as it survives a blur, which leaves a true edge a third of it and a chequerboard none. A
-    chequerboard that was free to grow would stand in for any error of the law, as a composite does.
+    It counts only as far as it survives a blur, which leaves a true edge a third of it and a
+    chequerboard none. A chequerboard that was free to grow would stand in for any error of the law,
+    as a composite does.
     """
     lasting = 3 * np.array([blur(slope, 0.7) for slope in slopes]) ** 2
     return np.minimum(_shared(slopes**2), _shared(lasting))
@@ -229,3 +257,8 @@ def _centre(model: Model, state: State, number: int) -> float:
     if model.law.parameters[number].initial is None or (number == 0 and not model.driven):
         return float(state.parameters[number].mean())
     return float(model.material.initial[number])
+
+
+def _of_both_sides(by_jump: np.ndarray) -> Any:
+    """By voxel, the sum of (3, ...) values over its six jumps."""
+    return sum(values + np.roll(values, 1, axis) for axis, values in enumerate(by_jump))

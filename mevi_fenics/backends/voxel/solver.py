@@ -7,7 +7,8 @@ from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.team import Team
 
 FEWEST = 12
-"""The iterations of any solve. They give a step of the fit, or the square of an error to a few percent."""
+"""The iterations of any solve. They give a step of the fit, or the square of an error to a few
+percent."""
 MOST, TOLERANCE = 40, 0.05
 """A draw goes on to so many, or until its preconditioned residual has fallen to this share. Until
 then the scores of its long waves are too large, and the test would overrate what the data tell."""
@@ -50,7 +51,7 @@ def conjugate_gradients(
 
 
 def dot(one: Any, other: Any) -> float:
-    """The real inner product. It is summed in pairs, and so is the same whatever threads BLAS has."""
+    """The real inner product. It is summed in pairs, so BLAS's threads do not change it."""
     return float((one.conj() * other).sum().real)
 
 

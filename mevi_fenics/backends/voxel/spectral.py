@@ -1,4 +1,4 @@
-"""Derivatives on the periodic box, by Fourier transforms. Lengths are in units of the grid's spacing.
+"""Derivatives on the periodic box, by Fourier transforms. Lengths are in the grid's spacings.
 
 A symmetric tensor is a vector of its components in an orthonormal basis. Each operator is a sparse
 table of coefficients by wavevector.
@@ -15,16 +15,22 @@ from mevi_fenics.backends.voxel.grid import Grid
 from mevi_fenics.backends.voxel.tables import Table, Term
 
 BAND = 2.3
-"""The wavenumber, in radians a voxel, above which the field holds nothing and the balance is not tested."""
+"""The wavenumber, in radians a voxel, above which the field holds nothing and the balance is not
+tested."""
 
 
 def tensor_basis(kinematics: str, pressure: bool) -> np.ndarray:
-    """(n, 3, 3) and orthonormal: all tensors, the symmetric ones, or with a `pressure` those with no trace."""
+    """(n, 3, 3), an orthonormal basis of the strains.
+
+    It spans all tensors, the symmetric ones, or with a `pressure` those with no trace.
+    """
     if kinematics == "deformation_gradient":
         return np.eye(9).reshape(9, 3, 3)
     unit = np.eye(3)
     shears = [np.outer(a, b) + np.outer(b, a) for a, b in combinations(unit, 2)]
-    normals = [np.diag([1.0, -1, 0]), np.diag([1.0, 1, -2])] if pressure else [np.diag(a) for a in unit]
+    normals = [np.diag(a) for a in unit]
+    if pressure:
+        normals = [np.diag([1.0, -1, 0]), np.diag([1.0, 1, -2])]
     return np.array([tensor / np.linalg.norm(tensor) for tensor in normals + shears])
 
 
@@ -34,7 +40,8 @@ class Spectral:
     Attributes:
         xp: Where they run.
         shape: Of the box.
-        real: Whether fields are real. Their half spectra are then scaled so that the transform stays unitary.
+        real: Whether fields are real. Their half spectra are then scaled so that the transform
+            stays unitary.
         wavevectors: (3, ...), in NumPy.
         squares: Their squared lengths.
         radians: Their lengths in radians a voxel, whatever the voxel's shape.
@@ -50,7 +57,8 @@ class Spectral:
             turns[2] = np.fft.rfftfreq(grid.shape[2])
         twice = np.where(real & (turns[2] > 0) & (turns[2] < 0.5), np.sqrt(2), 1)
         self._twice, self._half = xp.put(twice + 0j), xp.put(1 / twice + 0j)
-        angles = np.array(np.meshgrid(*[2 * np.pi * each for each in turns], indexing="ij"), np.float32)
+        by_axis = [2 * np.pi * each for each in turns]
+        angles = np.array(np.meshgrid(*by_axis, indexing="ij"), np.float32)
         self.radians = np.sqrt((angles**2).sum(0))
         angles[np.isclose(abs(angles), np.pi)] = 0  # the shortest wave has no direction
         self.angles = angles
@@ -80,7 +88,7 @@ class Spectral:
         return np.minimum((self.radians / BAND) ** 16, 1e4) + 1e-4 * self.squares**2
 
     def fft(self, values: Any, *, spent: bool = False) -> Any:
-        """From voxels to the spectrum. `spent` values may be overwritten, which saves fresh memory."""
+        """From voxels to the spectrum. `spent` values may be overwritten, which saves memory."""
         spectrum = self.xp.fft(values, self.real, spent)
         if self.real:
             spectrum *= self._twice
@@ -88,7 +96,9 @@ class Spectral:
 
     def ifft(self, spectrum: Any, *, spent: bool = False) -> Any:
         """The inverse of `fft`, which is also its adjoint."""
-        return self.xp.ifft(spectrum * self._half if self.real else spectrum, self.shape, self.real, spent or self.real)
+        if self.real:
+            spectrum, spent = spectrum * self._half, True
+        return self.xp.ifft(spectrum, self.shape, self.real, spent)
 
     def scaling(self, across: np.ndarray, along: np.ndarray | None = None) -> Table:
         """The table ``across · (I − n nᵀ) + along · n nᵀ``, for the wavevector's direction n.

@@ -7,13 +7,15 @@ import numpy as np
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """The most probable unknowns, and the variances. The last three axes of a field are those of the box.
+    """The most probable unknowns, and the variances. A field's last three axes are the box's.
 
     Attributes:
         fields: (experiments, 3, ...), the spectra of the displacements.
         parameters: (parameters, ...), unbounded.
-        noise: (experiments, 3), the deviation of each real part, at the wavelengths that bear on the modulus.
-        trust: (experiments, ...), 1 for a good point, and for an outlier the factor on its precision.
+        noise: (experiments, 3), the deviation of each real part, at the wavelengths that bear on
+            the modulus.
+        trust: (experiments, ...), 1 for a good point, and for an outlier the factor on its
+            precision.
         floor: The variance of the law's relative error everywhere.
         excess: What each voxel adds to that.
         flat: (parameters,), the variance of a jump between voxels, away from edges. What exceeds

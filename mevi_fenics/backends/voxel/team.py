@@ -1,4 +1,4 @@
-"""Independent jobs, shared among MPI ranks and their threads. The answers do not depend on how many there are."""
+"""Independent jobs, shared among MPI ranks and threads, whose number changes no answer."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -24,16 +24,14 @@ class Team:
         self.rank: int = comm.rank if self.comm else 0
         self.size: int = comm.size if self.comm else 1
         self.neighbours = self.gather(os.uname().nodename).count(os.uname().nodename)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        asked = os.environ.get("OMP_NUM_THREADS", "")
-        self.threads = max(threads or (int(asked) if asked.isdecimal() else cores // self.neighbours), 1)
+        self.threads = max(threads or _default_threads(self.neighbours), 1)
 
     def gather(self, value: Any) -> list[Any]:
         """Each rank's value."""
         return self.comm.allgather(value) if self.comm else [value]
 
     def map[Job, Answer](self, work: Callable[[Job], Answer], jobs: Sequence[Job]) -> list[Answer]:
-        """Every job's answer, on every rank. Threads that have no job help with the others' transforms."""
+        """Every job's answer, on every rank. Idle threads help with the others' transforms."""
         mine = jobs[self.rank :: self.size]
         helpers = max(self.threads // max(len(mine), 1), 1)
 
@@ -51,3 +49,13 @@ class Team:
                 pool.shutdown(wait=False, cancel_futures=True)
         shares = self.gather(answers)
         return [shares[i % self.size][i // self.size] for i in range(len(jobs))]
+
+
+def _default_threads(neighbours: int) -> int:
+    """``OMP_NUM_THREADS``, or else this rank's share of the cores among so many `neighbours`."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdecimal():
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0)) // neighbours
+    return (os.cpu_count() or 1) // neighbours

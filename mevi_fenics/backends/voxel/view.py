@@ -48,7 +48,8 @@ class VoxelView:
     def design(self) -> Design:
         """The kind of test. A few slices cannot tell a wrong law from an error between them."""
         model, grid = self.posterior.model, self.posterior.model.grid
-        frequencies = np.repeat([float(scan.experiment.frequency) for scan in model.scans], model.parts)
+        by_experiment = [float(scan.experiment.frequency) for scan in model.scans]
+        frequencies = np.repeat(by_experiment, model.parts)
         points = min(balance.points_per_wavelength for balance in self.posterior.balances)
         coarse = grid.thin or points < LEAST_POINTS_PER_WAVELENGTH
         return Design(
@@ -71,9 +72,10 @@ class VoxelView:
         model, state, balances = self.posterior.model, self.posterior.state, self.posterior.balances
         grid, strains, neglected = model.grid, [], [np.zeros(model.grid.count)]
         for balance in balances:
-            sizes = [(abs(each) ** 2).sum(0) for each in (balance.stress / balance.stiffness, balance.strain)]
-            stress_square, strain_square = (grid.pool(each, 1.0) for each in sizes)
-            strains.append(balance.strain * balance.stiffness * np.sqrt(stress_square / (strain_square + 1e-30)))
+            stress_square = grid.pool((abs(balance.stress / balance.stiffness) ** 2).sum(0), 1.0)
+            strain_square = grid.pool((abs(balance.strain) ** 2).sum(0), 1.0)
+            ratio = np.sqrt(stress_square / (strain_square + 1e-30))
+            strains.append(balance.strain * balance.stiffness * ratio)
             if model.law.balance.kinematics == "strain" and not balance.inertia:
                 neglected.append(np.sqrt(strain_square[grid.mask]) * balance.scan.unit)
         strain = as_rows(model, strains) / self._units
@@ -124,8 +126,8 @@ class VoxelView:
     def missed_by_noise(self) -> np.ndarray:
         """The square of the errors that the fit finds in data with none. Patches average it.
 
-        Short solves raise it as they raise the draws' scores, and the specimen's scatter is measured
-        against those. So the same factor comes off.
+        Short solves raise it as they raise the draws' scores, and the specimen's scatter is
+        measured against those. So the same factor comes off.
         """
 
         def missed(number: int) -> np.ndarray:
@@ -134,15 +136,18 @@ class VoxelView:
             errors = self._errors(remainder(self.posterior, source, solution))
             return (errors**2).sum((1, 2))
 
-        # Where little is tested, a patch has few independent values, so more simulations make up for that.
+        # Where little is tested, a patch has few independent values, so more simulations make up
+        # for that.
         count = min(round(1 / self.posterior.model.grid.tested_share), len(self.draws) // 2)
         squares = self.domain.pool(np.mean(self.solver.team.map(missed, range(count)), axis=0))
         return squares / self.posterior.model.seen_share / self._inflation
 
     def answer(self, stress: np.ndarray) -> Answer:
         """The effect of a missed stress, from one solve."""
-        posterior, model, errors = self.posterior, self.posterior.model, self._whitened(stress)
-        solution, scores = self.solver.column(posterior.pushed(errors), FEWEST), []
+        posterior, model = self.posterior, self.posterior.model
+        errors = self._whitened(stress)
+        solution = self.solver.column(posterior.pushed(errors), FEWEST)
+        scores = []
         for balance, left in zip(posterior.balances, posterior.left(errors, solution), strict=True):
             scores.append(model.xp.get(balance.score(left)))
         parameters = posterior.on_host(model.xp.get(solution))[1]
@@ -181,12 +186,15 @@ class VoxelView:
         return np.array([min(2 * outliers[outline].mean(), 1) for outline in outlines])
 
     def other_axes(self, *, suspected: bool) -> str | None:
-        """They take no solve here, so they are always tried. Misread axes may leave little imbalance."""
+        """A far better reading of the components, sought even if it is not `suspected`.
+
+        The search takes no solve here, and misread axes may leave little imbalance.
+        """
         return other_axes(self.posterior)
 
     @cached_property
     def _inflation(self) -> float:
-        """The factor by which the draws' scores overstate the information, since their solves stop short.
+        """The factor by which the draws overstate the information, since their solves stop short.
 
         Each block of voxels is given a random stiffness. The variance of its summed score is its
         information, and one solve gives the total of those, which converges far sooner.
@@ -213,13 +221,16 @@ class VoxelView:
     def _units(self) -> np.ndarray:
         """(rows, 1), the root mean square of each row's experiment's stress."""
         model = self.posterior.model
-        squares = [np.mean((abs(b.stress[:, model.grid.mask]) ** 2).sum(0)) for b in self.posterior.balances]
+        squares = []
+        for balance in self.posterior.balances:
+            squares.append(np.mean((abs(balance.stress[:, model.grid.mask]) ** 2).sum(0)))
         return np.repeat(np.sqrt(squares), model.parts)[:, None].astype(np.float32)
 
     def _errors(self, left: Remainder) -> np.ndarray:
         """The posterior mean of the stress that the law misses."""
         pairs = zip(self.posterior.balances, left.scores, strict=True)
-        return as_rows(self.posterior.model, [b.variance * b.stiffness**2 * q for b, q in pairs]) / self._units
+        errors = [balance.variance * balance.stiffness**2 * score for balance, score in pairs]
+        return as_rows(self.posterior.model, errors) / self._units
 
     def _whitened(self, stress: np.ndarray, where: np.ndarray | slice = slice(None)) -> list:
         """Each experiment's whitened residual under a stress that the judge puts in some voxels."""
