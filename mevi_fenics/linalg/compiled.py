@@ -19,7 +19,8 @@ from threadpoolctl import ThreadpoolController
 
 SOURCE = Path(__file__).with_name("fronts.c")
 THREADED_FROM = 1500
-"""The rows of the largest front from which threads gain more on it than they lose on the small ones."""
+"""The rows of the largest front from which threads gain more on it than they lose on the small
+ones."""
 
 
 def compiled(source: Path) -> ctypes.CDLL | None:
@@ -46,7 +47,8 @@ def library() -> ctypes.CDLL | None:
     loops = compiled(SOURCE)
     if loops is None:
         return None
-    integers, reals = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, np.float64))
+    integers = np.ctypeslib.ndpointer(np.int64, flags="C")
+    reals = np.ctypeslib.ndpointer(np.float64, flags="C")
     common: list[Any] = [ctypes.c_void_p, ctypes.c_int64, integers, integers, reals, reals]
     loops.gather.argtypes = [ctypes.c_int64, reals, ctypes.c_int64, integers, reals]
     loops.factor.argtypes = [*common, ctypes.c_double]
@@ -58,7 +60,8 @@ def library() -> ctypes.CDLL | None:
 def blas() -> Any:
     """The addresses of SciPy's routines, in the order of the C file's ``Blas``."""
     capsules = vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    gives_text = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    name_of = gives_text(("PyCapsule_GetName", ctypes.pythonapi))
     signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     address_of = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
     addresses = []
@@ -68,7 +71,7 @@ def blas() -> Any:
 
 
 def blas_threads(size: int) -> AbstractContextManager[Any]:
-    """A context in which BLAS has one thread, unless its matrices are of a `size` that repays more."""
+    """A context in which BLAS has one thread, unless matrices of this `size` repay more."""
     return _thread_pools().limit(limits=1 if size < THREADED_FROM else None, user_api="blas")
 
 
@@ -91,6 +94,7 @@ def _build(source: Path, path: Path, flags: list[str]) -> None:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         built = Path(scratch) / path.name
-        command = [*compiler, "-O3", *flags, "-shared", "-fPIC", str(source), "-o", str(built), "-lm"]
+        options = ["-O3", *flags, "-shared", "-fPIC"]
+        command = [*compiler, *options, str(source), "-o", str(built), "-lm"]
         subprocess.run(command, check=True, capture_output=True)
         built.replace(path)

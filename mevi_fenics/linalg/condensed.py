@@ -4,10 +4,11 @@
     [ D₁  K₁       ] [x₁] = [r₁]        S = P + Σ Hᵢ,   Hᵢ = −Dᵢᵀ Kᵢ⁻¹ Dᵢ
     [ D₂       K₂  ] [x₂]   [r₂]
 
-Factorised whole, N experiments cost N³ times one, since θ ties their fields together at every node. Here each Kᵢ is
-factorised alone, and ``S θ = r₀ − Σ Dᵢᵀ Kᵢ⁻¹ rᵢ`` is solved by block conjugate gradients (O'Leary, 1980). S is the
-posterior precision of θ. The preconditioner is that of N copies of one experiment, ``P + N Hⱼ``, which is one more
-sparse factorisation. The search directions are kept, so later right-hand sides take fewer iterations.
+Factorised whole, N experiments cost N³ times one, since θ ties their fields together at every node.
+Here each Kᵢ is factorised alone, and ``S θ = r₀ − Σ Dᵢᵀ Kᵢ⁻¹ rᵢ`` is solved by block conjugate
+gradients (O'Leary, 1980). S is the posterior precision of θ. The preconditioner is that of N copies
+of one experiment, ``P + N Hⱼ``, which is one more sparse factorisation. The search directions are
+kept, so later right-hand sides take fewer iterations.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,8 @@ import scipy.sparse as sp
 from mevi_fenics.linalg.direct import Direct, Unknowns
 
 TOLERANCE = 0.02
-"""The error of θ over θ, both in the norm of S. The draws' own sampling error is several times as large."""
+"""The error of θ over θ, both in the norm of S. The draws' own sampling error is several times as
+large."""
 MOST_ITERATIONS, MOST_DIRECTIONS = 500, 800
 PROBES, LANCZOS_STEPS = 32, 10
 """For the determinant."""
@@ -41,9 +43,16 @@ class _Entries(NamedTuple):
     matrix: sp.csr_array
 
     @classmethod
-    def of(cls, which: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> "_Entries":
+    def of(
+        cls,
+        which: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        shape: tuple[int, int],
+    ) -> "_Entries":
         keys, places = np.unique(rows.astype(np.int64) * shape[1] + columns, return_inverse=True)
-        return cls(which, places, sp.csr_array((np.ones(len(keys)), np.divmod(keys, shape[1])), shape))
+        pattern = sp.csr_array((np.ones(len(keys)), np.divmod(keys, shape[1])), shape)
+        return cls(which, places, pattern)
 
     def filled(self, values: np.ndarray) -> sp.csr_array:
         summed = np.bincount(self.places, values[self.which], self.matrix.nnz).astype(float)
@@ -51,7 +60,14 @@ class _Entries(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """One experiment: the place of its unknowns, the numbers of the entries of K, the factors of K, and D."""
+    """One experiment.
+
+    Attributes:
+        place: The range of its unknowns.
+        which: The numbers of the entries of its K.
+        solver: The factors of K.
+        coupling: Its D.
+    """
 
     place: slice
     which: np.ndarray
@@ -86,9 +102,13 @@ class Condensed:
         typical: int = 0,
         wide: bool = False,
     ) -> None:
-        self._comm, self._size, self.iterations = comm, places[0].start, 0
-        size, low, high = self._size, np.minimum(rows, columns), np.maximum(rows, columns)
-        homes = np.repeat(np.arange(len(places) + 1, dtype=np.int16), [size, *(p.stop - p.start for p in places)])[high]
+        self._comm = comm
+        self._size = size = places[0].start
+        self.iterations = 0
+        low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+        # An entry's home is 0 if it lies in P, and else the number of its experiment, from 1.
+        lengths = [size, *(place.stop - place.start for place in places)]
+        homes = np.repeat(np.arange(len(places) + 1, dtype=np.int16), lengths)[high]
         shared, *by_part = np.split(
             np.argsort(homes, kind="stable").astype(np.int32),
             np.cumsum(np.bincount(homes, minlength=len(places) + 1))[:-1],
@@ -97,19 +117,27 @@ class Condensed:
         self._parts = []
         for place, entries in zip(places, by_part, strict=True):
             own, tied = entries[low[entries] >= size], entries[low[entries] < size]
-            solver = Direct(comm, unknowns.at(place), low[own] - place.start, high[own] - place.start, wide=wide)
-            coupling = _Entries.of(tied, high[tied] - place.start, low[tied], (place.stop - place.start, size))
+            start, length = place.start, place.stop - place.start
+            its_unknowns = unknowns.at(place)
+            solver = Direct(comm, its_unknowns, low[own] - start, high[own] - start, wide=wide)
+            coupling = _Entries.of(tied, high[tied] - start, low[tied], (length, size))
             self._parts.append(_Part(place, own, solver, coupling))
 
-        self._typical, place = np.r_[shared, by_part[typical]], places[typical]
-        renumbered = (np.where(k < size, k, k - place.start + size) for k in (low[self._typical], high[self._typical]))
+        place = places[typical]
+        self._typical = np.r_[shared, by_part[typical]]
+
+        def renumbered(numbers: np.ndarray) -> np.ndarray:
+            """The numbers of unknowns, once the typical experiment's directly follow θ."""
+            return np.where(numbers < size, numbers, numbers - place.start + size)
+
         together = Unknowns.joined([unknowns.at(slice(size)), unknowns.at(place)])
-        self._preconditioner = Direct(comm, together, *renumbered, wide=wide)
+        pattern = renumbered(low[self._typical]), renumbered(high[self._typical])
+        self._preconditioner = Direct(comm, together, *pattern, wide=wide)
         self._chosen, self._padding = typical, place.stop - place.start
         self._guess = np.empty((size, 0))
 
     def factor(self, values: np.ndarray) -> None:
-        """Factorise each experiment, and the preconditioner, with these values for this rank's entries."""
+        """Factorise each experiment and the preconditioner, with this rank's values."""
         upper = self._prior.filled(values)
         self._precision = (upper + sp.triu(upper, 1).T).tocsr()
         self._couplings = [part.coupling.filled(values) for part in self._parts]
@@ -121,7 +149,7 @@ class Condensed:
         self._directions = self._images = np.empty((self._size, 0))
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
-        """As `Direct.solve`. Each experiment's equations hold exactly, and θ is within `TOLERANCE`."""
+        """As `Direct.solve`. The experiments' equations hold exactly, and θ to `TOLERANCE`."""
         answer = np.empty(share.shape)
         answer[: self._size] = shared = self._shared(self._condensed(share, checked), checked)
         for part, coupling in zip(self._parts, self._couplings, strict=True):
@@ -129,27 +157,31 @@ class Condensed:
         return answer
 
     def log_determinant(self, kicks: Callable[[int], np.ndarray]) -> float:
-        """The logarithm of the absolute determinant. Unless θ is short it is an estimate, good to a few units.
+        """The log of the absolute determinant. Unless θ is short, it is good only to a few units.
 
-        With B the preconditioned S and r of covariance B, ``log det B`` is the mean of ``rᵀ B⁻¹ log(B) r``. Lanczos
-        quadrature gives that form (Ubaru, Chen and Saad, 2017).
+        With B the preconditioned S and r of covariance B, ``log det B`` is the mean of
+        ``rᵀ B⁻¹ log(B) r``. Lanczos quadrature gives that form (Ubaru, Chen and Saad, 2017).
 
         Args:
-            kicks: Gives this rank's share of so many right-hand sides, whose solutions are draws of the posterior.
+            kicks: Gives this rank's share of so many right-hand sides, whose solutions are draws of
+                the posterior.
         """
         own = [part.solver.log_determinant() for part in self._parts]
         if self._size <= PROBES * LANCZOS_STEPS:
             return float(sum(own) + np.linalg.slogdet(self._product(np.eye(self._size)))[1])
-        preconditioner = self._preconditioner.log_determinant() - own[self._chosen] + self._size * np.log(len(own))
+        of_one_copy = self._preconditioner.log_determinant() - own[self._chosen]
+        preconditioner = of_one_copy + self._size * np.log(len(own))
         matrices, norms = self._lanczos(self._condensed(kicks(PROBES), False))
         values, vectors = np.linalg.eigh(matrices)
         values = np.maximum(values, 1 / len(own))  # S holds one of the preconditioner's N copies
-        return float(sum(own) + preconditioner + np.mean(norms * (vectors[:, 0] ** 2 * np.log(values) / values).sum(1)))
+        forms = norms * (vectors[:, 0] ** 2 * np.log(values) / values).sum(1)
+        return float(sum(own) + preconditioner + np.mean(forms))
 
     def close(self) -> None:
         """Free the factors now."""
-        for solver in (self._preconditioner, *(part.solver for part in self._parts)):
-            solver.close()
+        self._preconditioner.close()
+        for part in self._parts:
+            part.solver.close()
 
     def _condensed(self, share: np.ndarray, checked: bool) -> np.ndarray:
         """The right-hand sides of S."""
@@ -160,36 +192,42 @@ class Condensed:
 
     def _lanczos(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each column, the tridiagonal matrix of the preconditioned S, and its squared norm."""
-        matrices, last = np.zeros((vector.shape[1], LANCZOS_STEPS + 1, LANCZOS_STEPS + 1)), 0 * vector
+        matrices = np.zeros((vector.shape[1], LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
+        last = 0 * vector
         for k in range(LANCZOS_STEPS):
             search = self._preconditioned(vector, False)
             length = np.sqrt(abs(np.einsum("ns,ns->s", search, vector))) + 1e-300
-            vector, search, matrices[:, k + 1, k] = vector / length, search / length, length
+            vector, search = vector / length, search / length
+            matrices[:, k + 1, k] = length
             image = self._product(search)
             matrices[:, k + 1, k + 1] = diagonal = np.einsum("ns,ns->s", image, search)
             vector, last = image - diagonal * vector - length * last, vector
         return matrices[:, 1:, 1:], matrices[:, 1, 0] ** 2
 
     def _shared(self, right: np.ndarray, checked: bool) -> np.ndarray:
-        """``S⁻¹ right``. The directions are orthonormal in S, so the best answer among them is a projection."""
+        """``S⁻¹ right``. The directions are orthonormal in S, so a projection on them is best."""
         first = not self._directions.size
-        if first and self._guess.shape == right.shape:  # the last step's draws came from the same random numbers
+        # The last step's draws came from the same random numbers.
+        if first and self._guess.shape == right.shape:
             self._extend(self._guess)
         weights = self._directions.T @ right
         answer, residual = self._directions @ weights, right - self._images @ weights
         for iteration in range(MOST_ITERATIONS):
             search = self._preconditioned(residual, checked and not iteration)
-            errors, sizes = np.einsum("ns,ns->s", search, residual), np.einsum("ns,ns->s", answer, right)
-            if not (wanting := errors > TOLERANCE**2 * sizes).any():
+            errors = np.einsum("ns,ns->s", search, residual)
+            sizes = np.einsum("ns,ns->s", answer, right)
+            wanting = errors > TOLERANCE**2 * sizes
+            if not wanting.any():
                 self._guess = answer if first else self._guess
                 return answer
             directions, images = self._extend(search[:, wanting])
             weights = directions.T @ residual
             answer, residual = answer + directions @ weights, residual - images @ weights
-        raise FloatingPointError("The iteration on the parameters that the experiments share did not converge.")
+        message = "The iteration on the parameters that the experiments share did not converge."
+        raise FloatingPointError(message)
 
     def _extend(self, search: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Add what is new in these vectors to the directions. Returns the new directions, and S times them."""
+        """Add what is new in these vectors to the directions. Returns that, and S times it."""
         self.iterations += 1
         old, old_images = self._directions[:, -MOST_DIRECTIONS:], self._images[:, -MOST_DIRECTIONS:]
         search = search - old @ (old_images.T @ search)
@@ -200,11 +238,12 @@ class Condensed:
         independent = values > 1e-6 * values[-1]
         mix = scales[:, None] * vectors[:, independent] / np.sqrt(values[independent])
         directions, images = search @ mix, images @ mix
-        self._directions, self._images = np.hstack([old, directions]), np.hstack([old_images, images])
+        self._directions = np.hstack([old, directions])
+        self._images = np.hstack([old_images, images])
         return directions, images
 
     def _product(self, vectors: np.ndarray) -> np.ndarray:
-        """S times these."""
+        """S times (θ, columns) vectors."""
         total = self._precision @ vectors
         for part, coupling in zip(self._parts, self._couplings, strict=True):
             total -= coupling.T @ part.solver.solve(coupling @ vectors)

@@ -10,7 +10,8 @@ def find_device(name: Any) -> Any:
     try:
         import torch
     except ImportError as error:
-        raise InputError(f"The device {name!r} needs torch, which could not be imported ({error}).") from error
+        message = f"The device {name!r} needs torch, which could not be imported ({error})."
+        raise InputError(message) from error
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "cpu"
     try:
@@ -18,5 +19,6 @@ def find_device(name: Any) -> Any:
     except (RuntimeError, TypeError):
         raise InputError(f"Unknown device {name!r}. Use auto, cpu or cuda.") from None
     if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
-        raise InputError(f"torch finds no CUDA device {str(name)!r}. Use cpu, or check the driver and torch's build.")
+        advice = "Use cpu, or check the driver and torch's build."
+        raise InputError(f"torch finds no CUDA device {str(name)!r}. {advice}")
     return device

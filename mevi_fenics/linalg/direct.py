@@ -1,4 +1,4 @@
-"""The direct solver: our own fronts on one rank, and MUMPS on several or where pivots must be searched for."""
+"""The direct solver: our fronts on one rank, and MUMPS on several or to search for pivots."""
 
 from typing import Any, NamedTuple
 
@@ -35,7 +35,8 @@ class Unknowns(NamedTuple):
 class Direct:
     """A `protocol.Factoriser` of a symmetric, quasi-definite matrix.
 
-    Each rank lists the entries that it contributes. Repeated entries add up, and each stands for its mirror image.
+    Each rank lists the entries that it contributes. Repeated entries add up, and each stands for
+    its mirror image.
 
     Args:
         comm: The ranks that share the matrix.
@@ -46,12 +47,19 @@ class Direct:
     """
 
     def __init__(
-        self, comm: Any, unknowns: Unknowns, rows: np.ndarray, columns: np.ndarray, *, wide: bool = False
+        self,
+        comm: Any,
+        unknowns: Unknowns,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        *,
+        wide: bool = False,
     ) -> None:
         self._pattern, self._wide = (comm, unknowns.owners, rows, columns), wide
         self._solver: Frontal | Mumps
         if comm.size == 1 and library():
-            self._solver = Frontal(unknowns.paths, unknowns.negative, unknowns.owners < 0, rows, columns)
+            held = unknowns.owners < 0
+            self._solver = Frontal(unknowns.paths, unknowns.negative, held, rows, columns)
         else:
             self._solver = Mumps(*self._pattern, wide=wide)
 
@@ -71,7 +79,7 @@ class Direct:
         return self._solver.solve(share)
 
     def log_determinant(self, kicks: object = None) -> float:
-        """The logarithm of the absolute determinant. The factors give it exactly, so `kicks` are not needed."""
+        """The log of the absolute determinant. The factors give it exactly, with no `kicks`."""
         return self._solver.log_determinant()
 
     def close(self) -> None:

@@ -44,7 +44,7 @@ def _links_within(side: np.ndarray, links: np.ndarray) -> np.ndarray:
 
 
 def _upper_side(centres: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """A mask of the cells beyond the plane that cuts the fewest links for the balance that it keeps."""
+    """A mask of the cells beyond the plane that cuts the fewest links for its balance of sizes."""
     count, best = len(centres), np.inf
     below = np.arange(1, count)
     balance = np.where(abs(below - count / 2) <= count / 4, below * (count - below), 1e-9)
@@ -61,7 +61,7 @@ def _upper_side(centres: np.ndarray, links: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """The fronts, with each child before its parent. Unknowns are counted in their order of elimination.
+    """The fronts, each child before its parent. Unknowns are counted in order of elimination.
 
     Attributes:
         order: The given index of each unknown.
@@ -76,7 +76,13 @@ class Tree:
     borders: list[np.ndarray]
 
     @classmethod
-    def of(cls, paths: np.ndarray, negative: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> "Tree":
+    def of(
+        cls,
+        paths: np.ndarray,
+        negative: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+    ) -> "Tree":
         """The tree of a symmetric matrix.
 
         Args:
@@ -91,32 +97,39 @@ class Tree:
         heights = np.where(paths == EVERYWHERE, DEPTH + 1, np.frexp(paths ^ furthest)[1])
         fronts, parents = _separators(paths, heights)
         borders = _borders(fronts, parents, rows, columns)
-        kept, hosts = np.unique(
-            _hosts(np.bincount(fronts, minlength=len(parents)), parents, borders), return_inverse=True
-        )
+        pivots = np.bincount(fronts, minlength=len(parents))
+        kept, hosts = np.unique(_hosts(pivots, parents, borders), return_inverse=True)
 
         order = np.lexsort((paths, ~negative, hosts[fronts]))
         numbers = np.argsort(order)
         starts = np.r_[0, np.cumsum(np.bincount(hosts[fronts], minlength=len(kept)))]
-        return cls(order, starts, hosts[parents[kept]], [np.sort(numbers[borders[front]]) for front in kept])
+        kept_borders = [np.sort(numbers[borders[front]]) for front in kept]
+        return cls(order, starts, hosts[parents[kept]], kept_borders)
 
     def unknowns(self, front: int) -> np.ndarray:
         """A front's pivots, and then its border."""
-        return np.concatenate([np.arange(self.starts[front], self.starts[front + 1]), self.borders[front]])
+        pivots = np.arange(self.starts[front], self.starts[front + 1])
+        return np.concatenate([pivots, self.borders[front]])
 
     def places(self, front: int, unknowns: np.ndarray) -> np.ndarray:
         """Where some of a front's `unknowns` stand among them all."""
         return np.searchsorted(self.unknowns(front), unknowns)
 
 
-def _borders(fronts: np.ndarray, parents: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
-    """By front, the given indices of its border: what its own entries touch, and its children's borders."""
+def _borders(
+    fronts: np.ndarray,
+    parents: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+) -> list[np.ndarray]:
+    """Each front's border by given index: what its entries touch, and its children's borders."""
     of_rows, of_columns = fronts[rows], fronts[columns]
     links = np.minimum(of_rows, of_columns), np.where(of_rows < of_columns, columns, rows)
     touched = sp.coo_array((np.ones(len(rows), dtype=bool), links), (len(parents), len(fronts)))
     touched.has_canonical_format = True  # repeats are dropped below, which is faster
     touched = touched.tocsr()
-    candidates, borders = [[own] for own in np.split(touched.indices, touched.indptr[1:-1])], []
+    candidates = [[own] for own in np.split(touched.indices, touched.indptr[1:-1])]
+    borders = []
     last_seen = np.empty(len(fronts), dtype=np.intp)
     for front, parent in enumerate(parents):
         found = np.concatenate(candidates[front], dtype=np.intp)
@@ -128,7 +141,7 @@ def _borders(fronts: np.ndarray, parents: np.ndarray, rows: np.ndarray, columns:
 
 
 def _hosts(counts: np.ndarray, parents: np.ndarray, borders: list[np.ndarray]) -> np.ndarray:
-    """By front, the front that it joins. It joins its parent if one dense matrix costs less than two."""
+    """By front, the one that it joins: its parent, if one dense matrix costs less than two."""
     pivots, hosts = counts.tolist(), np.arange(len(parents))
     for front, parent in enumerate(parents[:-1].tolist()):
         own, above = len(borders[front]), len(borders[parent])
@@ -142,11 +155,15 @@ def _hosts(counts: np.ndarray, parents: np.ndarray, borders: list[np.ndarray]) -
 
 
 def _separators(paths: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each unknown's front and each front's parent, given the low bits over which its neighbours' paths range."""
+    """Each unknown's front, and each front's parent.
+
+    An unknown's height is the number of low bits over which its neighbours' paths range.
+    """
     lasts = (paths % (1 << DEPTH)) | ((1 << heights.astype(np.int64)) - 1)
     root = (2 << DEPTH) - 1, DEPTH + 1
     span = DEPTH + 2
-    keys, fronts = np.unique(np.r_[lasts * span + heights, root[0] * span + root[1]], return_inverse=True)
+    keys = np.r_[lasts * span + heights, root[0] * span + root[1]]
+    keys, fronts = np.unique(keys, return_inverse=True)
     lasts, heights = np.divmod(keys, span)
     firsts = lasts + 1 - (1 << heights)
     parents, orphans = np.arange(len(keys)), list[int]()
@@ -158,4 +175,5 @@ def _separators(paths: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _cost(pivots: int, border: int) -> float:
+    """The floating-point operations of a front with so many pivots and so large a border."""
     return pivots**3 / 2 + pivots**2 * border + (pivots + COPY_COST) * border**2

@@ -19,8 +19,9 @@ from mevi_fenics.linalg.compiled import blas, blas_threads, library
 from mevi_fenics.linalg.dissection import Tree
 
 SLACKS = (0.0, 1e-15, 1e-14, 1e-13)
-"""The shares by which the diagonal is raised, in turn, while round-off gives a pivot the wrong sign. A motion that
-no data see, such as a shift along a component that was not measured, has a pivot that is below round-off."""
+"""The shares by which the diagonal is raised, in turn, while round-off gives a pivot the wrong
+sign. A motion that no data see, such as a shift along a component that was not measured, has a
+pivot that is below round-off."""
 WRONG_SIGN, NO_MEMORY = 1, 2
 """The failures that ``fronts.c`` reports."""
 
@@ -36,7 +37,8 @@ class _Analysis:
         borders: The unknowns in each front's border, one front after another.
         in_parent: Their places in its parent.
         size: The number of entries of all panels.
-        places: Where each of the matrix's entries lies among those. Held unknowns' go to a spare place at the end.
+        places: Where each of the matrix's entries lies among those. Held unknowns' go to a spare
+            place at the end.
     """
 
     def __init__(self, *pattern: np.ndarray) -> None:
@@ -50,8 +52,18 @@ class _Analysis:
         pivots, borders = np.diff(tree.starts), np.array(list(map(len, tree.borders)))
         negatives = np.diff(_starts(negative[self.order])[tree.starts])
         panels = _starts(pivots * (pivots + borders))
-        table = tree.starts[:-1], pivots, negatives, borders, _starts(borders)[:-1], panels[:-1], tree.parents
-        self.fronts, self.widest = np.column_stack(table), (pivots + borders).max()
+        self.fronts = np.column_stack(
+            [
+                tree.starts[:-1],
+                pivots,
+                negatives,
+                borders,
+                _starts(borders)[:-1],
+                panels[:-1],
+                tree.parents,
+            ]
+        )
+        self.widest = (pivots + borders).max()
         self.borders = np.concatenate(tree.borders)
         self.in_parent = np.concatenate(list(map(tree.places, tree.parents, tree.borders)))
         self.size, self.places = panels[-1], np.full(len(kept), panels[-1])
@@ -66,12 +78,15 @@ def _analysed(*pattern: np.ndarray) -> _Analysis:
     for analysis in list(_IN_USE):
         if all(map(np.array_equal, analysis.pattern, pattern)):
             return analysis
-    _IN_USE.add(analysis := _Analysis(*pattern))
+    analysis = _Analysis(*pattern)
+    _IN_USE.add(analysis)
     return analysis
 
 
 class Frontal:
-    """Factorises one pattern many times. Repeated entries add up, and each stands for its mirror image too.
+    """Factorises one pattern many times.
+
+    Repeated entries add up, and each stands for its mirror image too.
 
     Args:
         paths: By unknown, as `Tree.of` takes them.
@@ -82,7 +97,12 @@ class Frontal:
     """
 
     def __init__(
-        self, paths: np.ndarray, negative: np.ndarray, held: np.ndarray, rows: np.ndarray, columns: np.ndarray
+        self,
+        paths: np.ndarray,
+        negative: np.ndarray,
+        held: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
     ) -> None:
         loops = library()
         assert loops is not None
@@ -98,12 +118,13 @@ class Frontal:
         """
         known = self._analysis
         values = np.ascontiguousarray(np.broadcast_to(values, known.places.shape), float)
-        tables = len(known.fronts), known.fronts, known.in_parent, self._entries, self._log_determinant
+        tables = len(known.fronts), known.fronts, known.in_parent
+        outputs = self._entries, self._log_determinant
         while self._slacks:
             self._loops.gather(len(self._entries), self._entries, len(values), known.places, values)
             self._log_determinant.fill(0)
             with blas_threads(known.widest):
-                outcome = self._loops.factor(blas(), *tables, self._slacks[0])
+                outcome = self._loops.factor(blas(), *tables, *outputs, self._slacks[0])
             if outcome == NO_MEMORY:
                 raise MemoryError("The factors do not fit in memory.")
             if outcome != WRONG_SIGN:
@@ -115,7 +136,8 @@ class Frontal:
         """The solution for (unknowns, columns) right-hand sides."""
         known, width = self._analysis, right.shape[1]
         work = np.ascontiguousarray(right.take(known.order, axis=0), float)
-        tables, scratch = (len(known.fronts), known.fronts, known.borders), np.empty((known.widest, width))
+        tables = len(known.fronts), known.fronts, known.borders
+        scratch = np.empty((known.widest, width))
         if width:
             with blas_threads(width):
                 self._loops.solve(blas(), *tables, self._entries, work, scratch, width)
@@ -142,11 +164,14 @@ def _places(tree: Tree, panels: np.ndarray, rows: np.ndarray, columns: np.ndarra
     numbers, count = np.argsort(tree.order).astype(np.int32), len(tree.parents)
     rows, columns = numbers[rows], numbers[columns]
     rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
-    homes = np.repeat(np.arange(count, dtype=np.min_scalar_type(count)), np.diff(tree.starts))[columns]
-    by_front = np.split(np.argsort(homes, kind="stable"), np.cumsum(np.bincount(homes, minlength=count))[:-1])
+    fronts = np.arange(count, dtype=np.min_scalar_type(count))
+    homes = np.repeat(fronts, np.diff(tree.starts))[columns]
+    ends = np.cumsum(np.bincount(homes, minlength=count))
+    by_front = np.split(np.argsort(homes, kind="stable"), ends[:-1])
     places, within = np.empty(len(rows), dtype=np.intp), np.empty(len(numbers), dtype=np.intp)
     for front, entries in enumerate(by_front):
         unknowns = tree.unknowns(front)
         within[unknowns] = np.arange(len(unknowns))
-        places[entries] = panels[front] + within[rows[entries]] + len(unknowns) * within[columns[entries]]
+        in_panel = within[rows[entries]] + len(unknowns) * within[columns[entries]]
+        places[entries] = panels[front] + in_panel
     return places

@@ -8,13 +8,14 @@ import numpy as np
 from petsc4py import PETSc
 
 FIRST_THRESHOLD, LAST_THRESHOLD = 1e-6, 1e-2
-"""For pivots. Our symmetric matrices are quasi-definite, and a low threshold mostly serves at a third of the cost. But
-nodes with no data have tiny pivots, which can take every digit."""
+"""For pivots. Our symmetric matrices are quasi-definite, and a low threshold mostly serves at a
+third of the cost. But nodes with no data have tiny pivots, which can take every digit."""
 MOST_ERROR = 1e-2
 MOST_ROOM = 3200
 """For delayed pivots, in percent of the estimated workspace."""
 NEEDS_ROOM, NO_MEMORY = (-8, -9, -11, -14, -17, -20), (-5, -7, -13, -19)
-"""The codes with which MUMPS says that a workspace or buffer was too small, or that an allocation failed."""
+"""The codes with which MUMPS says that a workspace or buffer was too small, or that an allocation
+failed."""
 
 
 class Mumps:
@@ -58,7 +59,8 @@ class Mumps:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._symmetric, self._wide = symmetric, wide
-        self._threshold, self._room = FIRST_THRESHOLD if symmetric else LAST_THRESHOLD, 50
+        self._threshold = FIRST_THRESHOLD if symmetric else LAST_THRESHOLD
+        self._room = 50
         self._prepare()
 
     def factor(self, values: np.ndarray) -> None:
@@ -67,17 +69,20 @@ class Mumps:
         self._factor()
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
-        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer.
+        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides.
 
-        If `checked`, a step of refinement measures the error. Where it is large, this and all later factorisations
-        pivot more strictly.
+        Every rank gets the whole answer. If `checked`, a step of refinement measures the error.
+        Where it is large, this and all later factorisations pivot more strictly.
         """
         width, local = share.shape[1], np.take(share, self._order, axis=0)
         if self.comm.size > 1:
             whole, local = local, np.empty((self._sizes[0], width))
             self.comm.Reduce_scatter(whole, local, self._counts * width, MPI.SUM)
         found = self._solve(local)
-        while checked and self._threshold < LAST_THRESHOLD and self._error(local[:, 0], found[:, 0]) > MOST_ERROR:
+        while checked and self._threshold < LAST_THRESHOLD:
+            is_inexact = self._error(local[:, 0], found[:, 0]) > MOST_ERROR
+            if not is_inexact:
+                break
             self._threshold = min(100 * self._threshold, LAST_THRESHOLD)
             self._renew()
             self._factor()
@@ -90,11 +95,12 @@ class Mumps:
         return answer
 
     def log_determinant(self, kicks: object = None) -> float:
-        """The logarithm of the absolute determinant. The factors give it exactly, so `kicks` are not needed."""
-        return float(np.log(abs(self._factors.getMumpsRinfog(12))) + np.log(2) * self._factors.getMumpsInfog(34))
+        """The log of the absolute determinant. The factors give it exactly, with no `kicks`."""
+        mantissa, exponent = self._factors.getMumpsRinfog(12), self._factors.getMumpsInfog(34)
+        return float(np.log(abs(mantissa)) + np.log(2) * exponent)
 
     def close(self) -> None:
-        """Free the factors now. Under MPI, PETSc would otherwise keep them until the program ends."""
+        """Free the factors now. Under MPI, PETSc would keep them until the program ends."""
         for item in (self._factors, self._pc, self._matrix):
             item.destroy()
 
@@ -105,11 +111,21 @@ class Mumps:
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         self._factors = self._pc.getFactorMatrix()
-        # METIS, no permutation by value, no ScaLAPACK root, room for delayed pivots, wide solves, the determinant.
-        for key, value in {7: 5, 6: 0, 12: 1, 13: 1, 14: self._room, 27: 128, 33: 1}.items():
+        controls = {
+            7: 5,  # order by METIS
+            6: 0,  # no permutation by value
+            12: 1,  # the usual ordering, of the graph as it is
+            13: 1,  # no ScaLAPACK root
+            14: self._room,  # for delayed pivots
+            27: 128,  # wide solves
+            33: 1,  # find the determinant
+        }
+        for key, value in controls.items():
             self._factors.setMumpsIcntl(key, value)
         self._factors.setMumpsCntl(1, self._threshold)
-        if self._wide:  # the block low-rank kernels, with nothing compressed, are over twice as fast on large fronts
+        if self._wide:
+            # The block low-rank kernels, with nothing compressed, are over twice as fast on large
+            # fronts.
             self._factors.setMumpsIcntl(35, 3)
             self._factors.setMumpsCntl(7, 1e-300)
 
@@ -121,17 +137,18 @@ class Mumps:
 
     def _factor(self) -> None:
         self._pc.setUp()
-        while (code := self._factors.getMumpsInfog(1)) in NEEDS_ROOM and self._room < MOST_ROOM:
+        while self._factors.getMumpsInfog(1) in NEEDS_ROOM and self._room < MOST_ROOM:
             self._room *= 4
             self._renew()
             self._pc.setUp()
+        code = self._factors.getMumpsInfog(1)
         if code < 0:
-            raise (MemoryError if code in NEEDS_ROOM + NO_MEMORY else FloatingPointError)(
-                f"MUMPS failed with code {code}."
-            )
+            failure = MemoryError if code in NEEDS_ROOM + NO_MEMORY else FloatingPointError
+            raise failure(f"MUMPS failed with code {code}.")
 
     def _solve(self, local: np.ndarray) -> np.ndarray:
-        right = PETSc.Mat().createDense((self._sizes, (None, local.shape[1])), array=local.ravel("F"), comm=self.comm)
+        sizes = self._sizes, (None, local.shape[1])
+        right = PETSc.Mat().createDense(sizes, array=local.ravel("F"), comm=self.comm)
         left = right.duplicate()
         self._factors.matSolve(right, left)
         found = np.array(left.getDenseArray().real, order="C")
@@ -140,17 +157,17 @@ class Mumps:
         return found
 
     def _error(self, right: np.ndarray, found: np.ndarray) -> float:
-        """The relative error of a solution of the symmetric matrix, from this rank's rows of both."""
-        x, (upper, lower), diagonal = (
-            self._matrix.createVecRight(),
-            self._matrix.createVecs(),
-            self._matrix.getDiagonal(),
-        )
+        """The relative error of a solution of the symmetric matrix, from this rank's rows."""
+        x = self._matrix.createVecRight()
+        upper, lower = self._matrix.createVecs()
+        diagonal = self._matrix.getDiagonal()
         x.array[:] = found
         self._matrix.mult(x, upper)
         self._matrix.multTranspose(x, lower)
-        correction = self._solve((right - upper.array - lower.array + diagonal.array * found).real[:, None])
+        residual = right - upper.array - lower.array + diagonal.array * found
+        correction = self._solve(residual.real[:, None])
         for vector in (x, upper, lower, diagonal):
             vector.destroy()
-        squares = self.comm.allreduce(np.array([np.vdot(correction, correction), np.vdot(found, found)]))
+        own = np.array([np.vdot(correction, correction), np.vdot(found, found)])
+        squares = self.comm.allreduce(own)
         return float(np.sqrt(squares[0] / (squares[1] + 1e-300)))

@@ -10,9 +10,10 @@ class Solver(Protocol):
     """The inverse of one symmetric operator, whether by factors or with no matrix."""
 
     def solve(self, share: np.ndarray, *, checked: bool = False) -> np.ndarray:
-        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides. Every rank gets the whole answer.
+        """Solve for the sum of the ranks' (unknowns, columns) right-hand sides.
 
-        If `checked`, the solver measures its error, and tries harder where that is large.
+        Every rank gets the whole answer. If `checked`, the solver measures its error, and tries
+        harder where that is large.
         """
         ...
 
@@ -31,6 +32,7 @@ class Factoriser(Solver, Protocol):
     def log_determinant(self, kicks: Callable[[int], np.ndarray]) -> float:
         """The logarithm of the absolute determinant.
 
-        A solver that estimates it asks `kicks` for so many right-hand sides, whose solutions are draws.
+        A solver that estimates it asks `kicks` for so many right-hand sides, whose solutions are
+        draws.
         """
         ...
