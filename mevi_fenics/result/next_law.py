@@ -3,7 +3,8 @@
 from mevi_fenics.result.records import Summary
 
 FINITE_STRAIN = 0.1
-"""The typical strain of a series from which rubber is a likelier explanation than a metal's yielding."""
+"""The typical strain of a series from which rubber is a likelier explanation than a metal's
+yielding."""
 
 
 def laws_to_try(summary: Summary) -> list[str]:
