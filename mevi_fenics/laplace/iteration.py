@@ -57,13 +57,15 @@ def iterate(
     progress: Callable[[float], None],
     *,
     warm: bool = False,
+    slack: float = 0.0,
 ) -> Fitted:
     """Take at most so many `steps`, until the fit has converged.
 
     The same probes serve every step, so the iteration is deterministic and has a fixed point. A
-    `warm` start is past the first large steps.
+    `warm` start is past the first large steps. The `slack` is a deviation of the parameters that
+    the caller would not notice, and that a step is measured against too.
     """
-    fit = MeshFit(posterior, posterior.probes(rng, PROBES))
+    fit = MeshFit(posterior, posterior.probes(rng, PROBES), slack)
     course = Course.begun(posterior.state.parameters.shape, warm=warm)
     for fit, course in steps_of(fit, course, steps):  # noqa: B007, B020
         progress(course.done)
@@ -76,6 +78,7 @@ class MeshFit:
 
     posterior: Laplace
     probes: Probes
+    slack: float = 0.0
 
     @property
     def weights(self) -> np.ndarray:
@@ -107,7 +110,7 @@ class MeshFit:
             parameters = solution.parameters.copy()
             parameters[:, 0] -= parameters[:, 0].mean(0)
             solution = solution._replace(parameters=parameters)
-        return MeshStep(self.posterior, self.probes, solution)
+        return MeshStep(self.posterior, self.probes, solution, self.slack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +120,7 @@ class MeshStep:
     posterior: Laplace
     probes: Probes
     solution: Solution
+    slack: float
 
     @property
     def change(self) -> np.ndarray:
@@ -125,13 +129,13 @@ class MeshStep:
 
     @property
     def variances(self) -> np.ndarray:
-        """(cells, parameters), the mean square of the draws, and a part of a slice's unseen bias.
+        """(cells, parameters), the mean square of the draws, the slack, and a slice's unseen bias.
 
-        A step that is small beside that bias does not matter, however well the draws fix it.
+        A step that is small beside half of that bias does not matter, whatever the draws say.
         """
         draws = self.solution.parameters[..., 1:]
         unseen = unseen_bias(self.posterior.state.crossings) / 2
-        return np.einsum("cps,cps->cp", draws, draws) / PROBES + unseen**2
+        return np.einsum("cps,cps->cp", draws, draws) / PROBES + unseen**2 + self.slack**2
 
     def taken(self, change: np.ndarray, share: float, stage: Stage) -> MeshFit:
         """The fit at the next state, with the variances that this `stage` may learn."""
@@ -146,7 +150,7 @@ class MeshStep:
         state = self._with_instrument_learned(state, stage)
         if stage.priors:
             state = replace(state, priors=self._learned_priors(state))
-        return MeshFit(posterior.at(state), self.probes)
+        return MeshFit(posterior.at(state), self.probes, self.slack)
 
     def _with_instrument_learned(self, state: State, stage: Stage) -> State:
         posterior, probes, solution = self.posterior, self.probes, self.solution

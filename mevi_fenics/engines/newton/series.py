@@ -14,10 +14,12 @@ from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.fem.series import Series, load
 from mevi_fenics.fem.sizing import MOST_JOINT
 from mevi_fenics.inference.intervals import lasting_squares, of_causes
+from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.secant import with_secant
 from mevi_fenics.judge.verdicts import MESH, NONLINEAR, Findings, verdicts
 from mevi_fenics.laplace.iteration import Fitted, iterate
+from mevi_fenics.laplace.optics import TREND_PER_LENS, distorted_share
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.start import about, start_at
 from mevi_fenics.model.law import Prior
@@ -79,6 +81,10 @@ def _judge_frames(
         is_last = f == series.chosen[-1]
         own = conclude_frame(fitted, rng, material.findings.resolution, shown=is_last)
         last = _against(material, own, fitted, loaded[f])
+        # A frame outside the pool has changed its shape, and its lens may have taken a smooth change.
+        if not frames[f].used:
+            hidden = TREND_PER_LENS * distorted_share(fitted.posterior)
+            last = replace(last, findings=last.findings.bounded_by(hidden))
         # A frame that the material rests on has its data in order, so it is the fit that ran off.
         if frames[f].used and not last.converged:
             last = replace(last, findings=last.findings.cleared())
@@ -88,7 +94,7 @@ def _judge_frames(
     if len(model.loadings) > MOST_JOINT:
         material = replace(material, findings=_unrefined(model, material.findings))
         found = {f: _unrefined(model, findings) for f, findings in found.items()}
-    weak = series.used if model.material.linear else loaded < 1
+    weak = series.used if model.material.linear else series.sizes < series.sizes[series.chosen].max()
     found = _confirmed(found, material.findings, weak)
     for f, findings in found.items():
         frames[f] = replace(frames[f], verdict=verdicts(findings), error=findings.error)
@@ -145,7 +151,8 @@ def _fitted_afresh(
     """Each chosen frame under a linear law, with a map of how its modulus has left the material's.
 
     Of the pooled frames under half of the pool's peak, the largest shows whether that peak has
-    yielded. The others have one factor in place of a map.
+    yielded. The others have one factor in place of a map. A frame is only asked for a marked
+    change, so its map need not settle as closely as the material's.
     """
     half = series.sizes[series.used].max() / 2
     faint = [f for f in series.chosen if series.used[f] and series.sizes[f] < half]
@@ -154,7 +161,8 @@ def _fitted_afresh(
         alone = model.of(series.frames[f])
         kind: Prior = "uniform" if f in faint[:-1] else "adaptive"
         first = start_at(alone, material.parameters, kind, material.fits[0].correlation.max())
-        yield iterate(first, np.random.default_rng([seed, 2, f]), STEPS, _unreported, warm=True)
+        rng = np.random.default_rng([seed, 2, f])
+        yield iterate(first, rng, STEPS, _unreported, warm=True, slack=MARKED / 4)
 
 
 def _fitted_within(
@@ -258,8 +266,9 @@ def _confirmed(
     A local violation in a weak frame stands only if the material or another frame has it.
 
     Frames that keep in proportion are weak witnesses: any error of theirs is in their pool, whose
-    test is sharper and is made once, while each frame is one more chance of a false alarm. So is a
-    frame after unloading, whose small stress holds all the error of the peak's.
+    test is sharper and is made once, while each frame is one more chance of a false alarm. So are
+    all frames of a joint fit but the most deformed. Near yield a few of their points stick by
+    chance, and after unloading their small stress holds all the error of the peak's.
     """
     elsewhere = material.violations().labels > 0
     for f, findings in found.items():
@@ -298,7 +307,8 @@ def _secant_change(
     """By cell, the log of the frame's modulus over the material's, and its (cells, draws) error.
 
     If no load sets the scale, the quarter of the specimen with the least strain is taken not to
-    have changed.
+    have changed. Most of it may have, and its least strained cells then seem to have moved the
+    other way. So a change within that quarter is its own error.
     """
     change = frame.parameters[:, 0] - material.parameters[:, 0]
     draws = frame.draws[:, 0]
@@ -306,7 +316,9 @@ def _secant_change(
         return change, draws
     strain = model.cells.pool(model.strain_sizes(frame.fits[0].field))
     quiet = strain <= np.quantile(strain, 0.25)
-    return change - np.median(change[quiet]), draws - draws[quiet].mean(0)
+    change, draws = change - np.median(change[quiet]), draws - draws[quiet].mean(0)
+    as_error = (quiet * change)[:, None, None]
+    return change, draws + of_causes(as_error, draws[:, None], np.random.default_rng(0))[:, 0]
 
 
 def _shared_doubt(model: Discretisation, frames: list[Frame]) -> float:

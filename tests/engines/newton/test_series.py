@@ -68,6 +68,25 @@ def test_with_no_force_a_soft_band_is_told_from_one_that_yields():
     assert (yields.cell_data["onset_frame"][in_band(yields)] == 2).all()
 
 
+def stretched_by(shape):
+    """A series with no force. The last frame adds this function of y to the uniform stretch."""
+    frames = [frame(0.05, force=False), frame(0.1, force=False, seed=1), frame(0.15, force=False, seed=2)]
+    added = np.outer(0.15 / MODULUS * shape(POINTS[:, 1]), [0, 1])
+    frames[2] = mevi.Experiment(replace(frames[2].data, values=frames[2].data.values + added))
+    result = run(frames)
+    return result.points[result.cells].mean(1)[:, 1], result.cell_data["verdict"]
+
+
+def test_with_no_force_the_least_strained_end_is_not_blamed_for_the_yielding_of_the_rest():
+    along, verdict = stretched_by(lambda y: 2 * (y - 2).clip(0) + 15 * (y - 18).clip(0))
+    assert (verdict[along > 20] == 2).all() and not (verdict[along < 2] == 2).any()
+
+
+def test_a_softening_so_smooth_that_a_lens_takes_it_is_not_supported():
+    _, verdict = stretched_by(lambda y: 0.05 * y**2)
+    assert not (verdict == 0).any()
+
+
 def test_a_fit_that_runs_off_does_not_condemn_a_frame_that_keeps_in_proportion(monkeypatch):
     def run_off(first, *args, **options):
         state = iterate(first, *args, **options).posterior.state
