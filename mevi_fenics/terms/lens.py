@@ -107,11 +107,9 @@ def about_distortion(share: float) -> list[str]:
     """What the user should know of a lens whose false strain is this share of the usual strain."""
     text = (
         f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain. "
-        "A lens can cause that, and so can an error of the law that is as smooth."
+        "A lens can cause that. So can an error of the law that is as smooth, or a gradual change "
+        "of the modulus several times as large, which the map then lacks."
     )
-    if share >= CONFOUNDING:
-        text += " A gradual change of the material cannot be told from what is left of it,"
-        text += " so the map has none."
     return [text] if share >= NEGLIGIBLE else []
 
 
