@@ -10,8 +10,8 @@ from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.solver import MatrixFree
 
-LARGE = 100_000
-"""The voxels from which 6 draws are solved and not 8."""
+DRAWS = 6
+"""How many are solved. A few serve, since variances are pooled over space."""
 
 
 class Draw(NamedTuple):
@@ -41,11 +41,6 @@ def as_rows(model: Model, stresses: list[np.ndarray]) -> np.ndarray:
         inside = stress[:, model.grid.mask].T
         rows += [inside.real, inside.imag][: model.parts]
     return np.stack(rows, axis=1, dtype=np.float32)
-
-
-def draw_count(model: Model) -> int:
-    """How many to solve. A few serve, since variances are pooled over space."""
-    return 6 if model.grid.count >= LARGE else 8
 
 
 def draw(posterior: VoxelPosterior, solver: MatrixFree, seed: tuple[int, ...]) -> Draw:

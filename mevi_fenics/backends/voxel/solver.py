@@ -9,7 +9,7 @@ from mevi_fenics.backends.voxel.team import Team
 FEWEST = 12
 """The iterations of any solve. They give a step of the fit, or the square of an error to a few
 percent."""
-MOST, TOLERANCE = 40, 0.05
+MOST, TOLERANCE = 28, 0.05
 """A draw goes on to so many, or until its preconditioned residual has fallen to this share. Until
 then the scores of its long waves are too large, and the test would overrate what the data tell."""
 ROUND_OFF = 1e-12

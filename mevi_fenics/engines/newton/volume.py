@@ -9,7 +9,7 @@ from typing import Any
 from mevi_fenics.backends.voxel.arrays import arrays_on
 from mevi_fenics.backends.voxel.checkpoint import Checkpoint, Saved
 from mevi_fenics.backends.voxel.conclusion import conclude
-from mevi_fenics.backends.voxel.draws import draw, draw_count
+from mevi_fenics.backends.voxel.draws import DRAWS, draw
 from mevi_fenics.backends.voxel.fit import VoxelFit
 from mevi_fenics.backends.voxel.memory import fitted_threads, placed
 from mevi_fenics.backends.voxel.model import Model, UnsuitedError, discretise
@@ -71,20 +71,19 @@ def run(
             progress("Fitting", saved.course.done)
 
         posterior = VoxelPosterior(model, saved.state, loosened=True)
-        count = draw_count(model)
         solver = MatrixFree(posterior, team)
         batch = sum(team.gather(team.threads))
         draws = saved.draws
-        while len(draws) < count:
-            progress("Drawing", len(draws) / count)
-            numbers = range(len(draws), min(len(draws) + batch, count))
+        while len(draws) < DRAWS:
+            progress("Drawing", len(draws) / DRAWS)
+            numbers = range(len(draws), min(len(draws) + batch, DRAWS))
             draws += team.map(lambda number: draw(posterior, solver, (seed, 2, number)), numbers)
             stored.offer(saved)
         progress("Judging", 0.0)
         estimate = conclude(VoxelView(posterior, solver, draws, seed), saved.course)
     settings = {
         "steps": steps,
-        "draws": count,
+        "draws": DRAWS,
         "resumed_from_step": earlier,
         "ranks": team.size,
         "threads": team.gather(team.threads)[0],

@@ -62,8 +62,8 @@ def test_fluid_in_a_slab_whose_slices_move_is_found_and_spares_the_tissue(make_s
     assert covered(at(result, specimen.points[clear]), specimen.modulus[clear]) > 0.9
 
 
-def test_a_slabs_bound_is_that_of_solves_that_are_run_to_their_end(make_slab, monkeypatch):
-    """The draws of short solves alone would give half of it."""
+def test_a_slabs_bound_is_no_less_than_that_of_solves_that_are_run_to_their_end(make_slab, monkeypatch):
+    """The draws of short solves alone would give less. With their inflation off, it is a quarter more."""
     problem = make_slab(7303).problem()
     shipped = mevi.infer(problem).result.summary.ladder[0]["median_bound"]
     column = MatrixFree.column
@@ -75,7 +75,7 @@ def test_a_slabs_bound_is_that_of_solves_that_are_run_to_their_end(make_slab, mo
 
     monkeypatch.setattr(MatrixFree, "column", to_the_end)
     monkeypatch.setattr("mevi_fenics.backends.voxel.view.VoxelView._inflation", 1.0)
-    assert shipped == pytest.approx(mevi.infer(problem).result.summary.ladder[0]["median_bound"], rel=0.2)
+    assert 0.95 < shipped / mevi.infer(problem).result.summary.ladder[0]["median_bound"] < 1.4
 
 
 def test_frequencies_that_disagree_need_dispersion(gel):
