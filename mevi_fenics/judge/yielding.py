@@ -8,6 +8,7 @@ does.
 
 import numpy as np
 
+from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Posterior
 from mevi_fenics.judge.reading import Reading
 from mevi_fenics.judge.verdicts import NONLINEAR, region_of
@@ -17,6 +18,8 @@ FOLLOWS_STRAIN = (
     "The map of the modulus follows the strain: a uniform material that yields, or is not linear, "
     "would give the same map. A series of loads would tell them apart."
 )
+LIKE_AN_INCLUSION = 0.8
+"""The b from which a noisy inclusion gives as much, so that more of the map must be explained."""
 
 
 def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.ndarray] | None:
@@ -45,7 +48,8 @@ def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.n
     error = -np.expm1(-abs(slopes[best]) * beyond[best])
     upper = 2**0.5 * error  # a prior shrinks the map, which shows at least half of the square
     inside = upper >= tolerance
-    if explained < 1 / 2 or slopes[best] >= 1 or not inside.any():
+    needed = 1 / 2 if slopes[best] < LIKE_AN_INCLUSION else 1 - POLICY.named
+    if explained < needed or slopes[best] >= 1 or not inside.any():
         return None
     size = float(np.sqrt(np.average(error[inside] ** 2, weights=weights[inside])))
     reading = Reading(size, 0.0, float(upper.max()), 0.0)
