@@ -11,7 +11,7 @@ import ufl
 from dolfinx import fem
 
 from mevi_fenics.fem.cells import Cells, row_owners
-from mevi_fenics.fem.locate import global_nodes, has_simplices
+from mevi_fenics.fem.locate import global_nodes, has_simplices, shape_functions
 from mevi_fenics.fem.runtime import compiled_expression, compiled_form
 from mevi_fenics.model.law import Law
 from mevi_fenics.model.laws import has_pressure
@@ -137,8 +137,7 @@ class Operators:
     @cached_property
     def stress_points(self) -> np.ndarray:
         """(local cells, stress points, dimension), their coordinates."""
-        shapes = self.V.element.basix_element.tabulate(0, self.quadrature[0])[0, :, :, 0]
-        return shapes @ self.coordinates[self.nodes]
+        return shape_functions(self.V, self.quadrature[0]) @ self.coordinates[self.nodes]
 
     def at_stress_points(self, expression: Any) -> np.ndarray:
         """A UFL expression's values at the stress points of this rank's cells."""

@@ -18,6 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.fem.discretisation import Discretisation, Loading
+from mevi_fenics.fem.locate import shape_functions
 from mevi_fenics.fem.measurement import Measurement
 from mevi_fenics.fem.sizing import FEWER_CELLS_PER_WAVELENGTH
 from mevi_fenics.inference.variances import updated
@@ -73,7 +74,7 @@ class Crossing:
         # Independent forces average out over small cells.
         usual = loading.data.wavelength / FEWER_CELLS_PER_WAVELENGTH
         inertia = loading.inertia * _amplitude(loading.data, centres) * usual / sizes
-        at_points = ops.V.element.basix_element.tabulate(0, ops.quadrature[0])[0, :, :, 0]
+        at_points = shape_functions(ops.V, ops.quadrature[0])
         shapes = ops.weights @ at_points
         integrals = np.tile(np.repeat(shapes, ops.width // ops.parts, axis=1), ops.parts)
         is_of_component = ops.dofs[..., None] % ops.width == np.arange(ops.width)

@@ -56,7 +56,7 @@ def dot(one: Any, other: Any) -> float:
 
 
 class MatrixFree:
-    """The inverse of the posterior's precision, as a `linalg.protocol.Solver`."""
+    """The inverse of the posterior's precision, applied to one vector at a time."""
 
     def __init__(self, posterior: VoxelPosterior, team: Team) -> None:
         self._posterior, self.team = posterior, team
@@ -65,7 +65,3 @@ class MatrixFree:
         """Solve for one vector on the device, in this thread."""
         operator = self._posterior.product, self._posterior.precondition
         return conjugate_gradients(*operator, side, iterations, start=start, tolerance=TOLERANCE)
-
-    def close(self) -> None:
-        """Let go of the operator."""
-        del self._posterior
