@@ -25,12 +25,15 @@ def find_scale(specimen: Specimen, estimate: Estimate) -> Scale:
     if not specimen.proportional:
         return Scale(0.0, still, False, [NO_SCALE])
 
-    # Each draw is taken relative to the half of the largest piece that is nearest to its median.
+    # Each draw is taken relative to the places of the largest piece that may hold its median. They
+    # are the nearest half, and any others that the draws do not tell from it.
     logs = estimate.parameters[:, 0]
     largest = np.flatnonzero(specimen.pieces == np.bincount(specimen.pieces).argmax())
     distances = abs(logs[largest] - np.median(logs[largest]))
-    middle = largest[np.argsort(distances, kind="stable")[: len(largest) // 2]]
-    draws = -estimate.draws[middle, 0].mean(0)
+    own = estimate.draws[largest, 0]
+    usual_deviation = np.median((own - own.mean(0)).std(1))
+    middle = distances <= max(np.median(distances), usual_deviation)
+    draws = -np.average(own, axis=0, weights=middle * specimen.volumes[largest])
 
     deviations = np.sqrt(((estimate.draws[:, 0] + draws) ** 2).mean(1))
     means = mean_value(specimen.law.parameters[0], logs, deviations)

@@ -1,4 +1,4 @@
-"""The false displacement that lenses and motion out of focus add.
+"""The false displacement that lenses and motion out of focus add, on a mesh and on voxels.
 
 It is a polynomial, with a learned size for each degree.
 
@@ -9,19 +9,15 @@ less its nearest balanced one.
 What a rotation leaves behind is added. Its size is known, and is too small to invent much.
 """
 
-from itertools import combinations, product
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from numpy.polynomial.legendre import legder, legval
 
-from mevi_fenics.data.rigid import unsettled_angle
-from mevi_fenics.fem.discretisation import Discretisation, Loading
-from mevi_fenics.fem.measurement import observations
-from mevi_fenics.inference.loop import NEGLIGIBLE
-from mevi_fenics.terms.parameters import further_initials
-from mevi_fenics.terms.smooth import CAUTION, Smooth
+from mevi_fenics.data.polynomials import Polynomials
+from mevi_fenics.terms.smooth import Smooth
 
 HIGHEST_DEGREE = {2: 6, 3: 3}
 """By dimension. A lens's distortion has odd degrees, and shows as even ones when the specimen
@@ -34,124 +30,97 @@ FIRST_SHARE = 1e-2
 CONFOUNDING = 0.25
 """The false strain, over the usual strain, from which a smooth change of the material cannot be
 told from what is left of the optics."""
-DEPENDENT = 1e-6
-"""The relative singular value that counts as zero. On n rows of points, polynomials of degree n
-repeat lower ones."""
+SAMPLES = 400
+"""The points at which a polynomial is measured."""
 
 
-def distortion(model: Discretisation, loading: Loading) -> Smooth:
-    """One field over all columns of the data. A degree's variance is that of its false strain."""
-    gdim = model.cells.gdim
-    places, reach = _scaled(loading.data.points)
-    powers = _powers(gdim)
-    axes = np.eye(gdim, dtype=int)
-    samples = places[loading.data.cloud.sample(400)]
-    slopes = np.vstack([_legendre(samples, powers, a) for a in axes])
-    bends = np.empty((gdim, gdim, len(samples), len(powers)))
-    for i, j in np.ndindex(gdim, gdim):
-        bends[i, j] = _legendre(samples, powers, axes[i] + axes[j])
+@dataclass(frozen=True, eq=False)
+class Lens(Smooth):
+    """One field over all columns of the data. A degree's variance is that of its false strain.
 
-    gradients = np.kron(np.eye(gdim), slopes)
-    forces = np.einsum("ijkl,jlpf->ipkf", _stiffness(model), bends).reshape(-1, gradients.shape[1])
-    balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)
-    degrees = np.tile(powers.sum(1), gdim)
-    rest = np.eye(len(degrees)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
-    rest, degrees = rest[:, degrees > 1], degrees[degrees > 1]
-
-    squares = ((gradients @ rest) ** 2).mean(0)
-    by_degree = degrees == np.unique(degrees)[:, None]
-    kernels = np.array([np.diag(mask / squares[mask].sum()) for mask in by_degree])
-    polynomials = _legendre(places, powers, 0 * axes[0])
-    basis = np.kron(np.eye(gdim)[loading.data.columns], reach * polynomials) @ rest
-    optics = Smooth.of(sp.csr_array(basis), kernels, FIRST_SHARE * WORST_OPTICS**2, WORST_OPTICS**2)
-    if len(loading.data.columns) < gdim:
-        return optics
-    if model.law.balance.kinematics != "strain":
-        is_incompressible = model.law.constants.get("poisson") == 0.5 and model.law.bulk_ratio
-        if is_incompressible:
-            return optics.with_known(_swelling(loading, model.law.bulk_ratio))
-        return optics
-    return optics.with_known(_turns(loading, polynomials))
-
-
-def _turns(loading: Loading, polynomials: np.ndarray) -> np.ndarray:
-    """(rows, functions), a deviation of each false displacement that an unknown rotation leaves.
-
-    With W the rotation's skew matrix, ``R (X + u) − X = W X + u + W u + W² X / 2``. The first term
-    has no strain. The last is taken as a dilation. The data's smooth part stands for u.
+    Attributes:
+        polynomials: What its functions are made of.
+        shapes: (axes, products, functions), each function's coefficients in those.
+        stiffness: The tensor of the fourth order by which a polynomial is in balance or not.
+        samples: Some of the data's points.
     """
-    data = loading.data
-    places, values = data.points - data.points.mean(0), data.values[:, np.argsort(data.columns)]
-    polynomials = polynomials - polynomials.mean(0)
-    smooth = polynomials @ la.lstsq(polynomials, values - values.mean(0), cond=DEPENDENT)[0]
-    unsettled = unsettled_angle(observations(loading.experiment.data), data.source)
-    angle = min(unsettled, (2 * WORST_OPTICS) ** 0.5)
-    fields = [angle**2 / 2 * places]
-    for a, b in combinations(np.eye(places.shape[1]), 2):
-        skew = np.outer(a, b) - np.outer(b, a)
-        fields.append(angle * smooth @ skew)
-    return np.column_stack([field[:, data.columns].ravel("F") for field in fields])
 
+    polynomials: Polynomials
+    shapes: np.ndarray
+    stiffness: np.ndarray
+    samples: np.ndarray
 
-def _swelling(loading: Loading, bulk_ratio: float) -> np.ndarray:
-    """(rows, 1), a deviation of the false swelling that a finite bulk modulus gives a solid.
+    @classmethod
+    def before(cls, points: np.ndarray, stiffness: np.ndarray) -> "Lens":
+        """The lens through which these points were seen. It is zero, and is `on` no point yet."""
+        gdim = points.shape[1]
+        polynomials = Polynomials.over(points, HIGHEST_DEGREE[gdim])
+        samples = points[np.sort(np.random.default_rng(0).permutation(len(points))[:SAMPLES])]
+        gradients = np.kron(np.eye(gdim), np.vstack(polynomials.slopes(samples)))
+        forces = np.einsum("ijkl,jlpf->ipkf", stiffness, polynomials.bends(samples))
+        forces = forces.reshape(-1, gradients.shape[1])
+        balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)
+        degrees = np.tile(polynomials.powers.sum(1), gdim)
+        rest = np.eye(len(degrees)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
+        rest, degrees = rest[:, degrees > 1], degrees[degrees > 1]
 
-    Exact data would otherwise hold the pressure at zero.
-    """
-    places = loading.data.points - loading.data.points.mean(0)
-    dilation = places[:, loading.data.columns].reshape(-1, 1, order="F")
-    return CAUTION * loading.data.strain / bulk_ratio * dilation
+        squares = ((gradients @ rest) ** 2).mean(0)
+        by_degree = degrees == np.unique(degrees)[:, None]
+        kernels = np.array([np.diag(mask / squares[mask].sum()) for mask in by_degree])
+        nowhere, most = sp.csr_array((0, len(degrees))), WORST_OPTICS**2
+        prior = Smooth.of(nowhere, kernels, FIRST_SHARE * most, most)
+        shapes = rest.reshape(gdim, -1, len(degrees))
+        own = {"polynomials": polynomials, "stiffness": stiffness, "samples": samples}
+        return cls(**vars(prior), shapes=shapes, **own)
 
+    def on(self, points: np.ndarray, axes: np.ndarray) -> "Lens":
+        """The lens whose `fields` are its displacements at these points, along each of `axes`."""
+        values = self.polynomials.at(points) @ self.shapes[axes]
+        return replace(self, basis=sp.csr_array(np.vstack(values)))
 
-def about_distortion(share: float) -> list[str]:
-    """What the user should know of a lens whose false strain is this share of the usual strain."""
-    text = (
-        f"A smooth distortion was removed, whose false strain is {share:.0%} of the usual strain. "
-        "A lens can cause that. So can an error of the law that is as smooth, or a gradual change "
-        "of the modulus several times as large, which the map then lacks."
-    )
-    return [text] if share >= NEGLIGIBLE else []
+    def with_turns(self, points: np.ndarray, displacements: np.ndarray, angle: float) -> "Lens":
+        """The lens with each false displacement that a rotation of this deviation leaves in data.
 
+        With W the rotation's skew matrix, ``R (X + u) − X = W X + u + W u + W² X / 2``. The first
+        term has no strain. The last is taken as a dilation. The data's smooth part stands for u.
+        """
+        smooth = self.polynomials.fitted(points, displacements)
+        angle = min(angle, (2 * WORST_OPTICS) ** 0.5)
+        turns = []
+        for a, b in combinations(np.eye(len(smooth)), 2):
+            turns.append(angle * (np.outer(b, a) - np.outer(a, b)) @ smooth)
+        return self.with_dilation(angle**2 / 2, *turns)
 
-def slopes_of(points: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """The (axes, points, columns) derivatives of a distortion."""
-    places, reach = _scaled(points)
-    powers = _powers(points.shape[1])
-    axes = np.eye(points.shape[1], dtype=int)
-    values = field.reshape(len(points), -1, order="F")
-    polynomials = _legendre(places, powers, 0 * axes[0])
-    centred = polynomials - polynomials.mean(0)
-    coefficients = la.lstsq(centred, values - values.mean(0), cond=DEPENDENT)[0]
-    return np.array([_legendre(places, powers, axis) @ coefficients for axis in axes]) / reach
+    def with_dilation(self, strain: float, *others: np.ndarray) -> "Lens":
+        """The lens with a uniform false strain and further (axes, products) shapes, of one size.
 
+        Each of them is one deviation. That size is known, and is not learned.
+        """
+        powers = self.polynomials.powers
+        known = np.dstack([strain * powers.T * (powers.sum(1) == 1), *others])
+        extended = self.with_known(np.empty((0, known.shape[2])))
+        return replace(extended, shapes=np.dstack([self.shapes, known]))
 
-def _scaled(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """The points about their middle in units of half their largest extent, and that length."""
-    reach = np.ptp(points, axis=0).max() / 2
-    return (points - points.mean(0)) / reach, reach
+    @property
+    def distortion(self) -> np.ndarray:
+        """(axes, products), the coefficients of the fitted polynomial without its known parts."""
+        return self.shapes @ self.learned_coefficients[0]
 
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        """(points, axes, axes), the gradient of the `distortion`."""
+        return np.einsum("jpf,if->pij", self.polynomials.slopes(points), self.distortion)
 
-def _powers(gdim: int) -> np.ndarray:
-    """(products, axes), the powers of the monomials from the first degree to the highest."""
-    highest = HIGHEST_DEGREE[gdim]
-    powers = np.array(list(product(range(highest + 1), repeat=gdim)))
-    degrees = powers.sum(1)
-    return powers[(degrees > 0) & (degrees <= highest)]
+    @property
+    def false_strain(self) -> float:
+        """The root mean square of an entry of the distortion's gradient."""
+        return float(np.sqrt(np.mean(self.gradients(self.samples) ** 2)))
 
+    @property
+    def unseen_gradient(self) -> np.ndarray:
+        """(axes, axes), the deviation of each entry of the mean false gradient.
 
-def _legendre(places: np.ndarray, powers: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """(places, products), a derivative of Legendre polynomials' products with these powers."""
-    unit = np.eye(powers.max() + 1)
-    factors = []
-    for x, order, power in zip(places.T, orders, powers.T, strict=True):
-        factors.append(legval(x, legder(unit, order))[power])
-    return np.prod(factors, axis=0).T
-
-
-def _stiffness(model: Discretisation) -> np.ndarray:
-    """The law's mean tangent at rest, as a tensor of the fourth order."""
-    ops, cells, fluxes = model.operators, model.cells, model.operators.shape[3]
-    initial = [0.0, *further_initials(model.law)]
-    tangent = model.material(np.zeros(ops.shape), np.tile(initial, (len(cells.mine), 1))).tangent
-    mean = cells.sum(np.nan_to_num(tangent[:, 0, :fluxes, :fluxes]).sum(0)) / cells.count
-    return np.einsum("aij,ab,bkl->ijkl", ops.basis, mean, ops.basis)
+        A calibration makes the false strain vanish somewhere in view, and not on average. So each
+        of its components has a mean that is about as large as its variation. The variation was
+        removed. The mean is in balance, and passes for the specimen's strain.
+        """
+        return self.gradients(self.samples).std(0)

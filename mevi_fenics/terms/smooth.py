@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy.linalg as la
@@ -144,17 +145,17 @@ class Smooth:
         return self.basis @ self.coefficients.T
 
     @property
-    def learned_fields(self) -> np.ndarray:
-        """The values of the fields without the functions of a known size."""
-        learned = self.kernels[self.least < self.most].any((0, 1))
-        return self.basis @ (self.coefficients * learned).T
+    def learned_coefficients(self) -> np.ndarray:
+        """The coefficients, with zeros for the functions of a known size."""
+        return self.coefficients * self.kernels[self.least < self.most].any((0, 1))
 
-    def with_known(self, functions: np.ndarray) -> "Smooth":
+    def with_known(self, functions: np.ndarray) -> Self:
         """The fields with further (points, functions), whose coefficients keep a unit variance."""
         count = functions.shape[1]
         kernels = np.pad(self.kernels, [(0, 1), (0, count), (0, count)])
         kernels[-1, -count:, -count:] = np.eye(count)
-        return Smooth(
+        return replace(
+            self,
             basis=sp.hstack([self.basis, sp.csr_array(functions)], format="csr"),
             kernels=kernels,
             variances=np.append(self.variances, 1.0),
@@ -164,7 +165,7 @@ class Smooth:
             errors=np.append(self.errors, 0),
         )
 
-    def moved(self, step: np.ndarray) -> "Smooth":
+    def moved(self, step: np.ndarray) -> Self:
         """The fields with a step added to their coefficients."""
         return replace(self, coefficients=self.coefficients + step.reshape(self.coefficients.shape))
 
@@ -192,7 +193,7 @@ class Smooth:
         volume = len(self.coefficients) * np.log(np.diag(self._root)).sum()
         return float(volume + self.coefficients.ravel() @ self.pull() / 2)
 
-    def updated(self, normal: np.ndarray, draws: np.ndarray) -> "Smooth":
+    def updated(self, normal: np.ndarray, draws: np.ndarray) -> Self:
         """The fields with their variances learned from the draws that these unit normals gave."""
         if not self.size:
             return self
@@ -202,7 +203,7 @@ class Smooth:
         variances = np.clip(updated(self.variances, scores, CAUTION), self.least, self.most)
         return replace(self, variances=variances, errors=standard_error(scores))
 
-    def without_impostors(self) -> "Smooth":
+    def without_impostors(self) -> Self:
         """The fields less any process of known size that the fit pushed past `CAUTION` deviations.
 
         Such a process stands in for something else. A false dilation, for one, invents a stress

@@ -14,12 +14,12 @@ from mevi_fenics.judge.examination import examine, with_other_readings
 from mevi_fenics.laplace.draws import BATCH, DRAWS, draw
 from mevi_fenics.laplace.idle import find_idle
 from mevi_fenics.laplace.iteration import Fitted
-from mevi_fenics.laplace.optics import distorted_share, hidden_moves, trend_behind_lens
+from mevi_fenics.laplace.optics import distorted_share, grading_of, hidden_moves
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.unreached import find_unreached
 from mevi_fenics.model.law import parameter_names
 from mevi_fenics.terms.crossing import likely_bias, unseen_bias
-from mevi_fenics.terms.lens import about_distortion
+from mevi_fenics.terms.grading import about_distortion
 
 
 def conclude(
@@ -41,7 +41,9 @@ def conclude(
     state = posterior.state
     idle = find_unreached(model, state) if model.has_yield_strain else find_idle(posterior, rng)
     outlines = state.priors.each[0].outline_doubt
+    grading = grading_of(posterior)
     effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
+    effects.append(_on_the_modulus(posterior, grading.deviation))
     unknowns = _unknowns(posterior)
     terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)
     bias = _on_the_modulus(posterior, likely_bias(state.crossings))[..., 0]
@@ -51,7 +53,7 @@ def conclude(
         draws=terms.draws,
         findings=with_other_readings(MeshView(posterior, rng), estimate.findings),
         log_evidence=log_evidence,
-        instrument=about_distortion(distorted_share(posterior)),
+        instrument=about_distortion(distorted_share(posterior), grading),
         blind_spots=terms.blind_spots,
         unidentified=[names[i] for i in idle.numbers],
     ).with_unidentified(model.cells, names, scale_free=model.scale_free)
@@ -129,13 +131,12 @@ def _unknowns(posterior: Laplace) -> Unknowns:
     sides = abs(model.cells.jumps).T
     squares = sides @ (model.cells.jumps @ state.parameters) ** 2
     jumps = np.sqrt(squares / np.maximum(sides.sum(1), 1)[:, None])
-    shown = np.hypot(priors[0].trend.fields.std(), trend_behind_lens(posterior))
     return Unknowns(
         numbers=state.priors.index,
         jumps=jumps * [prior.by_cell for prior in priors],
         floor=state.floor**0.5,
         is_map=priors[0].by_cell,
-        shown_trend=float(shown) if priors[0].trend.size else None,
+        shown_trend=float(priors[0].trend.fields.std()) if priors[0].trend.size else None,
         loaded=model.loaded,
         driven=model.driven,
         on_a_curve=bool(model.law.curves),

@@ -16,10 +16,11 @@ from mevi_fenics.fem.sizing import MOST_JOINT
 from mevi_fenics.inference.intervals import lasting_squares, of_causes
 from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge.merging import listed, with_regions
+from mevi_fenics.judge.reading import UPPER
 from mevi_fenics.judge.secant import with_secant
 from mevi_fenics.judge.verdicts import MESH, NONLINEAR, Findings, verdicts
 from mevi_fenics.laplace.iteration import Fitted, iterate
-from mevi_fenics.laplace.optics import TREND_PER_LENS, distorted_share
+from mevi_fenics.laplace.optics import grading_of
 from mevi_fenics.laplace.posterior import Laplace
 from mevi_fenics.laplace.start import about, start_at
 from mevi_fenics.model.law import Prior
@@ -83,7 +84,7 @@ def _judge_frames(
         last = _against(material, own, fitted, loaded[f])
         # A frame outside the pool has changed its shape, and its lens may have taken a smooth change.
         if not frames[f].used:
-            hidden = TREND_PER_LENS * distorted_share(fitted.posterior)
+            hidden = UPPER * grading_of(fitted.posterior).trend.std()
             last = replace(last, findings=last.findings.bounded_by(hidden))
         # A frame that the material rests on has its data in order, so it is the fit that ran off.
         if frames[f].used and not last.converged:
