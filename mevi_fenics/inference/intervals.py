@@ -119,6 +119,8 @@ def along_the_stress(
         coherent[1:] = 0
     common = np.hypot(unknowns.loaded * independent, unknowns.driven * coherent)
     own = np.hypot((not unknowns.loaded) * independent, (not unknowns.driven) * coherent)
+    is_constant = np.ptp(unknowns.numbers, axis=0) == 0
+    common, own = np.hypot(common, is_constant * own), ~is_constant * own
 
     draws = unit_normals(rng, unknowns.numbers.max() + 1, beside.shape[2])[unknowns.numbers]
     draws *= own[:, None].astype(np.float32)

@@ -85,12 +85,19 @@ def conclude_frame(
 def _judged(
     fitted: Fitted, rng: np.random.Generator, resolution: float | None, count: int
 ) -> tuple[MeshView, list[np.ndarray], MeshEstimate]:
-    """The judge's view under loosened priors, its `_effects`, and an estimate of `count` draws."""
+    """The judge's view under loosened priors, some effects, and an estimate of `count` draws.
+
+    The (cells, parameters, causes) effects are those of the unknowns that the fit cannot see.
+    """
     state, model = fitted.posterior.state, fitted.posterior.model
     loosened = state.priors.mapped(lambda _, prior: prior.loosened(state.excess))
     view = MeshView(fitted.posterior.at(replace(state, priors=loosened)), rng)
     draws = draw(view.laplace, rng, view.statistic, count)
-    effects = _effects(view.laplace)
+    is_imaged = not all(loading.inertia for loading in model.loadings)
+    by_lens = hidden_moves(view.laplace) if is_imaged else draws.parameters[..., :0]
+    # The loosened prior still asks for a step, and the waves that cross a slice have a mean force.
+    crossing = _on_the_modulus(view.laplace, unseen_bias(state.crossings))
+    effects = [view.laplace.step.parameters, crossing, by_lens]
     view = replace(view, drawn=draws.statistics)
     findings = examine(view, model.problem.tolerance, resolution)
     estimate = MeshEstimate(
@@ -102,21 +109,9 @@ def _judged(
         converged=fitted.converged,
         history=fitted.history,
         state=state,
+        lens_bias=float(np.linalg.norm(by_lens[:, 0].mean(0))),
     )
     return view, effects, estimate
-
-
-def _effects(posterior: Laplace) -> list[np.ndarray]:
-    """The (cells, parameters, causes) effects of the unknowns that a fit on a mesh cannot see.
-
-    They are the step that the loosened prior still asks for, the mean force of the waves that cross
-    a slice, and the part of a lens's distortion that is in balance.
-    """
-    crossing = unseen_bias(posterior.state.crossings)
-    effects = [posterior.step.parameters, _on_the_modulus(posterior, crossing)]
-    if not all(loading.inertia for loading in posterior.model.loadings):
-        effects.append(hidden_moves(posterior))
-    return effects
 
 
 def _on_the_modulus(posterior: Laplace, change: np.ndarray | float) -> np.ndarray:

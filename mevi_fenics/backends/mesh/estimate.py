@@ -51,9 +51,11 @@ class MeshEstimate(Estimate):
     Attributes:
         fits: One for each experiment. In a series, that of the last frame that shows a deformation.
         state: Where the fit ended.
+        lens_bias: The deviation by which a lens's balanced part moves the mean log modulus.
         frames: Those of a series.
     """
 
     fits: list[FittedField]
     state: State | None = None
+    lens_bias: float = 0.0
     frames: list[Frame] = field(default_factory=list)

@@ -26,6 +26,7 @@ from mevi_fenics.laplace.start import about, start_at
 from mevi_fenics.model.law import Prior
 from mevi_fenics.model.problem import Problem
 from mevi_fenics.result.records import UNDETERMINED
+from mevi_fenics.result.statistics import Z95
 
 STEPS = 20
 """For a frame, at the most. One that has not settled by then supports nothing."""
@@ -205,10 +206,11 @@ def _against(
     The change counts by the share of its peak to which the frame is `loaded`.
     """
     model = fitted.posterior.model
-    change, draws = _secant_change(model, estimate, material)
+    change, draws, by_lens = _secant_change(model, estimate, material)
     # The frames together test the law's form, and this one only has to show that it keeps to the
     # material.
     findings = replace(estimate.findings, bounds=material.findings.bounds)
+    findings = findings.bounded_by(loaded * abs(by_lens))
     change, draws = loaded * change, loaded * draws
     findings = with_secant(model.cells, findings, change, draws, 3 * model.resolution)
     return replace(estimate, findings=findings.doubting(not fitted.converged))
@@ -304,22 +306,32 @@ def _secant_change(
     model: Discretisation,
     frame: MeshEstimate,
     material: MeshEstimate,
-) -> tuple[np.ndarray, np.ndarray]:
-    """By cell, the log of the frame's modulus over the material's, and its (cells, draws) error.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The log of the frame's modulus over the material's.
 
-    If no load sets the scale, the quarter of the specimen with the least strain is taken not to
-    have changed. Most of it may have, and its least strained cells then seem to have moved the
-    other way. So a change within that quarter is its own error.
+    The quarter of the specimen with the least strain is the least likely to have changed. A lens
+    biases the material's faint frames more than a large one, so as much of that quarter's change as
+    it could cause is put down to it.
+
+    If no load sets the scale, that quarter is taken not to have changed at all. Most of it may
+    have, and its least strained cells then seem to have moved the other way. So a change within it
+    is its own error.
+
+    Returns:
+        The change by cell, its (cells, draws) error, and what was put down to the lens.
     """
     change = frame.parameters[:, 0] - material.parameters[:, 0]
     draws = frame.draws[:, 0]
-    if model.driven:
-        return change, draws
     strain = model.cells.pool(model.strain_sizes(frame.fits[0].field))
     quiet = strain <= np.quantile(strain, 0.25)
+    if model.driven:
+        reach = Z95 * material.lens_bias
+        by_lens = float(np.clip(np.median(change[quiet]), -reach, reach))
+        return change - by_lens, draws, by_lens
     change, draws = change - np.median(change[quiet]), draws - draws[quiet].mean(0)
     as_error = (quiet * change)[:, None, None]
-    return change, draws + of_causes(as_error, draws[:, None], np.random.default_rng(0))[:, 0]
+    draws = draws + of_causes(as_error, draws[:, None], np.random.default_rng(0))[:, 0]
+    return change, draws, 0.0
 
 
 def _shared_doubt(model: Discretisation, frames: list[Frame]) -> float:
