@@ -20,6 +20,9 @@ import scipy.linalg as la
 from mevi_fenics.inference.loop import NEGLIGIBLE
 from mevi_fenics.terms.lens import Lens
 
+MOST_PLACES = 2000
+"""At which the balance is taken. A polynomial needs no more."""
+
 
 class Grading(NamedTuple):
     """A lens's rival.
@@ -52,12 +55,14 @@ def grading_behind(
     if not lenses:
         return Grading(np.zeros(len(centres)), 0.0)
     polynomials = lenses[0].polynomials
-    slopes, roots = polynomials.slopes(centres), np.sqrt(weights / weights.sum())[:, None]
-    rows, forces = [], []
+    sample = np.random.default_rng(0).permutation(len(centres))[:MOST_PLACES]
+    places, roots = centres[sample], np.sqrt(weights[sample] / weights.sum())[:, None]
+    slopes, rows, forces = polynomials.slopes(places), [], []
     for lens, gradient in zip(lenses, gradients, strict=True):
-        stress = np.tensordot(gradient + lens.gradients(centres), lens.stiffness, ((1, 2), (2, 3)))
-        bends = lens.polynomials.bends(centres) @ lens.distortion.T
+        measured = gradient[sample] + lens.gradients(places)
+        stress = np.einsum("ijkl,pkl->pij", lens.stiffness, measured)
         rows.append(np.vstack(roots[..., None] * np.einsum("pij,jpf->pif", stress, slopes)))
+        bends = lens.polynomials.bends(places) @ lens.distortion.T
         forces.append(np.ravel(roots * np.einsum("ijkl,jlpk->pi", lens.stiffness, bends)))
     matrix, force = np.vstack(rows), np.concatenate(forces)
     # Stripes along the load are hardly seen, and would be drawn from nothing.

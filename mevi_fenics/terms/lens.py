@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from mevi_fenics.data.polynomials import Polynomials
+from mevi_fenics.data.polynomials import DEPENDENT, Polynomials
 from mevi_fenics.terms.smooth import Smooth
 
 HIGHEST_DEGREE = {2: 6, 3: 3}
@@ -60,16 +60,20 @@ class Lens(Smooth):
         forces = np.einsum("ijkl,jlpf->ipkf", stiffness, polynomials.bends(samples))
         forces = forces.reshape(-1, gradients.shape[1])
         balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)
-        degrees = np.tile(polynomials.powers.sum(1), gdim)
-        rest = np.eye(len(degrees)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
-        rest, degrees = rest[:, degrees > 1], degrees[degrees > 1]
+        rest = np.eye(len(balanced)) - balanced @ la.lstsq(gradients @ balanced, gradients)[0]
 
-        squares = ((gradients @ rest) ** 2).mean(0)
-        by_degree = degrees == np.unique(degrees)[:, None]
-        kernels = np.array([np.diag(mask / squares[mask].sum()) for mask in by_degree])
-        nowhere, most = sp.csr_array((0, len(degrees))), WORST_OPTICS**2
+        # Many of a degree's polynomials leave the same rest, so only the independent ones are kept.
+        blocks, degrees = [], np.tile(polynomials.powers.sum(1), gdim)
+        for degree in range(2, polynomials.highest + 1):
+            own = rest[:, degrees == degree]
+            _, sizes, directions = la.svd(gradients @ own, full_matrices=False)
+            kept = directions[sizes > DEPENDENT * sizes[0]]
+            blocks.append(own @ kept.T * np.sqrt(len(gradients) / (sizes @ sizes)))
+        numbers = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        kernels = np.array([np.diag(1.0 * (numbers == n)) for n in range(len(blocks))])
+        nowhere, most = sp.csr_array((0, len(numbers))), WORST_OPTICS**2
         prior = Smooth.of(nowhere, kernels, FIRST_SHARE * most, most)
-        shapes = rest.reshape(gdim, -1, len(degrees))
+        shapes = np.hstack(blocks).reshape(gdim, -1, len(numbers))
         own = {"polynomials": polynomials, "stiffness": stiffness, "samples": samples}
         return cls(**vars(prior), shapes=shapes, **own)
 
@@ -105,6 +109,10 @@ class Lens(Smooth):
     def distortion(self) -> np.ndarray:
         """(axes, products), the coefficients of the fitted polynomial without its known parts."""
         return self.shapes @ self.learned_coefficients[0]
+
+    def displacements(self, points: np.ndarray) -> np.ndarray:
+        """(points, axes), all of the fitted false displacement."""
+        return self.polynomials.at(points) @ (self.shapes @ self.coefficients[0]).T
 
     def gradients(self, points: np.ndarray) -> np.ndarray:
         """(points, axes, axes), the gradient of the `distortion`."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.ndimage as nd
@@ -18,21 +19,27 @@ in both."""
 
 
 def other_axes(posterior: VoxelPosterior) -> str | None:
-    """In words, an order of the components that leaves the usual voxel far less imbalance."""
-    pieces = _swellings(posterior) if posterior.model.pressure else _forces(posterior)
+    """In words, an order of the components that leaves the usual voxel far less imbalance.
+
+    The given order has its fitted lens taken off first.
+    """
+    pieces, by_lens = _swellings(posterior) if posterior.model.pressure else _forces(posterior)
     if not pieces.size:
         return None
     readings = every_order(3)
     left = []
-    for order, signs in readings:
-        imbalance = np.tensordot(signs, pieces[range(3), order], 1)
+    for n, (order, signs) in enumerate(readings):
+        imbalance = np.tensordot(signs, pieces[range(3), order], 1) - (n == 0) * by_lens
         left.append(np.median((abs(imbalance) ** 2).sum(0)))
     best = int(np.argmin(left))
     return in_words(readings[best], (0, 1, 2)) if left[best] < MOST_IMBALANCE * left[0] else None
 
 
-def _swellings(posterior: VoxelPosterior) -> np.ndarray:
-    """(axes, columns, 1, voxels): the first data's swelling, if a column lay along an axis."""
+def _swellings(posterior: VoxelPosterior) -> tuple[np.ndarray, np.ndarray | float]:
+    """The first data's (axes, columns, 1, voxels) swelling, if a column lay along an axis.
+
+    The second value is the lens's.
+    """
     grid, scan = posterior.model.grid, posterior.model.scans[0]
     inner = nd.binary_erosion(scan.weights[0] > 0)
     values = scan.values
@@ -42,11 +49,19 @@ def _swellings(posterior: VoxelPosterior) -> np.ndarray:
     smooth = np.empty((3, 3, 1, inner.sum()), slopes.dtype)
     for axis, column in np.ndindex(3, 3):
         smooth[axis, column, 0] = blur(slopes[axis, column], 1.0)[inner]
-    return smooth - smooth.sum(-1, keepdims=True) / max(inner.sum(), 1)
+    smooth -= smooth.sum(-1, keepdims=True) / max(inner.sum(), 1)
+    if 0 not in posterior.state.lenses:
+        return smooth, 0.0
+    gradients = posterior.state.lenses[0].gradients(grid.origin + np.argwhere(inner) @ grid.steps)
+    swelling = np.trace(gradients, axis1=1, axis2=2) * 2 / scan.unit / grid.spacing
+    return smooth, swelling - swelling.mean()
 
 
-def _forces(posterior: VoxelPosterior) -> np.ndarray:
-    """(axes, columns, 3, voxels): a uniform material's imbalance, if a column lay along an axis."""
+def _forces(posterior: VoxelPosterior) -> tuple[np.ndarray, np.ndarray | float]:
+    """A uniform material's (axes, columns, 3, voxels) imbalance, if a column lay along an axis.
+
+    The second value is the lens's.
+    """
     model, state = posterior.model, posterior.state
     medians = np.median(state.parameters[:, model.grid.mask], axis=1)
     usual = medians[:, None, None, None] + 0 * state.parameters
@@ -55,10 +70,15 @@ def _forces(posterior: VoxelPosterior) -> np.ndarray:
     balance = VoxelBalance(model, first, 0)
     tested = model.grid.taper > 0.5 * model.grid.taper.max()
     xp, ifft = model.xp, model.spectral.ifft
+
+    def imbalance(field: np.ndarray, optics: Any = None) -> np.ndarray:
+        force = xp.get(ifft(balance.forward(xp.put(field), xp.put(0 * usual), optics)))
+        return np.array([blur(component, 1.0)[tested] for component in force])
+
     forces = []
     for axis, column in product(range(3), repeat=2):
         field = 0 * first.fields[0]
         field[axis] = first.fields[0][column]
-        force = xp.get(ifft(balance.forward(xp.put(field), xp.put(0 * usual))))
-        forces.append([blur(component, 1.0)[tested] for component in force])
-    return np.reshape(forces, (3, 3, 3, -1))
+        forces.append(imbalance(field))
+    by_lens = -imbalance(0 * field, balance.lens.unknowns) if balance.lens else 0.0
+    return np.reshape(forces, (3, 3, 3, -1)), by_lens

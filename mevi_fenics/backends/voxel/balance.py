@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.lens import VoxelLens
 from mevi_fenics.backends.voxel.material import Response
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.state import State
@@ -40,6 +41,8 @@ class VoxelBalance:
 
     Attributes:
         scan: The data.
+        field: Its spectrum at the state.
+        lens: That of a static test, or None.
         scale: The typical stiffness.
         strain: On the box, in NumPy, as are the next five.
         stress: The law's.
@@ -54,7 +57,10 @@ class VoxelBalance:
     def __init__(self, model: Model, state: State, number: int) -> None:
         self.model, self.scan, self._spectral = model, model.scans[number], model.spectral
         scan, grid, xp, n = self.scan, model.grid, model.xp, len(model.basis)
-        self.strain = model.strain(scan, state.fields[number])
+        self.strain, self.lens = model.strain(scan, state.fields[number]), None
+        if number in state.lenses:
+            self.lens = VoxelLens(model, scan, state.lenses[number])
+            self.strain -= self.lens.strain
         frequency = scan.experiment.frequency
         response = model.material(self.strain, scan.unit, state.parameters, frequency, model.known)
         self.scale = float(np.median(response.stiffness[grid.mask]))
@@ -81,9 +87,9 @@ class VoxelBalance:
         self._force = self._spectral.divergence.plus(self.inertia)
         self._pull = self._spectral.strain.adjoint.plus(self.inertia)
         self._weight, self._precision = xp.put(self.weight), xp.put(self.precision)
-        self._field = xp.put(state.fields[number])
+        self.field = xp.put(state.fields[number])
         self._symbols(float(np.mean(noise**2)), shear, longitudinal)
-        unbalanced = self._unbalanced(xp.put(self.stress.copy()), self._field)
+        unbalanced = self._unbalanced(xp.put(self.stress.copy()), self.field)
         self._weighing, self._growths = self._relative_to_modulus(xp.get(unbalanced))
         self.residual = self._whitened(unbalanced)
 
@@ -94,21 +100,23 @@ class VoxelBalance:
         longest = np.linalg.norm(grid.steps, axis=1).max() / grid.spacing
         return 2 * np.pi / (self.wavenumber * longest + 1e-30)
 
-    def stress_change(self, field: Any, parameters: Any) -> Any:
-        """The change of the law's stress under changes of the field's spectrum and parameters."""
+    def stress_change(self, field: Any, parameters: Any, optics: Any = None) -> Any:
+        """The change of the law's stress, under changes of the spectrum, parameters and lens."""
         strain = self._spectral.ifft(self._spectral.strain(field), spent=True)
+        if self.lens and optics is not None:
+            strain -= self.lens.forward(optics)
         return self._law(strain, parameters)
 
-    def forward(self, field: Any, parameters: Any) -> Any:
+    def forward(self, field: Any, parameters: Any, optics: Any = None) -> Any:
         """The change of the whitened residual."""
-        unbalanced = self._unbalanced(self.stress_change(field, parameters), field)
+        unbalanced = self._unbalanced(self.stress_change(field, parameters, optics), field)
         stiffening = parameters[0]
         for growth, change in zip(self._growths, parameters[1:], strict=False):
             stiffening = stiffening + growth * change
         weighed = self._weighing(unbalanced, [stiffening])
         return self._filter(self._spectral.fft(weighed, spent=True))
 
-    def backward(self, residual: Any) -> tuple[Any, Any]:
+    def backward(self, residual: Any) -> tuple[Any, Any, Any]:
         """The adjoint of `forward`."""
         spectral, fluxes = self._spectral, len(self.stress)
         stiffening, force, virtual = self._tests(residual)
@@ -117,8 +125,9 @@ class VoxelBalance:
         parameters[0] += stiffening
         for parameter, growth in zip(parameters[1:], self._growths, strict=False):
             parameter += growth * stiffening
+        optics = -self.lens.backward(pulled[:fluxes]) if self.lens else None
         strain = spectral.fft(pulled[:fluxes], spent=True)
-        return self._pull(strain, force), parameters
+        return self._pull(strain, force), parameters, optics
 
     def score(self, residual: Any) -> Any:
         """The gradient of ``½ |residual|²`` by an error of the stress."""
@@ -141,7 +150,7 @@ class VoxelBalance:
     def field_gradient(self) -> Any:
         """The gradient of the data's term and of P's, at the state."""
         measured = self.model.xp.put(self.precision * self.scan.values)
-        return self.field_product(self._field) - self._spectral.fft(measured)
+        return self.field_product(self.field) - self._spectral.fft(measured)
 
     def kicks(self, rng: np.random.Generator) -> tuple[np.ndarray, Any, Any]:
         """One draw of this experiment's random terms.

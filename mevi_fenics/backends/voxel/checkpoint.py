@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from mevi_fenics.backends.voxel.draws import Draw
+from mevi_fenics.backends.voxel.lens import first_lenses
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.priors import labels
 from mevi_fenics.backends.voxel.state import State
@@ -18,10 +19,13 @@ from mevi_fenics.backends.voxel.team import Team
 from mevi_fenics.errors import InputError
 from mevi_fenics.inference.loop import Course
 from mevi_fenics.inference.pace import Pace
+from mevi_fenics.terms.field_prior import FIRST_TREND
 
-FORMAT, FORMAT_VERSION = "volume", 2
+FORMAT, FORMAT_VERSION = "volume", 3
 """The draws of version 1 lack their scores. Their seeds are known, so they are solved again. It has
-no pace either, so its next step is undamped."""
+no pace either, so its next step is undamped. Versions 1 and 2 have no lens, so theirs starts at zero."""
+OF_A_LENS = ("coefficients", "variances", "least", "most")
+"""What a fit changes of a lens."""
 INTERVAL, PATIENCE = 5.0, 20
 """The least time between two saves: in seconds, and as a multiple of the time that a save takes."""
 
@@ -49,7 +53,7 @@ class Checkpoint:
         team: Team,
     ) -> None:
         self._path = Path(path) if path else None
-        self._team = team
+        self._model, self._team = model, team
         self._due = monotonic() + INTERVAL
         self._header = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
         definition = _definition(model) if path else []
@@ -98,6 +102,8 @@ class Checkpoint:
             "share": course.pace.share,
             "problem": self._problem,
         }
+        for i, lens in arrays.pop("lenses").items():
+            arrays |= {f"lens_{i}_{name}": getattr(lens, name) for name in OF_A_LENS}
         for i, draw in enumerate(run.draws):
             arrays |= {f"draw_{i}_{name}": array for name, array in draw._asdict().items()}
         partial = path.with_name(f".{path.name}.partial")
@@ -121,6 +127,8 @@ class Checkpoint:
             header = json.loads(arrays["header"].item())
             if header["format_version"] == 1:
                 _migrate_version_1(header, arrays)
+            has_no_lens = header["format_version"] == 2
+            header["format_version"] += has_no_lens
             for name, value in self._header.items():
                 if header[name] != value:
                     return f"has {name} = {header[name]}, and this run has {value}"
@@ -128,6 +136,13 @@ class Checkpoint:
             if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-9 * ours[:, :1]).any():
                 return "belongs to another problem: the data, noise, frequencies or law differ"
             arrays["floor"] = float(arrays["floor"])
+            arrays["trend"] = FIRST_TREND if has_no_lens else float(arrays["trend"])
+            lenses = arrays["lenses"] = first_lenses(self._model)
+            for i, lens in lenses.items():
+                if has_no_lens:
+                    arrays["simulation"] = np.pad(arrays["simulation"], (0, lens.size))
+                else:
+                    lenses[i] = replace(lens, **{n: arrays[f"lens_{i}_{n}"] for n in OF_A_LENS})
             state = {field.name: arrays[field.name] for field in fields(State)}
             draws = []
             for i in range(header["draws"]):
@@ -141,9 +156,9 @@ class Checkpoint:
 
 
 def _migrate_version_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Bring a header and its arrays up to date. Version 1 learned priors from the third step."""
+    """Bring a header and its arrays to version 2. Version 1 learned priors from the third step."""
     updates = max(len(header["history"]["step"]) - 2, 0)
-    header |= {"format_version": FORMAT_VERSION, "draws": 0, "updates": updates}
+    header |= {"format_version": 2, "draws": 0, "updates": updates}
     arrays["change"] = arrays["change"].reshape(len(arrays["change"]), -1).T
     arrays["share"] = np.ones(arrays["change"].shape)
 

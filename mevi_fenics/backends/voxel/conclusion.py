@@ -5,6 +5,7 @@ from scipy.stats import t as student
 
 from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.learning import least_error
+from mevi_fenics.backends.voxel.optics import grading_of, hidden_moves
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.priors import jumps
 from mevi_fenics.backends.voxel.view import VoxelView
@@ -14,6 +15,7 @@ from mevi_fenics.inference.loop import Course
 from mevi_fenics.judge.examination import examine, with_other_readings
 from mevi_fenics.model.law import is_map, parameter_names
 from mevi_fenics.result.statistics import Z95
+from mevi_fenics.terms.grading import about_distortion
 
 KEPT = 32
 """The number of draws in a result. They are mixtures of the solved ones."""
@@ -31,7 +33,10 @@ def conclude(view: VoxelView, course: Course) -> Estimate:
     model, state, grid = posterior.model, posterior.state, posterior.model.grid
     findings = examine(view, model.problem.tolerance, model.problem.resolution)
     findings = with_other_readings(view, findings)
-    effects = _of_the_grid(posterior)
+    grading = grading_of(posterior)
+    by_grading = np.zeros((grid.count, len(state.parameters), 1))
+    by_grading[:, 0, 0] = grading.deviation
+    effects = [*_of_the_grid(posterior), by_grading, *hidden_moves(posterior, view.solver)]
     terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, findings, rng)
     estimate = Estimate(
         parameters=state.parameters[:, grid.mask].T.astype(float),
@@ -40,6 +45,7 @@ def conclude(view: VoxelView, course: Course) -> Estimate:
         findings=findings.doubting(grid.untested[grid.mask]),
         converged=course.converged,
         history=course.history,
+        instrument=about_distortion(view.design.doubt, grading),
         blind_spots=terms.blind_spots,
     )
     names = parameter_names(model.law)
@@ -91,7 +97,7 @@ def _unknowns(posterior: VoxelPosterior) -> Unknowns:
         jumps=np.column_stack(sizes),
         floor=float(np.median(least_error(posterior)[mask])) ** 0.5,
         is_map=is_map(modulus.prior),
-        # A graded map raises the variance of its jumps, so the draws allow for its trend already.
+        # A graded map raises the variances of its prior, so the draws allow for its trend already.
         shown_trend=0.0 if modulus.prior == "adaptive" else None,
         loaded=model.driven,
         driven=model.driven,

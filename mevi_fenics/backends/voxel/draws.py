@@ -50,8 +50,9 @@ def draw(posterior: VoxelPosterior, solver: MatrixFree, seed: tuple[int, ...]) -
     fields, parameters = posterior.on_host(left.solution)
     mask = model.grid.mask
     squares = []
-    for balance, field, score in zip(posterior.balances, fields, left.scores, strict=True):
-        stress = model.xp.get(balance.stress_change(model.xp.put(field), model.xp.put(parameters)))
+    for i, (balance, field) in enumerate(zip(posterior.balances, fields, strict=True)):
+        changes = map(model.xp.put, (field, parameters, posterior.optics(left.solution, i)))
+        stress, score = model.xp.get(balance.stress_change(*changes)), left.scores[i]
         field_square = (abs(model.host.ifft(field)) ** 2).mean(0) / model.parts
         law_square = (abs(stress) ** 2).mean(0) / model.parts
         # What the data do not determine of the law's error keeps its prior variance.

@@ -57,6 +57,8 @@ def experiment_fields(
             "strain": _tensors(model, scan.unit * balance.strain),
         }
         moved = _displacement(model, scan, field * to_corners, mesh.places, mesh.points)
+        if balance.lens:
+            moved -= balance.lens.lens.displacements(mesh.points)
         at_vertices = (scan.unit * grid.spacing * widths[0])[mesh.places]
         moved_width = np.repeat(at_vertices[:, None], 3, axis=1)
         for part, taken in enumerate((np.real, np.imag)[: model.parts]):

@@ -95,6 +95,11 @@ class VoxelStep:
         fields = old.fields + share * self.posterior.on_host(self.observed.solution)[0]
         parameters = old.parameters + change.T.reshape(old.parameters.shape).astype(np.float32)
         state = replace(old, fields=fields, parameters=parameters)
+        if self.posterior.coarse:
+            simulated = self.posterior.coarse.simulated(np.random.default_rng([self.fit.seed, 4]))
+            lenses = learning.lenses(self.posterior, share * self.observed.solution, simulated, stage)
+            trend = learning.trend(self.posterior, self.observed, simulated)
+            state = replace(state, lenses=lenses, trend=trend if stage.priors else old.trend)
         if stage.age >= LAG:
             pace = min(1, EASED_FROM / (stage.age + 1)) ** 2 * (stage.age > LAG)
             noise, trust = learning.noise_levels(*solves)

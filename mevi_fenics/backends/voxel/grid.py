@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.ndimage as nd
@@ -140,6 +141,16 @@ def taper(mask: np.ndarray) -> np.ndarray:
     """``sin²`` of the depth into the mask, which reaches 1 at `TAPER`."""
     depth = nd.distance_transform_edt(mask) - 0.5
     return (np.sin(np.pi / 2 * np.clip(depth / TAPER, 0, 1)) ** 2).astype(np.float32)
+
+
+def trends(grid: Grid) -> np.ndarray:
+    """(9, ...): linear and quadratic changes across the specimen, orthonormal in the mean."""
+    places = np.argwhere(grid.mask).T - np.argwhere(grid.mask).mean(0)[:, None]
+    powers = [np.ones(grid.count), *places]
+    powers += [a * b for a, b in combinations_with_replacement(places, 2)]
+    shapes = np.linalg.qr(np.transpose(powers))[0].T[1:]
+    shapes = (shapes * grid.count**0.5).astype(np.float32)
+    return grid.spread(shapes)
 
 
 def find_grid(data: Sequence[Observations]) -> Grid | None:

@@ -8,10 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mevi_fenics.backends.voxel.coarse import Simulated
 from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.optics import distorted_share, grading_of
 from mevi_fenics.backends.voxel.posterior import Source, VoxelPosterior
 from mevi_fenics.backends.voxel.priors import ROUGHEST, FieldPrior
 from mevi_fenics.backends.voxel.start import LEAST_NOISE
+from mevi_fenics.inference.loop import NEGLIGIBLE, Stage
+from mevi_fenics.inference.variances import updated
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.terms import smooth
+from mevi_fenics.terms.field_prior import FIRST_TREND
+from mevi_fenics.terms.lens import Lens
 
 LEAST_FLOOR, MOST_FLOOR = 0.01**2, 1.0
 LEAST_FLAT, MOST_FLAT = 0.003**2, 2 * ROUGHEST
@@ -136,6 +144,35 @@ def flat_jumps(posterior: VoxelPosterior, observed: Remainder, simulated: Remain
             chance = np.median(blur(simulated.pulls[i], PATCH)[tested] ** 2)
             flat[i] *= _limited(seen / (chance + 1e-30))
     return np.clip(flat, LEAST_FLAT, MOST_FLAT)
+
+
+def trend(posterior: VoxelPosterior, observed: Remainder, simulated: Simulated) -> float:
+    """The next `State.trend`.
+
+    It competes with a lens that a grading would explain. Beside any other, it would only mimic what
+    that lens leaves in balance.
+    """
+    assert posterior.coarse is not None
+    seen = posterior.coarse.on_trends(posterior.model.xp.put(observed.pulls[0]))
+    is_distorted = distorted_share(posterior) >= NEGLIGIBLE
+    if not len(seen) or (is_distorted and grading_of(posterior).explained < POLICY.most):
+        return FIRST_TREND
+    scores = np.mean(np.column_stack([seen, simulated.pulls]) ** 2, axis=0)
+    return float(np.clip(updated(posterior.state.trend, scores, smooth.CAUTION), FIRST_TREND, 1))
+
+
+def lenses(
+    posterior: VoxelPosterior, step: np.ndarray, simulated: Simulated, stage: Stage
+) -> dict[int, Lens]:
+    """The next `State.lenses`, after this step of all unknowns."""
+    found, start = {}, 0
+    for i, balance in enumerate(posterior.balances):
+        if balance.lens:
+            own = slice(start, start + balance.lens.size)
+            normal, draws = simulated.normal[own], simulated.draws[own]
+            lens = balance.lens.learned(posterior.optics(step, i), normal, draws)
+            found[i], start = lens.without_impostors() if stage.correlation else lens, own.stop
+    return found
 
 
 def _smoothed_squares(misfits: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage as nd
 
 from mevi_fenics.backends.voxel.arrays import Arrays
-from mevi_fenics.backends.voxel.grid import Grid, find_grid, taper
+from mevi_fenics.backends.voxel.grid import Grid, find_grid, taper, trends
 from mevi_fenics.backends.voxel.material import Material
 from mevi_fenics.backends.voxel.spectral import Spectral, tensor_basis
 from mevi_fenics.data.resolution import at_resolution
@@ -141,6 +141,11 @@ class Model:
         directions = laws.direction_fields(self.material.law).values()
         fields = [direction(self.grid.centres.T) for direction in directions]
         return self.grid.spread(np.array(fields, np.float32).reshape(-1, self.grid.count))
+
+    @cached_property
+    def quadratics(self) -> np.ndarray:
+        """(10, ...): a constant and the grid's `trends`. They span a lens's false strains."""
+        return np.concatenate([np.ones((1, *self.grid.shape), np.float32), trends(self.grid)])
 
     @cached_property
     def rois(self) -> dict[str, np.ndarray]:

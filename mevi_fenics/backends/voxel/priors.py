@@ -11,13 +11,12 @@ white with the variance ``bend``. With λ the symbol of minus the Laplacian, the
 The smooth part comes last, since it would blur an edge that the jumps can draw.
 """
 
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from mevi_fenics.backends.voxel.balance import LONGEST
-from mevi_fenics.backends.voxel.grid import Grid, blur, despeckled
+from mevi_fenics.backends.voxel.grid import blur, despeckled
 from mevi_fenics.backends.voxel.model import Model
 from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.errors import InputError
@@ -127,12 +126,15 @@ class TrendPrior(FieldPrior):
     where ``M = (I/v + Bᵀ P B)⁻¹``.
     """
 
-    def __init__(self, model: Model, state: State, number: int, information: np.ndarray) -> None:
+    def __init__(
+        self, model: Model, state: State, number: int, information: np.ndarray, variance: float
+    ) -> None:
+        """The trend has this `variance` over the specimen."""
         super().__init__(model, state, number, information)
-        shapes, put = trends(model.grid), self._xp.put
+        shapes, put = model.quadratics[1:], self._xp.put
         by_jumps = super().product
         pushed = np.array([self._xp.get(by_jumps(put(trend))).ravel() for trend in shapes])
-        self._own = len(shapes) / UNSEEN_TREND**2
+        self._own = len(shapes) / variance
         discount = 1 if model.driven else 1 / 4
         seen = np.array([np.sum(information * trend**2) for trend in shapes]) * discount
         shapes = shapes.reshape(len(shapes), -1)
@@ -199,19 +201,11 @@ def prior_of(
     kind = model.law.parameters[number].prior
     if not is_map(kind):
         return PiecePrior(model, state, number, information)
-    if loosened and kind == "adaptive":
-        return TrendPrior(model, state, number, information)
+    # A lens would take every gradient of the modulus, if no trend were fitted beside it.
+    variance = state.trend * (number == 0 and bool(state.lenses)) + loosened * UNSEEN_TREND**2
+    if variance and kind == "adaptive":
+        return TrendPrior(model, state, number, information, variance)
     return FieldPrior(model, state, number, information)
-
-
-def trends(grid: Grid) -> np.ndarray:
-    """(9, ...): linear and quadratic changes across the specimen, orthonormal in the mean."""
-    places = np.argwhere(grid.mask).T - np.argwhere(grid.mask).mean(0)[:, None]
-    powers = [np.ones(grid.count), *places]
-    powers += [a * b for a, b in combinations_with_replacement(places, 2)]
-    shapes = np.linalg.qr(np.transpose(powers))[0].T[1:]
-    shapes = (shapes * grid.count**0.5).astype(np.float32)
-    return grid.spread(shapes)
 
 
 def labels(model: Model, prior: str) -> np.ndarray:

@@ -6,12 +6,14 @@ import numpy as np
 
 from mevi_fenics.backends.voxel.balance import NEAR, SOLENOIDAL
 from mevi_fenics.backends.voxel.grid import blur
+from mevi_fenics.backends.voxel.lens import first_lenses
 from mevi_fenics.backends.voxel.model import Model, Scan
 from mevi_fenics.backends.voxel.solver import conjugate_gradients
 from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.data.survey import MAD_TO_DEVIATION
 from mevi_fenics.errors import InputError
 from mevi_fenics.model.law import parameter_names
+from mevi_fenics.terms.field_prior import FIRST_TREND
 
 FIRST_FLOOR, FIRST_FLAT = 0.05**2, 0.02**2
 FURTHER_FLAT = 0.15**2
@@ -50,6 +52,8 @@ def start(model: Model) -> tuple[Model, State]:
         floor=FIRST_FLOOR,
         excess=np.zeros(shape, np.float32),
         flat=np.array(flat),
+        trend=FIRST_TREND,
+        lenses=first_lenses(model),
     )
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mevi_fenics.terms.lens import Lens
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
@@ -20,6 +22,8 @@ class State:
         excess: What each voxel adds to that.
         flat: (parameters,), the variance of a jump between voxels, away from edges. What exceeds
             `priors.ROUGHEST` is the variance of the Laplacian of a smooth part.
+        trend: The variance of the trend of the log modulus, which is fitted beside any lens.
+        lenses: By the index of each static experiment.
     """
 
     fields: np.ndarray
@@ -29,3 +33,5 @@ class State:
     floor: float
     excess: np.ndarray
     flat: np.ndarray
+    trend: float
+    lenses: dict[int, Lens]

@@ -12,6 +12,7 @@ from mevi_fenics.backends.voxel.domain import Voxels
 from mevi_fenics.backends.voxel.draws import Draw, as_rows
 from mevi_fenics.backends.voxel.grid import blur, despeckled
 from mevi_fenics.backends.voxel.learning import Remainder, least_error, remainder
+from mevi_fenics.backends.voxel.optics import distorted_share
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.solver import FEWEST, MatrixFree
 from mevi_fenics.judge.protocols import Answer, Design, Fields
@@ -60,7 +61,7 @@ class VoxelView:
             finest=FINEST * grid.spacing,
             free_modulus=is_map(model.law.parameters[0].prior),
             static=len(model.scans) == 1 and not model.driven,
-            doubt=0.0,
+            doubt=distorted_share(self.posterior),
             coarseness=0.0,
             excuse=MESH if coarse else None,
             may_hold_fluid=model.pressure and model.driven,
