@@ -107,7 +107,9 @@ def with_every_term(
         rng: For the draws.
     """
     count = draws.shape[2]
-    causes = np.dstack([draws[..., :0], *effects, *findings.mimicries])
+    unclear = np.zeros((*draws.shape[:2], int(unknowns.is_map)))
+    unclear[:, 0] = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])[:, None]
+    causes = np.dstack([unclear, *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, draws, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)

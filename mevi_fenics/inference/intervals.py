@@ -7,6 +7,7 @@ of its own. Draws are (places, parameters, draws), less the mean, on the unbound
 | Term | Prior |
 | --- | --- |
 | `of_causes` | Each cause has a standard normal size, and a known effect on the parameters |
+| `unclear_contrast` | A contrast that a search could have found by chance is as likely to be none |
 | `within_places` | A point departs from its place by `WITHIN_PLACE` of the jumps around it |
 | `along_the_stress` | A share of the law's error lies along the stress, and passes for modulus |
 | `hidden_trend` | Gradients and curvatures of `UNSEEN_TREND`, which one static load hardly sees |
@@ -15,6 +16,10 @@ of its own. Draws are (places, parameters, draws), less the mean, on the unbound
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
+
+from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.reading import critical
 
 WITHIN_PLACE = 0.6
 """The deviation of a point's value from its place's, over the root mean square jump around it."""
@@ -26,6 +31,9 @@ HIDDEN_TREND = 0.7
 """The trend that one static load hides, over the trend that it shows."""
 TREND_DISCOUNT = 16.0
 """The factor by which a linearised fit overstates what one static load tells of a trend."""
+TEMPERATURE = 4.0
+"""The factor by which the χ² between rival maps is discounted. It is that of a linearised fit, from
+draws, and the true map is none of them."""
 
 
 class Unknowns(NamedTuple):
@@ -84,6 +92,25 @@ def lasting_squares(residuals: np.ndarray) -> float:
     total = residuals @ residuals
     independent = min(np.sum(np.diff(residuals) ** 2) / 2, total)
     return float(total - independent + independent / (len(residuals) - 1))
+
+
+def unclear_contrast(logs: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """By place, the effect of a map's contrasts being the prior's own choice.
+
+    A prior whose variances are learned draws a block wherever the noise happens to ask for one, and
+    then holds it firmly. It also blurs a faint inclusion. So a contrast c with the deviation s is as
+    likely to be none as to be true, until ``c² / s²`` passes what a search finds by chance. With
+    that probability p, its effect is ``c √p``.
+
+    Args:
+        logs: By place, the log modulus.
+        draws: (places, draws), the linearised posterior's own.
+    """
+    contrast = logs - np.median(logs)
+    variance = np.var(draws - np.median(draws, axis=0), axis=1) + 1e-30
+    by_chance = critical(np.ones(1), 1 / POLICY.most_patches)
+    is_none = expit((by_chance - contrast**2 / variance) / 2 / TEMPERATURE) / 2
+    return contrast * np.sqrt(is_none)
 
 
 def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> np.ndarray:

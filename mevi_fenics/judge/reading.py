@@ -51,6 +51,13 @@ class Reading:
         """The reading whose lower bound has an independent error of this size taken off."""
         return replace(self, lower=float(np.sqrt(max(self.lower**2 - other**2, 0))))
 
+    def partly_hidden(self) -> "Reading":
+        """The reading of an error of whose square at least half shows.
+
+        The rest is lost to an outline that is only nearly right, or to a map that was fitted to it.
+        """
+        return replace(self, upper=2**0.5 * self.upper)
+
     def is_listed(self, tolerance: float) -> bool:
         """Whether there is clearly some error, which may matter. The law is then not supported."""
         return self.size >= tolerance / 2 and self.lower >= POLICY.slight

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mevi_fenics.judge import patches
-from mevi_fenics.judge.ladder import Disc, Ladder
+from mevi_fenics.judge.ladder import Ladder
 from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.patterns import Estimator, Patterns, posterior_of
 from mevi_fenics.judge.policy import POLICY
@@ -91,9 +91,7 @@ class Search:
         shapes += patches.inclusions(domain, posterior.fields.modulus, tolerance / 2, design.finest)
         self._select(self._estimator(Patches.of(shapes)) if shapes else None)
         self.suspects += faint
-        self._likely = self._ladder.likely(self._scores)
-        if self._likely:
-            self.mimicries += self._mimicry_of(self._likely[0])
+        self._lent = self._lent_by_likely_discs()
         self._read_whole()
 
     def bounds(self) -> list[np.ndarray]:
@@ -104,10 +102,7 @@ class Search:
         it. The error that all share is added, and so are the suspects' errors, any that has no
         pattern, and the balance's own.
         """
-        ladder, found = self._ladder, []
-        lent = np.zeros(len(self._scores))
-        for disc in self._likely:
-            lent = np.maximum(lent, disc.rung.patches.mask(disc.number) * disc.upper)
+        ladder, lent, found = self._ladder, self._lent, []
         everywhere = self.shared**2 + self._posterior.fields.neglected**2
         for rung, scatter in zip(ladder.rungs, ladder.scatters(self._scores), strict=True):
             discs = rung.patches
@@ -146,11 +141,12 @@ class Search:
         # Against an alarm, the lens may have left all of its doubt in any one component. For
         # support, they share it.
         lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
-        is_likely = surplus_over_likely(components, np.hypot(deviations, lens_each), 1.0) > 0
+        # The whole was not searched for, and no disc sees its error. So any evidence for it counts.
+        is_likely = Reading.of(components, np.hypot(deviations, lens_each), 1.0).log_bayes_factor > 0
         # The lens's size was learned from the same misfit, so it excuses no error that is clear
         # without it.
-        lends = (is_likely or seen.lower > 0) and seen.size >= self._tolerance / 2
-        self._lent_by_whole = seen.upper if lends else 0.0
+        lends = seen.lower > 0 or (is_likely and seen.size >= self._tolerance / 2)
+        self._lent_by_whole = seen.partly_hidden().upper if lends else 0.0
         beyond_lens = Reading.of(components, with_lens, 1.0).lower
         beyond_setup = Reading.of(components, with_setup, 1.0).lower
         # An error that the setup may have caused is still listed, since the map is no better for
@@ -237,12 +233,9 @@ class Search:
         return patterned if patterned.reading.lower > suspect.reading.lower else suspect
 
     def _suspect(self, mask: np.ndarray, reading: Reading, *, scattered: bool = False) -> Suspect:
-        """A suspect with this reading, once interfaces and its own outline are allowed for.
-
-        A pattern in an outline that is only nearly right shows at least half of the error's square.
-        """
+        """A suspect with this reading, once interfaces and its own outline are allowed for."""
         if not scattered:
-            reading = replace(reading, upper=2**0.5 * reading.upper)
+            reading = reading.partly_hidden()
         mesh = from_interfaces(self._posterior, mask)
         from_mesh = min(mesh / (reading.size + 1e-9), 1) ** 2
         return Suspect(mask, reading.beyond(mesh), from_mesh, scattered)
@@ -281,12 +274,23 @@ class Search:
         self._scores -= measured.scores
         self.mimicries.append(measured.mimicry)
 
-    def _mimicry_of(self, disc: Disc) -> list[np.ndarray]:
-        """The map's mimicry of a disc's error, if that is still likely when measured exactly."""
-        measured = self._measured(disc.rung, disc.number)
-        share = disc.rung.shares[disc.number]
-        surplus = surplus_over_likely(measured.components, measured.deviations, share)
-        return [measured.mimicry] if surplus > 0 else []
+    def _lent_by_likely_discs(self) -> np.ndarray:
+        """By place, the largest bound of a disc around it whose error is likely.
+
+        A disc may seem so only because the draws underrate its information. So one whose bound
+        would withhold support is measured exactly, and so is the likeliest, for its mimicry.
+        """
+        lent = np.zeros(len(self._scores))
+        for n, disc in enumerate(self._ladder.likely(self._scores)):
+            if n == 0 or disc.upper > self._tolerance:
+                measured = self._measured(disc.rung, disc.number)
+                share = disc.rung.shares[disc.number]
+                if surplus_over_likely(measured.components, measured.deviations, share) <= 0:
+                    continue
+                if n == 0:
+                    self.mimicries.append(measured.mimicry)
+            lent = np.maximum(lent, disc.rung.patches.mask(disc.number) * disc.upper)
+        return lent
 
     def _merits(self, family: Estimator, rung_scatters: np.ndarray) -> np.ndarray:
         """By patch, its χ² less what a search would find by chance; 0 if it would not be listed."""

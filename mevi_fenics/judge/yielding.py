@@ -8,7 +8,6 @@ does.
 
 import numpy as np
 
-from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Posterior
 from mevi_fenics.judge.reading import Reading
 from mevi_fenics.judge.verdicts import NONLINEAR, region_of
@@ -19,7 +18,7 @@ FOLLOWS_STRAIN = (
     "would give the same map. A series of loads would tell them apart."
 )
 LIKE_AN_INCLUSION = 0.8
-"""The b from which a noisy inclusion gives as much, so that more of the map must be explained."""
+"""The b from which a noisy inclusion gives as much, so that two materials are a rival."""
 
 
 def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.ndarray] | None:
@@ -48,9 +47,20 @@ def follows_strain(posterior: Posterior, tolerance: float) -> tuple[Region, np.n
     error = -np.expm1(-abs(slopes[best]) * beyond[best])
     upper = 2**0.5 * error  # a prior shrinks the map, which shows at least half of the square
     inside = upper >= tolerance
-    needed = 1 / 2 if slopes[best] < LIKE_AN_INCLUSION else 1 - POLICY.named
+    needed = 1 / 2
+    if slopes[best] >= LIKE_AN_INCLUSION:
+        needed = max(needed, _as_two_materials(fields.modulus, weights))
     if explained < needed or slopes[best] >= 1 or not inside.any():
         return None
     size = float(np.sqrt(np.average(error[inside] ** 2, weights=weights[inside])))
     reading = Reading(size, 0.0, float(upper.max()), 0.0)
     return region_of(domain, inside, reading, {NONLINEAR: float(explained)}, tolerance), inside
+
+
+def _as_two_materials(logs: np.ndarray, weights: np.ndarray) -> float:
+    """The share of a map's variance that two levels explain, at the best threshold between them."""
+    order = np.argsort(logs)
+    centred, weights = (logs - weights @ logs)[order], weights[order]
+    below = np.cumsum(weights)[:-1]
+    between = np.cumsum(weights * centred)[:-1] ** 2 / (below * (1 - below) + 1e-300)
+    return float(between.max() / (weights @ centred**2 + 1e-300))

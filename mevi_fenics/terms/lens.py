@@ -56,7 +56,7 @@ class Lens(Smooth):
         gdim = points.shape[1]
         polynomials = Polynomials.over(points, HIGHEST_DEGREE[gdim])
         samples = points[np.sort(np.random.default_rng(0).permutation(len(points))[:SAMPLES])]
-        gradients = np.kron(np.eye(gdim), np.vstack(polynomials.slopes(samples)))
+        gradients = np.kron(np.eye(gdim), np.concatenate(polynomials.slopes(samples)))
         forces = np.einsum("ijkl,jlpf->ipkf", stiffness, polynomials.bends(samples))
         forces = forces.reshape(-1, gradients.shape[1])
         balanced = la.null_space(np.linalg.qr(forces, mode="r"), rcond=1e-9)

@@ -74,7 +74,7 @@ def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | Non
     if not reading.lower or reading.size < MARKED / 2:
         return None
     inside = np.isin(np.arange(cells.count), beside[members.T @ (squares >= squares[best] / 2) > 0])
-    return Stretch(cells.centres, cells.grown(inside), reading)
+    return Stretch(cells.centres, cells.grown(inside), reading.partly_hidden())
 
 
 def with_stretch(model: Discretisation, findings: Findings, stretch: Stretch) -> Findings:

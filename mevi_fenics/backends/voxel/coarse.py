@@ -32,9 +32,7 @@ class Simulated(NamedTuple):
 class Coarse:
     """The unknowns are the trends of a map of the modulus, and then each lens's."""
 
-    def __init__(
-        self, balances: Sequence[VoxelBalance], modulus: FieldPrior | PiecePrior, parameters: int
-    ) -> None:
+    def __init__(self, balances: Sequence[VoxelBalance], modulus: FieldPrior | PiecePrior, parameters: int) -> None:
         """`modulus` is the prior of the first of so many `parameters`."""
         model = balances[0].model
         self._xp, shapes = model.xp, model.quadratics[1:]

@@ -13,7 +13,7 @@ from mevi_fenics.backends.voxel.solver import FEWEST, MatrixFree
 from mevi_fenics.backends.voxel.state import State
 from mevi_fenics.backends.voxel.team import Team
 from mevi_fenics.inference.intervals import FLOOR_BIAS
-from mevi_fenics.inference.loop import Levels, Stage
+from mevi_fenics.inference.loop import NEGLIGIBLE, Levels, Stage
 
 LAG = 2
 """The steps that the solves need to catch up with the start. No variance is learned before."""
@@ -47,8 +47,11 @@ class VoxelFit:
 
     @property
     def levels(self) -> Levels:
-        """The present variances."""
-        return Levels(self.state.floor, self.state.excess.ravel(), self.state.noise.ravel())
+        """The present variances. A lens counts as noise, since it gives way to a map only slowly."""
+        noise = list(self.state.noise.ravel())
+        for i, lens in self.state.lenses.items():
+            noise.append(lens.false_strain / self.model.scans[i].unit + NEGLIGIBLE / 2)
+        return Levels(self.state.floor, self.state.excess.ravel(), np.array(noise))
 
     def solved(self) -> "VoxelStep":
         """Solve for the data and for the simulated source, side by side.

@@ -161,9 +161,7 @@ def trend(posterior: VoxelPosterior, observed: Remainder, simulated: Simulated) 
     return float(np.clip(updated(posterior.state.trend, scores, smooth.CAUTION), FIRST_TREND, 1))
 
 
-def lenses(
-    posterior: VoxelPosterior, step: np.ndarray, simulated: Simulated, stage: Stage
-) -> dict[int, Lens]:
+def lenses(posterior: VoxelPosterior, step: np.ndarray, simulated: Simulated, stage: Stage) -> dict[int, Lens]:
     """The next `State.lenses`, after this step of all unknowns."""
     found, start = {}, 0
     for i, balance in enumerate(posterior.balances):

@@ -53,7 +53,7 @@ class VoxelLens:
         self.lens, self.size, self._xp, self._box = lens, lens.size, model.xp, model.grid.shape
         polynomials, samples = lens.polynomials, lens.samples
         quadratics = model.quadratics.reshape(len(model.quadratics), -1)
-        at_samples = model.quadratics[(slice(None), *model.grid.locate(samples))].T
+        at_samples = np.moveaxis(model.quadratics, 0, -1)[model.grid.locate(samples)]
         slopes = [la.lstsq(at_samples, slope)[0] for slope in polynomials.slopes(samples)]
         strains = np.einsum("aij,jqp,ipf->aqf", model.basis, slopes, lens.shapes) / scan.unit
         self.strain = self._on_box(np.float32(strains @ lens.coefficients[0]), quadratics)

@@ -126,9 +126,7 @@ class TrendPrior(FieldPrior):
     where ``M = (I/v + Bᵀ P B)⁻¹``.
     """
 
-    def __init__(
-        self, model: Model, state: State, number: int, information: np.ndarray, variance: float
-    ) -> None:
+    def __init__(self, model: Model, state: State, number: int, information: np.ndarray, variance: float) -> None:
         """The trend has this `variance` over the specimen."""
         super().__init__(model, state, number, information)
         shapes, put = model.quadratics[1:], self._xp.put

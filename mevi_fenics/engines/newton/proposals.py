@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mevi_fenics.backends.mesh.view import finest_patch
+from mevi_fenics.inference.intervals import TEMPERATURE
 from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.patches import Patches
@@ -30,9 +31,6 @@ BANDS = 12
 """The directions in which a band may run."""
 LEAST_CONTRAST = 0.15
 """Of the log modulus. A slighter inclusion is left to the trend, whose intervals cover it."""
-TEMPERATURE = 4.0
-"""The factor by which the χ² between rival outlines is discounted. It is that of a linearised fit,
-from draws, and the true outline is none of them."""
 
 
 def with_inclusions(

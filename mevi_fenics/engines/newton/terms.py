@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mevi_fenics.engines.newton.proposals import TEMPERATURE
+from mevi_fenics.inference.intervals import TEMPERATURE
 from mevi_fenics.laplace.draws import DRAWS
 from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.posterior import Laplace
