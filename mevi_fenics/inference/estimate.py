@@ -107,9 +107,11 @@ def with_every_term(
         rng: For the draws.
     """
     count = draws.shape[2]
-    unclear = np.zeros((*draws.shape[:2], int(unknowns.is_map)))
-    unclear[:, 0] = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])[:, None]
-    causes = np.dstack([unclear, *effects, *findings.mimicries])
+    of_a_map = np.zeros((*draws.shape[:2], 2 * unknowns.is_map))
+    if unknowns.is_map:
+        of_a_map[:, 0, 0] = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])
+        of_a_map[:, 0, 1] = findings.missed_inclusion
+    causes = np.dstack([of_a_map, *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, draws, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)

@@ -55,6 +55,7 @@ def examine(posterior: Posterior, tolerance: float, resolution: float | None) ->
         tolerance=tolerance,
         floor=float(np.sqrt(fields.floor)),
         mimicries=search.mimicries,
+        missed_inclusion=search.missed_inclusion,
         shared=max(search.shared, whole.relative_stress_error if whole else 0.0),
         widespread=whole.relative_stress_error if whole else 0.0,
         fails_everywhere=bool(whole and whole.verdict == "violated"),

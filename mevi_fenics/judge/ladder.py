@@ -7,8 +7,9 @@ over how much simulated ones do. That is an empirical null (Efron, JASA 99, 2004
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from mevi_fenics.judge.patterns import Estimator
+from mevi_fenics.judge.patterns import Estimator, posterior_of
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import chi_squares, surplus_over_likely, upper_bounds
 
@@ -62,6 +63,25 @@ class Ladder:
         """
         between = np.interp(np.log(shares + 1e-300), self._log_shares, scatters)
         return np.where(shares > 1 - 1e-9, scatters[0], between)
+
+    def missed_inclusion(self, scores: np.ndarray) -> np.ndarray:
+        """By place, the deviation of the log modulus from an inclusion that the map may lack.
+
+        At even odds, one disc of any size has another modulus, by a contrast of the deviation τ.
+        With its posterior ``c ± d``, that disc's Bayes factor is ``d / τ · exp(c² / 2 d²)``.
+        """
+        log_weights, squares = [], []
+        for rung, scatter in zip(self.rungs, self.scatters(scores), strict=True):
+            gains, deviations = posterior_of(rung.of_modulus / scatter**2, np.zeros(1))
+            contrasts = gains * rung.patches.sums(scores[:, 0]) / scatter**2
+            prior = 1 / len(contrasts) / len(self.rungs)
+            log_weights.append(np.log(prior * deviations / POLICY.spread) + (contrasts / deviations) ** 2 / 2)
+            squares.append(contrasts**2 + deviations**2)
+        total = logsumexp(np.concatenate([[0.0], *log_weights]))
+        variance = 0
+        for rung, logs, square in zip(self.rungs, log_weights, squares, strict=True):
+            variance += rung.patches.spread(np.exp(logs - total) * square)
+        return np.sqrt(variance)
 
     def likely(self, scores: np.ndarray) -> list[Disc]:
         """Each rung's most marked disc, if its error is likely. The likeliest is first."""

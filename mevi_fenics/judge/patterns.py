@@ -45,6 +45,7 @@ class Estimator:
         patches: The patches.
         shares: Each one's share of the specimen's volume.
         information: (patches, patterns, patterns), J.
+        of_modulus: By patch, the information on a change of its log modulus alone.
         bias: By patch, n.
         to_sizes: (patches, patterns, patterns), from g to the posterior mean of a.
         to_components: From g to independent components, whose norm is the relative error.
@@ -55,6 +56,7 @@ class Estimator:
     patches: Patches
     shares: np.ndarray
     information: np.ndarray
+    of_modulus: np.ndarray
     bias: np.ndarray
     to_sizes: np.ndarray
     to_components: np.ndarray
@@ -101,9 +103,10 @@ class Patterns:
     def estimator(self, patches: Patches, *, free_modulus: bool) -> Estimator:
         """The estimator for these patches. See the module's docstring."""
         norms = patches.sums(self._products) / (patches.sums(self._power)[:, None, None] + 1e-300)
+        simulated = patches.sums(self._simulated)
+        of_modulus = _information(simulated, norms)[:, 0, 0]
         if free_modulus:
             norms = norms - norms[:, :, :1] * norms[:, :1] / (norms[:, :1, :1] + 1e-300)
-        simulated = patches.sums(self._simulated)
         information = _information(simulated, norms)
         bias = patches.sums(self._posterior.feigned)
         if self._by_noise.size:
@@ -121,6 +124,7 @@ class Patterns:
             patches=patches,
             shares=patches.sums(self._volumes) / self._volumes.sum(),
             information=information,
+            of_modulus=of_modulus,
             bias=bias,
             to_sizes=root @ to_whitened,
             to_components=to_components,

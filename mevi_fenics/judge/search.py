@@ -71,6 +71,7 @@ class Search:
         background: The error with no pattern in the usual small disc.
         mimicries: The (places, parameters) changes by which the map mimics each pattern that was
             found, and the likeliest one that is left.
+        missed_inclusion: See `Ladder.missed_inclusion`.
     """
 
     def __init__(self, posterior: Posterior, diameters: np.ndarray, tolerance: float) -> None:
@@ -92,6 +93,7 @@ class Search:
         self._select(self._estimator(Patches.of(shapes)) if shapes else None)
         self.suspects += faint
         self._lent = self._lent_by_likely_discs()
+        self.missed_inclusion = self._ladder.missed_inclusion(self._scores)
         self._read_whole()
 
     def bounds(self) -> list[np.ndarray]:

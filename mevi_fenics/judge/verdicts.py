@@ -39,6 +39,8 @@ class Findings:
         warnings: In plain words.
         mimicries: For each error with a pattern that is found or likely, the (places, parameters)
             change by which the map has mimicked it.
+        missed_inclusion: By place, the deviation of the log modulus from an inclusion that a map
+            may lack.
         unknown_modulus: The places that cannot be supported until something else tells their
             modulus.
     """
@@ -57,6 +59,7 @@ class Findings:
     excuse: str | None = None
     warnings: list[str] = field(default_factory=list)
     mimicries: list[np.ndarray] = field(default_factory=list)
+    missed_inclusion: np.ndarray | float = 0.0
     unknown_modulus: np.ndarray | bool = False
 
     @property
