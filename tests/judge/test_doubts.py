@@ -188,3 +188,15 @@ def test_the_bound_of_a_large_patch_holds_a_smaller_error_within_it():
     middle = np.linalg.norm(result.points[result.cells].mean(1) - 16, axis=1).argmin()
     true = planted.truth.errors(np.array([[16.0, 16]]), 16)[0]
     assert not result.summary.regions and 0.02 < true < result.cell_data["error_bound"][middle] < 0.2
+
+
+@pytest.mark.parametrize("poisson", [0.0, 0.3])
+def test_a_gradient_that_a_lens_takes_from_the_map_stays_in_its_intervals(poisson):
+    """The bar's compliance doubles along it, and its false strain would be a usual lens's."""
+    x, y = (POINTS - [8, 0]).T
+    exact = 0.003 * np.column_stack([-poisson * x * (1 + 0.04 * y), y + 0.02 * (y**2 + poisson * x**2)])
+    result = run(np.random.default_rng(0).normal(exact, 2e-5), mevi.laws.plane_stress(poisson))
+    fields, truth = result.cell_data, 1 / (1 + 0.04 * result.points[result.cells].mean(1)[:, 1])
+    truth /= np.median(truth)
+    assert "changes gradually, by a factor of 2" in result.summary.instrument[0]
+    assert np.mean((fields["youngs_modulus_lower"] < truth) & (truth < fields["youngs_modulus_upper"])) > 0.9

@@ -24,6 +24,12 @@ def finest_patch(cells: Cells) -> float:
     return 3 * float(np.median(cells.sizes))
 
 
+def feigned_by_floor(posterior: Laplace, squares: np.ndarray) -> np.ndarray:
+    """`Posterior.feigned`, from the (cells, draws) sums of the squares of simulated scores."""
+    neighbours = posterior.model.cells.touching.sum(1)
+    return posterior.state.floor / neighbours * squares.mean(1, dtype=float)
+
+
 @dataclass(frozen=True, eq=False)
 class MeshView:
     """The judge's `Posterior`, whose places are the cells. All arrays are whole on every rank.
@@ -117,8 +123,7 @@ class MeshView:
     def feigned(self) -> np.ndarray:
         """By cell, the information that the floor feigns through the neighbours' strain."""
         assert self.drawn is not None
-        neighbours = self.domain.touching.sum(1)
-        return self.laplace.state.floor / neighbours * self.drawn[:, 0, 1:].mean(1, dtype=float)
+        return feigned_by_floor(self.laplace, self.drawn[:, 0, 1:])
 
     @cached_property
     def strain_noise(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from mevi_fenics.backends.mesh.view import finest_patch
+from mevi_fenics.backends.mesh.view import feigned_by_floor, finest_patch
 from mevi_fenics.inference.intervals import TEMPERATURE
 from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
 from mevi_fenics.judge import patches
@@ -23,9 +23,9 @@ from mevi_fenics.judge.patches import Patches
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import critical
 from mevi_fenics.laplace.draws import DRAWS
-from mevi_fenics.laplace.iteration import Fitted, iterate
+from mevi_fenics.laplace.iteration import PROBES, Fitted, iterate
 from mevi_fenics.laplace.marginal import log_evidence
-from mevi_fenics.laplace.posterior import Laplace, Solution
+from mevi_fenics.laplace.posterior import Laplace, Solution, squared_scores
 
 BANDS = 12
 """The directions in which a band may run."""
@@ -58,7 +58,9 @@ def with_inclusions(
     if fitted.log_evidence > log_evidence(edged):
         return fitted
     second = fitted.followed_by(iterate(edged, rng, steps, progress, warm=True))
-    return second if second.converged else fitted
+    # A fit that has pruned the new edges again has no outline to doubt.
+    change = second.posterior.state.parameters[:, 0] - state.parameters[:, 0]
+    return second if second.converged and np.ptp(change) >= LEAST_CONTRAST else fitted
 
 
 def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.ndarray], np.ndarray]:
@@ -68,7 +70,8 @@ def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.nda
         Their masks; and by cell, the variance of the log modulus that other outlines would give.
     """
     cells = posterior.model.cells
-    scores = _scores(posterior, posterior.step_and_draws(posterior.probes(rng, DRAWS)))
+    solution = posterior.step_and_draws(posterior.probes(rng, DRAWS))
+    scores, feigned = _scores(posterior, solution), _feigned(posterior, solution)
     families = _candidates(posterior)
     candidates = Patches.joined(families)
     family = np.repeat(np.arange(len(families)), [each.members.shape[0] for each in families])
@@ -103,7 +106,9 @@ def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.nda
         masks = np.column_stack([candidates.mask(n) for n in finalists])
         effects = _effects(posterior, masks)
         exact = (effects * masks).sum(0).clip(0) + POLICY.spread**-2
-        merits = _merits(observed @ masks, exact, dispersion, limits[finalists])
+        # A band along the load is in balance, and all that seems to show it is the strain's error.
+        trust = exact / (exact + (feigned @ masks) ** 2)
+        merits = _merits(observed @ masks * np.sqrt(trust), exact, dispersion, limits[finalists])
         winner = int(merits.argmax())
         if merits[winner] <= 0:
             break
@@ -148,6 +153,12 @@ def _scores(posterior: Laplace, solution: Solution) -> np.ndarray:
         relative = law.sensitivity[..., 0] / law.scale[:, None]
         total -= np.einsum("ce,ces->cs", relative, posterior.scores(i, solution))
     return posterior.model.cells.gather(total)
+
+
+def _feigned(posterior: Laplace, solution: Solution) -> np.ndarray:
+    """By cell, the information that the floor feigns, as in `judge.patterns`."""
+    squares = squared_scores(posterior.all_scores(solution.columns(slice(1, 1 + PROBES))))
+    return feigned_by_floor(posterior, posterior.model.cells.gather(squares))
 
 
 def _candidates(posterior: Laplace) -> list[Patches]:

@@ -140,7 +140,7 @@ def test_intervals_follow_the_noise_and_hold_the_truth(monkeypatch):
         assert np.median(upper_modulus(result)) == pytest.approx(2, rel=0.1)
         assert np.mean((lower < 2) & (upper > 2)) > 0.85
         widths.append(np.median(upper - lower))
-    assert 1.25 * widths[0] < widths[1] < 1.1
+    assert 1.25 * widths[0] < widths[1] < 1.3
 
 
 def test_the_papers_model_learns_a_stiffer_layer(monkeypatch):

@@ -1,6 +1,8 @@
 """What the volume back end concludes, against the truth and against the direct solver."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -200,3 +202,51 @@ def test_noise_on_a_uniform_strain_is_not_taken_for_anisotropy(gel):
     problem = mevi.Problem(mevi.laws.isotropic(0.3), mevi.Experiment(mevi.Observations(points, values)))
     summary = mevi.infer(problem, backend="volume").summary
     assert not summary.widespread_error and not summary.regions
+
+
+def through_a_lens(specimen):
+    """At a strain of 0.3%, with a radial false strain of 0.2% in the corners."""
+    data = specimen.experiment.data
+    radii = (data.points**2).sum(1, keepdims=True)
+    values = 0.3 * data.values + 2e-3 * data.points * radii / radii.max() / 3
+    return replace(specimen, experiment=mevi.Experiment(replace(data, values=values)))
+
+
+@pytest.mark.parametrize("backend", ["volume", "direct"])
+def test_both_solvers_take_a_lens_off(make, backend):
+    specimen = through_a_lens(make(3, shape=(12, 12, 10), harmonic=False))
+    result = mevi.infer(specimen.problem(), backend=backend).result
+    assert "distortion" in result.summary.instrument[0] and not result.summary.regions
+    assert np.median(abs(result.cell_data["youngs_modulus"] - 1)) < 0.03
+
+
+def test_a_lens_resumes_from_a_checkpoint_and_runs_through_torch(make, tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+    problem = through_a_lens(make(3, shape=(10, 10, 9), harmonic=False)).problem()
+    whole = mevi.infer(problem, backend="volume", device="cpu").result
+    by_torch = mevi.infer(problem, backend="volume", device="torch:cpu").result
+    assert by_torch.cell_data["youngs_modulus"] == pytest.approx(whole.cell_data["youngs_modulus"], rel=0.01)
+
+    def interrupt(stage, share):
+        if stage == "Fitting" and share:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("mevi_fenics.backends.voxel.checkpoint.INTERVAL", 0)
+    monkeypatch.setattr("mevi_fenics.backends.voxel.checkpoint.PATIENCE", 0)
+    options = {"backend": "volume", "device": "cpu", "checkpoint": tmp_path / "state.npz"}
+    with pytest.raises(KeyboardInterrupt):
+        mevi.infer(problem, progress=interrupt, **options)
+    resumed = mevi.infer(problem, **options).result
+    assert resumed.summary.settings["resumed_from_step"] > 1
+    assert np.array_equal(resumed.cell_data["youngs_modulus"], whole.cell_data["youngs_modulus"])
+
+
+def test_a_static_checkpoint_of_version_1_resumes_with_a_new_lens(gel, tmp_path):
+    """Release 0.2.0 wrote it after three steps."""
+    path = shutil.copy(Path(__file__).with_name("version_1_static.npz"), tmp_path)
+    points = gel.lattice((6, 6, 6))
+    values = np.random.default_rng(0).normal(0.01 * points * [1, -0.3, -0.3], 1e-4)
+    problem = mevi.Problem(mevi.laws.isotropic(0.3), mevi.Experiment(mevi.Observations(points, values)))
+    result = mevi.infer(problem, backend="volume", checkpoint=path).result
+    assert result.summary.settings["resumed_from_step"] == 3 and result.summary.converged
+    assert result.cell_data["youngs_modulus"] == pytest.approx(1, abs=0.02)
