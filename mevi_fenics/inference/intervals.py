@@ -129,7 +129,7 @@ def along_the_stress(
 
     A relative modulus has no common bias, so there the error is each unknown's own. A load cell
     reads the mean stress whatever the error from point to point, so only a `shared` error biases
-    all of a modulus that it sets.
+    all of a modulus that it sets. The rest averages out of an elastic constant too.
 
     Args:
         unknowns: The fit's parameters.
@@ -139,14 +139,15 @@ def along_the_stress(
     """
     count = unknowns.numbers.shape[1]
     independent = np.full(count, FLOOR_BIAS * unknowns.floor)
-    if not (unknowns.loaded or unknowns.is_map):
-        independent[0] = 0
+    is_constant = np.ptp(unknowns.numbers, axis=0) == 0
+    if not unknowns.loaded:
+        independent[0] *= unknowns.is_map
+        independent[1:] *= unknowns.on_a_curve | ~is_constant[1:]
     coherent = np.full(count, COHERENT_BIAS * shared)
     if unknowns.on_a_curve:  # an error of each parameter alone would tear the curve
         coherent[1:] = 0
     common = np.hypot(unknowns.loaded * independent, unknowns.driven * coherent)
     own = np.hypot((not unknowns.loaded) * independent, (not unknowns.driven) * coherent)
-    is_constant = np.ptp(unknowns.numbers, axis=0) == 0
     common, own = np.hypot(common, is_constant * own), ~is_constant * own
 
     draws = unit_normals(rng, unknowns.numbers.max() + 1, beside.shape[2])[unknowns.numbers]

@@ -105,4 +105,17 @@ def draw(
             outliers=noise.outliers,
         )
         fits.append(fit)
-    return Draws(np.concatenate(parameters, -1), np.concatenate(statistics, -1), fits)
+    drawn = _with_exact_constants(posterior, np.concatenate(parameters, -1))
+    return Draws(drawn, np.concatenate(statistics, -1), fits)
+
+
+def _with_exact_constants(posterior: Laplace, draws: np.ndarray) -> np.ndarray:
+    """The draws, with each uniform parameter's scaled to its exact variance.
+
+    Theirs alone would give its deviation only to a tenth, and the seed would show in its interval.
+    """
+    is_uniform = np.array([prior.kind == "uniform" for prior in posterior.state.priors.each])
+    if is_uniform.any():
+        ratios = posterior.covariance().diagonal() / (np.mean(draws[0] ** 2, axis=1) + 1e-300)
+        draws[:, is_uniform] *= np.sqrt(abs(ratios[is_uniform]))[:, None]
+    return draws

@@ -75,6 +75,8 @@ def linearise(
     strains, local = model.strains(fields), parameters[model.cells.mine]
     if model.material.memory:
         responses = _along_the_path(model, strains, local)
+        for i in range(1, len(responses) if model.remembers else 0):
+            responses[i] = _steadied(responses[i - 1], responses[i], strains[i] - strains[i - 1], balanced[i])
     else:
         responses = []
         for strain, loading in zip(strains, model.loadings, strict=True):
@@ -204,6 +206,24 @@ def _along_the_path(
         sensitivity = slopes + (stress - guide)[..., None] * growth[:, :, None]
         responses.append(Response(stress, tangent, sensitivity))
     return responses
+
+
+def _steadied(before: Response, now: Response, step: np.ndarray, balanced: np.ndarray) -> Response:
+    """A frame's response, with a tangent that does not throw a point back across its elastic range.
+
+    The flow curve is nearly flat, so a point that has flowed too far would be sent as far the other
+    way, for ever. Let the stress in balance lie the share w of the way back to the frame `before`.
+    Along this frame's `step` of strain, the tangent then takes that share of the secant, so that no
+    point is sent back further than it came. In a fit that has converged, w is next to nothing.
+    """
+    rise = now.stress - before.stress
+    step = step.reshape(rise.shape)
+    excess = now.stress - balanced.reshape(rise.shape)
+    share = np.clip((excess * rise).sum(2) / ((rise**2).sum(2) + 1e-300), 0, 1)
+    beyond_tangent = rise - np.einsum("cqab,cqb->cqa", now.tangent, step)
+    along = step * (share / ((step**2).sum(2) + 1e-300))[..., None]
+    tangent = now.tangent + beyond_tangent[..., None] * along[:, :, None]
+    return Response(now.stress, tangent, now.sensitivity)
 
 
 def _nearby(model: Discretisation, strain: np.ndarray) -> np.ndarray:
