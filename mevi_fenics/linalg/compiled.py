@@ -30,10 +30,12 @@ def compiled(source: Path) -> ctypes.CDLL | None:
     instructions are part of the library's name.
     """
     instructions = _instructions()
-    digest = hashlib.sha256(source.read_bytes() + instructions.encode()).hexdigest()
+    digest = hashlib.sha256(instructions.encode())
+    for part in (source, *sorted(source.parent.glob("*.h"))):
+        digest.update(part.read_bytes())
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mevi_fenics"
-        path = folder / f"{source.stem}-{platform.machine()}-{digest}.so"
+        path = folder / f"{source.stem}-{platform.machine()}-{digest.hexdigest()}.so"
         if not path.exists():
             _build(source, path, ["-march=native"] if instructions else [])
         return ctypes.CDLL(str(path))
@@ -49,10 +51,10 @@ def library() -> ctypes.CDLL | None:
         return None
     integers = np.ctypeslib.ndpointer(np.int64, flags="C")
     reals = np.ctypeslib.ndpointer(np.float64, flags="C")
-    common: list[Any] = [ctypes.c_void_p, ctypes.c_int64, integers, integers, reals, reals]
+    common: list[Any] = [ctypes.c_int64, integers, integers, reals, reals]
     loops.gather.argtypes = [ctypes.c_int64, reals, ctypes.c_int64, integers, reals]
-    loops.factor.argtypes = [*common, ctypes.c_double]
-    loops.solve.argtypes = [*common, reals, ctypes.c_int]
+    loops.factor.argtypes = [ctypes.c_void_p, *common, ctypes.c_double, ctypes.c_int64, reals, reals, integers]
+    loops.solve.argtypes = [*common, reals, reals, ctypes.c_int64]
     return loops
 
 
@@ -73,6 +75,12 @@ def blas() -> Any:
 def blas_threads(size: int) -> AbstractContextManager[Any]:
     """A context in which BLAS has one thread, unless matrices of this `size` repay more."""
     return _thread_pools().limit(limits=1 if size < THREADED_FROM else None, user_api="blas")
+
+
+def threaded_from() -> int:
+    """The rows from which a front is left to BLAS. With one thread, none is."""
+    threads = [pool.num_threads for pool in _thread_pools().select(user_api="blas").lib_controllers]
+    return THREADED_FROM if max(threads, default=1) > 2 else np.iinfo(np.int64).max
 
 
 @cache

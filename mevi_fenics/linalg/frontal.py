@@ -15,15 +15,17 @@ from weakref import WeakSet
 
 import numpy as np
 
-from mevi_fenics.linalg.compiled import blas, blas_threads, library
+from mevi_fenics.linalg.compiled import blas, blas_threads, library, threaded_from
 from mevi_fenics.linalg.dissection import Tree
 
 SLACKS = (0.0, 1e-15, 1e-14, 1e-13)
 """The shares by which the diagonal is raised, in turn, while round-off gives a pivot the wrong
 sign. A motion that no data see, such as a shift along a component that was not measured, has a
 pivot that is below round-off."""
-WRONG_SIGN, NO_MEMORY = 1, 2
-"""The failures that ``fronts.c`` reports."""
+LANES = 8
+"""The right-hand sides are filled up to a multiple of this, which the widest registers hold."""
+TILE_ROWS, TILE_DEPTH = 24, 128
+"""The most that ``tiles.h`` has."""
 
 
 class _Analysis:
@@ -33,6 +35,7 @@ class _Analysis:
         pattern: Those arguments.
         order: The free unknowns, as they are eliminated.
         fronts: The table of ``fronts.c``.
+        room: The number of entries of the rests that are in use at once.
         widest: The rows of the largest front.
         borders: The unknowns in each front's border, one front after another.
         in_parent: Their places in its parent.
@@ -52,6 +55,9 @@ class _Analysis:
         pivots, borders = np.diff(tree.starts), np.array(list(map(len, tree.borders)))
         negatives = np.diff(_starts(negative[self.order])[tree.starts])
         panels = _starts(pivots * (pivots + borders))
+        rests, self.room = _rests(tree.parents, borders)
+        first_children = np.arange(len(pivots))
+        np.minimum.at(first_children, tree.parents, np.arange(len(pivots)))
         self.fronts = np.column_stack(
             [
                 tree.starts[:-1],
@@ -60,6 +66,8 @@ class _Analysis:
                 borders,
                 _starts(borders)[:-1],
                 panels[:-1],
+                rests,
+                first_children,
                 tree.parents,
             ]
         )
@@ -120,14 +128,15 @@ class Frontal:
         values = np.ascontiguousarray(np.broadcast_to(values, known.places.shape), float)
         tables = len(known.fronts), known.fronts, known.in_parent
         outputs = self._entries, self._log_determinant
+        packed = _aligned(known.widest + TILE_ROWS, TILE_DEPTH)
+        scratch = np.zeros(known.room), packed, np.empty(known.widest, dtype=np.int64)
         while self._slacks:
             self._loops.gather(len(self._entries), self._entries, len(values), known.places, values)
             self._log_determinant.fill(0)
+            settings = self._slacks[0], threaded_from()
             with blas_threads(known.widest):
-                outcome = self._loops.factor(blas(), *tables, *outputs, self._slacks[0])
-            if outcome == NO_MEMORY:
-                raise MemoryError("The factors do not fit in memory.")
-            if outcome != WRONG_SIGN:
+                failed = self._loops.factor(blas(), *tables, *outputs, *settings, *scratch)
+            if not failed:
                 return
             self._slacks = self._slacks[1:]
         raise np.linalg.LinAlgError("Round-off gave a pivot the wrong sign.")
@@ -135,14 +144,14 @@ class Frontal:
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The solution for (unknowns, columns) right-hand sides."""
         known, width = self._analysis, right.shape[1]
-        work = np.ascontiguousarray(right.take(known.order, axis=0), float)
+        padded = -(-width // LANES) * LANES
+        work, scratch = _aligned(len(known.order), padded), _aligned(2, known.widest, padded)
+        work[:, :width] = right.take(known.order, axis=0)
+        work[:, width:] = 0
         tables = len(known.fronts), known.fronts, known.borders
-        scratch = np.empty((known.widest, width))
-        if width:
-            with blas_threads(width):
-                self._loops.solve(blas(), *tables, self._entries, work, scratch, width)
+        self._loops.solve(*tables, self._entries, work, *scratch, padded)
         answer = np.zeros(right.shape)
-        answer[known.order] = work
+        answer[known.order] = work[:, :width]
         return answer
 
     def log_determinant(self) -> float:
@@ -152,6 +161,23 @@ class Frontal:
     def close(self) -> None:
         """Free the factors now."""
         del self._entries, self._analysis
+
+
+def _rests(parents: np.ndarray, borders: np.ndarray) -> tuple[np.ndarray, int]:
+    """Where each front's rest starts, and the room for all. Fronts of one depth take turns."""
+    depths = np.zeros(len(parents), dtype=int)
+    for front in reversed(range(len(parents) - 1)):
+        depths[front] = depths[parents[front]] + 1
+    sizes = np.zeros(depths.max() + 1, dtype=int)
+    np.maximum.at(sizes, depths, borders**2)
+    return _starts(sizes)[depths], sizes.sum()
+
+
+def _aligned(*shape: int) -> np.ndarray:
+    """An empty array that starts on a multiple of `LANES` numbers, so that no load straddles two."""
+    room = np.empty(np.prod(shape) + LANES)
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    return room[start : start + np.prod(shape)].reshape(shape)
 
 
 def _starts(counts: np.ndarray) -> np.ndarray:

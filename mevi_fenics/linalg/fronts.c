@@ -1,4 +1,4 @@
-/* The loops of frontal.py, which has the method. All dense algebra is left to BLAS and LAPACK.
+/* The loops of frontal.py, which has the method. LAPACK factorises each block of pivots.
  *
  * A front has p pivots and a border of b unknowns. Its `panel` is the (p + b, p) matrix of the pivots'
  * columns, and its `rest` the (b, b) matrix that it passes on. Both are stored by column, and only their
@@ -7,8 +7,9 @@
 
 #include <math.h>
 #include <stdint.h>
-#include <stdlib.h>
 #include <string.h>
+
+#include "tiles.h"
 
 typedef const char *Flag;
 
@@ -28,6 +29,8 @@ typedef struct {
     int64_t border;    /* the number of unknowns in the border */
     int64_t listed;    /* where `borders` and `in_parent` list those */
     int64_t panel;     /* where the panel starts among the entries */
+    int64_t rest;      /* where its rest starts among the rests */
+    int64_t opened;    /* the front before which that is set to zero: its first child, or itself */
     int64_t parent;
 } Front;
 
@@ -38,7 +41,8 @@ typedef struct {
 } Block;
 
 enum { AHEAD = 64 }; /* how many values early their place is fetched */
-enum { DONE, WRONG_SIGN, NO_MEMORY };
+enum { STREAMS = 16 }; /* the columns of a panel that a solve reads side by side */
+enum { DONE, WRONG_SIGN };
 
 static double ONE = 1.0;
 
@@ -54,8 +58,10 @@ static Block block_of(const Front *front, double *entries, int positive) {
     return block;
 }
 
-/* Turn a block's square into L⁻¹ and its side into M, and take s M Mᵀ off all that follows. */
-static int eliminate(const Blas *blas, Block block, int border, double slack, double *rest, double *log_determinant) {
+/* Turn a block's square into L⁻¹ and its side into M, and take s M Mᵀ off all that follows.
+ * With no room for what is `packed`, the products are left to BLAS, which has threads. */
+static int eliminate(const Blas *blas, Block block, int border, double slack, double *rest, double *log_determinant,
+                     double *packed) {
     int failed, later = block.below - border, *stride = &block.stride;
     double minus = -block.sign, *outer = block.side + later;
     if (!block.count) return DONE;
@@ -67,9 +73,16 @@ static int eliminate(const Blas *blas, Block block, int border, double slack, do
     if (failed) return WRONG_SIGN;
     for (int64_t j = 0; j < block.count; j++) *log_determinant += 2 * log(block.square[j * (*stride + 1)]);
     blas->trtri("L", "N", &block.count, block.square, stride, &failed);
+    for (int64_t j = 0; j < block.count; j++) memset(block.square + j * *stride, 0, j * sizeof(double));
+    double *next = block.side + (int64_t)block.count * *stride;
+    if (packed) {
+        times_transposed(block.below, block.count, block.side, block.square, *stride, packed);
+        add_square(block.below, later, block.count, minus, block.side, *stride, next, *stride, packed);
+        add_square(border, border, block.count, minus, outer, *stride, rest, border, packed);
+        return DONE;
+    }
     blas->trmm("R", "L", "T", "N", &block.below, &block.count, &ONE, block.square, stride, block.side, stride);
     if (later) {
-        double *next = block.side + (int64_t)block.count * *stride;
         blas->syrk("L", "N", &later, &block.count, &minus, block.side, stride, &ONE, next, stride);
         blas->gemm("N", "T", &border, &later, &block.count, &minus, outer, stride, block.side, stride, &ONE,
                    next + later, stride);
@@ -98,12 +111,12 @@ static void pass_on(const double *rest, int64_t border, const int64_t *places, c
     }
 }
 
-/* A front's rest, which is zero when it is first asked for. NULL if there is no memory. */
-static double *rest_of(double **rests, const Front *fronts, int64_t n) {
-    int64_t border = fronts[n].border;
-    if (!rests[n] && (rests[n] = malloc((border * border + 1) * sizeof(double))))
-        for (int64_t j = 0; j < border; j++) memset(rests[n] + j * (border + 1), 0, (border - j) * sizeof(double));
-    return rests[n];
+/* A front's rest, which is set to zero if it is first needed by the front `now`. */
+static double *rest_of(double *rests, const Front *front, int64_t now) {
+    double *rest = rests + front->rest;
+    for (int64_t j = 0; j < front->border && front->opened == now; j++)
+        memset(rest + j * (front->border + 1), 0, (front->border - j) * sizeof(double));
+    return rest;
 }
 
 /* Make `size` entries the sums of the `count` values that have their places. */
@@ -115,61 +128,77 @@ void gather(int64_t size, double *entries, int64_t count, const int64_t *places,
     }
 }
 
+/* Fronts of `threaded` rows or more go to BLAS. So do all on a processor with narrow registers, where it is faster.
+ * `packed` and `ends` have room for the largest front's. */
 int factor(const Blas *blas, int64_t count, const Front *fronts, const int64_t *in_parent, double *entries,
-           double *log_determinant, double slack) {
-    double **rests = calloc(count, sizeof(double *));
-    int64_t widest = 1;
-    for (int64_t n = 0; n < count; n++) widest = fronts[n].border > widest ? fronts[n].border : widest;
-    int64_t *ends = malloc(widest * sizeof(int64_t));
-    int outcome = rests && ends ? DONE : NO_MEMORY;
-    for (int64_t n = 0; n < count && outcome == DONE; n++) {
-        const Front *front = fronts + n;
-        double *rest = rest_of(rests, fronts, n), *parents_rest = rest_of(rests, fronts, front->parent);
-        if (!rest || !parents_rest) outcome = NO_MEMORY;
-        for (int positive = 0; positive < 2 && outcome == DONE; positive++)
-            outcome = eliminate(blas, block_of(front, entries, positive), front->border, slack, rest, log_determinant);
-        if (outcome == DONE)
-            pass_on(rest, front->border, in_parent + front->listed, fronts + front->parent, entries, parents_rest, ends);
-        free(rest);
-        rests[n] = NULL;
+           double *log_determinant, double slack, int64_t threaded, double *rests, double *packed, int64_t *ends) {
+    for (int64_t n = 0; n < count; n++) {
+        const Front *front = fronts + n, *parent = fronts + front->parent;
+        double *rest = rest_of(rests, front, n);
+        double *room = LANES == 8 && front->pivots + front->border < threaded ? packed : NULL;
+        for (int positive = 0; positive < 2; positive++)
+            if (eliminate(blas, block_of(front, entries, positive), front->border, slack, rest, log_determinant, room))
+                return WRONG_SIGN;
+        pass_on(rest, front->border, in_parent + front->listed, parent, entries, rest_of(rests, parent, n), ends);
     }
-    for (int64_t n = 0; rests && n < count; n++) free(rests[n]);
-    free(rests);
-    free(ends);
-    return outcome;
+    return DONE;
 }
 
 /* Copy a front's rows of the (unknowns, width) solution to `rows`, or if `back` the other way. */
-static void exchange(const Front *front, const int64_t *borders, double *solution, double *rows, int width, int back) {
+static void exchange(const Front *front, const int64_t *borders, double *solution, double *rows, int64_t width, int back) {
     for (int64_t i = 0; i < front->pivots + front->border; i++) {
         int64_t unknown = i < front->pivots ? front->first + i : borders[front->listed + i - front->pivots];
-        double *whole = solution + unknown * width, *own = rows + i * width;
-        memcpy(back ? whole : own, back ? own : whole, width * sizeof(double));
+        Vector *whole = (Vector *)(solution + unknown * width), *own = (Vector *)(rows + i * width);
+        for (int64_t v = 0; v < width / LANES; v++)
+            if (back) whole[v] = own[v];
+            else own[v] = whole[v];
     }
 }
 
-/* Overwrite (unknowns, width) right-hand sides by the solution. `rows` has room for the largest front's. */
-void solve(const Blas *blas, int64_t count, const Front *fronts, const int64_t *borders, double *entries,
-           double *solution, double *rows, int width) {
+/* Multiply a block's `own` rows by L⁻¹, and take s M times them off the rows below. */
+static void forward(Block block, double *own, int64_t width, double *spare) {
+    int64_t ahead = least(STREAMS, block.count) * block.stride;
+    Strided square = {block.square, block.stride, 1, ahead}, side = {block.side, block.stride, 1, ahead};
+    memcpy(spare, own, block.count * width * sizeof(double));
+    memset(own, 0, block.count * width * sizeof(double));
+    for (int64_t k = 0; k < block.count; k += STREAMS) {
+        int64_t depth = least(STREAMS, block.count - k);
+        double *done = own + k * width;
+        add_product(width, block.count - k, depth, 1, spare + k * width, from_entry(square, k, k), done);
+        add_product(width, block.below, depth, -block.sign, done, from_entry(side, k, 0), own + block.count * width);
+    }
+}
+
+/* Take Mᵀ times the rows below off a block's `own` rows, and multiply those by s L⁻ᵀ. */
+static void backward(Block block, double *own, int64_t width, double *spare) {
+    int64_t ahead = -STREAMS * block.stride;
+    Strided square = {block.square, 1, block.stride, ahead}, side = {block.side, 1, block.stride, ahead};
+    memcpy(spare, own, block.count * width * sizeof(double));
+    memset(own, 0, block.count * width * sizeof(double));
+    for (int64_t j = (block.count - 1) / COLUMNS * COLUMNS; j >= 0 && block.count; j -= COLUMNS) {
+        int64_t columns = least(COLUMNS, block.count - j);
+        add_product(width, columns, block.below, -1, own + block.count * width, from_entry(side, 0, j), spare + j * width);
+        add_product(width, columns, block.count - j, block.sign, spare + j * width, from_entry(square, j, j), own + j * width);
+    }
+}
+
+/* Overwrite (unknowns, width) right-hand sides by the solution. The width is a multiple of 8, and so of LANES.
+ * `rows` and `spare` each have room for the largest front's. */
+void solve(int64_t count, const Front *fronts, const int64_t *borders, double *entries, double *solution, double *rows,
+           double *spare, int64_t width) {
     for (int64_t n = 0; n < count; n++) {
         exchange(fronts + n, borders, solution, rows, width, 0);
         for (int positive = 0; positive < 2; positive++) {
-            Block b = block_of(fronts + n, entries, positive);
-            double minus = -b.sign, *own = rows + (int64_t)b.first * width, *below = own + (int64_t)b.count * width;
-            if (!b.count) continue;
-            blas->trmm("R", "L", "T", "N", &width, &b.count, &ONE, b.square, &b.stride, own, &width);
-            blas->gemm("N", "T", &width, &b.below, &b.count, &minus, own, &width, b.side, &b.stride, &ONE, below, &width);
+            Block block = block_of(fronts + n, entries, positive);
+            forward(block, rows + block.first * width, width, spare);
         }
         exchange(fronts + n, borders, solution, rows, width, 1);
     }
     for (int64_t n = count - 1; n >= 0; n--) {
         exchange(fronts + n, borders, solution, rows, width, 0);
         for (int positive = 1; positive >= 0; positive--) {
-            Block b = block_of(fronts + n, entries, positive);
-            double minus = -1.0, *own = rows + (int64_t)b.first * width, *below = own + (int64_t)b.count * width;
-            if (!b.count) continue;
-            blas->gemm("N", "N", &width, &b.count, &b.below, &minus, below, &width, b.side, &b.stride, &ONE, own, &width);
-            blas->trmm("R", "L", "N", "N", &width, &b.count, &b.sign, b.square, &b.stride, own, &width);
+            Block block = block_of(fronts + n, entries, positive);
+            backward(block, rows + block.first * width, width, spare);
         }
         memcpy(solution + fronts[n].first * width, rows, fronts[n].pivots * width * sizeof(double));
     }
