@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,12 +32,6 @@ class Patches:
         bins = sp.csr_array(np.asarray(masks), dtype=np.float32)
         return cls(sp.eye_array(len(masks), format="csr", dtype=np.float32), bins)
 
-    @classmethod
-    def joined(cls, families: list["Patches"]) -> "Patches":
-        """All patches of several families, in their order."""
-        members = sp.block_diag([family.members for family in families], format="csr")
-        return cls(members, sp.vstack([family.bins for family in families], format="csr"))
-
     def spread(self, values: np.ndarray) -> np.ndarray:
         """By place, the sum of the values of the patches that hold it."""
         return self.bins.T @ (self.members.T @ values)
@@ -49,6 +44,33 @@ class Patches:
     def mask(self, number: int) -> np.ndarray:
         """The places of one patch."""
         return (self.members[[number]] @ self.bins).toarray()[0] > 0
+
+
+class Families:
+    """Several families of patches, which are numbered one family after another.
+
+    Attributes:
+        numbers: By patch, the number of its family.
+    """
+
+    def __init__(self, families: list[Patches]) -> None:
+        self._families = families
+        counts = [family.members.shape[0] for family in families]
+        self.numbers, self._starts = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts])
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """See `Patches.spread`."""
+        parts = zip(self._families, np.split(values, self._starts[1:-1]), strict=True)
+        return np.sum([family.spread(part) for family, part in parts], axis=0)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """See `Patches.sums`. They are taken in single precision."""
+        return np.concatenate([family.sums(values.astype(np.float32)) for family in self._families])
+
+    def mask(self, number: int) -> np.ndarray:
+        """The places of one patch."""
+        family = self.numbers[number]
+        return self._families[family].mask(number - self._starts[family])
 
 
 def specimen_size(domain: Domain) -> float:
@@ -66,16 +88,29 @@ def diameters(domain: Domain, finest: float) -> np.ndarray:
     return ladder[ladder <= max(size, coarsest)]
 
 
+_DISCS: WeakKeyDictionary[Domain, dict[float, Patches]] = WeakKeyDictionary()
+"""The proposals, the tractions, the judge and each frame of a series all ask for the same discs."""
+
+
 def discs(domain: Domain, diameter: float) -> Patches:
     """Discs whose centres lie an eighth of their diameter apart, or balls at a quarter."""
+    known = _DISCS.setdefault(domain, {})
+    if diameter not in known:
+        known[diameter] = _discs(domain, diameter)
+    return known[diameter]
+
+
+def _discs(domain: Domain, diameter: float) -> Patches:
     pitch = diameter / 4 / (2 if domain.centres.shape[1] == 2 else 1)
     bins, bin_centres = _binned(domain, pitch / 2)
     sites = _binned(domain, pitch)[1]
     tree, bin_tree = KDTree(sites), KDTree(bin_centres)
     pairs = tree.sparse_distance_matrix(bin_tree, diameter / 2, output_type="ndarray")
     ones = np.ones(len(pairs), dtype=np.float32)
-    members = sp.csr_array((ones, (pairs["i"], pairs["j"])), (len(sites), len(bin_centres)))
-    return Patches(members, bins, tree.query(domain.centres)[1])
+    indices = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
+    members = sp.coo_array((ones, indices), (len(sites), len(bin_centres)))
+    members.has_canonical_format = True  # no pair is repeated, and sorting them would take long
+    return Patches(members.tocsr(), bins, tree.query(domain.centres)[1])
 
 
 def inclusions(

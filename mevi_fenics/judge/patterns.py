@@ -104,7 +104,7 @@ class Patterns:
         """The estimator for these patches. See the module's docstring."""
         norms = patches.sums(self._products) / (patches.sums(self._power)[:, None, None] + 1e-300)
         simulated = patches.sums(self._simulated)
-        of_modulus = _information(simulated, norms)[:, 0, 0]
+        of_modulus = _information(simulated, norms, 1)[:, 0, 0]
         if free_modulus:
             norms = norms - norms[:, :, :1] * norms[:, :1] / (norms[:, :1, :1] + 1e-300)
         information = _information(simulated, norms)
@@ -149,14 +149,14 @@ def posterior_of(information: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray,
     return variance * trust, np.sqrt(variance)
 
 
-def _information(simulated: np.ndarray, norms: np.ndarray) -> np.ndarray:
-    """The covariance of (patches, patterns, draws) scores.
+def _information(simulated: np.ndarray, norms: np.ndarray, first: int | None = None) -> np.ndarray:
+    """The covariance of (patches, patterns, draws) scores, or of those of the `first` patterns.
 
     A few draws cannot give all of its entries. Each stress is then taken to be seen alike, so that
     the covariance is a multiple of the patterns' `norms`.
     """
     patterns, draws = simulated.shape[1:]
     if draws >= 2 * patterns:
-        return simulated @ simulated.transpose(0, 2, 1) / draws
+        return simulated[:, :first] @ simulated[:, :first].transpose(0, 2, 1) / draws
     total = (simulated**2).sum((1, 2)) / draws
-    return norms * (total / (np.trace(norms, axis1=1, axis2=2) + 1e-300))[:, None, None]
+    return norms[:, :first, :first] * (total / (np.trace(norms, axis1=1, axis2=2) + 1e-300))[:, None, None]

@@ -79,7 +79,14 @@ def chi_squares(components: np.ndarray, deviations: np.ndarray) -> np.ndarray:
 
 def critical(freedom: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     """The χ² that a search among patches with this share of the volume is unlikely to find."""
-    return chdtri(np.maximum(freedom, 1), POLICY.chance * np.clip(share, 1e-9, 1))
+    return _passed(freedom, POLICY.chance * np.clip(share, 1e-9, 1))
+
+
+def _passed(freedom: np.ndarray, chances: np.ndarray | float) -> np.ndarray:
+    """The χ² that chance passes so often. Many patches are alike, so each kind is inverted once."""
+    steps = np.round(100 * np.log(chances))  # of 1%
+    kinds, which = np.unique(np.maximum(freedom, 1) + 1j * steps, return_inverse=True)
+    return chdtri(kinds.real, np.exp(kinds.imag / 100))[which]
 
 
 def surplus_over_likely(
@@ -91,8 +98,7 @@ def surplus_over_likely(
 
     As many separate patches as fill the specimen all stay under that limit, at `CONFIDENCE`.
     """
-    freedom = np.maximum(counted(deviations).sum(-1), 1)
-    limit = chdtri(freedom, (1 - CONFIDENCE) * np.clip(shares, 1e-9, 1))
+    limit = _passed(counted(deviations).sum(-1), (1 - CONFIDENCE) * np.clip(shares, 1e-9, 1))
     return chi_squares(components, deviations) - limit
 
 
@@ -116,7 +122,7 @@ def lower_bounds(
     squares = chi_squares(components, deviations)
     freedom = counted(deviations).sum(1)
     searched = critical(freedom, shares)
-    usual = chdtri(np.maximum(freedom, 1), 1 - CONFIDENCE)
+    usual = _passed(freedom, 1 - CONFIDENCE)
     clear = squares > searched
     c, d = components[clear], deviations[clear]
     limits = (usual + (searched - usual) * searched / (squares + 1e-150))[clear]

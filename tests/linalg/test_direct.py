@@ -1,5 +1,8 @@
 """The direct solver and its order of elimination, against dense algebra."""
 
+import os
+import platform
+
 from mpi4py import MPI
 
 import numpy as np
@@ -83,3 +86,19 @@ def test_a_square_lattice_is_cut_by_one_line_of_its_points():
     tree = Tree.of(paths, np.zeros(len(paths), dtype=bool), *pairs.T)
     assert max(map(len, tree.borders)) <= 60
     assert sum(len(tree.unknowns(n)) * size for n, size in enumerate(np.diff(tree.starts))) < 40 * 40**2
+
+
+@pytest.mark.parametrize("flag", ["", "-mno-avx512f", "-mno-avx"])
+def test_large_fronts_and_any_number_of_columns_on_registers_of_each_width(flag, monkeypatch, tmp_path):
+    if flag and platform.machine() != "x86_64":
+        pytest.skip("the flag is for x86")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("CC", f"{os.environ.get('CC') or 'cc'} {flag}")
+    monkeypatch.setattr("mevi_fenics.linalg.frontal.library", compiled.library.__wrapped__)
+    matrix, unknowns = system(2, 300, dense=350)
+    solver, free = factorised(matrix, unknowns), unknowns.owners == 0
+    assert isinstance(solver._solver, Frontal)
+    for width in (0, 1, 9, 17, 65):
+        right = np.random.default_rng(0).standard_normal((len(matrix), width))
+        exact = np.linalg.solve(matrix[np.ix_(free, free)], right[free])
+        assert np.allclose(solver.solve(right)[free], exact, rtol=1e-6, atol=1e-9)

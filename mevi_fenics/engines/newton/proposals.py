@@ -19,7 +19,7 @@ from mevi_fenics.backends.mesh.view import feigned_by_floor, finest_patch
 from mevi_fenics.inference.intervals import TEMPERATURE
 from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
 from mevi_fenics.judge import patches
-from mevi_fenics.judge.patches import Patches
+from mevi_fenics.judge.patches import Families, Patches
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import critical
 from mevi_fenics.laplace.draws import DRAWS
@@ -72,9 +72,8 @@ def _clearest(posterior: Laplace, rng: np.random.Generator) -> tuple[list[np.nda
     cells = posterior.model.cells
     solution = posterior.step_and_draws(posterior.probes(rng, DRAWS))
     scores, feigned = _scores(posterior, solution), _feigned(posterior, solution)
-    families = _candidates(posterior)
-    candidates = Patches.joined(families)
-    family = np.repeat(np.arange(len(families)), [each.members.shape[0] for each in families])
+    candidates = Families(_candidates(posterior))
+    family = candidates.numbers
     sums = candidates.sums(scores)
     shares = candidates.sums(cells.volumes) / cells.volumes.sum()
     precisions = np.mean(sums[:, 1:] ** 2, axis=1) + POLICY.spread**-2
@@ -186,5 +185,5 @@ def _bands(heights: np.ndarray, pitch: float, widest: float) -> Patches:
     widths = numbers - numbers[:, None]
     first, last = np.nonzero((widths > 1) & (widths < widest / pitch))
     members = (first[:, None] <= numbers) & (numbers <= last[:, None])
-    cells_by_layer = sp.csr_array(layers == numbers[:, None], dtype=float)
-    return Patches(sp.csr_array(members, dtype=float), cells_by_layer)
+    cells_by_layer = sp.csr_array(layers == numbers[:, None], dtype=np.float32)
+    return Patches(sp.csr_array(members, dtype=np.float32), cells_by_layer)
