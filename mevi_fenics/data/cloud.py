@@ -17,7 +17,6 @@ class Cloud:
     Attributes:
         points: Their coordinates.
         on_grid: Whether they lie on a grid along the axes, with or without gaps.
-        fills_box: Whether that grid has no gaps worth meshing around.
         spacings: The distance between neighbours along each axis.
         spacing: The geometric mean of `spacings`.
         scaled: The coordinates in spacings, from the lower corner.
@@ -55,7 +54,12 @@ class Cloud:
             self.scaled = self.scaled / spacing
             del self.tree
         self.spacing = float(np.prod(self.spacings) ** (1 / gdim))
-        self.fills_box = self.on_grid and (len(points) >= sites or self._largest_gap(extent) < 1.5)
+        self._has_every_site = len(points) >= sites
+
+    @cached_property
+    def fills_box(self) -> bool:
+        """Whether the points lie on a grid with no gaps worth meshing around."""
+        return self.on_grid and (self._has_every_site or self._largest_gap() < 1.5)
 
     @cached_property
     def tree(self) -> KDTree:
@@ -112,9 +116,9 @@ class Cloud:
         """For a sample of the points, the distance to the neighbour of this rank."""
         return self.tree.query(self.scaled[self.sample(500)], rank + 1)[0][:, -1]
 
-    def _largest_gap(self, extent: np.ndarray) -> float:
+    def _largest_gap(self) -> float:
         """The largest distance from a site of the full grid to a point, in spacings."""
-        axes = [np.arange(round(n) + 1) for n in extent / self.spacings]
+        axes = [np.arange(round(n) + 1) for n in self.scaled.max(0)]
         return float(self.tree.query(np.stack(np.meshgrid(*axes), axis=-1))[0].max())
 
 

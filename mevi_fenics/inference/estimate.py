@@ -107,14 +107,14 @@ def with_every_term(
         rng: For the draws.
     """
     count = draws.shape[2]
-    of_a_map = np.zeros((*draws.shape[:2], 2 * unknowns.is_map))
-    if unknowns.is_map:
-        of_a_map[:, 0, 0] = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])
-        of_a_map[:, 0, 1] = findings.missed_inclusion
-    causes = np.dstack([of_a_map, *effects, *findings.mimicries])
+    causes = np.dstack([draws[..., :0], *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, draws, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)
+    if unknowns.is_map:
+        unclear = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])
+        deviations = np.hypot(unclear, findings.missed_inclusion)
+        total[:, 0] += intervals.by_neighbourhood(posterior.domain, deviations, count, rng)
     if not posterior.design.static or unknowns.loaded or unknowns.shown_trend is None:
         return Intervals(total, {})
 

@@ -18,7 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from mevi_fenics.judge.patches import binned, specimen_size
 from mevi_fenics.judge.policy import POLICY
+from mevi_fenics.judge.protocols import Domain
 from mevi_fenics.judge.reading import critical
 
 WITHIN_PLACE = 0.6
@@ -95,12 +97,12 @@ def lasting_squares(residuals: np.ndarray) -> float:
 
 
 def unclear_contrast(logs: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """By place, the effect of a map's contrasts being the prior's own choice.
+    """By place, the deviation from a map's contrasts being the prior's own choice.
 
     A prior whose variances are learned draws a block wherever the noise happens to ask for one, and
     then holds it firmly. It also blurs a faint inclusion. So a contrast c with the deviation s is as
     likely to be none as to be true, until ``c² / s²`` passes what a search finds by chance. With
-    that probability p, its effect is ``c √p``.
+    that probability p, the deviation is ``|c| √p``.
 
     Args:
         logs: By place, the log modulus.
@@ -110,7 +112,16 @@ def unclear_contrast(logs: np.ndarray, draws: np.ndarray) -> np.ndarray:
     variance = np.var(draws - np.median(draws, axis=0), axis=1) + 1e-30
     by_chance = critical(np.ones(1), 1 / POLICY.most_patches)
     is_none = expit((by_chance - contrast**2 / variance) / 2 / TEMPERATURE) / 2
-    return contrast * np.sqrt(is_none)
+    return abs(contrast) * np.sqrt(is_none)
+
+
+def by_neighbourhood(domain: Domain, deviations: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(places, `count`) draws of these deviations, which places share only as far as an inclusion reaches.
+
+    So they widen the interval of a small region's mean, and average out of a large one's.
+    """
+    boxes = binned(domain, POLICY.coarsest * specimen_size(domain))[0]
+    return deviations.astype(np.float32)[:, None] * (boxes.T @ unit_normals(rng, boxes.shape[0], count))
 
 
 def within_places(unknowns: Unknowns, count: int, rng: np.random.Generator) -> np.ndarray:

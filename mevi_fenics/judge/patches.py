@@ -102,8 +102,8 @@ def discs(domain: Domain, diameter: float) -> Patches:
 
 def _discs(domain: Domain, diameter: float) -> Patches:
     pitch = diameter / 4 / (2 if domain.centres.shape[1] == 2 else 1)
-    bins, bin_centres = _binned(domain, pitch / 2)
-    sites = _binned(domain, pitch)[1]
+    bins, bin_centres = binned(domain, pitch / 2)
+    sites = binned(domain, pitch)[1]
     tree, bin_tree = KDTree(sites), KDTree(bin_centres)
     pairs = tree.sparse_distance_matrix(bin_tree, diameter / 2, output_type="ndarray")
     ones = np.ones(len(pairs), dtype=np.float32)
@@ -214,7 +214,7 @@ def _filled(domain: Domain, core: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _binned(domain: Domain, side: float) -> tuple[sp.csr_array, np.ndarray]:
+def binned(domain: Domain, side: float) -> tuple[sp.csr_array, np.ndarray]:
     """The (bins, places) members and the centroids of the boxes of a lattice about the centroid."""
     offsets = domain.centres - np.average(domain.centres, axis=0, weights=domain.volumes)
     boxes = np.floor(offsets / side + 0.5).astype(int)

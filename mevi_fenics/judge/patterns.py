@@ -26,6 +26,9 @@ from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.protocols import Answer, Posterior
 from mevi_fenics.judge.reading import chi_squares
 
+CHUNK = 4096
+"""The places whose products are formed at once."""
+
 
 def symmetric_basis(size: int) -> np.ndarray:
     """An orthonormal basis of the symmetric (size, size) matrices."""
@@ -79,15 +82,16 @@ class Patterns:
 
     def __init__(self, posterior: Posterior) -> None:
         fields, slopes = posterior.fields, posterior.design.slopes
-        places, _, fluxes = fields.stress.shape
-        columns = [fields.nearby_stress]
+        places, rows, fluxes = fields.stress.shape
         changes = symmetric_basis(fluxes) * fluxes**0.5
-        for matrix in changes:
-            columns.append(fields.nearby_strain @ matrix)
+        stacked = np.empty((places, 1 + len(changes) + slopes.any(), rows, fluxes), np.float32)
+        stacked[:, 0] = fields.nearby_stress
+        strains = fields.nearby_strain.reshape(-1, fluxes)
+        for n, matrix in enumerate(changes.astype(strains.dtype), 1):
+            stacked[:, n] = (strains @ matrix).reshape(places, rows, fluxes)
         if slopes.any():
-            columns.append(fields.nearby_stress * slopes[:, None] / slopes.std())
-        stacked = np.stack(columns, axis=1, dtype=np.float32)
-        self.stresses = stacked.reshape(places, len(columns), -1)
+            stacked[:, -1] = fields.nearby_stress * slopes[:, None] / slopes.std()
+        self.stresses = stacked.reshape(places, -1, rows * fluxes)
 
         by_stress = posterior.scores
         scores = self.stresses @ by_stress.reshape(places, self.stresses.shape[2], -1)
@@ -97,12 +101,13 @@ class Patterns:
         self._by_noise = np.einsum("pab,nabs->nps", changes, moments).astype(np.float32)
         self._posterior, self._volumes = posterior, posterior.domain.volumes
         weights = (self._volumes / self._volumes.mean()).astype(np.float32)
-        self._products = weights[:, None, None] * self.stresses @ self.stresses.transpose(0, 2, 1)
+        self._products, self._unfolding = _products(self.stresses)
+        self._products *= weights[:, None]
         self._power = weights * fields.power
 
     def estimator(self, patches: Patches, *, free_modulus: bool) -> Estimator:
         """The estimator for these patches. See the module's docstring."""
-        norms = patches.sums(self._products) / (patches.sums(self._power)[:, None, None] + 1e-300)
+        norms = patches.sums(self._products)[:, self._unfolding] / (patches.sums(self._power)[:, None, None] + 1e-300)
         simulated = patches.sums(self._simulated)
         of_modulus = _information(simulated, norms, 1)[:, 0, 0]
         if free_modulus:
@@ -134,11 +139,12 @@ class Patterns:
 
     def answer(self, mask: np.ndarray, sizes: np.ndarray) -> Answer:
         """The effect of the patterns at these sizes in a patch, with (places, patterns) scores."""
-        stress = (sizes @ self.stresses) * mask[:, None]
+        stress = np.zeros_like(self.stresses[:, 0], dtype=float)
+        stress[mask] = sizes.astype(np.float32) @ self.stresses[mask]
         by_row = stress.reshape(self._posterior.fields.stress.shape)
         scores, mimicry = self._posterior.answer(by_row)
         scores = scores.reshape(stress.shape)
-        by_pattern = np.einsum("npe,ne->np", self.stresses, scores, dtype=float)
+        by_pattern = np.einsum("npe,ne->np", self.stresses, scores.astype(np.float32)).astype(float)
         return Answer(by_pattern, mimicry)
 
 
@@ -147,6 +153,21 @@ def posterior_of(information: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray,
     trust = information / (information + bias**2 + 1e-300)
     variance = 1 / (trust * information + POLICY.spread**-2)
     return variance * trust, np.sqrt(variance)
+
+
+def _products(stresses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By place, the products of each pair of patterns; and the (patterns, patterns) index of each pair.
+
+    In a volume these are the judge's largest array, so each pair is kept once.
+    """
+    upper = np.triu_indices(stresses.shape[1])
+    products = np.empty((len(stresses), len(upper[0])), np.float32)
+    for start in range(0, len(stresses), CHUNK):
+        some = stresses[start : start + CHUNK]
+        products[start : start + CHUNK] = (some @ some.transpose(0, 2, 1))[:, upper[0], upper[1]]
+    unfolding = np.empty((stresses.shape[1],) * 2, dtype=int)
+    unfolding[upper] = unfolding[upper[::-1]] = np.arange(len(upper[0]))
+    return products, unfolding
 
 
 def _information(simulated: np.ndarray, norms: np.ndarray, first: int | None = None) -> np.ndarray:

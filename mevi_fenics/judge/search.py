@@ -84,6 +84,7 @@ class Search:
         everywhere = Patches.of([np.ones(len(domain.volumes), dtype=bool)])
         self._top = self._patterns.estimator(everywhere, free_modulus=True)
         self._shared: _Measured | None = None
+        self._passed_over: dict[tuple[Estimator, int], _Measured] = {}
         self.suspects: list[Suspect] = []
         self.mimicries: list[np.ndarray] = []
         self.dispersion = 0.0
@@ -264,6 +265,7 @@ class Search:
             taken = bool(reading.lower) if is_whole else reading.is_listed(self._tolerance)
             tried[bests.argmax()] = is_whole or not taken
             if not taken:
+                self._passed_over[family, number] = measured._replace(scores=np.empty(0))
                 continue
             self._take(measured)
             if is_whole:
@@ -274,6 +276,7 @@ class Search:
     def _take(self, measured: _Measured) -> None:
         """Count a patch's error as found, so that it raises no ghosts."""
         self._scores -= measured.scores
+        self._passed_over.clear()
         self.mimicries.append(measured.mimicry)
 
     def _lent_by_likely_discs(self) -> np.ndarray:
@@ -284,14 +287,16 @@ class Search:
         """
         lent = np.zeros(len(self._scores))
         for n, disc in enumerate(self._ladder.likely(self._scores)):
-            if n == 0 or disc.upper > self._tolerance:
-                measured = self._measured(disc.rung, disc.number)
-                share = disc.rung.shares[disc.number]
-                if surplus_over_likely(measured.components, measured.deviations, share) <= 0:
+            upper = disc.upper
+            if n == 0 or upper > self._tolerance:
+                measured = self._passed_over.get((disc.rung, disc.number)) or self._measured(disc.rung, disc.number)
+                components, deviations = measured.components[None], measured.deviations[None]
+                if surplus_over_likely(components, deviations, disc.rung.shares[disc.number]) <= 0:
                     continue
+                upper = upper_bounds(components, deviations)[0]
                 if n == 0:
                     self.mimicries.append(measured.mimicry)
-            lent = np.maximum(lent, disc.rung.patches.mask(disc.number) * disc.upper)
+            lent = np.maximum(lent, disc.rung.patches.mask(disc.number) * upper)
         return lent
 
     def _merits(self, family: Estimator, rung_scatters: np.ndarray) -> np.ndarray:

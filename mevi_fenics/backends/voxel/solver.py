@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.team import Team
 
@@ -13,6 +15,8 @@ MOST, TOLERANCE = 28, 0.05
 """A draw goes on to so many, or until its preconditioned residual has fallen to this share. Until
 then the scores of its long waves are too large, and the test would overrate what the data tell."""
 ROUND_OFF = 1e-12
+RUN = 1024
+"""The products that are summed in single precision."""
 
 
 def conjugate_gradients(
@@ -51,7 +55,11 @@ def conjugate_gradients(
 
 
 def dot(one: Any, other: Any) -> float:
-    """The real inner product. It is summed in pairs, so BLAS's threads do not change it."""
+    """The real inner product. BLAS is not used, so that its threads do not change the sum."""
+    if isinstance(one, np.ndarray) and one.ndim == 1 and np.isrealobj(one):
+        whole = len(one) - len(one) % RUN
+        runs = np.einsum("ij,ij->i", one[:whole].reshape(-1, RUN), other[:whole].reshape(-1, RUN))
+        return float(runs.sum(dtype=float) + (one[whole:] * other[whole:]).sum())
     return float((one.conj() * other).sum().real)
 
 
