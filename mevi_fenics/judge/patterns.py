@@ -128,10 +128,10 @@ class Patterns:
         return Estimator(
             patches=patches,
             shares=patches.sums(self._volumes) / self._volumes.sum(),
-            information=information,
+            information=information.astype(np.float32),
             of_modulus=of_modulus,
             bias=bias,
-            to_sizes=root @ to_whitened,
+            to_sizes=(root @ to_whitened).astype(np.float32),
             to_components=to_components,
             deviations=deviations,
             usual=float(np.median(by_chance)),

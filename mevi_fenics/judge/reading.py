@@ -84,9 +84,9 @@ def critical(freedom: np.ndarray, share: np.ndarray | float) -> np.ndarray:
 
 def _passed(freedom: np.ndarray, chances: np.ndarray | float) -> np.ndarray:
     """The χ² that chance passes so often. Many patches are alike, so each kind is inverted once."""
-    steps = np.round(100 * np.log(chances))  # of 1%
+    steps = np.round(1e3 * np.log(chances))  # of 0.1%
     kinds, which = np.unique(np.maximum(freedom, 1) + 1j * steps, return_inverse=True)
-    return chdtri(kinds.real, np.exp(kinds.imag / 100))[which]
+    return chdtri(kinds.real, np.exp(kinds.imag / 1e3))[which]
 
 
 def surplus_over_likely(

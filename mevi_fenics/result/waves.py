@@ -74,19 +74,20 @@ def add_wave_quantities(result: Result) -> Result:
     derived_medians = _derived(medians, summary)
     derived_spread = _derived(spread, summary)
     derived_draws = _derived(draws, summary)
+    del spread  # in a volume each of these is large
 
     cell_data, arrays = dict(fields), dict(result.arrays)
     for name, mean in means.items():
         scaled, unscaled = (np.positive, np.positive) if name in SIGNED else (np.log, np.exp)
         middle = scaled(derived_medians[name])
-        reach = Z95 * np.sqrt(np.mean((scaled(derived_spread[name]) - middle) ** 2, axis=0))
+        reach = Z95 * np.sqrt(np.mean((scaled(derived_spread.pop(name)) - middle) ** 2, axis=0))
         if name not in SIGNED and {"shear_ratio", "yield_strain"} & fields.keys():
             # The means of two factors that offset each other multiply to more than their product's
             # mean. So take the product's own log-normal mean.
             mean = np.exp(middle + np.minimum(reach / Z95, MAX_DEVIATION_IN_MEAN) ** 2 / 2)
         lower, upper = unscaled(middle - reach), unscaled(middle + reach)
         cell_data |= {name: mean, f"{name}_lower": lower.clip(0), f"{name}_upper": upper}
-        arrays[f"{name}_draws"] = derived_draws[name].astype(np.float32)
+        arrays[f"{name}_draws"] = derived_draws.pop(name).astype(np.float32)
 
     unidentified = list(summary.unidentified)
     for name in means:
@@ -123,7 +124,7 @@ def _spread_to(
     deviation = (scaled(upper) - scaled(lower)) / (2 * Z95)
     offsets = scaled(draws) - middle
     offsets *= deviation / (np.sqrt(np.mean(offsets**2, axis=0)) + 1e-300)
-    return unscaled(middle), unscaled(middle + offsets)
+    return unscaled(middle), unscaled(middle + offsets).astype(draws.dtype)
 
 
 def _derived(values: Fields, summary: Summary) -> Fields:

@@ -19,7 +19,7 @@ def test_a_wrong_traction_is_named_and_does_not_bend_the_map(slab, pushed):
     posterior = mevi.infer(slab.problem(*pushed, boundaries=FREE))
     (region,) = (r for r in posterior.summary.regions if r.verdict == "violated")
     assert region.cause == "wrong boundary condition"
-    assert region.centre == pytest.approx([1, 15], abs=2.5)  # the stretch is a union of discs
+    assert region.centre == pytest.approx([1, 15], abs=1.5)
     data, x = posterior.result.cell_data, slab.centres(posterior)
     assert np.quantile(abs(data["youngs_modulus"] - 1), 0.95) < 0.02
     assert np.mean(data["verdict"][x[0] > 6] == 0) > 0.8

@@ -19,6 +19,7 @@ from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.merging import listed, with_regions
 from mevi_fenics.judge.patterns import posterior_of
+from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import Reading, chi_squares
 from mevi_fenics.judge.verdicts import TRACTION, Findings, region_of
 from mevi_fenics.laplace.draws import DRAWS
@@ -44,7 +45,7 @@ class Stretch(NamedTuple):
 
 
 def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | None:
-    """Test the declared boundary in each disc, and join those with half of the best one's χ²."""
+    """Test the declared boundary in each disc, and outline what those with half of the best χ² share."""
     model, ops, cells = posterior.model, posterior.model.operators, posterior.model.cells
     tested = [loading.tested.reshape(-1, ops.width).any(1) for loading in model.loadings]
     nodes = np.flatnonzero(np.any(tested, axis=0) & (ops.boundary_weights > 0))
@@ -73,7 +74,8 @@ def wrong_stretch(posterior: Laplace, rng: np.random.Generator) -> Stretch | Non
     reading = Reading.of(components[best], deviations[best], members[[best]].sum() / len(nodes))
     if not reading.lower or reading.size < MARKED / 2:
         return None
-    inside = np.isin(np.arange(cells.count), beside[members.T @ (squares >= squares[best] / 2) > 0])
+    votes = members.T @ np.maximum(squares - squares[best] / 2, 0)
+    inside = np.isin(np.arange(cells.count), beside[votes >= POLICY.fringe * votes.max()])
     return Stretch(cells.centres, cells.grown(inside), reading.partly_hidden())
 
 

@@ -46,6 +46,7 @@ def write(
             if not is_there:
                 swap.stage(folder, name, content)
                 checksums[name] = checksum(content)
+            del content
         swap.stage(folder, SUMMARY, summary.encode(result.summary, checksums))
         swap.commit(folder, earlier)
 
@@ -82,13 +83,15 @@ def _files(
     """Every file but the summary, by name."""
     grid = vtu.encode(result)
     yield VTU, grid
+    of_grid = checksum(grid)
+    del grid  # a volume's is large, and so is the next file
     yield ARRAYS, arrays.encode(result)
     if "frame_verdict" in result.arrays:
         yield from frames.encode(result, stored_as)
     yield from tables.files(result.summary)
     yield MAPS, tables.maps(result)
     if draw:
-        yield from zip((OVERVIEW, PAGE, PARAVIEW), draw(result, folder, checksum(grid)), strict=True)
+        yield from zip((OVERVIEW, PAGE, PARAVIEW), draw(result, folder, of_grid), strict=True)
     if result.grid is not None:
         from mevi_fenics.io.results import nifti
 
