@@ -83,7 +83,10 @@ def with_other_readings(posterior: Posterior, findings: Findings) -> Findings:
         return replace(findings.excused(AXES), warnings=warnings).doubting(True)
     found = None if findings.widespread else follows_strain(posterior, findings.tolerance)
     if found:
-        findings = with_regions(domain, findings, [*listed(findings), found])
+        region, error = found
+        if region.verdict == "violated":
+            findings = replace(findings, error=np.maximum(findings.error, error))
+        findings = with_regions(domain, findings, [*listed(findings), (region, error > 0)])
         return replace(findings, warnings=[*findings.warnings, FOLLOWS_STRAIN]).doubting(True)
     return findings
 

@@ -94,3 +94,11 @@ def test_the_mean_of_residuals_keeps_their_drift_and_little_of_their_independent
     drift = np.sin(np.linspace(0, 2 * np.pi, 40))
     assert intervals.lasting_squares(drift) == pytest.approx(drift @ drift, rel=0.02)
     assert intervals.lasting_squares(np.array([1.0, -1.0])) == 2
+
+
+def test_a_contrast_is_doubted_until_it_is_clear_of_a_search():
+    logs = np.r_[np.zeros(100), 0.2, -0.3, 0.6]
+    draws = 0.05 * intervals.unit_normals(np.random.default_rng(0), len(logs), 400)
+    deviations = intervals.unclear_contrast(logs, draws)
+    assert not deviations[:100].any()
+    assert 1.96 * deviations[100] > 0.2 and 0.05 < deviations[101] < 0.15 and deviations[102] < 0.001

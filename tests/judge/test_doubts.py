@@ -200,3 +200,37 @@ def test_a_gradient_that_a_lens_takes_from_the_map_stays_in_its_intervals(poisso
     truth /= np.median(truth)
     assert "changes gradually, by a factor of 2" in result.summary.instrument[0]
     assert np.mean((fields["youngs_modulus_lower"] < truth) & (truth < fields["youngs_modulus_upper"])) > 0.9
+
+
+@pytest.fixture
+def benchmarks(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    return import_module
+
+
+def verdicts_at(benchmarks, specimen):
+    result = mevi.infer(specimen.problem()).result
+    return result.cell_data["verdict"][benchmarks("calibration").cells_at(result, specimen.points)]
+
+
+def test_a_notch_that_has_yielded_is_violated_at_one_load(benchmarks):
+    """A lens and stripes along the load hide half of this map, and its detail still follows the strain."""
+    specimen = benchmarks("coupons").make(7038, "yielded, at one load")
+    violated = verdicts_at(benchmarks, specimen) == 2
+    assert violated[specimen.distance == 0].mean() > 0.8 and violated[specimen.distance > 1].mean() < 0.02
+
+
+def test_a_lens_on_the_first_frames_does_not_turn_the_elastic_parts_into_the_yielded_ones(benchmarks):
+    specimen = benchmarks("coupons").make(7447, "nonlinear or yielding")
+    verdict = verdicts_at(benchmarks, specimen)
+    assert (verdict[specimen.distance == 0] == 2).mean() > 0.5 and (verdict[specimen.distance > 1] == 2).mean() < 0.02
+
+
+def test_an_inclusion_that_noise_hides_from_the_map_widens_the_intervals_there(benchmarks):
+    specimen = benchmarks("specimens").make(7570, "anisotropy")
+    result = mevi.infer(specimen.problem()).result
+    cells = benchmarks("calibration").cells_at(result, specimen.points)
+    widths = np.log(result.cell_data["youngs_modulus_upper"] / result.cell_data["youngs_modulus_lower"])[cells]
+    soft = specimen.modulus < np.median(specimen.modulus)
+    assert np.median(result.cell_data["youngs_modulus"][cells][soft]) > 0.7  # it is 0.56
+    assert np.median(widths[soft]) > 3 * np.median(widths[~soft])

@@ -318,16 +318,19 @@ def _secant_change(
     is its own error.
 
     Returns:
-        The change by cell, its (cells, draws) error, and what was put down to the lens.
+        The change by cell, its (cells, draws) error, and a bound on what was put down to the lens.
     """
     change = frame.parameters[:, 0] - material.parameters[:, 0]
     draws = frame.draws[:, 0]
     strain = model.cells.pool(model.strain_sizes(frame.fits[0].field))
     quiet = strain <= np.quantile(strain, 0.25)
     if model.driven:
-        reach = Z95 * material.lens_bias
+        reach = Z95 * np.hypot(material.lens_bias, frame.lens_bias)
         by_lens = float(np.clip(np.median(change[quiet]), -reach, reach))
-        return change - by_lens, draws, by_lens
+        if abs(by_lens) == reach:
+            return change - by_lens, draws, by_lens
+        common = draws[quiet].mean(0)
+        return change - by_lens, draws - common, abs(by_lens) + UPPER * float(common.std())
     change, draws = change - np.median(change[quiet]), draws - draws[quiet].mean(0)
     as_error = (quiet * change)[:, None, None]
     draws = draws + of_causes(as_error, draws[:, None], np.random.default_rng(0))[:, 0]
