@@ -73,7 +73,7 @@ class Ladder:
         With its posterior ``c ± d``, that disc's Bayes factor is ``d / τ · exp(c² / 2 d²)``. A disc
         competes only with those that overlap it, so that one inclusion does not hide another.
         """
-        weights, squares, by_place = [], [], 0
+        weights, squares, by_place = [], [], np.zeros(len(scores))
         for rung, scatter in zip(self.rungs, self.scatters(scores), strict=True):
             gains, deviations = posterior_of(rung.of_modulus / scatter**2, rung.bias / scatter**2)
             contrasts = gains * rung.patches.sums(scores[:, 0]) / scatter**2
