@@ -7,7 +7,7 @@ Each seed gives one healthy specimen and one violated, seen through a random ins
 crop of a measured field: as it is, with a planted modulus, and with planted fibres. That needs MEVI_TEST_DATA. With
 --slabs it gives two thin MR slabs: a healthy one, and one with fluid or a sliding sheet.
 
-The docs report seeds from 7500, and the next report needs seeds from 7600. To see what a number earns, run with
+The docs report seeds from 7600, and the next report needs seeds from 7800. To see what a number earns, run with
 another, as in `--set inference.intervals.HIDDEN_TREND=0` or `--set judge.policy.POLICY.louder=1`.
 """
 
@@ -231,7 +231,7 @@ def holds(outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=7500, help="the first seed")
+    parser.add_argument("--first", type=int, default=7600, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="of healthy specimens, and of violated ones")
     parser.add_argument("--measured", action="store_true", help="plant changes in measured fields")
     parser.add_argument("--slabs", action="store_true", help="simulate thin MR slabs")

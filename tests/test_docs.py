@@ -65,6 +65,7 @@ def test_the_laboratory(run, checkout):
         found = composite.constants[name]
         assert found["mean"] == pytest.approx(truth, rel=0.04) and found["lower"] < truth < found["upper"]
     assert composite.summary.shares["supported"] > 0.9
+    assert mevi.load("results/laws/plane_stress").summary.shares["supported"] == 0
 
     assert [frame.force for frame in mevi.read_series("results/steel/loads.csv")] == [2000, 3500, 6500, 8000]
     posterior = mevi.load("results/steel/result")

@@ -33,6 +33,8 @@ class Estimate:
         findings: About the law.
         converged: Whether the engine met its convergence test.
         history: Traces by name, over ``step``.
+        doubts: By place, the part of the log modulus's deviation that stands for rival maps. They
+            lie to either side, so it does not raise the mean.
         variational: (places, parameters), the deviations under a variational family, if the engine
             has one.
         log_evidence: If the engine gives it.
@@ -49,6 +51,7 @@ class Estimate:
     findings: Findings
     converged: bool
     history: dict[str, list[float]]
+    doubts: np.ndarray | float = 0.0
     variational: np.ndarray | None = None
     log_evidence: float | None = None
     settings: dict[str, object] = field(default_factory=dict)
@@ -79,9 +82,10 @@ class Estimate:
 
 
 class Intervals(NamedTuple):
-    """The (places, parameters, draws) draws with every term, and what rests on a prior, by name."""
+    """The draws with every term, their `Estimate.doubts`, and what rests on a prior, by name."""
 
     draws: np.ndarray
+    doubts: np.ndarray
     blind_spots: dict[str, str]
 
 
@@ -90,6 +94,7 @@ def with_every_term(
     unknowns: Unknowns,
     draws: np.ndarray,
     effects: list[np.ndarray],
+    grading: np.ndarray,
     findings: Findings,
     rng: np.random.Generator,
 ) -> Intervals:
@@ -103,11 +108,14 @@ def with_every_term(
         unknowns: Its parameters.
         draws: (places, parameters, draws), less the mean.
         effects: The (places, parameters, causes) effects of the causes that only this back end has.
+        grading: By place, the effect on the log modulus of the grading that a lens may have taken.
         findings: About the law.
         rng: For the draws.
     """
     count = draws.shape[2]
-    causes = np.dstack([draws[..., :0], *effects, *findings.mimicries])
+    by_grading = np.zeros((*draws.shape[:2], 1))
+    by_grading[:, 0, 0] = doubts = grading
+    causes = np.dstack([by_grading, *effects, *findings.mimicries])
     total = draws + intervals.of_causes(causes, draws, rng)
     total += intervals.along_the_stress(unknowns, findings.shared, total, rng)
     total += intervals.within_places(unknowns, count, rng)
@@ -115,8 +123,9 @@ def with_every_term(
         unclear = intervals.unclear_contrast(posterior.fields.modulus, draws[:, 0])
         deviations = np.hypot(unclear, findings.missed_inclusion)
         total[:, 0] += intervals.by_neighbourhood(posterior.domain, deviations, count, rng)
+        doubts = np.hypot(doubts, deviations)
     if not posterior.design.static or unknowns.loaded or unknowns.shown_trend is None:
-        return Intervals(total, {})
+        return Intervals(total, doubts, {})
 
     trend = intervals.hidden_trend(posterior.domain.centres, draws[:, 0], unknowns.shown_trend, rng)
     total[:, 0] += trend
@@ -124,4 +133,4 @@ def with_every_term(
     whole = np.var(total[:, 0] - np.median(total[:, 0], axis=0), axis=1)
     share = min(np.median(own / whole), 1)
     text = RESTS_ON_A_PRIOR.format(share=share, prior=intervals.UNSEEN_TREND)
-    return Intervals(total, {STRIPES: text})
+    return Intervals(total, doubts, {STRIPES: text})

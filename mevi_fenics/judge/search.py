@@ -146,8 +146,9 @@ class Search:
         lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
         # The whole was not searched for, and no disc sees its error. So any evidence for it counts.
         is_likely = Reading.of(components, np.hypot(deviations, lens_each), 1.0).log_bayes_factor > 0
-        # The lens's size was learned from the same misfit, so it excuses no error that is clear
+        # The lens's size was learned from the same misfit, so it excuses no error that is likely
         # without it.
+        is_likely |= bool(surplus_over_likely(components, deviations, 1.0) > 0)
         lends = seen.lower > 0 or (is_likely and seen.size >= self._tolerance / 2)
         self._lent_by_whole = seen.partly_hidden().upper if lends else 0.0
         beyond_lens = Reading.of(components, with_lens, 1.0).lower

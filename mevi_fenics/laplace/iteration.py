@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mevi_fenics.inference.loop import WARM_UPDATES, Course, Levels, Stage, steps_of
+from mevi_fenics.inference.loop import LEAST_UPDATES, WARM_UPDATES, Course, Levels, Stage, steps_of
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.optics import distorted_share
@@ -144,6 +144,8 @@ class MeshStep:
         # before.
         waits = WARM_UPDATES if posterior.model.law.state else 1
         floor, excess = updated_errors(posterior, self.solution, local=stage.age >= waits)
+        if stage.age >= 2 * LEAST_UPDATES:  # a floor that is still moving is swinging to and fro
+            floor = (floor * posterior.state.floor) ** 0.5
         state = posterior.advanced(self.solution, share)
         parameters = posterior.state.parameters + change
         state = replace(state, parameters=parameters, floor=floor, excess=excess)

@@ -30,7 +30,7 @@ def parameter_fields(specimen: Specimen, estimate: Estimate, scale: Scale) -> tu
             draws = draws + obliquity.contrast_draws(centre, count)
         deviation = np.sqrt(np.einsum("cs,cs->c", draws, draws, dtype=float) / count)
         below = obliquity.lower_reach(deviation) if is_oblique else Z95 * deviation
-        fields[name] = mean_value(parameter, centre, deviation)
+        fields[name] = mean_value(parameter, centre, deviation, estimate.doubts if i == 0 else 0.0)
         fields[f"{name}_lower"] = parameter.bounded(centre - below, np.exp)
         fields[f"{name}_upper"] = parameter.bounded(centre + Z95 * deviation, np.exp)
         if estimate.variational is not None:

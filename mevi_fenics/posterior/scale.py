@@ -36,17 +36,20 @@ def find_scale(specimen: Specimen, estimate: Estimate) -> Scale:
     draws = -np.average(own, axis=0, weights=middle * specimen.volumes[largest])
 
     deviations = np.sqrt(((estimate.draws[:, 0] + draws) ** 2).mean(1))
-    means = mean_value(specimen.law.parameters[0], logs, deviations)
+    means = mean_value(specimen.law.parameters[0], logs, deviations, estimate.doubts)
     median = weighted_median(means, specimen.volumes)
     return Scale(-float(np.log(median)), draws, False, [])
 
 
-def mean_value(parameter: Parameter, centre: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+def mean_value(
+    parameter: Parameter, centre: np.ndarray, deviation: np.ndarray, doubts: np.ndarray | float
+) -> np.ndarray:
     """A parameter's mean, from the mean and deviation of its unbounded variable.
 
-    The deviation is capped, since where the data say nothing the mean would only show how wide the
+    Its `Estimate.doubts` are taken off. The rest is capped, since where the data say nothing the mean would only show how wide the
     prior is.
     """
+    deviation = np.sqrt(np.maximum(deviation**2 - doubts**2, 0))
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     unbounded = centre[:, None] + np.minimum(deviation, MAX_DEVIATION_IN_MEAN)[:, None] * nodes
     return parameter.bounded(unbounded, np.exp) @ weights / weights.sum()

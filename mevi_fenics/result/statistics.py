@@ -9,9 +9,9 @@ from mevi_fenics.result.records import OBLIQUE_SHIFTS, ROI_CELLS, VERDICTS, Resu
 
 Z95 = 1.959964
 """The half width of a normal variable's 95% interval, in standard deviations."""
-MAX_DEVIATION_IN_MEAN = 0.2
-"""The cap on the deviation of a logarithm, or other unbounded variable, when a mean is taken. A wider
-interval rests on priors, and would brighten a map wherever it is in doubt."""
+MAX_DEVIATION_IN_MEAN = 0.5
+"""The cap on the deviation of a logarithm, or other unbounded variable, when a mean is taken. Where
+the data say nothing, an uncapped mean would only show how wide the prior is."""
 SLABS = 8
 """The number of slabs into which a specimen is cut, to find the error that distant places share."""
 

@@ -43,14 +43,14 @@ def conclude(
     outlines = state.priors.each[0].outline_doubt
     grading = grading_of(posterior)
     effects += [idle.moves, _on_the_modulus(posterior, np.sqrt(outlines))]
-    effects.append(_on_the_modulus(posterior, grading.deviation))
     unknowns = _unknowns(posterior)
-    terms = with_every_term(view, unknowns, estimate.draws, effects, estimate.findings, rng)
+    terms = with_every_term(view, unknowns, estimate.draws, effects, grading.deviation, estimate.findings, rng)
     bias = _on_the_modulus(posterior, likely_bias(state.crossings))[..., 0]
     estimate = replace(
         estimate,
         parameters=estimate.parameters - bias,
         draws=terms.draws,
+        doubts=terms.doubts,
         findings=with_other_readings(MeshView(posterior, rng), estimate.findings),
         log_evidence=log_evidence,
         instrument=about_distortion(distorted_share(posterior), grading),

@@ -34,13 +34,12 @@ def conclude(view: VoxelView, course: Course) -> Estimate:
     findings = examine(view, model.problem.tolerance, model.problem.resolution)
     findings = with_other_readings(view, findings)
     grading = grading_of(posterior)
-    by_grading = np.zeros((grid.count, len(state.parameters), 1))
-    by_grading[:, 0, 0] = grading.deviation
-    effects = [*_of_the_grid(posterior), by_grading, *hidden_moves(posterior, view.solver)]
-    terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, findings, rng)
+    effects = [*_of_the_grid(posterior), *hidden_moves(posterior, view.solver)]
+    terms = with_every_term(view, _unknowns(posterior), _mixed(view, rng), effects, grading.deviation, findings, rng)
     estimate = Estimate(
         parameters=state.parameters[:, grid.mask].T.astype(float),
         draws=terms.draws,
+        doubts=terms.doubts,
         variance=state.floor + state.excess[grid.mask].astype(float),
         findings=findings.doubting(grid.untested[grid.mask]),
         converged=course.converged,
