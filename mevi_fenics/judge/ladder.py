@@ -7,13 +7,11 @@ over how much simulated ones do. That is an empirical null (Efron, JASA 99, 2004
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from mevi_fenics.judge.patterns import Estimator, posterior_of
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import chi_squares, surplus_over_likely, upper_bounds
-
-LARGEST_EXPONENT = np.log(np.finfo(float).max) / 2
-"""Sums of such powers do not overflow."""
 
 
 class Disc(NamedTuple):
@@ -70,22 +68,18 @@ class Ladder:
         """By place, the deviation of the log modulus from an inclusion that the map may lack.
 
         At even odds, one disc of any size has another modulus, by a contrast of the deviation τ.
-        With its posterior ``c ± d``, that disc's Bayes factor is ``d / τ · exp(c² / 2 d²)``. A disc
-        competes only with those that overlap it, so that one inclusion does not hide another.
+        With its posterior ``c ± d``, that disc's Bayes factor is ``d / τ · exp(c² / 2 d²)``.
         """
-        weights, squares, by_place = [], [], np.zeros(len(scores))
+        log_weights, squares = [], []
         for rung, scatter in zip(self.rungs, self.scatters(scores), strict=True):
             gains, deviations = posterior_of(rung.of_modulus / scatter**2, rung.bias / scatter**2)
             contrasts = gains * rung.patches.sums(scores[:, 0]) / scatter**2
-            exponents = np.minimum((contrasts / deviations) ** 2 / 2, LARGEST_EXPONENT)
             prior = 1 / len(contrasts) / len(self.rungs)
-            weights.append(prior * deviations / POLICY.spread * np.exp(exponents))
+            log_weights.append(np.log(prior * deviations / POLICY.spread) + (contrasts / deviations) ** 2 / 2)
             squares.append(contrasts**2 + deviations**2)
-            by_place += rung.patches.spread(weights[-1])
-        variance = 0
-        for rung, weight, square in zip(self.rungs, weights, squares, strict=True):
-            rivals = rung.patches.sums(by_place) / rung.patches.sums(np.ones(len(scores))).clip(1)
-            variance += rung.patches.spread(weight / (1 + rivals) * square)
+        total, variance = logsumexp(np.concatenate([[0.0], *log_weights])), np.zeros(len(scores))
+        for rung, logs, square in zip(self.rungs, log_weights, squares, strict=True):
+            variance += rung.patches.spread(np.exp(logs - total) * square)
         return np.sqrt(variance)
 
     def likely(self, scores: np.ndarray) -> list[Disc]:

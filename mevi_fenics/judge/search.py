@@ -141,15 +141,9 @@ class Search:
         seen = Reading.of(components, deviations, 1.0)
         with_lens = np.hypot(deviations, doubt * counted(deviations))
         with_setup = np.hypot(with_lens, POLICY.systematic * counted(deviations))
-        # Against an alarm, the lens may have left all of its doubt in any one component. For
-        # support, they share it.
-        lens_each = doubt * counted(deviations) / np.sqrt(max(counted(deviations).sum(), 1))
-        # The whole was not searched for, and no disc sees its error. So any evidence for it counts.
-        is_likely = Reading.of(components, np.hypot(deviations, lens_each), 1.0).log_bayes_factor > 0
-        # The lens's size was learned from the same misfit, so it excuses no error that is likely
-        # without it.
-        is_likely |= bool(surplus_over_likely(components, deviations, 1.0) > 0)
-        lends = seen.lower > 0 or (is_likely and seen.size >= self._tolerance / 2)
+        # The whole was not searched for, and no disc sees its error. So any evidence for it withholds
+        # support. The lens's size was learned from the same misfit, so it only counts against an alarm.
+        lends = seen.lower > 0 or (seen.log_bayes_factor > 0 and seen.size >= self._tolerance / 2)
         self._lent_by_whole = seen.partly_hidden().upper if lends else 0.0
         beyond_lens = Reading.of(components, with_lens, 1.0).lower
         beyond_setup = Reading.of(components, with_setup, 1.0).lower
