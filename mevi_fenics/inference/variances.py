@@ -2,6 +2,8 @@
 
 import numpy as np
 
+PROBES = 16
+"""The number of simulated data sets that each variance is learned against."""
 STEEPEST_FALL, STEEPEST_RISE = 0.05, 8.0
 """The factors by which a variance may change in a step, since each update assumes that the others
 stand still."""

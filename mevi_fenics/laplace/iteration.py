@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mevi_fenics.inference.loop import LEAST_UPDATES, WARM_UPDATES, Course, Levels, Stage, steps_of
+from mevi_fenics.inference.variances import PROBES
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.optics import distorted_share
@@ -16,8 +17,6 @@ from mevi_fenics.terms.crossing import unseen_bias
 from mevi_fenics.terms.lens import CONFOUNDING
 from mevi_fenics.terms.priors import Priors
 
-PROBES = 16
-"""The number of simulated data sets that each variance is learned against."""
 JUMPS_PER_EXCESS, MOST_INVITED = 1.5, 0.3
 """The variance of the further parameters' jumps, over the excess beside them, and at the most. The
 law should fail only where no value of theirs will do."""

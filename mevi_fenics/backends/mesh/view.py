@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from mevi_fenics.backends.mesh.axes import DECISIVE, other_axes
 from mevi_fenics.fem.cells import Cells
 from mevi_fenics.inference.loop import MARKED
+from mevi_fenics.inference.variances import PROBES
 from mevi_fenics.judge.protocols import Answer, Design, Fields
 from mevi_fenics.judge.verdicts import CROSSING
-from mevi_fenics.laplace.iteration import PROBES
 from mevi_fenics.laplace.optics import distorted_share
 from mevi_fenics.laplace.posterior import Laplace, Solution, squared_scores
 from mevi_fenics.model.laws import has_pressure

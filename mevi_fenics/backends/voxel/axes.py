@@ -11,11 +11,15 @@ from mevi_fenics.backends.voxel.balance import VoxelBalance
 from mevi_fenics.backends.voxel.grid import blur
 from mevi_fenics.backends.voxel.posterior import VoxelPosterior
 from mevi_fenics.backends.voxel.start import smoothed
+from mevi_fenics.inference.loop import MARKED
 from mevi_fenics.judge.axes import every_order, in_words
 
 MOST_IMBALANCE = 0.5
 """The share of the squared imbalance that another reading of the components may leave. The noise is
 in both."""
+LEAST_IMBALANCE = 0.5
+"""What the given reading must leave: of a force's deviation, or of a marked swelling. A uniform strain
+leaves only noise, which some reading halves by chance."""
 
 
 def other_axes(posterior: VoxelPosterior) -> str | None:
@@ -31,6 +35,8 @@ def other_axes(posterior: VoxelPosterior) -> str | None:
     for n, (order, signs) in enumerate(readings):
         imbalance = np.tensordot(signs, pieces[range(3), order], 1) - (n == 0) * by_lens
         left.append(np.median((abs(imbalance) ** 2).sum(0)))
+    if left[0] < (LEAST_IMBALANCE * (MARKED if posterior.model.pressure else 1)) ** 2:
+        return None
     best = int(np.argmin(left))
     return in_words(readings[best], (0, 1, 2)) if left[best] < MOST_IMBALANCE * left[0] else None
 

@@ -12,7 +12,7 @@ import scipy.linalg as la
 
 from mevi_fenics.backends.voxel.balance import VoxelBalance
 from mevi_fenics.backends.voxel.priors import FieldPrior, PiecePrior
-from mevi_fenics.laplace.iteration import PROBES
+from mevi_fenics.inference.variances import PROBES
 
 
 class Simulated(NamedTuple):
@@ -48,7 +48,8 @@ class Coarse:
         prior = np.eye(len(information))
         for n, shape in enumerate(shapes):
             prior[n, : self._count] = self.on_trends(modulus.product(self._xp.put(shape)))
-        self._information, self._prior = information, (prior + prior.T) / 2
+        values, vectors = np.linalg.eigh((prior + prior.T) / 2)  # round-off may have left one negative
+        self._information, self._prior = information, vectors * abs(values) @ vectors.T
         self._covariance = la.inv(information + self._prior)
 
     def on_trends(self, force: Any) -> np.ndarray:
@@ -81,7 +82,9 @@ def _gram(balance: VoxelBalance, shapes: np.ndarray, parameters: int) -> np.ndar
     for unit in np.eye(balance.lens.size if balance.lens else 0):
         residuals.append(xp.get(balance.forward(still, xp.put(0 * changes), xp.put(unit))))
     gram = np.zeros((len(residuals),) * 2)
-    for planes in zip(*(np.concatenate(residual) for residual in residuals), strict=True):
-        table = np.array(planes, complex).reshape(len(planes), -1).view(float)
+    if not residuals:
+        return gram
+    for plane in np.ndindex(residuals[0].shape[:2]):  # in double precision, and so a little at a time
+        table = np.array([residual[plane].ravel() for residual in residuals], complex).view(float)
         gram += table @ table.T
     return gram

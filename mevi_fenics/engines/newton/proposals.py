@@ -18,12 +18,13 @@ import scipy.sparse as sp
 from mevi_fenics.backends.mesh.view import feigned_by_floor, finest_patch
 from mevi_fenics.inference.intervals import TEMPERATURE
 from mevi_fenics.inference.loop import MARKED, NEGLIGIBLE
+from mevi_fenics.inference.variances import PROBES
 from mevi_fenics.judge import patches
 from mevi_fenics.judge.patches import Families, Patches
 from mevi_fenics.judge.policy import POLICY
 from mevi_fenics.judge.reading import critical
 from mevi_fenics.laplace.draws import DRAWS
-from mevi_fenics.laplace.iteration import PROBES, Fitted, iterate
+from mevi_fenics.laplace.iteration import Fitted, iterate
 from mevi_fenics.laplace.marginal import log_evidence
 from mevi_fenics.laplace.posterior import Laplace, Solution, squared_scores
 

@@ -20,8 +20,9 @@ from mevi_fenics.engines.svi.scales import Scales, moduli
 from mevi_fenics.engines.svi.statistics import Statistics
 from mevi_fenics.fem.discretisation import Discretisation
 from mevi_fenics.inference.loop import LEAST_UPDATES, fitting
+from mevi_fenics.inference.variances import PROBES
 from mevi_fenics.judge.verdicts import Findings
-from mevi_fenics.laplace.iteration import PROBES, Fitted
+from mevi_fenics.laplace.iteration import Fitted
 from mevi_fenics.laplace.model_error import updated_errors
 from mevi_fenics.laplace.posterior import Laplace
 

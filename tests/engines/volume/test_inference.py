@@ -250,3 +250,12 @@ def test_a_static_checkpoint_of_version_1_resumes_with_a_new_lens(gel, tmp_path)
     result = mevi.infer(problem, backend="volume", checkpoint=path).result
     assert result.summary.settings["resumed_from_step"] == 3 and result.summary.converged
     assert result.cell_data["youngs_modulus"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_a_uniform_strain_has_no_other_axes_to_prefer(gel, noise):
+    points = gel.lattice((12, 12, 10))
+    values = np.random.default_rng(0).normal(0.01 * points * [1, -0.3, -0.3], noise)
+    problem = mevi.Problem(mevi.laws.isotropic(0.3), mevi.Experiment(mevi.Observations(points, values)))
+    summary = mevi.infer(problem, backend="volume").summary
+    assert not summary.warnings and summary.shares["supported"] > 0.8
