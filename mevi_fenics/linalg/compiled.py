@@ -78,7 +78,7 @@ def blas_threads(size: int) -> AbstractContextManager[Any]:
 
 
 def threaded_from() -> int:
-    """The rows from which a front is left to BLAS. With one thread, none is."""
+    """The rows from which a front is left to BLAS. That needs more than two threads to pay."""
     threads = [pool.num_threads for pool in _thread_pools().select(user_api="blas").lib_controllers]
     return THREADED_FROM if max(threads, default=1) > 2 else np.iinfo(np.int64).max
 

@@ -46,8 +46,8 @@ def mean_value(
 ) -> np.ndarray:
     """A parameter's mean, from the mean and deviation of its unbounded variable.
 
-    Its `Estimate.doubts` are taken off. The rest is capped, since where the data say nothing the mean would only show how wide the
-    prior is.
+    Its `Estimate.doubts` are taken off. The rest is capped, since where the data say nothing the
+    mean would only show how wide the prior is.
     """
     deviation = np.sqrt(np.maximum(deviation**2 - doubts**2, 0))
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
