@@ -44,14 +44,14 @@ def other_axes(posterior: VoxelPosterior) -> str | None:
 def _swellings(posterior: VoxelPosterior) -> tuple[np.ndarray, np.ndarray | float]:
     """The first data's (axes, columns, 1, voxels) swelling, if a column lay along an axis.
 
-    The second value is the lens's.
+    The second value is the lens's. Both are shares of the usual strain.
     """
     grid, scan = posterior.model.grid, posterior.model.scans[0]
     inner = nd.binary_erosion(scan.weights[0] > 0)
     values = scan.values
     steps = np.array([np.roll(values, -1, axis) - np.roll(values, 1, axis) for axis in (1, 2, 3)])
     steps = steps * inner
-    slopes = np.tensordot(np.linalg.inv(grid.steps).astype(np.float32), steps, 1)
+    slopes = np.tensordot(np.linalg.inv(2 * grid.steps / grid.spacing).astype(np.float32), steps, 1)
     smooth = np.empty((3, 3, 1, inner.sum()), slopes.dtype)
     for axis, column in np.ndindex(3, 3):
         smooth[axis, column, 0] = blur(slopes[axis, column], 1.0)[inner]
@@ -59,7 +59,7 @@ def _swellings(posterior: VoxelPosterior) -> tuple[np.ndarray, np.ndarray | floa
     if 0 not in posterior.state.lenses:
         return smooth, 0.0
     gradients = posterior.state.lenses[0].gradients(grid.origin + np.argwhere(inner) @ grid.steps)
-    swelling = np.trace(gradients, axis1=1, axis2=2) * 2 / scan.unit / grid.spacing
+    swelling = np.trace(gradients, axis1=1, axis2=2) / scan.unit
     return smooth, swelling - swelling.mean()
 
 

@@ -259,3 +259,13 @@ def test_a_uniform_strain_has_no_other_axes_to_prefer(gel, noise):
     problem = mevi.Problem(mevi.laws.isotropic(0.3), mevi.Experiment(mevi.Observations(points, values)))
     summary = mevi.infer(problem, backend="volume").summary
     assert not summary.warnings and summary.shares["supported"] > 0.8
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_swapped_axes_are_named_in_any_unit_of_length(make, scale):
+    specimen = make(1, shape=(9, 9, 8), harmonic=True, noise=0.011)
+    data = specimen.experiment.data
+    data = mevi.Observations(scale * data.points, scale * data.values[:, ::-1])
+    experiments = [replace(specimen.experiment, data=data)]
+    problem = replace(specimen.problem(), experiments=experiments, density=1e-6 / scale**2)
+    assert "(uz, uy, ux) in place of" in " ".join(mevi.infer(problem, backend="volume", steps=6).summary.warnings)
