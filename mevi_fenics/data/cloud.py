@@ -101,7 +101,7 @@ class Cloud:
 
     def sample(self, count: int) -> np.ndarray:
         """The indices of at most `count` points, spread over the cloud."""
-        return np.sort(np.random.default_rng(0).permutation(len(self.points))[:count])
+        return sample_of(len(self.points), count)
 
     def monomials(self, centres: np.ndarray, neighbours: np.ndarray, degree: int) -> np.ndarray:
         """The (centres, neighbours, terms) monomials of neighbours' offsets, by rising degree."""
@@ -120,6 +120,11 @@ class Cloud:
         """The largest distance from a site of the full grid to a point, in spacings."""
         axes = [np.arange(round(n) + 1) for n in self.scaled.max(0)]
         return float(self.tree.query(np.stack(np.meshgrid(*axes), axis=-1))[0].max())
+
+
+def sample_of(total: int, count: int) -> np.ndarray:
+    """At most `count` of `total` indices, in order. They are random, and the same in every run."""
+    return np.sort(np.random.default_rng(0).permutation(total)[:count])
 
 
 _IN_USE: WeakSet[Cloud] = WeakSet()

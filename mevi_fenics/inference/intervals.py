@@ -8,6 +8,7 @@ of its own. Draws are (places, parameters, draws), less the mean, on the unbound
 | --- | --- |
 | `of_causes` | Each cause has a standard normal size, and a known effect on the parameters |
 | `unclear_contrast` | A contrast that a search could have found by chance is as likely to be none |
+| `by_neighbourhood` | That doubt and an inclusion that the map may lack are each neighbourhood's own |
 | `within_places` | A point departs from its place by `WITHIN_PLACE` of the jumps around it |
 | `along_the_stress` | A share of the law's error lies along the stress, and passes for modulus |
 | `hidden_trend` | Gradients and curvatures of `UNSEEN_TREND`, which one static load hardly sees |

@@ -65,7 +65,8 @@ class Families:
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """See `Patches.sums`. They are taken in single precision."""
-        return np.concatenate([family.sums(values.astype(np.float32)) for family in self._families])
+        values = values.astype(np.float32)
+        return np.concatenate([family.sums(values) for family in self._families])
 
     def mask(self, number: int) -> np.ndarray:
         """The places of one patch."""

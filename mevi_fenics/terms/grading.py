@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
+from mevi_fenics.data.cloud import sample_of
 from mevi_fenics.inference.loop import NEGLIGIBLE
 from mevi_fenics.terms.lens import Lens
 
@@ -55,7 +56,7 @@ def grading_behind(
     if not lenses:
         return Grading(np.zeros(len(centres)), 0.0)
     polynomials = lenses[0].polynomials
-    sample = np.random.default_rng(0).permutation(len(centres))[:MOST_PLACES]
+    sample = sample_of(len(centres), MOST_PLACES)
     places, roots = centres[sample], np.sqrt(weights[sample] / weights.sum())[:, None]
     slopes, rows, forces = polynomials.slopes(places), [], []
     for lens, gradient in zip(lenses, gradients, strict=True):

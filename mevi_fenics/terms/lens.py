@@ -16,6 +16,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from mevi_fenics.data.cloud import sample_of
 from mevi_fenics.data.polynomials import DEPENDENT, Polynomials
 from mevi_fenics.terms.smooth import Smooth
 
@@ -55,7 +56,7 @@ class Lens(Smooth):
         """The lens through which these points were seen. It is zero, and is `on` no point yet."""
         gdim = points.shape[1]
         polynomials = Polynomials.over(points, HIGHEST_DEGREE[gdim])
-        samples = points[np.sort(np.random.default_rng(0).permutation(len(points))[:SAMPLES])]
+        samples = points[sample_of(len(points), SAMPLES)]
         gradients = np.kron(np.eye(gdim), np.concatenate(polynomials.slopes(samples)))
         forces = np.einsum("ijkl,jlpf->ipkf", stiffness, polynomials.bends(samples))
         forces = forces.reshape(-1, gradients.shape[1])

@@ -20,6 +20,7 @@ from mevi_fenics.errors import InputError
 from mevi_fenics.inference.loop import Course
 from mevi_fenics.inference.pace import Pace
 from mevi_fenics.terms.field_prior import FIRST_TREND
+from mevi_fenics.terms.lens import Lens
 
 FORMAT, FORMAT_VERSION = "volume", 3
 """The draws of version 1 lack their scores. Their seeds are known, so they are solved again. It has
@@ -102,8 +103,7 @@ class Checkpoint:
             "share": course.pace.share,
             "problem": self._problem,
         }
-        for i, lens in arrays.pop("lenses").items():
-            arrays |= {f"lens_{i}_{name}": getattr(lens, name) for name in OF_A_LENS}
+        arrays |= _lens_arrays(arrays.pop("lenses"))
         for i, draw in enumerate(run.draws):
             arrays |= {f"draw_{i}_{name}": array for name, array in draw._asdict().items()}
         partial = path.with_name(f".{path.name}.partial")
@@ -127,8 +127,9 @@ class Checkpoint:
             header = json.loads(arrays["header"].item())
             if header["format_version"] == 1:
                 _migrate_version_1(header, arrays)
-            has_no_lens = header["format_version"] == 2
-            header["format_version"] += has_no_lens
+            lenses = first_lenses(self._model)
+            if header["format_version"] == 2:
+                _migrate_version_2(header, arrays, lenses)
             for name, value in self._header.items():
                 if header[name] != value:
                     return f"has {name} = {header[name]}, and this run has {value}"
@@ -136,13 +137,9 @@ class Checkpoint:
             if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-9 * ours[:, :1]).any():
                 return "belongs to another problem: the data, noise, frequencies or law differ"
             arrays["floor"] = float(arrays["floor"])
-            arrays["trend"] = FIRST_TREND if has_no_lens else float(arrays["trend"])
-            lenses = arrays["lenses"] = first_lenses(self._model)
+            arrays["trend"], arrays["lenses"] = float(arrays["trend"]), {}
             for i, lens in lenses.items():
-                if has_no_lens:
-                    arrays["simulation"] = np.pad(arrays["simulation"], (0, lens.size))
-                else:
-                    lenses[i] = replace(lens, **{n: arrays[f"lens_{i}_{n}"] for n in OF_A_LENS})
+                arrays["lenses"][i] = replace(lens, **{name: arrays[f"lens_{i}_{name}"] for name in OF_A_LENS})
             state = {field.name: arrays[field.name] for field in fields(State)}
             draws = []
             for i in range(header["draws"]):
@@ -161,6 +158,17 @@ def _migrate_version_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
     header |= {"format_version": 2, "draws": 0, "updates": updates}
     arrays["change"] = arrays["change"].reshape(len(arrays["change"]), -1).T
     arrays["share"] = np.ones(arrays["change"].shape)
+
+
+def _migrate_version_2(header: dict[str, Any], arrays: dict[str, Any], lenses: dict[int, Lens]) -> None:
+    """Bring a header and its arrays to version 3, with the first trend and these first `lenses`."""
+    header["format_version"] = 3
+    arrays |= {"trend": FIRST_TREND, **_lens_arrays(lenses)}
+    arrays["simulation"] = np.pad(arrays["simulation"], (0, sum(lens.size for lens in lenses.values())))
+
+
+def _lens_arrays(lenses: dict[int, Lens]) -> dict[str, np.ndarray]:
+    return {f"lens_{i}_{name}": getattr(lens, name) for i, lens in lenses.items() for name in OF_A_LENS}
 
 
 def _definition(model: Model) -> list[Any]:

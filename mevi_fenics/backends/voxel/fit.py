@@ -101,8 +101,8 @@ class VoxelStep:
         if self.posterior.coarse:
             simulated = self.posterior.coarse.simulated(np.random.default_rng([self.fit.seed, 4]))
             lenses = learning.lenses(self.posterior, share * self.observed.solution, simulated, stage)
-            trend = learning.trend(self.posterior, self.observed, simulated)
-            state = replace(state, lenses=lenses, trend=trend if stage.priors else old.trend)
+            trend = learning.trend(self.posterior, self.observed, simulated) if stage.priors else old.trend
+            state = replace(state, lenses=lenses, trend=trend)
         if stage.age >= LAG:
             pace = min(1, EASED_FROM / (stage.age + 1)) ** 2 * (stage.age > LAG)
             noise, trust = learning.noise_levels(*solves)
